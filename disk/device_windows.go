@@ -1,0 +1,41 @@
+package disk
+
+import (
+	"encoding/binary"
+	"os"
+	"strings"
+
+	"golang.org/x/sys/windows"
+)
+
+const devicesNeedAlignment = true
+
+// From <winioctl.h>.
+const (
+	ioctlDiskGetDriveGeometry = 0x00070000
+	ioctlDiskGetLengthInfo    = 0x0007405C
+	diskGeometrySize          = 24
+	bytesPerSectorOffset      = 20
+)
+
+// isDevicePath recognises names such as \\.\PhysicalDrive1 and \\.\E:.
+func isDevicePath(path string) bool {
+	rest, ok := strings.CutPrefix(path, `\\.\`)
+	return ok && !strings.Contains(rest, `\`)
+}
+
+func deviceGeometry(device *os.File) (size int64, sectorSize int, err error) {
+	query := func(code uint32, out []byte) error {
+		var returned uint32
+		return windows.DeviceIoControl(windows.Handle(device.Fd()), code, nil, 0, &out[0], uint32(len(out)), &returned, nil)
+	}
+	var geometry [diskGeometrySize]byte
+	if err := query(ioctlDiskGetDriveGeometry, geometry[:]); err != nil {
+		return 0, 0, err
+	}
+	var length [8]byte
+	if err := query(ioctlDiskGetLengthInfo, length[:]); err != nil {
+		return 0, 0, err
+	}
+	return int64(binary.LittleEndian.Uint64(length[:])), int(binary.LittleEndian.Uint32(geometry[bytesPerSectorOffset:])), nil
+}

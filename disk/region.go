@@ -1,0 +1,97 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// Reasons why a [Region] refuses a range.
+var (
+	// ErrOutside means that the range leaves the partition.
+	ErrOutside = errors.New("outside the partition")
+	// ErrCutOff means that the range is inside the partition, but the image ends before it.
+	ErrCutOff = errors.New("beyond the end of the image, which is cut short")
+)
+
+// Region is a window on a device. Offsets count from the window's start.
+type Region struct {
+	device  Device
+	start   int64
+	size    int64
+	present int64
+	cache   *Cache
+	id      regionID
+}
+
+// NewRegion opens a window of size bytes at start, which may reach past the end of a truncated
+// image. With a nil cache, the region gets one of its own of [DefaultCacheSize].
+func NewRegion(device Device, start, size int64, cache *Cache) *Region {
+	if cache == nil {
+		cache = NewCache(DefaultCacheSize)
+	}
+	return &Region{
+		device:  device,
+		start:   start,
+		size:    size,
+		present: max(0, min(size, device.Size()-start)),
+		cache:   cache,
+		id:      cache.newRegionID(),
+	}
+}
+
+// Size is the window's length.
+func (r *Region) Size() int64 { return r.size }
+
+// Present is how much of the window the device really holds.
+func (r *Region) Present() int64 { return r.present }
+
+// ReadAt fills p from the device, bypassing the cache. It reads all of p or fails.
+func (r *Region) ReadAt(p []byte, off int64) (int, error) {
+	if err := r.check(off, len(p)); err != nil {
+		return 0, err
+	}
+	n, err := r.device.ReadAt(p, r.start+off)
+	switch {
+	case n == len(p):
+		return n, nil
+	case errors.Is(err, io.EOF):
+		return n, rangeError(off, len(p), ErrCutOff)
+	}
+	return n, err
+}
+
+// Block returns size bytes of metadata at off, through the cache. The slice is shared: it must not
+// be changed, and stays valid for as long as it is held.
+//
+// The caller chooses how the region is cut into blocks, and must always reach a given byte through
+// the same offset and size.
+func (r *Region) Block(off int64, size int) ([]byte, error) {
+	key := blockKey{r.id, off}
+	if data := r.cache.get(key); len(data) == size {
+		return data, nil
+	}
+	if err := r.check(off, size); err != nil {
+		return nil, err
+	}
+	data := make([]byte, size)
+	if _, err := r.ReadAt(data, off); err != nil {
+		return nil, err
+	}
+	r.cache.put(key, data)
+	return data, nil
+}
+
+func (r *Region) check(off int64, length int) error {
+	switch {
+	case off < 0 || length < 0 || off > r.size-int64(length):
+		return rangeError(off, length, ErrOutside)
+	case off > r.present-int64(length):
+		return rangeError(off, length, ErrCutOff)
+	}
+	return nil
+}
+
+func rangeError(off int64, length int, cause error) error {
+	return fmt.Errorf("%d bytes at offset %d are %w", length, off, cause)
+}

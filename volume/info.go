@@ -1,0 +1,81 @@
+package volume
+
+import "time"
+
+// Info describes a volume as a whole.
+type Info struct {
+	// Format is the name that users know, such as "FAT32" or "ext4".
+	Format string
+	// Label is untrusted text from the image.
+	Label string
+	// UUID is the serial number or UUID as blkid prints it, or empty if the volume has none.
+	UUID string
+	// Identity tells this volume from others.
+	Identity Identity
+
+	Features Features
+	// BlockSize is the unit of allocation, in bytes.
+	BlockSize int
+	// MaxNameLength is in the format's own unit: bytes, or UTF-16 code units.
+	MaxNameLength int
+	MaxLinks      uint32
+	MaxFileSize   int64
+	// TimeResolution is the step of the stored modification time.
+	TimeResolution time.Duration
+
+	// Conditions is what a user should know before trusting or changing the volume.
+	Conditions []Condition
+}
+
+// Identity is a digest of what was fixed when a volume was formatted. Copies of a volume share it,
+// and no use of the volume changes it. File handles hold it, so an engine's recipe is a stored format.
+type Identity [8]byte
+
+// Features says what a format can do.
+type Features uint8
+
+// The features.
+const (
+	// Owners means that nodes have an owner, a group and Unix permissions.
+	Owners Features = 1 << iota
+	Symlinks
+	HardLinks
+	// FoldsCase means that lookup ignores case. Names keep theirs all the same.
+	FoldsCase
+)
+
+// Has reports whether all of want are present.
+func (f Features) Has(want Features) bool { return f&want == want }
+
+// Condition is one reason why a volume that can be read must not be written.
+type Condition struct {
+	Kind ConditionKind
+	// Detail is a lower-case clause for users, such as "it was not unmounted cleanly".
+	Detail string
+}
+
+// ConditionKind classifies a [Condition]. The values appear in JSON output.
+type ConditionKind string
+
+// The kinds of condition.
+const (
+	// Dirty means that another system did not unmount the volume cleanly.
+	Dirty ConditionKind = "dirty"
+	// Damaged means that errors are recorded in the volume, or were found in it.
+	Damaged ConditionKind = "damaged"
+	// NeedsRecovery means that a journal holds changes that are not in place yet.
+	NeedsRecovery ConditionKind = "needs-recovery"
+	// CutOff means that the file system is larger than its partition or image.
+	CutOff ConditionKind = "cut-off"
+	// ReadOnlyFeature means that the volume uses a feature that the engine can only read.
+	ReadOnlyFeature ConditionKind = "read-only-feature"
+)
+
+// Usage counts a volume's space, in bytes, and its nodes.
+type Usage struct {
+	TotalBytes, FreeBytes int64
+	// AvailableBytes is what is free for users other than root.
+	AvailableBytes int64
+	// TotalNodes and FreeNodes are zero where the format has no fixed number.
+	TotalNodes, FreeNodes uint64
+}
