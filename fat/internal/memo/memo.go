@@ -1,0 +1,111 @@
+// Package memo remembers what is costly to work out from a disk, within a budget of memory.
+package memo
+
+import (
+	"errors"
+	"sync"
+)
+
+// itemOverhead approximates what the map and the list spend on each value.
+const itemOverhead = 160
+
+var errAbandoned = errors.New("a shared load did not finish")
+
+// Sized is a value that knows about how many bytes it keeps alive.
+type Sized interface{ Footprint() int }
+
+// Cache holds values by key, and drops the least recently used first. It always keeps the newest
+// value, even one beyond the whole budget, because that is the costliest kind to work out again.
+// It is safe for concurrent use.
+type Cache[K comparable, V Sized] struct {
+	budget int
+
+	mu     sync.Mutex // guards all below, and the items' links
+	items  map[K]*item[K, V]
+	recent item[K, V] // the sentinel of a ring; next is the most recently used
+	spent  int
+}
+
+// An item joins the ring once it is loaded.
+type item[K comparable, V Sized] struct {
+	key        K
+	loading    sync.WaitGroup
+	value      V
+	err        error
+	cost       int
+	prev, next *item[K, V]
+}
+
+// New makes a cache with a budget in bytes.
+func New[K comparable, V Sized](budget int) *Cache[K, V] {
+	c := &Cache[K, V]{budget: budget, items: make(map[K]*item[K, V])}
+	c.recent.prev, c.recent.next = &c.recent, &c.recent
+	return c
+}
+
+// Peek returns a value if it is at hand.
+func (c *Cache[K, V]) Peek(key K) (value V, ok bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	it := c.items[key]
+	if it == nil || !c.touch(it) {
+		return value, false
+	}
+	return it.value, true
+}
+
+// Get returns a value, loading it if need be. Callers that want the same key share one load, and
+// hold up nobody else. A failure is not remembered.
+func (c *Cache[K, V]) Get(key K, load func() (V, error)) (V, error) {
+	c.mu.Lock()
+	if it := c.items[key]; it != nil {
+		c.touch(it)
+		c.mu.Unlock()
+		it.loading.Wait()
+		return it.value, it.err
+	}
+	it := &item[K, V]{key: key, err: errAbandoned}
+	it.loading.Add(1)
+	c.items[key] = it
+	c.mu.Unlock()
+
+	defer c.settle(it) // deferred, so that a panic strands no waiter
+	it.value, it.err = load()
+	return it.value, it.err
+}
+
+func (c *Cache[K, V]) settle(it *item[K, V]) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	defer it.loading.Done()
+	if it.err != nil {
+		delete(c.items, it.key)
+		return
+	}
+	it.cost = it.value.Footprint() + itemOverhead
+	c.spent += it.cost
+	it.linkAfter(&c.recent)
+	for c.spent > c.budget && c.recent.prev != it {
+		oldest := c.recent.prev
+		oldest.unlink()
+		delete(c.items, oldest.key)
+		c.spent -= oldest.cost
+	}
+}
+
+// touch marks an item as just used, and reports whether it is loaded.
+func (c *Cache[K, V]) touch(it *item[K, V]) bool {
+	if it.next == nil {
+		return false
+	}
+	it.unlink()
+	it.linkAfter(&c.recent)
+	return true
+}
+
+func (it *item[K, V]) unlink() { it.prev.next, it.next.prev = it.next, it.prev }
+
+func (it *item[K, V]) linkAfter(at *item[K, V]) {
+	it.prev, it.next = at, at.next
+	it.prev.next, it.next.prev = it, it
+}
