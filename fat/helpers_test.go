@@ -8,7 +8,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 	"unicode/utf16"
@@ -50,8 +49,6 @@ const (
 type image struct {
 	testing.TB
 	data []byte
-	// reads and bytesRead count what reaches the device.
-	reads, bytesRead atomic.Int64
 	// failure, when set, is the outcome of every read.
 	failure error
 }
@@ -86,8 +83,6 @@ func (m *image) ReadAt(p []byte, off int64) (int, error) {
 	if m.failure != nil {
 		return 0, m.failure
 	}
-	m.reads.Add(1)
-	m.bytesRead.Add(int64(len(p)))
 	if n := copy(p, m.data[min(off, m.Size()):]); n < len(p) {
 		return n, io.EOF
 	}
