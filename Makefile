@@ -1,0 +1,39 @@
+GO ?= go
+# More flags for go test, such as GOTESTFLAGS='-race -run Mount'.
+GOTESTFLAGS ?=
+
+LINT_VERSION := v2.15.0
+LINT_DIR := bin/golangci-lint-$(LINT_VERSION)
+PLATFORMS := linux/amd64 linux/arm64 linux/arm darwin/arm64 darwin/amd64 windows/amd64 freebsd/amd64
+
+.PHONY: build test test-tools lint cross clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -o imgnfs ./cmd/imgnfs
+
+# Results depend on outside tools, which Go's test cache cannot see.
+test: test-tools
+	$(GO) test -count=1 $(GOTESTFLAGS) ./...
+
+# Anywhere else, a test that lacks a tool is skipped, and names it.
+test-tools:
+	@if [ "$$(id -u)" = 0 ] && grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools; fi
+
+lint: $(LINT_DIR)/golangci-lint
+	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && [ -z "$$unformatted" ] || \
+		{ echo "gofmt does not pass: $$unformatted"; exit 1; }
+	$(GO) vet ./...
+	$< run ./...
+
+$(LINT_DIR)/golangci-lint:
+	GOBIN="$(CURDIR)/$(LINT_DIR)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+
+# Checks that every package builds, and keeps no binaries. GOARM=6 is the first Raspberry Pi.
+cross:
+	@set -e; for platform in $(PLATFORMS); do \
+		echo "building for $$platform"; \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} GOARM=6 $(GO) build ./...; \
+	done
+
+clean:
+	rm -rf imgnfs bin
