@@ -1,0 +1,120 @@
+package ext2
+
+import "sort"
+
+// extentEntries is the entries in use of an extent node, at any depth.
+type extentEntries []byte
+
+func (e extentEntries) count() int         { return len(e) / extentEntrySize }
+func (e extentEntries) entry(i int) []byte { return e[i*extentEntrySize:][:extentEntrySize] }
+
+// key is the first block that an entry covers. Indexes and extents keep it in the same place.
+func (e extentEntries) key(i int) fileBlock { return fileBlock(eiBlock.in(e.entry(i))) }
+
+// after finds the first entry that starts after a block.
+func (e extentEntries) after(at fileBlock) int {
+	return sort.Search(e.count(), func(i int) bool { return e.key(i) > at })
+}
+
+// extent is one entry of a leaf.
+type extent struct {
+	first, end fileBlock
+	start      blockNumber
+	unwritten  bool
+}
+
+func (e extentEntries) extent(i int) extent {
+	raw := e.entry(i)
+	first, length := fileBlock(eeBlock.in(raw)), fileBlock(eeLen.in(raw))
+	unwritten := length > maxWrittenLength
+	if unwritten {
+		length -= maxWrittenLength
+	}
+	return extent{first, first + length, blockNumber(eeStartHi.in(raw))<<32 | blockNumber(eeStartLo.in(raw)), unwritten}
+}
+
+func (e extentEntries) runAt(at, limit fileBlock) run {
+	next := e.after(at)
+	if next > 0 {
+		if x := e.extent(next - 1); at < x.end {
+			found := run{count: min(limit, x.end-at)}
+			if !x.unwritten {
+				found.start = x.start + blockNumber(at-x.first)
+			}
+			return found
+		}
+	}
+	if next < e.count() {
+		limit = min(limit, e.key(next)-at)
+	}
+	return run{count: limit}
+}
+
+// descendExtents finds the leaf that covers a block, or the hole in its place. The depth falls at
+// each step, so a tree that loops is caught.
+func (m *blockMap) descendExtents(at fileBlock) error {
+	node := iBlock.in(m.inode.raw)
+	depth := ehDepth.in(node)
+	if depth > maxExtentDepth {
+		return m.damage("it is too deep")
+	}
+	for start, end := fileBlock(0), fileBlockLimit; ; depth-- {
+		entries, err := m.decodeExtentNode(node, depth)
+		if err != nil {
+			return err
+		}
+		if !entries.orderedWithin(start, end, depth == 0) {
+			return m.damage("its entries are empty, overlap or are out of order")
+		}
+		if depth == 0 {
+			m.leaf, m.leafStart, m.leafEnd = entries, start, end
+			return nil
+		}
+		next := entries.after(at)
+		if next < entries.count() {
+			end = entries.key(next)
+		}
+		if next == 0 {
+			m.leaf, m.leafStart, m.leafEnd = nil, start, end
+			return nil
+		}
+		index := entries.entry(next - 1)
+		start = entries.key(next - 1)
+		if node, err = m.follow(blockNumber(eiLeafHi.in(index))<<32 | blockNumber(eiLeafLo.in(index))); err != nil {
+			return err
+		}
+	}
+}
+
+func (m *blockMap) decodeExtentNode(node []byte, depth uint16) (extentEntries, error) {
+	count, room := int(ehEntries.in(node)), int(ehMax.in(node))
+	// No block size is a multiple of the entry size, so entries that fit leave room for the tail.
+	tail := extentHeaderSize + room*extentEntrySize
+	if ehMagic.in(node) != extentMagic || ehDepth.in(node) != depth || tail > len(node) || count > room || count == 0 && depth > 0 {
+		return nil, m.damage("a node has an impossible header")
+	}
+	inBlock := len(node) > iBlockSize
+	if inBlock && m.volume.super.checksums() && m.inode.seed.bytes(node[:tail]) != crc32c(le32(tail).in(node)) {
+		return nil, m.damage(wrongChecksum)
+	}
+	return node[extentHeaderSize:][:count*extentEntrySize], nil
+}
+
+// orderedWithin checks that the entries rise, and keep to the range that their parent gives them.
+func (e extentEntries) orderedWithin(start, end fileBlock, leaf bool) bool {
+	for i := range e.count() {
+		first := e.key(i)
+		if first < start {
+			return false
+		}
+		start = first + 1
+		if leaf {
+			x := e.extent(i)
+			if x.end == first || x.start == 0 {
+				return false
+			}
+			start = x.end
+		}
+	}
+	return start <= end
+}

@@ -1,0 +1,135 @@
+package ext2
+
+import "math/bits"
+
+// nameHash orders an index. A name's hash is even. In an index key, the lowest bit says that names
+// with this hash begin in the leaf before.
+type nameHash uint32
+
+const (
+	continued nameHash = 1
+	// maxNameHash leaves the top value free, because Linux marks the end of a listing with it.
+	maxNameHash nameHash = 0xFFFFFFFC
+)
+
+// hasher computes one of the directory hashes.
+type hasher struct {
+	// algorithm is hashLegacy, hashHalfMD4 or hashTEA.
+	algorithm hashVersion
+	// unsigned is whether C's char was, on the machine that made the volume.
+	unsigned bool
+	seed     [4]uint32
+}
+
+// md4Start is the seed of a volume that has none (RFC 1320, section 3.3).
+var md4Start = [4]uint32{0x67452301, 0xEFCDAB89, 0x98BADCFE, 0x10325476}
+
+func (s *superblock) hasher(version hashVersion) (h hasher, known bool) {
+	if version > hashTEAUnsigned {
+		return hasher{}, false
+	}
+	h.algorithm = version % hashLegacyUnsigned
+	h.unsigned = version >= hashLegacyUnsigned || has(superFlags(sFlags.in(s.raw)), flagUnsignedHash)
+	for i := range h.seed {
+		h.seed[i] = word(sHashSeed.in(s.raw), i)
+	}
+	if h.seed == [4]uint32{} {
+		h.seed = md4Start
+	}
+	return h, true
+}
+
+// defaultHasher is the hash that a new index would use.
+func (s *superblock) defaultHasher() hasher {
+	h, known := s.hasher(hashVersion(sDefHashVersion.in(s.raw)))
+	if !known {
+		h, _ = s.hasher(hashHalfMD4)
+	}
+	return h
+}
+
+func (h *hasher) sum(name []byte) nameHash {
+	var result uint32
+	var input [8]uint32
+	state := h.seed
+	switch h.algorithm {
+	case hashHalfMD4:
+		for len(name) > 0 {
+			name = h.pack(input[:], name)
+			halfMD4(&state, &input)
+		}
+		result = state[1]
+	case hashTEA:
+		for len(name) > 0 {
+			name = h.pack(input[:4], name)
+			tea(&state, &input)
+		}
+		result = state[0]
+	default:
+		result = h.legacy(name)
+	}
+	return min(nameHash(result)&^continued, maxNameHash)
+}
+
+func (h *hasher) widen(b byte) uint32 {
+	if h.unsigned {
+		return uint32(b)
+	}
+	return uint32(int8(b))
+}
+
+// pack fills words from the start of a name, padded with its length, and returns the rest of it.
+func (h *hasher) pack(words []uint32, name []byte) []byte {
+	padding := uint32(len(name)) * 0x01010101
+	for i := range words {
+		value, take := padding, min(wordSize, len(name))
+		for _, b := range name[:take] {
+			value = value<<8 + h.widen(b)
+		}
+		words[i], name = value, name[take:]
+	}
+	return name
+}
+
+func (h *hasher) legacy(name []byte) uint32 {
+	const multiplier, modulus = 7152373, 1<<31 - 1
+	current, previous := uint32(0x12A3FE2D), uint32(0x37ABE8F9)
+	for _, b := range name {
+		current, previous = previous+(current^h.widen(b)*multiplier), current
+		if current > modulus {
+			current -= modulus
+		}
+	}
+	return current << 1
+}
+
+// halfMD4 is MD4's three rounds (RFC 1320, section 3.4) over eight words in place of sixteen.
+func halfMD4(state *[4]uint32, input *[8]uint32) {
+	const root2, root3 = 0x5A827999, 0x6ED9EBA1
+	a, b, c, d := state[0], state[1], state[2], state[3]
+	for i, shift := range [8]int{3, 7, 11, 19, 3, 7, 11, 19} {
+		a, b, c, d = d, bits.RotateLeft32(a+(b&c|^b&d)+input[i], shift), b, c
+	}
+	order := [8]int{1, 3, 5, 7, 0, 2, 4, 6}
+	for i, shift := range [8]int{3, 5, 9, 13, 3, 5, 9, 13} {
+		a, b, c, d = d, bits.RotateLeft32(a+(b&c|b&d|c&d)+input[order[i]]+root2, shift), b, c
+	}
+	order = [8]int{3, 7, 2, 6, 1, 5, 0, 4}
+	for i, shift := range [8]int{3, 9, 11, 15, 3, 9, 11, 15} {
+		a, b, c, d = d, bits.RotateLeft32(a+(b^c^d)+input[order[i]]+root3, shift), b, c
+	}
+	*state = [4]uint32{state[0] + a, state[1] + b, state[2] + c, state[3] + d}
+}
+
+// tea encrypts half of the state with sixteen cycles of the Tiny Encryption Algorithm.
+func tea(state *[4]uint32, key *[8]uint32) {
+	const delta = 0x9E3779B9
+	y, z := state[0], state[1]
+	for cycle := range uint32(16) {
+		sum := (cycle + 1) * delta
+		y += (z<<4 + key[0]) ^ (z + sum) ^ (z>>5 + key[1])
+		z += (y<<4 + key[2]) ^ (y + sum) ^ (y>>5 + key[3])
+	}
+	state[0] += y
+	state[1] += z
+}

@@ -1,0 +1,173 @@
+package ext2
+
+import "sort"
+
+// hashLimit is the bound of an index's last leaf: above every name's hash.
+const hashLimit = ^nameHash(0)
+
+// isIndexNode reports whether a block is one unused record, as an inner node of an index is. So is
+// a 64 KiB block of zeros, but that has no limit.
+func isIndexNode(block []byte) bool {
+	return deInode.in(block) == 0 && recordLength(block, len(block)) == len(block) && dxLimit.in(block[dxNodeEntries:]) != 0
+}
+
+// isIndexRoot reports whether a block holds only the dot entries, as the root of an index does.
+func isIndexRoot(block []byte) bool {
+	return recordLength(block, len(block)) == minRecordSize &&
+		recordLength(block[minRecordSize:], len(block)) == len(block)-minRecordSize
+}
+
+// indexLevel is a place in one node of an index.
+type indexLevel struct {
+	entries []byte
+	at      int
+	// low and high are the keys on either side of the whole node.
+	low, high nameHash
+}
+
+func (l *indexLevel) count() int { return len(l.entries) / dxEntrySize }
+
+// key is the lower bound of an entry, and so the upper bound of the one before it.
+func (l *indexLevel) key(i int) nameHash {
+	switch i {
+	case 0:
+		return l.low
+	case l.count():
+		return l.high
+	}
+	return nameHash(dxHash.in(l.entries[i*dxEntrySize:]))
+}
+
+func (l *indexLevel) child() fileBlock {
+	return fileBlock(dxBlock.in(l.entries[l.at*dxEntrySize:]) & dxBlockMask)
+}
+
+// index is a cursor over the leaves of a directory's hash tree, in order of hash.
+type index struct {
+	hasher hasher
+	path   [maxLargeIndexLevels]indexLevel
+	levels int
+	steps  fileBlock
+}
+
+func (d *directory) indexDamage(problem string) error {
+	return d.inode.number.damageIn("the directory index", problem)
+}
+
+func (d *directory) openIndex() (index, error) {
+	block, err := d.block(0)
+	if err != nil {
+		return index{}, err
+	}
+	s := &d.volume.super
+	maxLevels := maxIndexLevels
+	if has(s.incompat, incompatLargeDir) {
+		maxLevels = maxLargeIndexLevels
+	}
+	h, known := s.hasher(hashVersion(dxHashVersion.in(block)))
+	x := index{hasher: h, levels: 1 + int(dxIndirectLevels.in(block))}
+	if !known || !isIndexRoot(block) || dxReservedZero.in(block) != 0 || dxInfoLength.in(block) != dxRootInfoSize || x.levels > maxLevels {
+		return index{}, d.indexDamage("its root has an impossible header")
+	}
+	x.path[0].high = hashLimit
+	x.path[0].entries, err = d.indexEntries(block, dxRootEntries)
+	return x, err
+}
+
+// indexEntries checks a node whose entries begin at start, and returns those in use.
+func (d *directory) indexEntries(block []byte, start int) ([]byte, error) {
+	checksums, room := d.volume.super.checksums(), len(block)-start
+	if checksums {
+		room -= dxTailSize
+	}
+	limit, count := int(dxLimit.in(block[start:])), int(dxCount.in(block[start:]))
+	if limit != room/dxEntrySize || count == 0 || count > limit {
+		return nil, d.indexDamage("a node has an impossible count")
+	}
+	used, tail := block[:start+count*dxEntrySize], block[start+limit*dxEntrySize:]
+	if checksums && d.inode.seed.bytes(used).word(dtReserved.in(tail)).word(0) != crc32c(dtChecksum.in(tail)) {
+		return nil, d.indexDamage(wrongChecksum)
+	}
+	return used[start:], nil
+}
+
+// seek moves to the first leaf that may hold a hash.
+func (x *index) seek(d *directory, hash nameHash) error {
+	for depth := range x.levels {
+		if depth > 0 {
+			if err := x.enter(d, depth); err != nil {
+				return err
+			}
+		}
+		l := &x.path[depth]
+		l.at = sort.Search(l.count()-1, func(i int) bool { return l.key(i+1) > hash })
+	}
+	return x.checkLeaf(d)
+}
+
+// advance moves to the next leaf, if there is one.
+func (x *index) advance(d *directory) (bool, error) {
+	depth := x.levels - 1
+	for x.path[depth].at+1 == x.path[depth].count() {
+		if depth--; depth < 0 {
+			return false, nil
+		}
+	}
+	if x.steps++; x.steps >= d.blocks {
+		return false, d.indexDamage("it has more leaves than the directory has blocks")
+	}
+	x.path[depth].at++
+	for depth++; depth < x.levels; depth++ {
+		if err := x.enter(d, depth); err != nil {
+			return false, err
+		}
+	}
+	return true, x.checkLeaf(d)
+}
+
+// enter loads the node that the level above points at.
+func (x *index) enter(d *directory, depth int) error {
+	above := &x.path[depth-1]
+	block, err := d.block(above.child())
+	if err != nil {
+		return err
+	}
+	if !isIndexNode(block) {
+		return d.indexDamage("it points at a block that is no node")
+	}
+	entries, err := d.indexEntries(block, dxNodeEntries)
+	x.path[depth] = indexLevel{entries: entries, low: above.key(above.at), high: above.key(above.at + 1)}
+	return err
+}
+
+func (x *index) checkLeaf(d *directory) error {
+	if low, high := x.bounds(); low > high || x.leaf() == 0 {
+		return d.indexDamage("its entries are out of order, or point at the root")
+	}
+	return nil
+}
+
+func (x *index) leaf() fileBlock { return x.path[x.levels-1].child() }
+
+// bounds says that the names in the leaf have hashes from low up to, and not including, high.
+func (x *index) bounds() (low, high nameHash) {
+	l := &x.path[x.levels-1]
+	return l.key(l.at) &^ continued, l.key(l.at + 1)
+}
+
+// eachName visits the names in the leaf with their hashes, and checks that they belong there.
+func (x *index) eachName(d *directory, visit func(record, nameHash)) error {
+	low, high := x.bounds()
+	misplaced := false
+	err := d.eachName(x.leaf(), func(r record) bool {
+		hash := x.hasher.sum(r.name)
+		if misplaced = hash < low || hash >= high; !misplaced {
+			visit(r, hash)
+		}
+		return !misplaced
+	})
+	if misplaced {
+		return d.indexDamage("a name is in the wrong leaf")
+	}
+	return err
+}

@@ -1,0 +1,105 @@
+package ext2
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Linux's limits on links to one inode.
+const (
+	maxLinksExt2 = 32000
+	maxLinksExt4 = 65000
+)
+
+// Info describes the volume. Its conditions include damage that reading has worked around so far.
+func (v *Volume) Info() volume.Info {
+	info := v.info
+	info.Conditions = slices.Clone(info.Conditions)
+	if found := v.findings.first.Load(); found != nil {
+		info.Conditions = append(info.Conditions, volume.Condition{Kind: volume.Damaged, Detail: found.Error()})
+	}
+	return info
+}
+
+func (s *superblock) describe(present int64) volume.Info {
+	label, _, _ := bytes.Cut(sVolumeName.in(s.raw), []byte{0})
+	info := volume.Info{
+		Format:         s.format(),
+		Label:          string(label),
+		Identity:       s.identity(),
+		Features:       volume.Owners | volume.Symlinks | volume.HardLinks,
+		BlockSize:      1 << s.clusterShift,
+		MaxNameLength:  maxNameLength,
+		MaxLinks:       maxLinksExt2,
+		MaxFileSize:    s.maxFileSize(),
+		TimeResolution: time.Second,
+		Conditions:     s.conditions(present),
+	}
+	if id := sUUID.in(s.raw); [16]byte(id) != [16]byte{} {
+		info.UUID = fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
+	}
+	if has(s.roCompat, roDirNlink) {
+		info.MaxLinks = maxLinksExt4
+	}
+	if s.inodeSize > goodOldInodeSize {
+		info.TimeResolution = time.Nanosecond
+	}
+	return info
+}
+
+// identity is a stored format: changing the recipe makes every client's handles stale.
+func (s *superblock) identity() volume.Identity {
+	made := uint64(sMkfsTime.in(s.raw)) | uint64(sMkfsTimeHi.in(s.raw))<<32
+	digest := sha256.Sum256(binary.LittleEndian.AppendUint64(append([]byte("ext"), sUUID.in(s.raw)...), made))
+	return volume.Identity(digest[:])
+}
+
+func (s *superblock) maxFileSize() int64 {
+	switch {
+	case sRevLevel.in(s.raw) == goodOldRevision && !has(s.roCompat, roLargeFile):
+		return math.MaxInt32
+	case has(s.incompat, incompatExtents):
+		return int64(fileBlockLimit-1) << s.blockShift
+	}
+	pointers := fileBlock(s.blockSize / wordSize)
+	return int64(min(directBlocks+pointers*(1+pointers*(1+pointers)), fileBlockLimit-1)) << s.blockShift
+}
+
+func (s *superblock) conditions(present int64) []volume.Condition {
+	var found []volume.Condition
+	add := func(kind volume.ConditionKind, detail string) {
+		found = append(found, volume.Condition{Kind: kind, Detail: detail})
+	}
+	state := superState(sState.in(s.raw))
+	switch {
+	case !has(state, stateValid):
+		add(volume.Dirty, "it was not unmounted cleanly")
+	case has(state, stateOrphans) || sLastOrphan.in(s.raw) != 0 || has(s.roCompat, roOrphanPresent):
+		add(volume.Dirty, "it was not unmounted cleanly, and may hold orphans that were being deleted or truncated")
+	}
+	if has(state, stateError) {
+		add(volume.Damaged, "its superblock records errors that e2fsck has not repaired")
+	}
+	if has(s.incompat, incompatRecover) {
+		add(volume.NeedsRecovery, "its journal is not replayed, so the latest changes may be missing")
+	}
+	if size := s.bytes(s.blocks); size > present {
+		add(volume.CutOff, fmt.Sprintf("the last %d of its %d bytes are missing", size-present, size))
+	}
+	for _, name := range s.readOnly() {
+		add(volume.ReadOnlyFeature, "it uses the feature "+name)
+	}
+	return found
+}
+
+// settled reports whether the volume was last left with all its structures in step.
+func (s *superblock) settled() bool {
+	return superState(sState.in(s.raw)) == stateValid && !has(s.incompat, incompatRecover)
+}

@@ -1,0 +1,153 @@
+package ext2
+
+import (
+	"fmt"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// inode is a view of an inode in its cached block.
+type inode struct {
+	number inodeNumber
+	raw    []byte
+
+	// The rest is set by decode.
+	kind  volume.Type
+	flags inodeFlags
+	size  int64
+	// fieldsEnd is where the fixed fields stop and extended attributes may start.
+	fieldsEnd int
+	// seed starts the checksums of the inode and of the blocks that belong to it.
+	seed crc32c
+}
+
+var inodeTypes = [16]volume.Type{
+	modeFIFO:        volume.FIFO,
+	modeCharDevice:  volume.CharDevice,
+	modeDirectory:   volume.Directory,
+	modeBlockDevice: volume.BlockDevice,
+	modeRegular:     volume.Regular,
+	modeSymlink:     volume.Symlink,
+	modeSocket:      volume.Socket,
+}
+
+func (n inodeNumber) damage(problem string) error {
+	return &volume.CorruptError{Structure: fmt.Sprintf("inode %d", n), Problem: problem}
+}
+
+// damageIn reports damage in a structure that belongs to the inode.
+func (n inodeNumber) damageIn(part, problem string) error {
+	return &volume.CorruptError{Structure: fmt.Sprintf("%s of inode %d", part, n), Problem: problem}
+}
+
+func (in *inode) ref() volume.Ref {
+	return volume.Ref{ID: volume.NodeID(in.number), Generation: volume.Generation(iGeneration.in(in.raw))}
+}
+
+// resolve reads the inode that a Ref names.
+func (v *Volume) resolve(ref volume.Ref) (inode, error) {
+	if ref.ID > volume.NodeID(v.super.inodes) {
+		return inode{}, volume.ErrStale
+	}
+	in, err := v.locate(inodeNumber(ref.ID))
+	if err != nil {
+		return inode{}, err
+	}
+	// Before the checksum, so that a made-up Ref is stale even where it meets a damaged inode.
+	if in.ref() != ref {
+		return inode{}, volume.ErrStale
+	}
+	err = in.decode(&v.super)
+	return in, err
+}
+
+// inode reads an inode of any generation. It fails with ErrStale unless users' files include it.
+func (v *Volume) inode(n inodeNumber) (inode, error) {
+	in, err := v.locate(n)
+	if err == nil {
+		err = in.decode(&v.super)
+	}
+	return in, err
+}
+
+func (v *Volume) locate(n inodeNumber) (inode, error) {
+	s := &v.super
+	if n > s.inodes || s.isReserved(n) {
+		return inode{}, volume.ErrStale
+	}
+	g, err := v.group(groupNumber(uint32(n-1) / s.inodesPerGroup))
+	if err != nil {
+		return inode{}, err
+	}
+	index := uint32(n-1) % s.inodesPerGroup
+	if index >= g.initialisedInodes {
+		return inode{}, volume.ErrStale
+	}
+	if allocated, err := v.inodeAllocated(&g, index); err != nil {
+		return inode{}, err
+	} else if !allocated {
+		return inode{}, volume.ErrStale
+	}
+	offset := int64(index) * int64(s.inodeSize)
+	block, err := v.block(g.inodeTable + blockNumber(offset>>s.blockShift))
+	if err != nil {
+		return inode{}, err
+	}
+	return inode{number: n, raw: block[offset&int64(s.blockSize-1):][:s.inodeSize]}, nil
+}
+
+// isReserved reports whether an inode is the file system's own. Some have ordinary numbers.
+func (s *superblock) isReserved(n inodeNumber) bool {
+	if n < s.firstInode {
+		return n != rootInode
+	}
+	is := func(field le32) bool { return inodeNumber(field.in(s.raw)) == n }
+	return has(s.roCompat, roQuota) && (is(sUsrQuotaInum) || is(sGrpQuotaInum) || is(sPrjQuotaInum)) ||
+		has(s.compat, compatOrphanFile) && is(sOrphanFileInum)
+}
+
+func (in *inode) decode(s *superblock) error {
+	in.fieldsEnd = goodOldInodeSize
+	if len(in.raw) > goodOldInodeSize {
+		in.fieldsEnd += int(iExtraIsize.in(in.raw))
+	}
+	if s.checksums() {
+		in.seed = s.seed.word(uint32(in.number)).word(iGeneration.in(in.raw))
+		if sCreatorOS.in(s.raw) == creatorLinux && !in.checksumMatches() {
+			return in.number.damage(wrongChecksum)
+		}
+	}
+	in.flags = inodeFlags(iFlags.in(in.raw))
+	// An orphan is allocated and has no links. Its i_dtime says nothing: it chains the orphan list.
+	if iLinksCount.in(in.raw) == 0 || has(s.incompat, incompatEAInode) && has(in.flags, inodeEAInode) {
+		return volume.ErrStale
+	}
+	in.kind = inodeTypes[iMode.in(in.raw)>>modeTypeShift]
+	size := uint64(iSizeLo.in(in.raw))
+	// For other nodes the high half was once i_dir_acl.
+	if in.kind == volume.Regular || in.kind == volume.Directory && has(s.incompat, incompatLargeDir) {
+		size |= uint64(iSizeHigh.in(in.raw)) << 32
+	}
+	switch {
+	case in.kind == 0:
+		return in.number.damage("unknown file type")
+	case in.fieldsEnd > len(in.raw) || in.fieldsEnd%wordSize != 0:
+		return in.number.damage("impossible size of extra fields")
+	case size > uint64(fileBlockLimit)<<s.blockShift:
+		return in.number.damage("impossible size")
+	case has(in.flags, inodeInlineData) && !has(s.incompat, incompatInlineData):
+		return in.number.damage("inline data on a volume without that feature")
+	}
+	in.size = int64(size)
+	return nil
+}
+
+func (in *inode) checksumMatches() bool {
+	sum := in.seed.bytes(in.raw[:iChecksumLo]).half(0)
+	low := iChecksumLo.in(in.raw)
+	if in.fieldsEnd < iChecksumHi.end() {
+		return uint16(sum.bytes(in.raw[iChecksumLo.end():])) == low
+	}
+	sum = sum.bytes(in.raw[iChecksumLo.end():iChecksumHi]).half(0).bytes(in.raw[iChecksumHi.end():])
+	return sum == crc32c(low)|crc32c(iChecksumHi.in(in.raw))<<16
+}

@@ -1,0 +1,103 @@
+package ext2
+
+import (
+	"strings"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// wanted is a name to look for.
+type wanted struct {
+	name string
+	// folded is set if names that differ from it only in case also match.
+	folded string
+}
+
+// Lookup finds a name in a directory.
+func (v *Volume) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
+	d, err := v.directory(dir)
+	var n inodeNumber
+	switch {
+	case err != nil:
+	case len(name) > maxNameLength:
+		err = volume.ErrNameTooLong
+	case name == "" || strings.ContainsAny(name, "/\x00"):
+		err = volume.ErrNotExist
+	case name == ".":
+		return d.inode.attr(&v.super), nil
+	case name == "..":
+		n, err = d.parent()
+	case d.foldsCase():
+		n, err = d.searchFolded(name)
+	default:
+		n, err = d.search(&wanted{name: name})
+	}
+	if err != nil {
+		return volume.Attr{}, err
+	}
+	return d.target(name, n)
+}
+
+func (d *directory) search(want *wanted) (inodeNumber, error) {
+	if !d.indexed() {
+		return d.searchAll(want)
+	}
+	n, err := d.searchIndex(want.name, want)
+	if n != 0 {
+		return n, nil
+	}
+	trusted := false
+	if err != nil {
+		err = d.abandonIndex(err)
+	} else {
+		trusted, err = d.trustsIndex()
+	}
+	switch {
+	case err != nil:
+		return 0, err
+	case trusted:
+		return 0, volume.ErrNotExist
+	}
+	return d.searchAll(want)
+}
+
+// searchAll scans the directory. If part of it is lost, a name cannot be said not to exist.
+func (d *directory) searchAll(want *wanted) (n inodeNumber, err error) {
+	err = d.eachBlock(0, func(at fileBlock) (more bool, err error) {
+		n, err = d.searchBlock(at, want)
+		return n == 0, err
+	})
+	if n == 0 && err == nil {
+		err = volume.ErrNotExist
+	}
+	return n, err
+}
+
+// searchIndex looks in the leaves for key's hash. It returns zero if the name is not there.
+func (d *directory) searchIndex(key string, want *wanted) (inodeNumber, error) {
+	x, err := d.openIndex()
+	if err != nil {
+		return 0, err
+	}
+	var buffer [maxNameLength]byte
+	hash := x.hasher.sum(append(buffer[:0], key...))
+	err = x.seek(d, hash)
+	for more := true; more && err == nil; more, err = x.advance(d) {
+		n, err := d.searchBlock(x.leaf(), want)
+		if _, high := x.bounds(); n != 0 || err != nil || high != hash|continued {
+			return n, err
+		}
+	}
+	return 0, err
+}
+
+// searchBlock returns zero if the name is not in the block.
+func (d *directory) searchBlock(at fileBlock, want *wanted) (n inodeNumber, err error) {
+	err = d.eachRecord(at, func(r record) bool {
+		if string(r.name) == want.name || want.folded != "" && foldCase(string(r.name)) == want.folded {
+			n = r.inode
+		}
+		return n == 0
+	})
+	return n, err
+}
