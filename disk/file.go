@@ -94,7 +94,7 @@ func (f *File) Close() error { return f.file.Close() }
 // readAligned serves any range from a device that transfers only whole sectors.
 func readAligned(device io.ReaderAt, sector int64, p []byte, off int64) (int, error) {
 	lead := off % sector
-	if lead == 0 && int64(len(p))%sector == 0 {
+	if off < 0 || lead == 0 && int64(len(p))%sector == 0 {
 		return device.ReadAt(p, off)
 	}
 	whole := make([]byte, (lead+int64(len(p))+sector-1)/sector*sector)

@@ -68,7 +68,7 @@ func (r *Region) ReadAt(p []byte, off int64) (int, error) {
 // the same offset and size.
 func (r *Region) Block(off int64, size int) ([]byte, error) {
 	key := blockKey{r.id, off}
-	if data := r.cache.get(key); len(data) == size {
+	if data := r.cache.get(key); data != nil && len(data) == size {
 		return data, nil
 	}
 	if err := r.check(off, size); err != nil {

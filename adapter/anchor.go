@@ -1,0 +1,47 @@
+package adapter
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"strings"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// No stored name has a NUL in it, so a path that starts with one is an anchor.
+const (
+	anchorMark = "\x00"
+	anchorSelf = anchorMark + "."
+	refSize    = 12
+)
+
+// anchor makes a path for a node whose real path is unknown. go-nfs wants every handle turned into a
+// path, adds a name to reach a child, and drops the last element to reach the parent. So the first
+// element holds the ref, and stands for the parent unless the second follows it.
+func anchor(ref volume.Ref) []string {
+	raw := binary.BigEndian.AppendUint64(make([]byte, 0, refSize), uint64(ref.ID))
+	raw = binary.BigEndian.AppendUint32(raw, uint32(ref.Generation))
+	return []string{anchorMark + hex.EncodeToString(raw), anchorSelf}
+}
+
+// findAnchored resolves an anchor with at most one name after it. Like NFS, it follows no links.
+func (f *Filesystem) findAnchored(path string) (Node, error) {
+	first, rest, _ := strings.Cut(path, "/")
+	raw, err := hex.DecodeString(strings.TrimPrefix(first, anchorMark))
+	if err != nil || len(raw) != refSize {
+		return Node{}, volume.ErrNotExist
+	}
+	node, err := f.export.node(volume.Ref{
+		ID:         volume.NodeID(binary.BigEndian.Uint64(raw)),
+		Generation: volume.Generation(binary.BigEndian.Uint32(raw[8:])),
+	})
+	switch name, isChild := strings.CutPrefix(rest, anchorSelf+"/"); {
+	case err != nil || rest == anchorSelf:
+		return node, err
+	case isChild:
+		return node.Lookup(&f.caller, name)
+	case rest == "":
+		return node.Lookup(&f.caller, "..")
+	}
+	return Node{}, volume.ErrNotExist
+}

@@ -1,0 +1,104 @@
+package adapter
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// FSID tells clients which file system a node is on.
+type FSID uint64
+
+// Export is one volume under a path, or the read-only folder that holds an image's partitions.
+type Export struct {
+	path   string
+	id     exportID
+	fsid   FSID
+	volume volume.Volume
+	info   volume.Info
+
+	// parent is set for a partition, and partitions for the folder, by their names in it.
+	parent     *Export
+	partitions map[string]*Export
+
+	bytesRead atomic.Uint64
+	faults    faultLog
+}
+
+func newExport(path string, v volume.Volume, logger *slog.Logger) *Export {
+	x := &Export{path: path, id: exportIDOf(path), volume: v, info: v.Info()}
+	digest := sha256.Sum256(append([]byte(path), x.info.Identity[:]...))
+	x.fsid = FSID(binary.BigEndian.Uint64(digest[:]))
+	x.faults.logger = logger.With("export", path)
+	return x
+}
+
+// Path is what clients mount, such as "/card/p1".
+func (x *Export) Path() string { return x.path }
+
+// FSID differs between any two exports.
+func (x *Export) FSID() FSID { return x.fsid }
+
+// IsFolder tells the folder of partitions from a volume.
+func (x *Export) IsFolder() bool { return x.partitions != nil }
+
+// Info describes the volume.
+func (x *Export) Info() volume.Info { return x.volume.Info() }
+
+// Usage counts the volume's free space.
+func (x *Export) Usage() (volume.Usage, error) {
+	usage, err := x.volume.Usage()
+	return usage, x.faults.note(err)
+}
+
+// BytesRead is the file data read through this export so far.
+func (x *Export) BytesRead() uint64 { return x.bytesRead.Load() }
+
+// Root returns the top directory.
+func (x *Export) Root() (Node, error) { return x.node(x.volume.Root()) }
+
+func (x *Export) node(ref volume.Ref) (Node, error) { return x.wrap(x.volume.Attr(ref)) }
+
+func (x *Export) wrap(attr volume.Attr, err error) (Node, error) {
+	if err != nil {
+		return Node{}, x.faults.note(err)
+	}
+	return Node{Attr: attr, export: x}, nil
+}
+
+// maxFaults bounds what a badly damaged volume can put in the log and in memory.
+const maxFaults = 1000
+
+// faultLog reports each distinct piece of damage or failed I/O once.
+type faultLog struct {
+	logger *slog.Logger
+
+	mu   sync.Mutex // guards seen
+	seen map[string]bool
+}
+
+// note returns its argument.
+func (f *faultLog) note(err error) error {
+	if _, refusal := errors.AsType[volume.Error](err); err == nil || refusal {
+		return err
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.seen[err.Error()] || len(f.seen) == maxFaults {
+		return err
+	}
+	if f.seen == nil {
+		f.seen = make(map[string]bool)
+	}
+	f.seen[err.Error()] = true
+	f.logger.Error("a file cannot be read", "error", err)
+	if len(f.seen) == maxFaults {
+		f.logger.Error("further faults of this volume will not be logged")
+	}
+	return err
+}

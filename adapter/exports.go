@@ -1,0 +1,155 @@
+package adapter
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Reasons why [Exports.Add] refuses an image.
+var (
+	ErrBadName        = errors.New("an export's name must be 1 to 250 bytes of printable text with no slash")
+	ErrNameTaken      = errors.New("another image has that name")
+	ErrNothingToServe = errors.New("it holds no file system that can be served")
+)
+
+// maxExportName leaves room in a client's path component.
+const maxExportName = 250
+
+// Exports is the set of images that a server offers. The zero value is empty.
+type Exports struct {
+	mu   sync.RWMutex // guards all below
+	list []*Export
+	byID map[exportID]*Export
+}
+
+// DefaultName is an image's file name without its extensions. A dot that is followed by a digit
+// starts no extension, so "debian-12.5.img.raw" becomes "debian-12.5".
+func DefaultName(path string) string {
+	name := filepath.Base(path)
+	for {
+		extension := filepath.Ext(name)
+		if len(extension) < 2 || extension == name || !unicode.IsLetter(rune(extension[1])) || strings.ContainsAny(extension, " -_") {
+			return name
+		}
+		name = strings.TrimSuffix(name, extension)
+	}
+}
+
+// Add exports an image. An unpartitioned file becomes /NAME. Anything else becomes a folder /NAME
+// that holds p1, p2 and so on. The caller still owns the image.
+func (e *Exports) Add(name string, image *Image) error {
+	if !validExportName(name) {
+		return fmt.Errorf("name %q: %w", name, ErrBadName)
+	}
+	added, err := image.exports("/" + name)
+	if err != nil {
+		return err
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.byID[added[0].id] != nil {
+		return fmt.Errorf("name %q: %w", name, ErrNameTaken)
+	}
+	if e.byID == nil {
+		e.byID = make(map[exportID]*Export)
+	}
+	for _, x := range added {
+		e.list, e.byID[x.id] = append(e.list, x), x
+	}
+	return nil
+}
+
+func validExportName(name string) bool {
+	unfit := func(r rune) bool { return r == '/' || !unicode.IsPrint(r) }
+	return name != "" && name != "." && name != ".." && len(name) <= maxExportName &&
+		utf8.ValidString(name) && !strings.ContainsFunc(name, unfit)
+}
+
+// exports returns the top export, then any partitions.
+func (m *Image) exports(path string) ([]*Export, error) {
+	served := slices.DeleteFunc(slices.Clone(m.Partitions), func(p Partition) bool { return p.Volume == nil })
+	if len(served) == 0 {
+		return nil, m.whyNothingToServe()
+	}
+	if !m.HasFolder() {
+		return []*Export{newExport(path, served[0].Volume, m.options.Logger)}, nil
+	}
+	top := newExport(path, newFolder(m, served), m.options.Logger)
+	top.partitions = make(map[string]*Export)
+	all := []*Export{top}
+	for _, p := range served {
+		x := newExport(path+"/"+p.Folder(), p.Volume, m.options.Logger)
+		x.parent, top.partitions[p.Folder()] = top, x
+		all = append(all, x)
+	}
+	return all, nil
+}
+
+// HasFolder reports whether the image's volumes appear as p1, p2 and so on. A device's always do, so
+// that its paths do not depend on the card in it.
+func (m *Image) HasFolder() bool { return m.Table != nil || m.IsDevice }
+
+func (m *Image) whyNothingToServe() error {
+	if m.Table == nil {
+		return fmt.Errorf("%w (%w)", ErrNothingToServe, m.Partitions[0].Err)
+	}
+	reasons := []string{"its partition table is empty"}
+	for i, p := range m.Partitions {
+		reasons = append(reasons[:i], fmt.Sprintf("%s: %v", p.Folder(), p.Err))
+	}
+	return fmt.Errorf("%w (%s)", ErrNothingToServe, strings.Join(reasons, "; "))
+}
+
+// List returns every export in the order added, each folder before its partitions.
+func (e *Exports) List() []*Export {
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	return slices.Clone(e.list)
+}
+
+func (e *Exports) find(id exportID) *Export {
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	return e.byID[id]
+}
+
+// Resolve finds the node that a handle names. It fails with [ErrBadHandle], or with
+// [volume.ErrStale] if the node, its volume or its export is gone.
+func (e *Exports) Resolve(handle []byte) (Node, error) {
+	fields, err := decodeHandle(handle)
+	if err != nil {
+		return Node{}, err
+	}
+	x := e.find(fields.export)
+	if x == nil || x.info.Identity != fields.identity {
+		return Node{}, volume.ErrStale
+	}
+	return x.node(fields.ref)
+}
+
+// Mount finds the directory at a path such as "/card/p2/home". It follows ".." and symbolic links,
+// but never out of the volume that they are in.
+func (e *Exports) Mount(caller *Caller, path string) (Node, error) {
+	name, rest, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
+	x := e.find(exportIDOf("/" + name))
+	if x == nil {
+		return Node{}, volume.ErrNotExist
+	}
+	top, err := x.Root()
+	if err != nil {
+		return Node{}, err
+	}
+	dir, err := walk(caller, top, top, rest, followLast)
+	if err == nil && dir.Attr.Type != volume.Directory {
+		return Node{}, volume.ErrNotDir
+	}
+	return dir, err
+}

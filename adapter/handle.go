@@ -1,0 +1,76 @@
+package adapter
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/internal/nfsstat"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// HandleSize is the length of a file handle in both NFS versions.
+const HandleSize = 32
+
+// Handle names a node to clients. Its layout is in docs/handles.md.
+type Handle [HandleSize]byte
+
+// ErrBadHandle means that the bytes were never a handle of this server's.
+var ErrBadHandle error = nfsstat.Error(nfs.NFSStatusBadHandle)
+
+const handleVersion = 1
+
+// Where each field starts. The last four bytes are zero and mean nothing.
+const (
+	exportAt     = 1
+	identityAt   = 8
+	nodeAt       = 16
+	generationAt = 24
+	meaningEnds  = 28
+)
+
+// exportID is a digest of an export's path.
+type exportID [identityAt - exportAt]byte
+
+func exportIDOf(path string) exportID {
+	digest := sha256.Sum256([]byte(path))
+	return exportID(digest[:])
+}
+
+type handleFields struct {
+	export   exportID
+	identity volume.Identity
+	ref      volume.Ref
+}
+
+func (f handleFields) encode() Handle {
+	h := Handle{handleVersion}
+	copy(h[exportAt:], f.export[:])
+	copy(h[identityAt:], f.identity[:])
+	binary.BigEndian.PutUint64(h[nodeAt:], uint64(f.ref.ID))
+	binary.BigEndian.PutUint32(h[generationAt:], uint32(f.ref.Generation))
+	return h
+}
+
+// lengthWord is what older U-Boot builds put before the first 28 bytes of a version 3 handle.
+var lengthWord = []byte{0, 0, 0, HandleSize}
+
+func decodeHandle(raw []byte) (handleFields, error) {
+	if len(raw) != HandleSize {
+		return handleFields{}, ErrBadHandle
+	}
+	raw = bytes.TrimPrefix(raw, lengthWord)
+	if raw[0] != handleVersion {
+		return handleFields{}, ErrBadHandle
+	}
+	return handleFields{
+		export:   exportID(raw[exportAt:]),
+		identity: volume.Identity(raw[identityAt:]),
+		ref: volume.Ref{
+			ID:         volume.NodeID(binary.BigEndian.Uint64(raw[nodeAt:])),
+			Generation: volume.Generation(binary.BigEndian.Uint32(raw[generationAt:meaningEnds])),
+		},
+	}, nil
+}

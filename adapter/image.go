@@ -1,0 +1,154 @@
+package adapter
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/ext2"
+	"github.com/imgnfs/imgnfs/fat"
+	"github.com/imgnfs/imgnfs/internal/probe"
+	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Options says how to open an image. The zero value is usable.
+type Options struct {
+	// CodePage decodes FAT's short names. Zero means 437.
+	CodePage fat.CodePage
+	// Location is the time zone of FAT's times. Nil means the local one.
+	Location *time.Location
+	// Cache holds metadata, and may be shared between images. Nil means one for this image.
+	Cache *disk.Cache
+	// Logger is told of damage and failed I/O. Nil means slog's default.
+	Logger *slog.Logger
+}
+
+// Image is an open disk image or device.
+type Image struct {
+	// Size is in bytes.
+	Size     int64
+	IsDevice bool
+	// Table is nil for an unpartitioned image.
+	Table *mbr.Table
+	// Partitions follows the table. Without one, the whole image is partition 1.
+	Partitions []Partition
+
+	file    *disk.File
+	options Options
+}
+
+// Partition is a part of an image, and what was found in it.
+type Partition struct {
+	mbr.Partition
+	// Volume is nil if the partition cannot be served. Err then says why: it is
+	// [volume.ErrUnrecognised], a [*volume.UnsupportedError], damage or failed I/O.
+	Volume volume.Volume
+	Err    error
+}
+
+// Folder is the partition's name within a partitioned export, such as "p1".
+func (p Partition) Folder() string { return fmt.Sprintf("p%d", p.Number) }
+
+// ContainerError reports a file that holds a disk image in a packed form.
+type ContainerError struct {
+	// Format names the container, such as "xz".
+	Format string
+	// Remedy says how to get a raw image out of it.
+	Remedy string
+}
+
+func (e *ContainerError) Error() string { return "it is in " + e.Format + " format, not a raw image" }
+
+// Open opens an image file or a device, and tells its file systems by their contents. It succeeds
+// if it finds a partition table or a file system, even one that cannot be served.
+func Open(path string, options Options) (*Image, error) {
+	if err := options.CodePage.Check(); err != nil {
+		return nil, err
+	}
+	if options.Cache == nil {
+		options.Cache = disk.NewCache(disk.DefaultCacheSize)
+	}
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	file, err := disk.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	image := &Image{Size: file.Size(), IsDevice: file.IsDevice(), file: file, options: options}
+	if err := image.survey(); err != nil {
+		_ = file.Close()
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	return image, nil
+}
+
+// Close releases the image. Its volumes must no longer be in use.
+func (m *Image) Close() error { return m.file.Close() }
+
+// survey believes a partition table that leads to file systems. A disk that was reformatted may
+// keep traces of both a table and a whole-disk file system, and some FAT formatters write a table
+// whose one partition is the disk itself.
+func (m *Image) survey() error {
+	table, tableErr := mbr.Read(m.file, m.file.SectorSize())
+	if tableErr == nil {
+		m.Table = table
+		for _, entry := range table.Partitions {
+			m.Partitions = append(m.Partitions, m.openPartition(entry))
+		}
+		if slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Start > 0 && p.recognised() }) {
+			return nil
+		}
+	}
+	if whole := m.openPartition(mbr.Partition{Number: 1, Size: m.Size}); whole.recognised() {
+		m.Table, m.Partitions = nil, []Partition{whole}
+		return nil
+	}
+	if format, remedy := probe.Container(m.file); format != "" {
+		return &ContainerError{format, remedy}
+	}
+	if errors.Is(tableErr, mbr.ErrNoTable) {
+		return volume.ErrUnrecognised
+	}
+	return tableErr
+}
+
+func (p Partition) recognised() bool {
+	return !errors.Is(p.Err, volume.ErrUnrecognised) && !errors.Is(p.Err, disk.ErrCutOff)
+}
+
+func (m *Image) openPartition(entry mbr.Partition) Partition {
+	p := Partition{Partition: entry}
+	p.Volume, p.Err = m.openVolume(disk.NewRegion(m.file, entry.Start, entry.Size, m.options.Cache))
+	return p
+}
+
+// openVolume tries FAT first: mke2fs clears a boot sector, but not every FAT formatter clears the
+// place of ext's superblock.
+func (m *Image) openVolume(region *disk.Region) (volume.Volume, error) {
+	if region.Present() == 0 {
+		return nil, fmt.Errorf("it lies %w", disk.ErrCutOff)
+	}
+	v, err := asVolume(fat.Open(region, fat.Options{CodePage: m.options.CodePage, Location: m.options.Location}))
+	if errors.Is(err, volume.ErrUnrecognised) {
+		v, err = asVolume(ext2.Open(region, ext2.Options{}))
+	}
+	if errors.Is(err, volume.ErrUnrecognised) {
+		if name := probe.Name(region); name != "" {
+			return nil, &volume.UnsupportedError{What: name}
+		}
+	}
+	return v, err
+}
+
+// asVolume keeps a nil pointer from becoming a non-nil interface.
+func asVolume[V volume.Volume](v V, err error) (volume.Volume, error) {
+	if err != nil {
+		return nil, err
+	}
+	return v, nil
+}

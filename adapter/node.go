@@ -1,0 +1,115 @@
+package adapter
+
+import (
+	"fmt"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Node is a file, directory or other object in an export. It holds nothing open. The zero Node is
+// what a failed call returns.
+type Node struct {
+	// Attr is as of when the node was found.
+	Attr   volume.Attr
+	export *Export
+}
+
+// Export is where the node is. It is nil for the zero Node.
+func (n Node) Export() *Export { return n.export }
+
+// Handle names the node to clients.
+func (n Node) Handle() Handle {
+	return handleFields{n.export.id, n.export.info.Identity, n.Attr.Ref}.encode()
+}
+
+func (n Node) is(other Node) bool { return n.export == other.export && n.Attr.Ref == other.Attr.Ref }
+
+func (n Node) isVolumeRoot() bool { return n.Attr.Ref == n.export.volume.Root() }
+
+// crossing returns the export whose root a name leads to, if it leads out of this one.
+func (n Node) crossing(name string) *Export {
+	if name == ".." && n.isVolumeRoot() {
+		return n.export.parent
+	}
+	return n.export.partitions[name]
+}
+
+// Lookup finds a name in a directory. Failing the exact bytes, it tries the name's other Unicode
+// normal form. It crosses between a folder and its partitions.
+func (n Node) Lookup(caller *Caller, name string) (Node, error) {
+	if err := n.checkDirectory(caller, MayExecute); err != nil {
+		return Node{}, err
+	}
+	if other := n.crossing(name); other != nil {
+		return other.Root()
+	}
+	_, attr, err := n.findStored(name)
+	return n.export.wrap(attr, err)
+}
+
+// Entry is one name in a directory.
+type Entry struct {
+	Name   string
+	FileID volume.FileID
+	// Next resumes a listing after this entry.
+	Next volume.Cookie
+	// Node is zero unless attributes were asked for, could be read, and the caller may look them up.
+	Node Node
+}
+
+// List visits a directory's entries as [volume.Volume] does. The callback must not call into the
+// same export.
+func (n Node) List(caller *Caller, from volume.Cookie, detail volume.Detail, visit func(*Entry) bool) error {
+	if err := n.checkDirectory(caller, MayRead); err != nil {
+		return err
+	}
+	if !n.modeGrants(caller).Has(MayExecute) {
+		detail = volume.NamesOnly
+	}
+	x := n.export
+	var entry Entry
+	return x.faults.note(x.volume.List(n.Attr.Ref, from, detail, func(stored *volume.Entry) bool {
+		if !usableName(stored.Name) {
+			_ = x.faults.note(&volume.CorruptError{
+				Structure: fmt.Sprintf("directory %d", n.Attr.FileID),
+				Problem:   fmt.Sprintf("it holds the impossible name %q", stored.Name),
+			})
+			return true
+		}
+		entry = Entry{Name: shownName(stored.Name), FileID: stored.FileID, Next: stored.Next}
+		if detail == volume.WithAttrs {
+			// A failure is logged, and leaves the name listed without its node.
+			if other := n.crossing(stored.Name); other != nil {
+				entry.Node, _ = other.Root()
+			} else {
+				entry.Node, _ = x.wrap(stored.Attr, stored.AttrErr)
+			}
+		}
+		return visit(&entry)
+	}))
+}
+
+// ReadLink returns a symbolic link's target.
+func (n Node) ReadLink() (string, error) {
+	target, err := n.export.volume.ReadLink(n.Attr.Ref)
+	return target, n.export.faults.note(err)
+}
+
+// Read fills p from a regular file, and returns the node as of that read. It is short only at the
+// end of the file.
+func (n Node) Read(caller *Caller, p []byte, off int64) (int, Node, error) {
+	if n.Attr.Type == volume.Regular && !n.mayReadData(caller) {
+		return 0, n, volume.ErrAccess
+	}
+	count, attr, err := n.export.volume.Read(n.Attr.Ref, p, off)
+	if err != nil {
+		return 0, n, n.export.faults.note(err)
+	}
+	n.export.bytesRead.Add(uint64(count))
+	return count, Node{Attr: attr, export: n.export}, nil
+}
+
+// Map tells a regular file's data from its holes, as [volume.Volume] does.
+func (n Node) Map(off, length int64, visit func(volume.Extent) bool) error {
+	return n.export.faults.note(n.export.volume.Map(n.Attr.Ref, off, length, visit))
+}

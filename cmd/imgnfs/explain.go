@@ -1,0 +1,132 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// formatsServed ends a message about what is not.
+const formatsServed = "imgnfs reads raw images of FAT12/16/32 and ext2/3/4"
+
+// cause drops the operation and the path, which the caller words itself.
+func cause(err error) error {
+	if wrapped, ok := errors.AsType[*fs.PathError](err); ok {
+		return wrapped.Err
+	}
+	return err
+}
+
+// explainImage adds the remedy to an error from opening an image.
+func explainImage(path string, err error) error {
+	remedy := "check the image, or make it again from its source"
+	container, packed := errors.AsType[*adapter.ContainerError](err)
+	_, damaged := errors.AsType[*volume.CorruptError](err)
+	switch {
+	case packed:
+		remedy = container.Remedy
+	case damaged:
+		remedy = "run fsck on a copy of it"
+	case errors.Is(err, fs.ErrNotExist):
+		remedy = "check the path of the image or device"
+	case errors.Is(err, fs.ErrPermission):
+		remedy = "give this user read access to it (for a device, usually through the group 'disk')"
+	case errors.Is(err, disk.ErrEmpty):
+		remedy = "check that the download or copy finished, or that the reader holds a card"
+	case errors.Is(err, disk.ErrFolder), errors.Is(err, disk.ErrNotDisk):
+		remedy = "give a disk image or a device such as /dev/sdb"
+	case errors.Is(err, volume.ErrUnrecognised), errors.Is(err, adapter.ErrNothingToServe):
+		remedy = formatsServed + ", so check that this is one"
+	case errors.Is(err, adapter.ErrBadName), errors.Is(err, adapter.ErrNameTaken):
+		remedy = "name the export with NAME=IMAGE"
+	}
+	return fmt.Errorf("%s: %w; %s", path, cause(err), remedy)
+}
+
+// partitionAt returns the partition that a location is in, if any.
+func partitionAt(image *adapter.Image, at location) *adapter.Partition {
+	first, _, _ := strings.Cut(strings.TrimLeft(at.path, "/"), "/")
+	for i, p := range image.Partitions {
+		if !image.HasFolder() || p.Folder() == first {
+			return &image.Partitions[i]
+		}
+	}
+	return nil
+}
+
+// explainPath adds the remedy to an error from using a path in an image.
+func explainPath(image *adapter.Image, at location, err error) error {
+	if failed, ok := errors.AsType[*fs.PathError](err); !ok || failed.Path != at.path {
+		return err
+	}
+	switch p := partitionAt(image, at); {
+	case p != nil && p.Err != nil:
+		return fmt.Errorf("%v: %s: %w; %s", at, p.Folder(), p.Err, formatsServed)
+	case p == nil && errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%v: no such partition; paths in this image start with /p1 or the like, which 'imgnfs info' lists", at)
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, volume.ErrIsDir), errors.Is(err, volume.ErrNotDir):
+		return fmt.Errorf("%v: %w; 'imgnfs ls' shows what is there", at, cause(err))
+	case errors.Is(err, volume.ErrInvalid):
+		return fmt.Errorf("%v: not a regular file; 'imgnfs ls -l' shows what it is", at)
+	}
+	return fmt.Errorf("%v: %w", at, cause(err))
+}
+
+// warnOfStaleContents says when what is read may be older than what the volume's last user saw.
+func warnOfStaleContents(stderr io.Writer, image *adapter.Image, at location) {
+	for _, p := range image.Partitions {
+		if within := partitionAt(image, at); p.Volume == nil || within != nil && within.Number != p.Number {
+			continue
+		}
+		for _, condition := range p.Volume.Info().Conditions {
+			if condition.Kind == volume.NeedsRecovery {
+				complain(stderr, fmt.Errorf("warning: %s: %s", partitionName(at.image, image, p), condition.Detail))
+			}
+		}
+	}
+}
+
+func partitionName(prefix string, image *adapter.Image, p adapter.Partition) string {
+	if image.HasFolder() {
+		return prefix + ":/" + p.Folder()
+	}
+	return prefix
+}
+
+// windowsAddressInUse is WSAEADDRINUSE, which package syscall does not name.
+const windowsAddressInUse = syscall.Errno(10048)
+
+// explainListen adds the remedy to an error from opening the port that a flag names.
+func explainListen(flag string, err error) error {
+	if errors.Is(err, server.ErrNeedsRules) {
+		return fmt.Errorf("%w; add one such as --allow 192.168.1.0/24", err)
+	}
+	failed, ok := errors.AsType[*net.OpError](err)
+	if !ok {
+		return err
+	}
+	reason, remedy := failed.Err, "give one of this host's addresses with "+flag
+	if call, ok := errors.AsType[*os.SyscallError](err); ok {
+		reason = call.Err
+	}
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE), errors.Is(err, windowsAddressInUse):
+		remedy = "stop the program that has the port, or choose another with " + flag
+	case errors.Is(err, fs.ErrPermission):
+		remedy = "choose a port above 1023 with " + flag
+	}
+	if failed.Addr == nil {
+		return fmt.Errorf("%s: %w; write HOST:PORT", flag, reason)
+	}
+	return fmt.Errorf("cannot listen on %v (%s): %w; %s", failed.Addr, failed.Addr.Network(), reason, remedy)
+}

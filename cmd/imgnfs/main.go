@@ -1,0 +1,97 @@
+// Command imgnfs exports the file systems in disk images and card readers over NFS.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime"
+	"runtime/debug"
+	"syscall"
+	_ "time/tzdata" // --timezone must work on a host with no zone files.
+
+	"github.com/spf13/cobra"
+
+	"github.com/imgnfs/imgnfs/internal/printable"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A second signal ends a stop that hangs.
+	context.AfterFunc(ctx, stop)
+	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode int) {
+	root := &cobra.Command{
+		Use:   "imgnfs",
+		Short: "Export the FAT and ext file systems in disk images and card readers over NFS",
+		Example: `  imgnfs serve raspios.img
+  imgnfs info raspios.img
+  imgnfs cat raspios.img:/p1/config.txt`,
+		Version:            version(),
+		SilenceErrors:      true,
+		SilenceUsage:       true,
+		DisableSuggestions: true,
+	}
+	root.SetFlagErrorFunc(usageError)
+	root.AddCommand(serveCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), versionCommand())
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	command, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	if command == root && len(args) > 0 && args[0] != "" && args[0][0] != '-' {
+		err = usageError(root, err)
+	}
+	if errors.Is(err, context.Canceled) {
+		err = errors.New("interrupted")
+	}
+	if !errors.Is(err, errReported) {
+		complain(stderr, err)
+	}
+	return 1
+}
+
+// complain prints one line, whatever names the error holds.
+func complain(stderr io.Writer, err error) {
+	fmt.Fprintln(stderr, "imgnfs:", printable.Text(err.Error()))
+}
+
+func usageError(command *cobra.Command, err error) error {
+	return fmt.Errorf("%w; see '%s --help'", err, command.CommandPath())
+}
+
+// needs checks the number of arguments. A negative most means any number.
+func needs(what string, least, most int) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		if len(args) < least || most >= 0 && len(args) > most {
+			return usageError(command, fmt.Errorf("%s takes %s", command.Name(), what))
+		}
+		return nil
+	}
+}
+
+func version() string {
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
+		return build.Main.Version
+	}
+	return "(devel)"
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "version",
+		Short:   "Print the version",
+		Example: "  imgnfs version",
+		Args:    needs("no arguments", 0, 0),
+		Run: func(command *cobra.Command, _ []string) {
+			fmt.Fprintf(command.OutOrStdout(), "imgnfs %s %s %s/%s\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+		},
+	}
+}

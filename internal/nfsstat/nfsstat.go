@@ -1,0 +1,86 @@
+// Package nfsstat is the one place where errors become the statuses of NFS and MOUNT.
+package nfsstat
+
+import (
+	"errors"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Error is a status that only the protocol has a reason for, such as TOOSMALL.
+type Error nfs.NFSStatus
+
+func (e Error) Error() string { return Name(nfs.NFSStatus(e)) }
+
+var refusals = map[volume.Error]nfs.NFSStatus{
+	volume.ErrNotExist:    nfs.NFSStatusNoEnt,
+	volume.ErrNotDir:      nfs.NFSStatusNotDir,
+	volume.ErrIsDir:       nfs.NFSStatusIsDir,
+	volume.ErrInvalid:     nfs.NFSStatusInval,
+	volume.ErrNameTooLong: nfs.NFSStatusNameTooLong,
+	volume.ErrStale:       nfs.NFSStatusStale,
+	volume.ErrAccess:      nfs.NFSStatusAccess,
+	volume.ErrReadOnly:    nfs.NFSStatusROFS,
+	volume.ErrLinkLoop:    nfs.NFSStatusInval,
+}
+
+// ForV3 returns an error's nfsstat3. Damage, and anything else unforeseen, is an I/O error.
+func ForV3(err error) nfs.NFSStatus {
+	if err == nil {
+		return nfs.NFSStatusOk
+	}
+	if refusal, ok := errors.AsType[volume.Error](err); ok && refusals[refusal] != nfs.NFSStatusOk {
+		return refusals[refusal]
+	}
+	if status, ok := errors.AsType[Error](err); ok {
+		return nfs.NFSStatus(status)
+	}
+	return nfs.NFSStatusIO
+}
+
+// ForV2 returns an error's version 2 status. RFC 1094 takes its numbers from Unix, as version 3 does.
+// It omits INVAL, XDEV and MLINK, but clients know them, and U-Boot tells a link by INVAL.
+func ForV2(err error) nfs.NFSStatus {
+	switch status := ForV3(err); {
+	case status == nfs.NFSStatusBadHandle:
+		return nfs.NFSStatusStale
+	case status > nfs.NFSStatusBadHandle:
+		return nfs.NFSStatusIO
+	default:
+		return status
+	}
+}
+
+// ForMount returns an error's mountstat3, which is also the Unix error that versions 1 and 2 send.
+func ForMount(err error) nfs.MountStatus {
+	switch status := nfs.MountStatus(ForV3(err)); status {
+	case nfs.MountStatusOk, nfs.MountStatusErrPerm, nfs.MountStatusErrNoEnt, nfs.MountStatusErrAcces,
+		nfs.MountStatusErrNotDir, nfs.MountStatusErrInval, nfs.MountStatusErrNameTooLong:
+		return status
+	default:
+		return nfs.MountStatusErrIO
+	}
+}
+
+var names = map[nfs.NFSStatus]string{
+	nfs.NFSStatusOk: "ok", nfs.NFSStatusPerm: "perm", nfs.NFSStatusNoEnt: "noent", nfs.NFSStatusIO: "io",
+	nfs.NFSStatusNXIO: "nxio", nfs.NFSStatusAccess: "acces", nfs.NFSStatusExist: "exist",
+	nfs.NFSStatusXDev: "xdev", nfs.NFSStatusNoDev: "nodev", nfs.NFSStatusNotDir: "notdir",
+	nfs.NFSStatusIsDir: "isdir", nfs.NFSStatusInval: "inval", nfs.NFSStatusFBig: "fbig",
+	nfs.NFSStatusNoSPC: "nospc", nfs.NFSStatusROFS: "rofs", nfs.NFSStatusMlink: "mlink",
+	nfs.NFSStatusNameTooLong: "nametoolong", nfs.NFSStatusNotEmpty: "notempty", nfs.NFSStatusDQuot: "dquot",
+	nfs.NFSStatusStale: "stale", nfs.NFSStatusRemote: "remote", nfs.NFSStatusBadHandle: "badhandle",
+	nfs.NFSStatusNotSync: "not_sync", nfs.NFSStatusBadCookie: "bad_cookie", nfs.NFSStatusNotSupp: "notsupp",
+	nfs.NFSStatusTooSmall: "toosmall", nfs.NFSStatusServerFault: "serverfault",
+	nfs.NFSStatusBadType: "badtype", nfs.NFSStatusJukebox: "jukebox",
+}
+
+// Name is a status's name in RFC 1813, in lower case and without its prefix.
+func Name(status nfs.NFSStatus) string {
+	if name, ok := names[status]; ok {
+		return name
+	}
+	return "unknown"
+}

@@ -1,0 +1,66 @@
+package rpc
+
+import (
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/internal/xdr"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// RFC 5531, section 8.2 and appendix A.
+const (
+	maxAuthBody    = 400
+	maxMachineName = 255
+	maxGroups      = 16
+)
+
+// Credential is who a caller claims to be. Nothing proves it.
+type Credential struct {
+	// Flavor is AUTH_NONE or AUTH_UNIX. Only the second carries ids.
+	Flavor nfs.AuthFlavor
+	UID    volume.UID
+	GID    volume.GID
+	Groups []volume.GID
+}
+
+// decode reads the credential and the verifier, reusing the storage of Groups.
+func (c *Credential) decode(d *xdr.Decoder) error {
+	*c = Credential{Flavor: nfs.AuthFlavor(d.Uint32()), Groups: c.Groups[:0]}
+	body := xdr.NewDecoder(d.Opaque(maxAuthBody))
+	d.Uint32() // Neither flavour has a verifier to check.
+	d.Opaque(maxAuthBody)
+
+	switch c.Flavor {
+	case nfs.AuthFlavorNull:
+	case nfs.AuthFlavorUnix:
+		body.Uint32() // stamp
+		body.Opaque(maxMachineName)
+		c.UID, c.GID = volume.UID(body.Uint32()), volume.GID(body.Uint32())
+		for range body.AtMost(maxGroups) {
+			c.Groups = append(c.Groups, volume.GID(body.Uint32()))
+		}
+	default:
+		return ErrBadCredential
+	}
+	if d.Err() != nil || body.Err() != nil {
+		return ErrBadCredential
+	}
+	return nil
+}
+
+func (c *Credential) encode(e *xdr.Encoder) {
+	var body xdr.Encoder
+	if c.Flavor == nfs.AuthFlavorUnix {
+		body.Uint32(0) // stamp
+		body.String("")
+		body.Uint32(uint32(c.UID), uint32(c.GID), uint32(len(c.Groups)))
+		for _, group := range c.Groups {
+			body.Uint32(uint32(group))
+		}
+	}
+	e.Uint32(uint32(c.Flavor))
+	e.Opaque(body.Bytes())
+	encodeNoVerifier(e)
+}
+
+func encodeNoVerifier(e *xdr.Encoder) { e.Uint32(uint32(nfs.AuthFlavorNull), 0) }

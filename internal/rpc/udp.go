@@ -1,0 +1,79 @@
+package rpc
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"time"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+)
+
+// socketBufferSize holds a burst of full datagrams. The system may grant less.
+const socketBufferSize = 4 << 20
+
+// ServeUDP takes over a socket of one address family and returns at once.
+func (s *Server) ServeUDP(socket *net.UDPConn) {
+	_ = socket.SetReadBuffer(socketBufferSize)
+	_ = socket.SetWriteBuffer(socketBufferSize)
+	bound := endpoint(socket.LocalAddr())
+	control := askForDestinations(socket, bound.Addr())
+
+	s.running.Go(func() {
+		defer socket.Close()
+		context.AfterFunc(s.draining, func() { _ = socket.SetReadDeadline(time.Now()) })
+		calls := s.newWorkers(func(c *Call) {
+			// UDP may lose a reply anyway, and the client then asks again.
+			_, _, _ = socket.WriteMsgUDPAddrPort(c.Reply.Bytes()[markSize:], c.control, c.Peer.Addr)
+		})
+		defer calls.finish()
+
+		datagram := make([]byte, maxDatagram)
+		for s.draining.Err() == nil {
+			size, controlSize, _, from, err := socket.ReadMsgUDPAddrPort(datagram, control)
+			if err != nil {
+				s.pause()
+				continue
+			}
+			request := getBuffer(size)
+			copy(request.data, datagram[:size])
+			c := newCall(&Peer{Transport: UDP, Addr: unmap(from), Local: bound}, request, size)
+			if controlSize > 0 {
+				c.replyFromDestination(control[:controlSize])
+			}
+			calls.submit(c)
+		}
+	})
+}
+
+// askForDestinations makes a wildcard socket report where each datagram went, and returns storage
+// for the report. Clients discard a reply from any other address.
+func askForDestinations(socket *net.UDPConn, bound netip.Addr) []byte {
+	switch {
+	case !bound.IsUnspecified():
+	case bound.Is4() && ipv4.NewPacketConn(socket).SetControlMessage(ipv4.FlagDst, true) == nil:
+		return ipv4.NewControlMessage(ipv4.FlagDst)
+	case bound.Is6() && ipv6.NewPacketConn(socket).SetControlMessage(ipv6.FlagDst, true) == nil:
+		return ipv6.NewControlMessage(ipv6.FlagDst)
+	}
+	return nil
+}
+
+func (c *Call) replyFromDestination(control []byte) {
+	var destination net.IP
+	if c.Peer.Local.Addr().Is4() {
+		var got ipv4.ControlMessage
+		if got.Parse(control) == nil {
+			destination, c.control = got.Dst, (&ipv4.ControlMessage{Src: got.Dst}).Marshal()
+		}
+	} else {
+		var got ipv6.ControlMessage
+		if got.Parse(control) == nil {
+			destination, c.control = got.Dst, (&ipv6.ControlMessage{Src: got.Dst}).Marshal()
+		}
+	}
+	if address, ok := netip.AddrFromSlice(destination); ok {
+		c.Peer.Local = netip.AddrPortFrom(address.Unmap(), c.Peer.Local.Port())
+	}
+}

@@ -1,0 +1,52 @@
+package metrics
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
+)
+
+var (
+	perExport   = []string{"export"}
+	readBytes   = prometheus.NewDesc("imgnfs_export_read_bytes_total", "File data read.", perExport, nil)
+	sizeBytes   = prometheus.NewDesc("imgnfs_export_size_bytes", "Capacity of the volume.", perExport, nil)
+	freeBytes   = prometheus.NewDesc("imgnfs_export_free_bytes", "Free space on the volume.", perExport, nil)
+	cacheHits   = prometheus.NewDesc("imgnfs_block_cache_hits_total", "Metadata blocks found in memory.", nil, nil)
+	cacheMisses = prometheus.NewDesc("imgnfs_block_cache_misses_total", "Metadata blocks read from an image.", nil, nil)
+	cacheBytes  = prometheus.NewDesc("imgnfs_block_cache_bytes", "Memory that the block cache holds.", nil, nil)
+)
+
+// storage reads the counters of the lower layers at each scrape.
+type storage struct {
+	exports *adapter.Exports
+	cache   *disk.Cache
+}
+
+// Describe says nothing, which lets the set of exports change.
+func (storage) Describe(chan<- *prometheus.Desc) {}
+
+func (s storage) Collect(out chan<- prometheus.Metric) {
+	counter := func(desc *prometheus.Desc, value uint64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...)
+	}
+	gauge := func(desc *prometheus.Desc, value int64, labels ...string) {
+		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), labels...)
+	}
+	stats := s.cache.Stats()
+	counter(cacheHits, stats.Hits)
+	counter(cacheMisses, stats.Misses)
+	gauge(cacheBytes, stats.Bytes)
+
+	for _, x := range s.exports.List() {
+		if x.IsFolder() {
+			continue
+		}
+		counter(readBytes, x.BytesRead(), x.Path())
+		// A volume that cannot be counted has logged why, and must not fail the scrape.
+		if usage, err := x.Usage(); err == nil {
+			gauge(sizeBytes, usage.TotalBytes, x.Path())
+			gauge(freeBytes, usage.FreeBytes, x.Path())
+		}
+	}
+}

@@ -1,0 +1,93 @@
+package server
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net"
+	"time"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/server/internal/gate"
+)
+
+func checkGoNFSRules(rules []access.Rule) error {
+	for _, rule := range rules {
+		if !rule.NoRootSquash && !rule.AllSquash {
+			return fmt.Errorf("the %s core sees no user ids, so it cannot enforce root_squash for %s; add no_root_squash or all_squash, or use the %s core",
+				GoNFS, rule.Client(), Native)
+		}
+	}
+	return nil
+}
+
+// goNFS hands the connections of admitted clients to go-nfs. The others stay with the native core,
+// which refuses them call by call.
+type goNFS struct {
+	exports  *adapter.Exports
+	gate     *gate.Gate
+	verifier [8]byte
+}
+
+func newGoNFS(exports *adapter.Exports, g *gate.Gate) *goNFS {
+	core := &goNFS{exports: exports, gate: g}
+	_, _ = rand.Read(core.verifier[:])
+	return core
+}
+
+// serve gives each connection a go-nfs server of its own, because a handler is not told who calls.
+func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bool {
+	rule := g.gate.Peek(peer)
+	if rule == nil {
+		return false
+	}
+	caller := adapter.Caller{ReadOnly: rule.ReadOnly}
+	if rule.AllSquash {
+		caller.UID, caller.GID = rule.AnonUID, rule.AnonGID
+	}
+	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
+
+	only := &onlyConnection{TCPConn: conn}
+	only.over, only.end = context.WithCancel(context.Background())
+	defer only.end()
+	server := nfs.Server{Handler: g.exports.Handler(caller), ID: g.verifier}
+	_ = server.Serve(only) // It always ends with the listener's error.
+	return true
+}
+
+// onlyConnection is a connection, and a listener that yields it once and closes when it is over.
+type onlyConnection struct {
+	*net.TCPConn
+	accepted bool
+	over     context.Context
+	end      context.CancelFunc
+}
+
+func (c *onlyConnection) Accept() (net.Conn, error) {
+	if !c.accepted {
+		c.accepted = true
+		return c, nil
+	}
+	<-c.over.Done()
+	return nil, net.ErrClosed
+}
+
+func (c *onlyConnection) Addr() net.Addr { return c.LocalAddr() }
+
+// Read notices the end, since go-nfs drops a connection that fails without closing it.
+func (c *onlyConnection) Read(p []byte) (int, error) {
+	n, err := c.TCPConn.Read(p)
+	if err != nil {
+		c.end()
+	}
+	return n, err
+}
+
+func (c *onlyConnection) Close() error {
+	c.end()
+	return nil
+}

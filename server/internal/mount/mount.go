@@ -1,0 +1,145 @@
+// Package mount is the MOUNT protocol: version 1 (RFC 1094, appendix A), version 3 (RFC 1813,
+// appendix I), and Sun's version 2, which is version 1 and PATHCONF.
+package mount
+
+import (
+	"path"
+	"slices"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/nfsstat"
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+type program struct {
+	exports *adapter.Exports
+	gate    *gate.Gate
+	mounts  table
+}
+
+// Services returns the three versions, which share one list of mounts.
+func Services(exports *adapter.Exports, g *gate.Gate) []rpc.Service {
+	p := &program{exports: exports, gate: g}
+	v3 := []rpc.Procedure{
+		nfs.MountProcNull: rpc.Null,
+		// Windows floods a server that refuses it in any other way.
+		nfs.MountProcMount:   {Name: "mnt", Serve: p.mount, ScreensCallers: true},
+		nfs.MountProcDump:    {Name: "dump", Serve: p.dump},
+		nfs.MountProcUmnt:    {Name: "umnt", Serve: p.unmount},
+		nfs.MountProcUmntAll: {Name: "umntall", Serve: p.unmountAll},
+		nfs.MountProcExport:  {Name: "export", Serve: p.export},
+	}
+	v1 := slices.Concat(v3, []rpc.Procedure{{Name: "exportall", Serve: p.export}})
+	v2 := slices.Concat(v1, []rpc.Procedure{{Name: "pathconf", Serve: p.pathConf}})
+	return []rpc.Service{
+		{Program: rpc.Mount, Version: 1, Procedures: v1},
+		{Program: rpc.Mount, Version: 2, Procedures: v2},
+		{Program: rpc.Mount, Version: 3, Procedures: v3},
+	}
+}
+
+// find reads a path, and returns the directory that it leads this caller to.
+func (p *program) find(c *rpc.Call) (string, adapter.Node, error) {
+	asked := c.Args.String(nfs.MntPathLen)
+	caller, admitted := p.gate.Caller(c)
+	if !admitted || c.Args.Err() != nil {
+		return "", adapter.Node{}, volume.ErrAccess
+	}
+	dir, err := p.exports.Mount(&caller, asked)
+	return asked, dir, err
+}
+
+func (p *program) mount(c *rpc.Call) (rpc.Outcome, error) {
+	asked, dir, err := p.find(c)
+	status := nfsstat.ForMount(err)
+	c.Reply.Uint32(uint32(status))
+	if err == nil {
+		p.mounts.add(entryFor(c, asked))
+		if handle := dir.Handle(); c.Version < 3 {
+			c.Reply.Fixed(handle[:])
+		} else {
+			c.Reply.Opaque(handle[:])
+			// Linux takes the first flavour that it knows.
+			c.Reply.Uint32(2, uint32(nfs.AuthFlavorUnix), uint32(nfs.AuthFlavorNull))
+		}
+	}
+	return rpc.Outcome(nfsstat.Name(nfs.NFSStatus(status))), c.Args.Err()
+}
+
+func entryFor(c *rpc.Call, asked string) entry {
+	return entry{c.Peer.Addr.Addr(), path.Clean("/" + asked)}
+}
+
+func (p *program) unmount(c *rpc.Call) (rpc.Outcome, error) {
+	gone := entryFor(c, c.Args.String(nfs.MntPathLen))
+	if err := c.Args.Err(); err != nil {
+		return "", err
+	}
+	return p.forget(c, func(e entry) bool { return e == gone })
+}
+
+func (p *program) unmountAll(c *rpc.Call) (rpc.Outcome, error) {
+	return p.forget(c, func(e entry) bool { return e.client == c.Peer.Addr.Addr() })
+}
+
+func (p *program) forget(c *rpc.Call, match func(entry) bool) (rpc.Outcome, error) {
+	if p.gate.Admit(c.Peer) == nil {
+		return "", rpc.ErrTooWeak
+	}
+	p.mounts.remove(match)
+	return rpc.OK, nil
+}
+
+// putList appends as much of a list as the transport can carry.
+func putList[T any](c *rpc.Call, items []T, put func(T)) (rpc.Outcome, error) {
+	for _, item := range items {
+		start := c.Reply.Len()
+		c.Reply.Bool(true)
+		if put(item); c.Reply.Len() > c.MaxPayload() {
+			c.Reply.Truncate(start)
+			break
+		}
+	}
+	c.Reply.Bool(false)
+	return rpc.OK, nil
+}
+
+func (p *program) dump(c *rpc.Call) (rpc.Outcome, error) {
+	return putList(c, p.mounts.list(), func(e entry) {
+		c.Reply.String(e.client.String())
+		c.Reply.String(e.shownPath())
+	})
+}
+
+func (p *program) export(c *rpc.Call) (rpc.Outcome, error) {
+	clients := p.gate.Clients()
+	return putList(c, p.exports.List(), func(x *adapter.Export) {
+		c.Reply.String(x.Path())
+		_, _ = putList(c, clients, c.Reply.String)
+	})
+}
+
+// Bits of pc_mask. Bit n stands for the pathconf variable n: that it has no value, or for a boolean
+// that it is true.
+const (
+	maskAllInvalid = 1 << 0
+	// maskNoTerminals is MAX_CANON, MAX_INPUT and PIPE_BUF.
+	maskNoTerminals = 1<<2 | 1<<3 | 1<<6
+	// maskBooleans is CHOWN_RESTRICTED, NO_TRUNC and the absence of VDISABLE.
+	maskBooleans = 1<<7 | 1<<8 | 1<<9
+)
+
+func (p *program) pathConf(c *rpc.Call) (rpc.Outcome, error) {
+	var info volume.Info
+	mask := uint32(maskAllInvalid)
+	_, dir, err := p.find(c)
+	if err == nil {
+		info, mask = dir.Export().Info(), maskNoTerminals|maskBooleans
+	}
+	c.Reply.Uint32(info.MaxLinks, 0, 0, uint32(info.MaxNameLength), nfs.MntPathLen, 0, 0, 0, mask, 0)
+	return rpc.Outcome(nfsstat.Name(nfsstat.ForV3(err))), c.Args.Err()
+}

@@ -1,0 +1,90 @@
+package nfs3
+
+import (
+	"math"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Section 3.3.1.
+func (r request) getAttr() {
+	node, err := r.Resolve(r.handle())
+	if r.succeeds(err) {
+		r.putAttr(node)
+	}
+}
+
+// accessBits are the rights that ACCESS asks about.
+type accessBits uint32
+
+const (
+	accessRead accessBits = 1 << iota
+	accessLookup
+	accessModify
+	accessExtend
+	accessDelete
+	accessExecute
+)
+
+// Section 3.3.4.
+func (r request) access() {
+	handle, asked := r.handle(), accessBits(r.Args.Uint32())
+	node, err := r.Resolve(handle)
+	if r.succeedsOn(node, err) {
+		r.Reply.Uint32(uint32(asked & granted(node.Permissions(&r.Caller), node.Attr.Type)))
+	}
+}
+
+func granted(has adapter.Permission, kind volume.Type) accessBits {
+	var bits accessBits
+	grant := func(needs adapter.Permission, rights accessBits) {
+		if has.Has(needs) {
+			bits |= rights
+		}
+	}
+	grant(adapter.MayRead, accessRead)
+	if kind == volume.Directory {
+		grant(adapter.MayExecute, accessLookup)
+		grant(adapter.MayExecute|adapter.MayWrite, accessModify|accessExtend|accessDelete)
+	} else {
+		grant(adapter.MayExecute, accessExecute)
+		grant(adapter.MayWrite, accessModify|accessExtend)
+	}
+	return bits
+}
+
+// Section 3.3.5.
+func (r request) readLink() {
+	link, err := r.Resolve(r.handle())
+	var target string
+	if err == nil {
+		target, err = link.ReadLink()
+	}
+	if len(target) > r.MaxPayload() {
+		err = volume.ErrNameTooLong
+	}
+	if r.succeedsOn(link, err) {
+		r.Reply.String(target)
+	}
+}
+
+// readHeaderSize is the status, the attributes, the count, eof and the data's length.
+const readHeaderSize = 4 + postOpSize + 4 + 4 + 4
+
+// Section 3.3.6.
+func (r request) read() {
+	handle, offset := r.handle(), int64(min(r.Args.Uint64(), math.MaxInt64))
+	count := int(min(r.Args.Uint32(), uint32(r.MaxPayload())))
+	file, err := r.Resolve(handle)
+	if err == nil {
+		r.Reserve(readHeaderSize + count)
+		count, file, err = file.Read(&r.Caller, r.Reply.Ahead(readHeaderSize, count), offset)
+	}
+	if r.succeedsOn(file, err) {
+		r.Reply.Uint32(uint32(count))
+		r.Reply.Bool(offset >= file.Attr.Size-int64(count))
+		r.Reply.Uint32(uint32(count))
+		r.Reply.Adopt(count)
+	}
+}

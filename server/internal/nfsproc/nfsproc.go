@@ -1,0 +1,85 @@
+// Package nfsproc is what the two versions of NFS have in common.
+package nfsproc
+
+import (
+	"math"
+	"time"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/nfsstat"
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Backend is what procedures work on.
+type Backend struct {
+	Exports *adapter.Exports
+	Gate    *gate.Gate
+}
+
+// Request is a call from an admitted client.
+type Request struct {
+	*rpc.Call
+	Caller adapter.Caller
+
+	exports *adapter.Exports
+	status  nfs.NFSStatus
+}
+
+// Procedure admits the caller before serve runs. That reads all its arguments, calls
+// [Request.Resolve], and replies from [Request.Reports] on.
+func (b Backend) Procedure(name string, serve func(*Request)) rpc.Procedure {
+	return rpc.Procedure{Name: name, Serve: func(c *rpc.Call) (rpc.Outcome, error) {
+		caller, admitted := b.Gate.Caller(c)
+		if !admitted {
+			return "", rpc.ErrTooWeak
+		}
+		r := Request{Call: c, Caller: caller, exports: b.Exports}
+		serve(&r)
+		return rpc.Outcome(nfsstat.Name(r.status)), c.Args.Err()
+	}}
+}
+
+// Resolve finds a handle's node. It fails if any argument was malformed, so nothing acts on those.
+func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
+	if err := r.Args.Err(); err != nil {
+		return adapter.Node{}, err
+	}
+	return r.exports.Resolve(handle)
+}
+
+// Name reads a file name. One that is too long is the volume's to refuse.
+func (r *Request) Name() string { return r.Args.String(rpc.MaxPayload) }
+
+// Reports appends the status of the call, and tells whether it is success.
+func (r *Request) Reports(status nfs.NFSStatus) bool {
+	r.status = status
+	r.Reply.Uint32(uint32(status))
+	return status == nfs.NFSStatusOk
+}
+
+// Time clamps a time to what NFS can say, 1970 to 2106.
+func Time(t time.Time) nfs.FileTime {
+	switch seconds := t.Unix(); {
+	case seconds < 0:
+		return nfs.FileTime{}
+	case seconds > math.MaxUint32:
+		return nfs.FileTime{Seconds: math.MaxUint32}
+	default:
+		return nfs.FileTime{Seconds: uint32(seconds), Nseconds: uint32(t.Nanosecond())}
+	}
+}
+
+// FileTypes gives each kind of node its ftype3.
+var FileTypes = [...]nfs.FileType{
+	volume.Regular:     nfs.FileTypeRegular,
+	volume.Directory:   nfs.FileTypeDirectory,
+	volume.Symlink:     nfs.FileTypeLink,
+	volume.BlockDevice: nfs.FileTypeBlock,
+	volume.CharDevice:  nfs.FileTypeCharacter,
+	volume.FIFO:        nfs.FileTypeFIFO,
+	volume.Socket:      nfs.FileTypeSocket,
+}
