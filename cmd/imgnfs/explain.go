@@ -103,8 +103,8 @@ func partitionName(prefix string, image *adapter.Image, p adapter.Partition) str
 	return prefix
 }
 
-// windowsAddressInUse is WSAEADDRINUSE, which package syscall does not name.
-const windowsAddressInUse = syscall.Errno(10048)
+// errWindowsAddressInUse is WSAEADDRINUSE, which package syscall does not name.
+const errWindowsAddressInUse = syscall.Errno(10048)
 
 // explainListen adds the remedy to an error from opening the port that a flag names.
 func explainListen(flag string, err error) error {
@@ -120,7 +120,7 @@ func explainListen(flag string, err error) error {
 		reason = call.Err
 	}
 	switch {
-	case errors.Is(err, syscall.EADDRINUSE), errors.Is(err, windowsAddressInUse):
+	case errors.Is(err, syscall.EADDRINUSE), errors.Is(err, errWindowsAddressInUse):
 		remedy = "stop the program that has the port, or choose another with " + flag
 	case errors.Is(err, fs.ErrPermission):
 		remedy = "choose a port above 1023 with " + flag

@@ -10,7 +10,7 @@ import (
 	"testing"
 )
 
-// StrictVariable, when set, turns every skip for a missing tool or privilege into a failure.
+// StrictVariable names the setting that turns every skip for a missing tool or privilege into a failure.
 const StrictVariable = "IMGNFS_TEST_STRICT"
 
 // Missing skips the test for want of what is named, or fails it in strict mode.

@@ -101,9 +101,10 @@ func (s suite) parallelReaders() {
 		readers.Go(func() {
 			random := rand.New(rand.NewPCG(seed, 3))
 			for _, f := range s.tree {
-				if f.Type == volume.Regular {
+				switch f.Type {
+				case volume.Regular:
 					s.expectRandomReads(f, refs[f.Path], random)
-				} else if f.Type == volume.Directory {
+				case volume.Directory:
 					_, err := s.volume.Lookup(refs[f.Path], "..")
 					if entries := s.list(refs[f.Path], 0, volume.WithAttrs, math.MaxInt); err != nil || len(entries) < 2 {
 						s.Errorf("%s: %d entries, %v", f.Path, len(entries), err)

@@ -97,9 +97,10 @@ func (s suite) refusals() {
 			expect("ReadLink of "+f.Path, err, volume.ErrInvalid)
 		}
 		want, off := volume.ErrInvalid, int64(0)
-		if f.Type == volume.Directory {
+		switch f.Type {
+		case volume.Directory:
 			want = volume.ErrIsDir
-		} else if f.Type == volume.Regular {
+		case volume.Regular:
 			off = -1
 		}
 		_, _, err := s.volume.Read(ref, make([]byte, 1), off)
