@@ -5,7 +5,10 @@
 // region, and metadata through a [Cache] that all regions share, so that one budget bounds the
 // memory of any number of images.
 //
-// Everything here is safe for concurrent use.
+// A [Journal] makes a region writable, by transactions that survive a crash whole or not at all.
+//
+// Everything here is safe for concurrent use, except that an open transaction needs its region to
+// itself.
 package disk
 
 import "io"
@@ -15,4 +18,13 @@ type Device interface {
 	io.ReaderAt
 	// Size is the length in bytes.
 	Size() int64
+}
+
+// Medium is a device that can be written. After a power cut, each 512-byte sector that was written
+// since the last flush is assumed to hold, whole, any one of the versions that it has had since then.
+type Medium interface {
+	Device
+	io.WriterAt
+	// Flush makes all earlier writes durable.
+	Flush() error
 }

@@ -3,9 +3,9 @@ package disk
 import (
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
+	"sync"
 	"time"
 )
 
@@ -14,6 +14,10 @@ var (
 	ErrEmpty   = errors.New("it is empty")
 	ErrFolder  = errors.New("it is a folder")
 	ErrNotDisk = errors.New("it is neither a regular file nor a disk device")
+	// ErrBusy means that a writer has the file, or that a reader has what a writer wants.
+	ErrBusy = errors.New("another program is using it")
+	// ErrMounted means that the host's own kernel could write to it too.
+	ErrMounted = errors.New("this host has it mounted or attached")
 )
 
 // File is an image file or a block device.
@@ -23,22 +27,38 @@ type File struct {
 	modified time.Time
 	// sectorSize is zero for an image file, which has no geometry of its own.
 	sectorSize int
+	// rewriting keeps two writes from each reading the sector that they share.
+	rewriting sync.Mutex
 }
 
-// Open opens an image file or a block device for reading.
-func Open(path string) (*File, error) {
+// Open opens an image file or a block device for reading, and keeps writers out until it is closed.
+func Open(path string) (*File, error) { return open(path, shared) }
+
+// OpenWritable opens an image file or a block device for writing, and keeps all others out until it
+// is closed. The lock is advisory: it stops imgnfs, and programs that use flock.
+func OpenWritable(path string) (*File, error) { return open(path, exclusive) }
+
+func open(path string, use lockKind) (*File, error) {
 	// Opening a FIFO would block until it had a writer, so look first.
-	if info, err := os.Stat(path); err == nil {
+	info, err := os.Stat(path)
+	if err == nil {
 		if err := checkKind(info.Mode()); err != nil {
 			return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 		}
 	}
-	handle, err := os.Open(path)
+	opener := os.Open
+	if use == exclusive {
+		opener = func(path string) (*os.File, error) { return openUnmounted(path, info) }
+	}
+	handle, err := opener(path)
 	if err != nil {
 		return nil, err
 	}
 	f := &File{file: handle}
-	if err := f.measure(); err != nil {
+	if err = f.measure(); err == nil {
+		err = f.lock(use)
+	}
+	if err != nil {
 		_ = handle.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
@@ -68,6 +88,19 @@ func (f *File) measure() error {
 	return nil
 }
 
+// lock waits a moment, since udev locks a device while it probes it, and a server that was just
+// killed may not have let go yet.
+func (f *File) lock(use lockKind) (err error) {
+	const attempts, pause = 20, 25 * time.Millisecond
+	for range attempts {
+		if err = tryLock(f.file, use); !errors.Is(err, ErrBusy) {
+			break
+		}
+		time.Sleep(pause)
+	}
+	return err
+}
+
 // Size is the length in bytes when the file was opened.
 func (f *File) Size() int64 { return f.size }
 
@@ -88,20 +121,18 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) {
 	return f.file.ReadAt(p, off)
 }
 
+// WriteAt implements [io.WriterAt] for any offset and length, on devices too.
+func (f *File) WriteAt(p []byte, off int64) (int, error) {
+	if f.IsDevice() && devicesNeedAlignment {
+		f.rewriting.Lock()
+		defer f.rewriting.Unlock()
+		return writeAligned(f.file, int64(f.sectorSize), p, off)
+	}
+	return f.file.WriteAt(p, off)
+}
+
+// Flush makes all earlier writes durable.
+func (f *File) Flush() error { return flushData(f.file) }
+
 // Close releases the file.
 func (f *File) Close() error { return f.file.Close() }
-
-// readAligned serves any range from a device that transfers only whole sectors.
-func readAligned(device io.ReaderAt, sector int64, p []byte, off int64) (int, error) {
-	lead := off % sector
-	if off < 0 || lead == 0 && int64(len(p))%sector == 0 {
-		return device.ReadAt(p, off)
-	}
-	whole := make([]byte, (lead+int64(len(p))+sector-1)/sector*sector)
-	got, err := device.ReadAt(whole, off-lead)
-	n := copy(p, whole[min(int(lead), got):got])
-	if n == len(p) {
-		return n, nil
-	}
-	return n, err
-}

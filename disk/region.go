@@ -22,6 +22,8 @@ type Region struct {
 	present int64
 	cache   *Cache
 	id      regionID
+	// journal is nil unless the region came from [Journal.Region].
+	journal *Journal
 }
 
 // NewRegion opens a window of size bytes at start, which may reach past the end of a truncated
@@ -46,32 +48,49 @@ func (r *Region) Size() int64 { return r.size }
 // Present is how much of the window the device really holds.
 func (r *Region) Present() int64 { return r.present }
 
-// ReadAt fills p from the device, bypassing the cache. It reads all of p or fails.
+// ReadAt fills p from the device, bypassing the cache. It reads all of p or fails. Under a journal it
+// is for file data: metadata that was changed may not have reached the device yet.
 func (r *Region) ReadAt(p []byte, off int64) (int, error) {
-	if err := r.check(off, len(p)); err != nil {
+	if err := r.check(off, int64(len(p))); err != nil {
 		return 0, err
+	}
+	if r.journal != nil {
+		if err := r.journal.awaitData(Range{off, int64(len(p))}); err != nil {
+			return 0, err
+		}
 	}
 	n, err := r.device.ReadAt(p, r.start+off)
 	switch {
 	case n == len(p):
 		return n, nil
 	case errors.Is(err, io.EOF):
-		return n, rangeError(off, len(p), ErrCutOff)
+		return n, rangeError(off, int64(len(p)), ErrCutOff)
 	}
 	return n, err
 }
 
 // Block returns size bytes of metadata at off, through the cache. The slice is shared: it must not
-// be changed, and stays valid for as long as it is held.
+// be changed, and stays valid for as long as it is held. Within a transaction, a block that has been
+// passed to [Tx.Edit] is the transaction's own copy, and follows its later edits.
 //
 // The caller chooses how the region is cut into blocks, and must always reach a given byte through
 // the same offset and size.
 func (r *Region) Block(off int64, size int) ([]byte, error) {
+	if j := r.journal; j != nil && j.open != nil {
+		if own := j.open.blocks[off]; own != nil {
+			return own.sized(size)
+		}
+	}
 	key := blockKey{r.id, off}
 	if data := r.cache.get(key); data != nil && len(data) == size {
 		return data, nil
 	}
-	if err := r.check(off, size); err != nil {
+	if r.journal != nil {
+		if pinned := r.journal.pinnedBlock(off); pinned != nil {
+			return pinned.sized(size)
+		}
+	}
+	if err := r.check(off, int64(size)); err != nil {
 		return nil, err
 	}
 	data := make([]byte, size)
@@ -82,16 +101,16 @@ func (r *Region) Block(off int64, size int) ([]byte, error) {
 	return data, nil
 }
 
-func (r *Region) check(off int64, length int) error {
+func (r *Region) check(off, length int64) error {
 	switch {
-	case off < 0 || length < 0 || off > r.size-int64(length):
+	case off < 0 || length < 0 || off > r.size-length:
 		return rangeError(off, length, ErrOutside)
-	case off > r.present-int64(length):
+	case off > r.present-length:
 		return rangeError(off, length, ErrCutOff)
 	}
 	return nil
 }
 
-func rangeError(off int64, length int, cause error) error {
+func rangeError(off, length int64, cause error) error {
 	return fmt.Errorf("%d bytes at offset %d are %w", length, off, cause)
 }

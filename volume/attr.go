@@ -11,6 +11,7 @@ type Attr struct {
 	FileID FileID
 	Type   Type
 	Mode   Mode
+	Flags  Flags
 	Links  uint32
 	UID    UID
 	GID    GID
@@ -58,6 +59,15 @@ const (
 	SetGID   Mode = 0o2000
 	Sticky   Mode = 0o1000
 	ModeMask Mode = 0o7777
+)
+
+// Flags are restrictions that hold even for root, as chattr(1) sets them.
+type Flags uint8
+
+// The flags.
+const (
+	Immutable Flags = 1 << iota
+	AppendOnly
 )
 
 var typeModes = [...]fs.FileMode{

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 )
@@ -19,6 +20,14 @@ const (
 	ErrAccess
 	ErrReadOnly
 	ErrLinkLoop
+	ErrExist
+	ErrNotEmpty
+	ErrNoSpace
+	ErrTooBig
+	ErrTooManyLinks
+	ErrPermission
+	ErrUnsupported
+	ErrCrossVolume
 	// ErrUnrecognised is an engine's answer to a region that does not hold its format.
 	ErrUnrecognised
 )
@@ -33,6 +42,14 @@ var errorTexts = [...]string{
 	ErrAccess:       "permission denied",
 	ErrReadOnly:     "read-only file system",
 	ErrLinkLoop:     "too many levels of symbolic links",
+	ErrExist:        "file exists",
+	ErrNotEmpty:     "directory not empty",
+	ErrNoSpace:      "no space left on the volume",
+	ErrTooBig:       "file too large",
+	ErrTooManyLinks: "too many links",
+	ErrPermission:   "operation not permitted",
+	ErrUnsupported:  "this file system cannot store that",
+	ErrCrossVolume:  "not on the same volume",
 	ErrUnrecognised: "no known file system",
 }
 
@@ -49,7 +66,11 @@ func (e Error) Is(target error) bool {
 	case fs.ErrNotExist:
 		return e == ErrNotExist
 	case fs.ErrPermission:
-		return e == ErrAccess
+		return e == ErrAccess || e == ErrPermission
+	case fs.ErrExist:
+		return e == ErrExist
+	case errors.ErrUnsupported:
+		return e == ErrUnsupported
 	case fs.ErrInvalid:
 		return e == ErrInvalid
 	}

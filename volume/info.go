@@ -67,6 +67,8 @@ const (
 	NeedsRecovery ConditionKind = "needs-recovery"
 	// CutOff means that the file system is larger than its partition or image.
 	CutOff ConditionKind = "cut-off"
+	// Failed means that the image or its log could not be written.
+	Failed ConditionKind = "failed"
 	// ReadOnlyFeature means that the volume uses a feature that the engine can only read.
 	ReadOnlyFeature ConditionKind = "read-only-feature"
 )

@@ -3,6 +3,7 @@ package nfsstat
 
 import (
 	"errors"
+	"syscall"
 
 	nfs "github.com/willscott/go-nfs"
 
@@ -15,15 +16,23 @@ type Error nfs.NFSStatus
 func (e Error) Error() string { return Name(nfs.NFSStatus(e)) }
 
 var refusals = map[volume.Error]nfs.NFSStatus{
-	volume.ErrNotExist:    nfs.NFSStatusNoEnt,
-	volume.ErrNotDir:      nfs.NFSStatusNotDir,
-	volume.ErrIsDir:       nfs.NFSStatusIsDir,
-	volume.ErrInvalid:     nfs.NFSStatusInval,
-	volume.ErrNameTooLong: nfs.NFSStatusNameTooLong,
-	volume.ErrStale:       nfs.NFSStatusStale,
-	volume.ErrAccess:      nfs.NFSStatusAccess,
-	volume.ErrReadOnly:    nfs.NFSStatusROFS,
-	volume.ErrLinkLoop:    nfs.NFSStatusInval,
+	volume.ErrNotExist:     nfs.NFSStatusNoEnt,
+	volume.ErrNotDir:       nfs.NFSStatusNotDir,
+	volume.ErrIsDir:        nfs.NFSStatusIsDir,
+	volume.ErrInvalid:      nfs.NFSStatusInval,
+	volume.ErrNameTooLong:  nfs.NFSStatusNameTooLong,
+	volume.ErrStale:        nfs.NFSStatusStale,
+	volume.ErrAccess:       nfs.NFSStatusAccess,
+	volume.ErrReadOnly:     nfs.NFSStatusROFS,
+	volume.ErrLinkLoop:     nfs.NFSStatusInval,
+	volume.ErrExist:        nfs.NFSStatusExist,
+	volume.ErrNotEmpty:     nfs.NFSStatusNotEmpty,
+	volume.ErrNoSpace:      nfs.NFSStatusNoSPC,
+	volume.ErrTooBig:       nfs.NFSStatusFBig,
+	volume.ErrTooManyLinks: nfs.NFSStatusMlink,
+	volume.ErrPermission:   nfs.NFSStatusPerm,
+	volume.ErrUnsupported:  nfs.NFSStatusNotSupp,
+	volume.ErrCrossVolume:  nfs.NFSStatusXDev,
 }
 
 // ForV3 returns an error's nfsstat3. Damage, and anything else unforeseen, is an I/O error.
@@ -37,6 +46,10 @@ func ForV3(err error) nfs.NFSStatus {
 	if status, ok := errors.AsType[Error](err); ok {
 		return nfs.NFSStatus(status)
 	}
+	if errors.Is(err, syscall.ENOSPC) {
+		// The host's disk is full, under a sparse image or the log.
+		return nfs.NFSStatusNoSPC
+	}
 	return nfs.NFSStatusIO
 }
 
@@ -46,6 +59,8 @@ func ForV2(err error) nfs.NFSStatus {
 	switch status := ForV3(err); {
 	case status == nfs.NFSStatusBadHandle:
 		return nfs.NFSStatusStale
+	case status == nfs.NFSStatusNotSupp:
+		return nfs.NFSStatusPerm
 	case status > nfs.NFSStatusBadHandle:
 		return nfs.NFSStatusIO
 	default:

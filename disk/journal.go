@@ -1,0 +1,169 @@
+package disk
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+)
+
+// Past these, a journal asks for a commit or a checkpoint.
+const (
+	maxPendingData     = 256 << 20
+	maxPendingMetadata = 8 << 20
+	maxLogSize         = 16 << 20
+	maxHeldRanges      = 1 << 15
+)
+
+// JournalOptions says where a journal keeps its files, and how it may use its medium.
+type JournalOptions struct {
+	State StateFolder
+	// Name starts the names of this volume's files in State.
+	Name string
+	// Writable needs the region's device to be a [Medium]. Without it nothing is written anywhere,
+	// and a pending log is replayed in memory.
+	Writable bool
+	// Removable means that the medium may leave at any time, and that State serves several media.
+	Removable bool
+	// Logger is told what recovery found. Nil means slog's default.
+	Logger *slog.Logger
+}
+
+// Sequence numbers transactions in the order in which they finished.
+type Sequence uint64
+
+// Journal is a redo log for one region. It gives any engine transactions over metadata blocks, with
+// file data durable before the metadata that points at it. docs/crash-safety.md has the promise and
+// the formats.
+//
+// A journal has one writer at a time, who calls everything but [Journal.Sync] and [Journal.Err].
+// From [Journal.Begin] until [Tx.Publish] or [Tx.Rollback], and during [Journal.Undo], the writer must
+// also keep the region's readers out.
+//
+// After any failed write or flush, the journal refuses all further work.
+type Journal struct {
+	region  *Region
+	options JournalOptions
+	// name is that of this journal's files, without their endings.
+	name string
+
+	// The writer's own. Readers look at open and notes, which change only while they are kept out.
+	open  *Tx
+	notes map[string]string
+	// notesChanged and hasTable compare notes with the table file.
+	notesChanged, hasTable bool
+	// held is what was freed since the last checkpoint.
+	held rangeSet
+
+	// arriving is the data of a transaction that is published and not finished.
+	arriving atomic.Pointer[arrival]
+
+	// Owned by whoever is committing, or by the writer when all is durable.
+	log     *logFile
+	witness witness
+	flags   logFlags
+
+	mu         sync.Mutex // guards all below
+	committed  sync.Cond
+	pinned     map[int64]*block // versions that the medium does not have yet
+	filling    *group
+	committing bool
+	// lost holds the groups that will never be durable, oldest first.
+	lost            []*group
+	latest, durable Sequence
+	logSize         int64
+	failure         error
+}
+
+// OpenJournal recovers what a crash left of a region, whose own use must end here. A log is replayed
+// only onto the medium that it left, unchanged since. Any other is set aside.
+func OpenJournal(region *Region, options JournalOptions) (*Journal, error) {
+	if _, ok := region.device.(Medium); options.Writable && !ok {
+		return nil, errors.New("the device cannot be written")
+	}
+	options.Logger = cmp.Or(options.Logger, slog.Default())
+	j := &Journal{options: options, notes: map[string]string{}, pinned: map[int64]*block{}, filling: newGroup()}
+	j.committed.L = &j.mu
+	// A new region has nothing in the cache from before the replay.
+	j.region = NewRegion(region.device, region.start, region.size, region.cache)
+	if err := j.recover(); err != nil {
+		return nil, errors.Join(err, j.Close())
+	}
+	j.region.journal = j
+	return j, nil
+}
+
+// Region is what the engine reads. It shows every published transaction.
+func (j *Journal) Region() *Region { return j.region }
+
+// Writable repeats [JournalOptions.Writable].
+func (j *Journal) Writable() bool { return j.options.Writable }
+
+// Started reports whether there is a log: since [Journal.Start], or left by a crash.
+func (j *Journal) Started() bool { return j.log != nil }
+
+// OwnsDirtyFlag reports whether the log's writer took on the volume's dirty flag, to set and to clear.
+func (j *Journal) OwnsDirtyFlag() bool { return j.flags&flagOwnsDirty != 0 }
+
+// Err returns the failure that ended the journal, if any.
+func (j *Journal) Err() error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.failure
+}
+
+// Latest is the last transaction that finished.
+func (j *Journal) Latest() Sequence {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.latest
+}
+
+// NeedsSync reports that as much is waiting to become durable as should.
+func (j *Journal) NeedsSync() bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.filling.dataBytes > maxPendingData || j.filling.metadataBytes > maxPendingMetadata
+}
+
+// NeedsCheckpoint reports that the log, or the list of held space, is as long as it should get.
+func (j *Journal) NeedsCheckpoint() bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.logSize > maxLogSize || len(j.held) > maxHeldRanges
+}
+
+// HoldsSpace reports whether a checkpoint would make freed space usable.
+func (j *Journal) HoldsSpace() bool { return len(j.held) > 0 }
+
+// Close lets go of the log as it is. Only [Journal.Stop] removes it.
+func (j *Journal) Close() error {
+	if j.log == nil {
+		return nil
+	}
+	log := j.log
+	j.log = nil
+	return log.file.Close()
+}
+
+func (j *Journal) pinnedBlock(off int64) *block {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.pinned[off]
+}
+
+// fail keeps the first failure, and returns its argument.
+func (j *Journal) fail(err error) error {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.failure = cmp.Or(j.failure, err)
+	return err
+}
+
+func (j *Journal) medium() Medium { return j.region.device.(Medium) }
+
+func (j *Journal) writeMedium(p []byte, off int64) error {
+	_, err := j.medium().WriteAt(p, j.region.start+off)
+	return err
+}

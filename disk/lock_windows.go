@@ -1,0 +1,28 @@
+package disk
+
+import (
+	"errors"
+	"math"
+	"os"
+
+	"golang.org/x/sys/windows"
+)
+
+// tryLock takes a byte far past the end, because Windows enforces its locks on reads and writes.
+func tryLock(file *os.File, use lockKind) error {
+	flags := uint32(windows.LOCKFILE_FAIL_IMMEDIATELY)
+	if use == exclusive {
+		flags |= windows.LOCKFILE_EXCLUSIVE_LOCK
+	}
+	switch err := windows.LockFileEx(windows.Handle(file.Fd()), flags, 0, 1, 0, &windows.Overlapped{OffsetHigh: math.MaxInt32}); {
+	case errors.Is(err, windows.ERROR_LOCK_VIOLATION):
+		return ErrBusy
+	case use == shared, isDevicePath(file.Name()):
+		return nil
+	default:
+		return err
+	}
+}
+
+// flushFolder has nothing to call: NTFS logs changes to folders, and a file's flush forces that log.
+func flushFolder(string) error { return nil }

@@ -1,0 +1,109 @@
+package disk
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// StateFolder holds journals' files. A change to its names is durable only after Flush.
+type StateFolder interface {
+	// List returns the names in order. A folder that was never written has none.
+	List() ([]string, error)
+	// Open opens a file. It fails with [ErrBusy] if a running journal has it open for writing.
+	Open(name string, writable bool) (StateFile, error)
+	// Create makes an empty file, replacing any of that name.
+	Create(name string) (StateFile, error)
+	// Rename replaces its target atomically. The file is closed.
+	Rename(from, to string) error
+	Remove(name string) error
+	Flush() error
+}
+
+// StateFile is a file that grows as it is written.
+type StateFile interface {
+	Medium
+	Close() error
+}
+
+// HostFolder is the [StateFolder] at a path. It is made when it is first needed, and for its owner
+// alone, because a log holds copies of directories.
+type HostFolder string
+
+// List implements [StateFolder].
+func (h HostFolder) List() ([]string, error) {
+	entries, err := os.ReadDir(string(h))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	names := make([]string, len(entries))
+	for i, entry := range entries {
+		names[i] = entry.Name()
+	}
+	return names, err
+}
+
+// Open implements [StateFolder].
+func (h HostFolder) Open(name string, writable bool) (StateFile, error) {
+	if writable {
+		return h.open(name, os.O_RDWR, exclusive)
+	}
+	return h.open(name, os.O_RDONLY, shared)
+}
+
+// Create implements [StateFolder].
+func (h HostFolder) Create(name string) (StateFile, error) {
+	if err := makeDurably(string(h)); err != nil {
+		return nil, err
+	}
+	return h.open(name, os.O_RDWR|os.O_CREATE|os.O_TRUNC, exclusive)
+}
+
+func makeDurably(path string) error {
+	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) || filepath.Dir(path) == path {
+		return err
+	}
+	if err := makeDurably(filepath.Dir(path)); err != nil {
+		return err
+	}
+	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return flushFolder(filepath.Dir(path))
+}
+
+func (h HostFolder) open(name string, flags int, use lockKind) (StateFile, error) {
+	file, err := os.OpenFile(h.path(name), flags, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	if err := tryLock(file, use); err != nil {
+		_ = file.Close()
+		return nil, err
+	}
+	return hostFile{file}, nil
+}
+
+// Rename implements [StateFolder].
+func (h HostFolder) Rename(from, to string) error { return os.Rename(h.path(from), h.path(to)) }
+
+// Remove implements [StateFolder].
+func (h HostFolder) Remove(name string) error { return os.Remove(h.path(name)) }
+
+// Flush implements [StateFolder].
+func (h HostFolder) Flush() error { return flushFolder(string(h)) }
+
+func (h HostFolder) path(name string) string { return filepath.Join(string(h), name) }
+
+type hostFile struct{ *os.File }
+
+func (f hostFile) Flush() error { return flushData(f.File) }
+
+func (f hostFile) Size() int64 {
+	info, err := f.Stat()
+	if err != nil {
+		return -1
+	}
+	return info.Size()
+}

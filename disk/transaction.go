@@ -1,0 +1,230 @@
+package disk
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+)
+
+// sectorSize is the unit that a medium writes whole, and that the log records.
+const sectorSize = 512
+
+// block is a new version of some metadata.
+type block struct {
+	offset int64
+	// before is nil for a block that was free space.
+	before, after []byte
+}
+
+func (b *block) sized(size int) ([]byte, error) {
+	if len(b.after) != size {
+		return nil, fmt.Errorf("the block at offset %d is wanted with %d bytes and with %d", b.offset, size, len(b.after))
+	}
+	return b.after, nil
+}
+
+// dataWrite with no data writes zeros.
+type dataWrite struct {
+	Range
+	data []byte
+}
+
+// Tx is one transaction. Nothing of it reaches the medium before [Tx.Finish].
+type Tx struct {
+	journal *Journal
+	blocks  map[int64]*block
+	writes  []dataWrite
+	freed   rangeSet
+	notes   []noteChange
+}
+
+// Begin opens a transaction. The journal must be started.
+func (j *Journal) Begin() *Tx {
+	j.open = &Tx{journal: j, blocks: make(map[int64]*block)}
+	return j.open
+}
+
+func (t *Tx) checkBlock(off int64, size int) error {
+	if off%sectorSize != 0 || size%sectorSize != 0 {
+		return fmt.Errorf("%d bytes at offset %d are not whole sectors", size, off)
+	}
+	return t.journal.region.check(off, int64(size))
+}
+
+// Edit returns a metadata block to change in place, cut as for [Region.Block]. What Block returned
+// for it before the first Edit is the old version, and stays so.
+func (t *Tx) Edit(off int64, size int) ([]byte, error) {
+	if own := t.blocks[off]; own != nil {
+		return own.sized(size)
+	}
+	if err := t.checkBlock(off, size); err != nil {
+		return nil, err
+	}
+	before, err := t.journal.region.Block(off, size)
+	if err != nil {
+		return nil, err
+	}
+	t.blocks[off] = &block{off, before, bytes.Clone(before)}
+	return t.blocks[off].after, nil
+}
+
+// Fresh is Edit for space that has just been allocated to metadata, and returns zeros. It must be
+// used for such space, whose old contents are neither in the cache nor known to be durable.
+func (t *Tx) Fresh(off int64, size int) ([]byte, error) {
+	if err := t.checkBlock(off, size); err != nil {
+		return nil, err
+	}
+	t.blocks[off] = &block{offset: off, after: make([]byte, size)}
+	return t.blocks[off].after, nil
+}
+
+// WriteData puts file data in its place, at any alignment. It keeps p until the transaction ends.
+// Writes take effect in the order of the calls.
+func (t *Tx) WriteData(p []byte, off int64) error {
+	return t.queue(dataWrite{Range{off, int64(len(p))}, p})
+}
+
+// ZeroData is WriteData for any number of zeros.
+func (t *Tx) ZeroData(r Range) error { return t.queue(dataWrite{Range: r}) }
+
+func (t *Tx) queue(w dataWrite) error {
+	if err := t.journal.region.check(w.Offset, w.Length); err != nil || w.Length == 0 {
+		return err
+	}
+	if n := len(t.writes); n > 0 && w.data == nil && t.writes[n-1].data == nil && t.writes[n-1].End() == w.Offset {
+		t.writes[n-1].Length += w.Length
+	} else {
+		t.writes = append(t.writes, w)
+	}
+	return nil
+}
+
+// Free declares space that the engine has marked free. It is held back from [Tx.Usable] until the
+// next checkpoint: a crash could still give it back to its file, or a replay overwrite it.
+func (t *Tx) Free(r Range) {
+	if r.Length > 0 {
+		t.freed.add(r)
+	}
+}
+
+// Usable returns the first part of some free space that may be allocated. Its length is zero if all
+// of it is held.
+func (t *Tx) Usable(free Range) Range {
+	for {
+		gap := t.journal.held.firstGap(free)
+		if own := t.freed.firstGap(gap); own.Length > 0 || gap.Length == 0 {
+			return own
+		}
+		free = Range{gap.End(), free.End() - gap.End()}
+	}
+}
+
+// Touched reports whether anything has been asked of the transaction.
+func (t *Tx) Touched() bool { return len(t.blocks)+len(t.writes)+len(t.freed)+len(t.notes) > 0 }
+
+// Rollback ends the transaction with no effect.
+func (t *Tx) Rollback() {
+	t.journal.revert(t.notes)
+	t.journal.open = nil
+}
+
+// Publish shows the transaction to readers. Those who ask for its data wait for [Tx.Finish], which
+// must follow. The others go on meanwhile, however slow the medium is.
+func (t *Tx) Publish() {
+	j := t.journal
+	j.open = nil
+	for _, r := range t.freed {
+		j.held.add(r)
+	}
+	if len(t.writes) > 0 {
+		data := &arrival{done: make(chan struct{})}
+		for _, w := range t.writes {
+			data.ranges.add(w.Range)
+		}
+		j.arriving.Store(data)
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for off, b := range t.blocks {
+		j.pinned[off] = b
+		j.region.cache.put(blockKey{j.region.id, off}, b.after)
+	}
+}
+
+// Finish writes the data, and queues the transaction for the next commit.
+func (t *Tx) Finish() (Sequence, error) {
+	j := t.journal
+	err := j.Err()
+	if err == nil {
+		err = t.writeData()
+	}
+	if data := j.arriving.Load(); data != nil && len(t.writes) > 0 {
+		data.err = err
+		if close(data.done); err == nil {
+			j.arriving.Store(nil)
+		}
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.filling.add(t)
+	j.failure = cmp.Or(j.failure, err)
+	if t.Touched() {
+		j.latest++
+	}
+	return j.latest, j.failure
+}
+
+var zeros [1 << 20]byte
+
+func (t *Tx) writeData() error {
+	for _, w := range t.writes {
+		for done := int64(0); done < w.Length; {
+			piece := w.data
+			if piece == nil {
+				piece = zeros[:min(w.Length-done, int64(len(zeros)))]
+			}
+			if err := t.journal.writeMedium(piece, w.Offset+done); err != nil {
+				return err
+			}
+			done += int64(len(piece))
+		}
+	}
+	return nil
+}
+
+// arrival is file data on its way to the medium. Until it is there, its place holds old data.
+type arrival struct {
+	ranges rangeSet
+	done   chan struct{}
+	err    error
+}
+
+func (j *Journal) awaitData(r Range) error {
+	if data := j.arriving.Load(); data != nil && data.ranges.overlaps(r) {
+		<-data.done
+		return data.err
+	}
+	return nil
+}
+
+// Undo takes back, after a failure, every transaction that is not durable. Readers then see no name
+// whose creation was refused, and no block that never got its data.
+func (j *Journal) Undo() {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for j.committing {
+		j.committed.Wait()
+	}
+	for _, g := range slices.Backward(append(j.lost, j.filling)) {
+		j.revert(g.notes)
+		for off, b := range g.blocks {
+			if b.before != nil {
+				j.pinned[off] = &block{offset: off, after: b.before}
+				j.region.cache.put(blockKey{j.region.id, off}, b.before)
+			}
+		}
+	}
+	j.lost, j.filling = nil, newGroup()
+	j.arriving.Store(nil)
+}

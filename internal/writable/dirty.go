@@ -1,0 +1,66 @@
+package writable
+
+import (
+	"time"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// markDirty starts the log. The flag is alone between two checkpoints, so that it reaches the medium
+// before any other change, and so that no later log can be taken to fit a clean copy of the volume.
+func (v *Volume) markDirty() error {
+	if err := v.journal.Start(v.engine.Witness(), !v.wasDirty); err != nil {
+		return err
+	}
+	v.startTimer()
+	if v.wasDirty {
+		return nil
+	}
+	if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.SetDirty(true) }); err != nil {
+		v.halt(volume.Condition{Kind: volume.Failed, Detail: "the dirty flag could not be set: " + err.Error()})
+		return err
+	}
+	return v.journal.Checkpoint()
+}
+
+// markClean ends the log. A volume that was found damaged stays marked, so that it gets checked.
+func (v *Volume) markClean() error {
+	if !v.journal.Started() {
+		return nil
+	}
+	if err := v.journal.Checkpoint(); err != nil {
+		return err
+	}
+	err := v.transact(volume.Transaction{}, func(e *editor) error {
+		v.marks.expire(e.tx, v.now)
+		if !v.journal.OwnsDirtyFlag() || v.halted.Load() != nil {
+			return nil
+		}
+		return e.engine.SetDirty(false)
+	})
+	if err != nil {
+		return err
+	}
+	return v.journal.Stop()
+}
+
+func (v *Volume) startTimer() {
+	if v.options.FlushDelay > 0 {
+		v.timer = time.AfterFunc(v.options.FlushDelay, v.tick)
+	}
+}
+
+// tick flushes a busy volume, and marks an idle one clean. Failures halt the volume, which logs them.
+func (v *Volume) tick() {
+	_ = v.Sync()
+	v.writer.Lock()
+	defer v.writer.Unlock()
+	defer v.undoAfterFailure()
+	if v.journal.Err() != nil || !v.journal.Started() {
+		return
+	}
+	if v.changed || v.markClean() != nil {
+		v.changed = false
+		v.startTimer()
+	}
+}

@@ -1,0 +1,221 @@
+package writable
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+const (
+	// maxDepth ends a climb through ".." on a damaged volume.
+	maxDepth   = 1 << 16
+	restricted = volume.Immutable | volume.AppendOnly
+)
+
+func isDot(name string) bool { return name == "." || name == ".." }
+
+// place is a name in a directory. The node's Type is zero if there is none.
+type place struct {
+	dir, node volume.Attr
+}
+
+func (p place) taken() bool { return p.node.Type != 0 }
+
+func (e *editor) find(dir volume.Ref, name string) (p place, err error) {
+	if p.dir, err = e.Attr(dir); err != nil {
+		return p, err
+	}
+	if p.dir.Type == volume.Directory && (name == "" || strings.ContainsAny(name, "/\x00")) {
+		return p, volume.ErrInvalid
+	}
+	node, err := e.Lookup(dir, name)
+	if err == nil {
+		p.node = node
+	} else if !errors.Is(err, volume.ErrNotExist) {
+		return p, err
+	}
+	return p, nil
+}
+
+// vacancy checks that a name can be added.
+func (e *editor) vacancy(dir volume.Ref, name string) error {
+	switch p, err := e.find(dir, name); {
+	case err != nil:
+		return err
+	case p.taken():
+		return volume.ErrExist
+	case p.dir.Flags&volume.Immutable != 0:
+		return volume.ErrPermission
+	}
+	return nil
+}
+
+// tenant checks that a name can be taken away.
+func (e *editor) tenant(dir volume.Ref, name string) (place, error) {
+	p, err := e.find(dir, name)
+	switch {
+	case err != nil:
+	case isDot(name):
+		err = volume.ErrInvalid
+	case !p.taken():
+		err = volume.ErrNotExist
+	case (p.dir.Flags|p.node.Flags)&restricted != 0:
+		err = volume.ErrPermission
+	}
+	return p, err
+}
+
+func (e *editor) checkEmpty(node volume.Attr) error {
+	if node.Type != volume.Directory {
+		return nil
+	}
+	var refusal error
+	err := e.List(node.Ref, 0, volume.NamesOnly, func(entry *volume.Entry) bool {
+		if !isDot(entry.Name) {
+			refusal = volume.ErrNotEmpty
+		}
+		return refusal == nil
+	})
+	return cmp.Or(err, refusal)
+}
+
+func (e *editor) checkKind(node volume.NewNode) error {
+	features := e.v.opened.Features
+	switch node.Type {
+	case volume.Regular, volume.Directory:
+	case volume.Symlink:
+		if !features.Has(volume.Symlinks) {
+			return volume.ErrUnsupported
+		}
+		if node.Target == "" || strings.Contains(node.Target, "\x00") {
+			return volume.ErrInvalid
+		}
+	case volume.BlockDevice, volume.CharDevice, volume.FIFO, volume.Socket:
+		if !features.Has(volume.Owners) {
+			return volume.ErrUnsupported
+		}
+	default:
+		return volume.ErrInvalid
+	}
+	return nil
+}
+
+func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (volume.Attr, error) {
+	if err := cmp.Or(e.vacancy(dir, name), e.checkKind(node)); err != nil {
+		return volume.Attr{}, err
+	}
+	node.Mode &= volume.ModeMask
+	attr, err := e.engine.Create(dir, name, node)
+	if e.made(err) != nil {
+		return volume.Attr{}, err
+	}
+	e.modify(dir)
+	e.modify(attr.Ref)
+	if node.Verifier != nil {
+		e.v.marks.set(e.tx, attr.Ref, *node.Verifier, e.v.now)
+	}
+	return e.refined(attr, nil)
+}
+
+func (e *editor) Link(node, dir volume.Ref, name string) error {
+	attr, err := e.Attr(node)
+	switch err = cmp.Or(err, e.vacancy(dir, name)); {
+	case err != nil:
+		return err
+	case !e.v.opened.Features.Has(volume.HardLinks):
+		return volume.ErrUnsupported
+	case attr.Type == volume.Directory, attr.Flags&restricted != 0:
+		return volume.ErrPermission
+	}
+	e.touch(node)
+	e.modify(dir)
+	return e.made(e.engine.Link(node, dir, name))
+}
+
+func (e *editor) Remove(dir volume.Ref, name string) error {
+	p, err := e.tenant(dir, name)
+	if err == nil {
+		err = e.checkEmpty(p.node)
+	}
+	if err != nil {
+		return err
+	}
+	e.unlinked(p)
+	return e.made(e.engine.Remove(dir, name))
+}
+
+func (e *editor) unlinked(p place) {
+	e.modify(p.dir.Ref)
+	if p.node.Type != volume.Directory && p.node.Links > 1 {
+		e.touch(p.node.Ref)
+	}
+	e.v.marks.clear(e.tx, p.node.Ref)
+}
+
+func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, toName string) error {
+	from, err := e.tenant(fromDir, fromName)
+	if err != nil {
+		return err
+	}
+	to, err := e.find(toDir, toName)
+	itself := to.taken() && to.node.Ref == from.node.Ref
+	switch {
+	case err != nil:
+		return err
+	case isDot(toName):
+		return volume.ErrInvalid
+	// Two links to one file both stay. Where case is folded, the two names are one entry.
+	case itself && (fromName == toName || !e.v.opened.Features.Has(volume.FoldsCase)):
+		return nil
+	case to.dir.Flags&volume.Immutable != 0:
+		return volume.ErrPermission
+	}
+	if from.node.Type == volume.Directory && fromDir != toDir {
+		err = e.checkOutside(from.node.Ref, toDir)
+	}
+	if err == nil && to.taken() && !itself {
+		if err = e.checkReplaceable(to, from.node); err == nil {
+			e.unlinked(to)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	e.modify(fromDir)
+	e.modify(toDir)
+	e.touch(from.node.Ref)
+	return e.made(e.engine.Rename(fromDir, fromName, toDir, toName))
+}
+
+func (e *editor) checkReplaceable(old place, by volume.Attr) error {
+	switch {
+	case (old.dir.Flags|old.node.Flags)&restricted != 0:
+		return volume.ErrPermission
+	case by.Type == volume.Directory && old.node.Type != volume.Directory:
+		return volume.ErrNotDir
+	case by.Type != volume.Directory && old.node.Type == volume.Directory:
+		return volume.ErrIsDir
+	}
+	return e.checkEmpty(old.node)
+}
+
+// checkOutside refuses to move a directory into itself.
+func (e *editor) checkOutside(moved, target volume.Ref) error {
+	for range maxDepth {
+		switch target {
+		case moved:
+			return volume.ErrInvalid
+		case e.Root():
+			return nil
+		}
+		parent, err := e.Lookup(target, "..")
+		if err != nil {
+			return err
+		}
+		target = parent.Ref
+	}
+	return &volume.CorruptError{Structure: fmt.Sprintf("directory %d", target.ID), Problem: `its ".." never leads to the root`}
+}

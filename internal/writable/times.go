@@ -1,0 +1,73 @@
+package writable
+
+import (
+	"slices"
+	"time"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// timesPerGeneration bounds the memory for fine times: there are two generations.
+const timesPerGeneration = 1 << 15
+
+// fineTime is in nanoseconds since 1970. Zero leaves the stored time.
+type fineTime struct{ modified, changed int64 }
+
+// fineTimes remembers exactly when nodes changed. FAT keeps even seconds and ext2 whole ones, and
+// clients take an equal time to mean equal contents.
+type fineTimes struct {
+	root         volume.Ref
+	young, older map[volume.Ref]fineTime
+	// undo is the open transaction's changes to young.
+	undo []timeChange
+}
+
+type timeChange struct {
+	node    volume.Ref
+	before  fineTime
+	existed bool
+}
+
+func (f *fineTimes) of(node volume.Ref) fineTime {
+	if fine, ok := f.young[node]; ok {
+		return fine
+	}
+	return f.older[node]
+}
+
+func (f *fineTimes) refine(attr *volume.Attr) {
+	fine := f.of(attr.Ref)
+	if fine.modified != 0 {
+		attr.Modified = time.Unix(0, fine.modified)
+	}
+	if fine.changed != 0 {
+		attr.Changed = time.Unix(0, fine.changed)
+	}
+}
+
+func (f *fineTimes) set(node volume.Ref, fine fineTime) {
+	if f.young == nil {
+		f.young = make(map[volume.Ref]fineTime)
+	}
+	before, existed := f.young[node]
+	f.undo, f.young[node] = append(f.undo, timeChange{node, before, existed}), fine
+}
+
+func (f *fineTimes) rollback() {
+	for _, change := range slices.Backward(f.undo) {
+		if f.young[change.node] = change.before; !change.existed {
+			delete(f.young, change.node)
+		}
+	}
+	f.undo = f.undo[:0]
+}
+
+func (f *fineTimes) commit() {
+	f.undo = f.undo[:0]
+	if len(f.young) >= timesPerGeneration {
+		// FAT's root has no stored time to fall back on.
+		f.young, f.older = map[volume.Ref]fineTime{f.root: f.of(f.root)}, f.young
+	}
+}
+
+func (f *fineTimes) forget() { f.young, f.older = nil, nil }

@@ -1,0 +1,128 @@
+package writable
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Update implements [volume.Writable].
+func (v *Volume) Update(how volume.Transaction, change func(volume.Editor) error) error {
+	last, err := v.update(how, change)
+	if err != nil || how.Unstable {
+		return err
+	}
+	// Outside the lock, so that other writers can join the commit.
+	return v.await(last)
+}
+
+func (v *Volume) update(how volume.Transaction, change func(volume.Editor) error) (disk.Sequence, error) {
+	v.writer.Lock()
+	defer v.writer.Unlock()
+	defer v.undoAfterFailure()
+	if err := v.prepare(); err != nil {
+		return 0, err
+	}
+	var shortened bool
+	attempt := func(e *editor) error {
+		err := change(e)
+		shortened = e.shortened
+		return cmp.Or(err, e.broken)
+	}
+	err := v.transact(how, attempt)
+	if errors.Is(err, volume.ErrNoSpace) && v.journal.HoldsSpace() {
+		if err = v.journal.Checkpoint(); err == nil {
+			err = v.transact(how, attempt)
+		}
+	}
+	if err != nil {
+		return 0, err
+	}
+	// What is written next to a shortened file's last block overwrites bytes that a crash would give back.
+	if shortened {
+		if err := v.journal.Sync(v.journal.Latest()); err != nil {
+			return 0, err
+		}
+	}
+	// Damage that tidying meets halts the volume, but the change itself stands.
+	_ = v.tidy()
+	return v.journal.Latest(), v.journal.Err()
+}
+
+// prepare makes sure that a change may start.
+func (v *Volume) prepare() error {
+	// An engine may have found damage that it could read around.
+	if found := v.engine.Info().Conditions; len(found) > len(v.opened.Conditions) {
+		v.halt(found[len(found)-1])
+	}
+	if !v.Writable() {
+		return volume.ErrReadOnly
+	}
+	if !v.journal.Started() {
+		if err := v.markDirty(); err != nil {
+			return err
+		}
+	}
+	v.changed = true
+	return v.tidy()
+}
+
+// transact runs one transaction, and keeps the journal within its bounds.
+func (v *Volume) transact(how volume.Transaction, change func(*editor) error) error {
+	if v.journal.NeedsCheckpoint() {
+		if err := v.journal.Checkpoint(); err != nil {
+			return err
+		}
+	}
+	tx, err := v.publish(how, change)
+	if err != nil {
+		return v.watch(err)
+	}
+	last, err := tx.Finish()
+	if err == nil && v.journal.NeedsSync() {
+		return v.journal.Sync(last)
+	}
+	return err
+}
+
+func (v *Volume) publish(how volume.Transaction, change func(*editor) error) (*disk.Tx, error) {
+	// Version 2 of NFS has microseconds, and each change must get a time of its own.
+	if now := time.Now().Truncate(time.Microsecond); now.After(v.now) || v.now.Sub(now) > time.Second {
+		v.now = now
+	} else {
+		v.now = v.now.Add(time.Microsecond)
+	}
+	v.state.Lock()
+	defer v.state.Unlock()
+	tx, published := v.journal.Begin(), false
+	// Deferred, so that a panic also leaves nothing behind.
+	defer func() {
+		if published {
+			return
+		}
+		v.times.rollback()
+		if tx.Rollback(); tx.Touched() {
+			v.engine.Reset()
+		}
+	}()
+	if err := change(&editor{view: view{v}, tx: tx, engine: v.engine.Edit(tx, v.now, how)}); err != nil {
+		return nil, err
+	}
+	tx.Publish()
+	v.times.commit()
+	published = true
+	return tx, nil
+}
+
+func (v *Volume) tidy() error {
+	for v.engine.NeedsTidying() {
+		if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.Tidy() }); err != nil {
+			v.halt(volume.Condition{Kind: volume.Damaged, Detail: "space could not be freed: " + err.Error()})
+			return err
+		}
+	}
+	return nil
+}

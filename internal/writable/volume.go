@@ -1,0 +1,149 @@
+package writable
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+const defaultFlushDelay = 2 * time.Second
+
+// Volume is a [volume.Writable].
+type Volume struct {
+	engine  Engine
+	journal *disk.Journal
+	options volume.WriteOptions
+	// opened is the engine's Info at the start. wasDirty is whether another system left the flag set.
+	opened   volume.Info
+	wasDirty bool
+
+	// writer is held through a change, its data's I/O and its tidying. It guards the fields below.
+	writer sync.Mutex
+	now    time.Time
+	// changed is whether anything was changed since the timer last fired.
+	changed bool
+	timer   *time.Timer
+	undone  bool
+	marks   verifiers
+
+	// state keeps readers out while a transaction is open. It guards times.
+	state sync.RWMutex
+	times fineTimes
+
+	writable atomic.Bool
+	// halted is why writing ended.
+	halted atomic.Pointer[volume.Condition]
+}
+
+// Open takes over an engine that reads the journal's region, and the journal. After a crash it
+// finishes what was under way. With a read-only journal, the volume refuses every change.
+func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (volume.Writable, error) {
+	options.FlushDelay, options.Logger = cmp.Or(options.FlushDelay, defaultFlushDelay), cmp.Or(options.Logger, slog.Default())
+	v := &Volume{engine: engine, journal: journal, options: options, opened: engine.Info()}
+	v.times.root = engine.Root()
+	v.wasDirty = !journal.OwnsDirtyFlag() && slices.ContainsFunc(v.opened.Conditions, isDirty)
+	v.marks.load(journal.Region())
+
+	blocks := func(c volume.Condition) bool { return !options.Force || !isDirty(c) && c.Kind != volume.Damaged }
+	v.writable.Store(journal.Writable() && !slices.ContainsFunc(v.Info().Conditions, blocks))
+	if journal.Started() {
+		if err := v.finishRecovery(); err != nil {
+			return nil, errors.Join(err, journal.Close())
+		}
+	}
+	return v, nil
+}
+
+func isDirty(c volume.Condition) bool { return c.Kind == volume.Dirty }
+
+func (v *Volume) finishRecovery() error {
+	if err := v.tidy(); v.journal.Err() != nil {
+		return err
+	}
+	return v.markClean()
+}
+
+// Info leaves out the dirty flag that is our own, and adds why writing ended.
+func (v *Volume) Info() volume.Info {
+	v.state.RLock()
+	defer v.state.RUnlock()
+	return v.info()
+}
+
+func (v *Volume) info() volume.Info {
+	info := v.engine.Info()
+	if !v.wasDirty && len(info.Conditions) > 0 {
+		info.Conditions = slices.DeleteFunc(slices.Clone(info.Conditions), isDirty)
+	}
+	if cause := v.halted.Load(); cause != nil && !slices.Contains(info.Conditions, *cause) {
+		info.Conditions = append(slices.Clip(info.Conditions), *cause)
+	}
+	return info
+}
+
+// Writable implements [volume.Writable].
+func (v *Volume) Writable() bool { return v.writable.Load() }
+
+// halt turns the volume read-only.
+func (v *Volume) halt(cause volume.Condition) {
+	if v.halted.CompareAndSwap(nil, &cause) && v.writable.Swap(false) {
+		v.options.Logger.Error("the volume is read-only from now on", "cause", cause.Detail)
+	}
+}
+
+// watch halts on damage, and returns its argument.
+func (v *Volume) watch(err error) error {
+	if err == nil {
+		return nil
+	}
+	if damage, ok := errors.AsType[*volume.CorruptError](err); ok {
+		v.halt(volume.Condition{Kind: volume.Damaged, Detail: damage.Error()})
+	}
+	return err
+}
+
+// Sync implements [volume.Writable].
+func (v *Volume) Sync() error { return v.await(v.journal.Latest()) }
+
+func (v *Volume) await(upTo disk.Sequence) error {
+	err := v.journal.Sync(upTo)
+	if err != nil {
+		v.writer.Lock()
+		defer v.writer.Unlock()
+		v.undoAfterFailure()
+	}
+	return err
+}
+
+// undoAfterFailure needs the writer's lock.
+func (v *Volume) undoAfterFailure() {
+	err := v.journal.Err()
+	if err == nil || v.undone {
+		return
+	}
+	v.halt(volume.Condition{Kind: volume.Failed, Detail: "a write failed: " + err.Error()})
+	v.state.Lock()
+	defer v.state.Unlock()
+	v.undone = true
+	v.journal.Undo()
+	v.engine.Reset()
+	v.times.forget()
+}
+
+// Close implements [volume.Writable].
+func (v *Volume) Close() error {
+	v.writer.Lock()
+	defer v.writer.Unlock()
+	v.writable.Store(false)
+	if v.timer != nil {
+		v.timer.Stop()
+	}
+	return errors.Join(v.markClean(), v.journal.Close())
+}
