@@ -9,5 +9,8 @@
 //   - [Exports.Handler] is an nfs.Handler for go-nfs.
 //
 // Handles are computed, never remembered, so they work after a restart and on any server that has a
-// copy of the image under the same name. Everything here is safe for concurrent use.
+// copy of the image under the same name.
+//
+// Each change is one transaction, with its permission checks and the attributes before and after it.
+// Everything here is safe for concurrent use.
 package adapter

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 
@@ -21,17 +22,23 @@ type Export struct {
 	fsid   FSID
 	volume volume.Volume
 	info   volume.Info
+	// writable is the volume, if it was opened for writing.
+	writable volume.Writable
+	verifier WriteVerifier
 
 	// parent is set for a partition, and partitions for the folder, by their names in it.
 	parent     *Export
 	partitions map[string]*Export
 
-	bytesRead atomic.Uint64
-	faults    faultLog
+	bytesRead, bytesWritten atomic.Uint64
+	faults                  faultLog
 }
 
 func newExport(path string, v volume.Volume, logger *slog.Logger) *Export {
 	x := &Export{path: path, id: exportIDOf(path), volume: v, info: v.Info()}
+	if w, ok := v.(volume.Writable); ok && w.Writable() {
+		x.writable, x.verifier = w, WriteVerifier(rand.Uint64())
+	}
 	digest := sha256.Sum256(append([]byte(path), x.info.Identity[:]...))
 	x.fsid = FSID(binary.BigEndian.Uint64(digest[:]))
 	x.faults.logger = logger.With("export", path)
@@ -59,6 +66,23 @@ func (x *Export) Usage() (volume.Usage, error) {
 // BytesRead is the file data read through this export so far.
 func (x *Export) BytesRead() uint64 { return x.bytesRead.Load() }
 
+// BytesWritten is the file data written through this export so far.
+func (x *Export) BytesWritten() uint64 { return x.bytesWritten.Load() }
+
+// Writable reports whether the volume can be changed now.
+func (x *Export) Writable() bool { return x.writable != nil && x.writable.Writable() }
+
+// WriteVerifier is the same for as long as no unstable write can have been lost.
+type WriteVerifier uint64
+
+// WriteVerifier changes with each start, and when the volume turns read-only.
+func (x *Export) WriteVerifier() WriteVerifier {
+	if x.Writable() {
+		return x.verifier
+	}
+	return ^x.verifier
+}
+
 // Root returns the top directory.
 func (x *Export) Root() (Node, error) { return x.node(x.volume.Root()) }
 
@@ -84,7 +108,7 @@ type faultLog struct {
 
 // note returns its argument.
 func (f *faultLog) note(err error) error {
-	if _, refusal := errors.AsType[volume.Error](err); err == nil || refusal {
+	if _, refusal := errors.AsType[volume.Error](err); err == nil || refusal || errors.Is(err, ErrChanged) {
 		return err
 	}
 	f.mu.Lock()
@@ -96,7 +120,7 @@ func (f *faultLog) note(err error) error {
 		f.seen = make(map[string]bool)
 	}
 	f.seen[err.Error()] = true
-	f.logger.Error("a file cannot be read", "error", err)
+	f.logger.Error("an operation failed", "error", err)
 	if len(f.seen) == maxFaults {
 		f.logger.Error("further faults of this volume will not be logged")
 	}

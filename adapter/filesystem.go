@@ -15,8 +15,9 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Filesystem is a directory tree as a billy.Filesystem. It acts as root. Paths are separated by
-// slashes on every system, and neither ".." nor a symbolic link leads out of the tree.
+// Filesystem is a directory tree as a billy.Filesystem. It acts as root, with a umask of 022. Paths
+// are separated by slashes on every system, and neither ".." nor a symbolic link leads out of the
+// tree. What is written to a file is durable once that is closed, and any other change at once.
 type Filesystem struct {
 	export *Export
 	top    volume.Ref
@@ -70,7 +71,9 @@ func pathError(op, name string, err error) error {
 		return nil
 	case errors.Is(err, volume.ErrNotExist):
 		err = fs.ErrNotExist
-	case errors.Is(err, volume.ErrAccess):
+	case errors.Is(err, volume.ErrExist):
+		err = fs.ErrExist
+	case errors.Is(err, fs.ErrPermission):
 		err = fs.ErrPermission
 	case errors.Is(err, volume.ErrReadOnly):
 		err = billy.ErrReadOnly
@@ -80,6 +83,13 @@ func pathError(op, name string, err error) error {
 
 // Capabilities implements billy.Capable.
 func (f *Filesystem) Capabilities() billy.Capability {
+	writable := f.export.Writable()
+	for _, partition := range f.export.partitions {
+		writable = writable || partition.Writable()
+	}
+	if writable && !f.caller.ReadOnly {
+		return billy.AllCapabilities &^ billy.LockCapability
+	}
 	return billy.ReadCapability | billy.SeekCapability
 }
 
@@ -151,21 +161,9 @@ func (f *Filesystem) Readlink(name string) (string, error) {
 	return target, pathError("readlink", name, err)
 }
 
-// Open opens a regular file for reading.
-func (f *Filesystem) Open(name string) (billy.File, error) { return f.OpenFile(name, os.O_RDONLY, 0) }
-
-// OpenFile opens a regular file with the flags of [os.OpenFile].
-func (f *Filesystem) OpenFile(name string, flag int, _ os.FileMode) (billy.File, error) {
-	if flag&(os.O_WRONLY|os.O_RDWR|os.O_CREATE|os.O_TRUNC) != 0 {
-		return nil, readOnly("open", name)
-	}
-	node, err := f.find(name, followLast)
-	if err == nil {
-		// An empty read refuses whatever a real one would.
-		_, _, err = node.Read(&f.caller, nil, 0)
-	}
-	if err != nil {
-		return nil, pathError("open", name, err)
-	}
-	return &openFile{name: name, node: node, caller: &f.caller}, nil
+// As returns the same tree for another caller than root.
+func (f *Filesystem) As(caller Caller) *Filesystem {
+	other := *f
+	other.caller = caller
+	return &other
 }

@@ -1,54 +1,188 @@
 package adapter
 
 import (
+	"errors"
 	"os"
+	"path"
+	"strings"
 	"time"
-
-	"github.com/go-git/go-billy/v5"
 
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-func readOnly(op, name string) error { return pathError(op, name, volume.ErrReadOnly) }
+// umask applies to the modes that a [Filesystem] is given for new nodes, and where a client gives none.
+const umask volume.Mode = 0o022
 
-// Create fails with billy.ErrReadOnly.
-func (f *Filesystem) Create(name string) (billy.File, error) { return nil, readOnly("open", name) }
+func modeOf(mode os.FileMode) volume.Mode {
+	bits := volume.Mode(mode.Perm())
+	for flag, bit := range map[os.FileMode]volume.Mode{os.ModeSetuid: volume.SetUID, os.ModeSetgid: volume.SetGID, os.ModeSticky: volume.Sticky} {
+		if mode&flag != 0 {
+			bits |= bit
+		}
+	}
+	return bits
+}
 
-// TempFile fails with billy.ErrReadOnly.
-func (f *Filesystem) TempFile(dir, _ string) (billy.File, error) { return nil, readOnly("open", dir) }
+func split(name string) (dir, base string) {
+	dir, base = path.Split(strings.TrimRight(name, "/"))
+	return strings.TrimRight(dir, "/"), base
+}
 
-// Rename fails with billy.ErrReadOnly.
-func (f *Filesystem) Rename(from, _ string) error { return readOnly("rename", from) }
+// makeDirs finds a directory, making it and those above it if need be.
+func (f *Filesystem) makeDirs(name string, mode volume.Mode) (Node, error) {
+	node, err := f.find(name, followLast)
+	if dir, base := split(name); errors.Is(err, volume.ErrNotExist) && base != "" {
+		if node, err = f.makeDirs(dir, mode); err == nil {
+			node, _, err = node.Create(&f.caller, base, Creation{Type: volume.Directory, Settings: volume.Settings{Mode: &mode}})
+		}
+		if errors.Is(err, volume.ErrExist) {
+			node, err = f.find(name, followLast)
+		}
+	}
+	if err == nil && node.Attr.Type != volume.Directory {
+		return Node{}, volume.ErrNotDir
+	}
+	return node, err
+}
 
-// Remove fails with billy.ErrReadOnly.
-func (f *Filesystem) Remove(name string) error { return readOnly("remove", name) }
+// place returns the directory for a new name, which it makes if need be, and the name in it.
+func (f *Filesystem) place(name string) (Node, string, error) {
+	dir, base := split(name)
+	node, err := f.makeDirs(dir, 0o777&^umask)
+	return node, base, err
+}
 
-// MkdirAll fails with billy.ErrReadOnly.
-func (f *Filesystem) MkdirAll(name string, _ os.FileMode) error { return readOnly("mkdir", name) }
+func (f *Filesystem) create(name string, c Creation) (Node, error) {
+	node, base, err := f.place(name)
+	if err == nil {
+		node, _, err = node.Create(&f.caller, base, c)
+	}
+	return node, err
+}
 
-// Symlink fails with billy.ErrReadOnly.
-func (f *Filesystem) Symlink(_, link string) error { return readOnly("symlink", link) }
+// MkdirAll makes a directory and any that are missing above it.
+func (f *Filesystem) MkdirAll(name string, perm os.FileMode) error {
+	_, err := f.makeDirs(name, modeOf(perm)&^umask)
+	return pathError("mkdir", name, err)
+}
 
-// Link fails with billy.ErrReadOnly.
-func (f *Filesystem) Link(_, link string) error { return readOnly("link", link) }
+// Symlink makes a symbolic link.
+func (f *Filesystem) Symlink(target, link string) error {
+	_, err := f.create(link, Creation{Type: volume.Symlink, Target: target})
+	return pathError("symlink", link, err)
+}
 
-// Mknod fails with billy.ErrReadOnly.
-func (f *Filesystem) Mknod(name string, _, _, _ uint32) error { return readOnly("mknod", name) }
+// Mknod makes a block device if the mode's type is S_IFBLK, and otherwise a character device.
+func (f *Filesystem) Mknod(name string, mode, major, minor uint32) error {
+	const typeMask, blockDevice = 0o170000, 0o060000
+	kind := volume.CharDevice
+	if mode&typeMask == blockDevice {
+		kind = volume.BlockDevice
+	}
+	return f.makeSpecial(name, mode, Creation{Type: kind, Device: volume.Device{Major: major, Minor: minor}})
+}
 
-// Mkfifo fails with billy.ErrReadOnly.
-func (f *Filesystem) Mkfifo(name string, _ uint32) error { return readOnly("mkfifo", name) }
+// Mkfifo makes a named pipe.
+func (f *Filesystem) Mkfifo(name string, mode uint32) error {
+	return f.makeSpecial(name, mode, Creation{Type: volume.FIFO})
+}
 
-// Socket fails with billy.ErrReadOnly.
-func (f *Filesystem) Socket(name string) error { return readOnly("mknod", name) }
+// Socket makes the node of a Unix socket.
+func (f *Filesystem) Socket(name string) error {
+	return f.makeSpecial(name, 0o777, Creation{Type: volume.Socket})
+}
 
-// Chmod fails with billy.ErrReadOnly.
-func (f *Filesystem) Chmod(name string, _ os.FileMode) error { return readOnly("chmod", name) }
+func (f *Filesystem) makeSpecial(name string, mode uint32, c Creation) error {
+	c.Settings.Mode = new(volume.Mode(mode) & volume.ModeMask &^ umask)
+	_, err := f.create(name, c)
+	return pathError("mknod", name, err)
+}
 
-// Chown fails with billy.ErrReadOnly.
-func (f *Filesystem) Chown(name string, _, _ int) error { return readOnly("chown", name) }
+// Link makes a hard link to name.
+func (f *Filesystem) Link(name, link string) error {
+	node, err := f.find(name, keepLast)
+	if err != nil {
+		return pathError("link", name, err)
+	}
+	dir, base, err := f.place(link)
+	if err == nil {
+		_, _, err = node.Link(&f.caller, dir, base)
+	}
+	return pathError("link", link, err)
+}
 
-// Lchown fails with billy.ErrReadOnly.
-func (f *Filesystem) Lchown(name string, _, _ int) error { return readOnly("lchown", name) }
+// Rename moves a name, replacing what is at the other.
+func (f *Filesystem) Rename(from, to string) error {
+	dir, base := split(from)
+	fromDir, err := f.find(dir, followLast)
+	if err == nil {
+		// So that no directory is made for a source that is missing.
+		_, err = fromDir.Lookup(&f.caller, base)
+	}
+	if err != nil {
+		return pathError("rename", from, err)
+	}
+	toDir, toBase, err := f.place(to)
+	if err == nil {
+		_, _, err = fromDir.Rename(&f.caller, base, toDir, toBase)
+	}
+	return pathError("rename", from, err)
+}
 
-// Chtimes fails with billy.ErrReadOnly.
-func (f *Filesystem) Chtimes(name string, _, _ time.Time) error { return readOnly("chtimes", name) }
+// Remove removes a file or an empty directory.
+func (f *Filesystem) Remove(name string) error {
+	dir, base := split(name)
+	parent, err := f.find(dir, followLast)
+	if err == nil {
+		_, err = parent.Remove(&f.caller, base)
+	}
+	if errors.Is(err, volume.ErrIsDir) {
+		_, err = parent.RemoveDir(&f.caller, base)
+	}
+	return pathError("remove", name, err)
+}
+
+func (f *Filesystem) setAttr(op, name string, last lastLink, settings volume.Settings) error {
+	node, err := f.find(name, last)
+	if err == nil {
+		_, err = node.SetAttr(&f.caller, settings, nil)
+	}
+	return pathError(op, name, err)
+}
+
+// Chmod changes permissions.
+func (f *Filesystem) Chmod(name string, mode os.FileMode) error {
+	return f.setAttr("chmod", name, followLast, volume.Settings{Mode: new(modeOf(mode))})
+}
+
+// Chown changes the owner and the group. An id of -1 is left alone.
+func (f *Filesystem) Chown(name string, uid, gid int) error {
+	return f.setAttr("chown", name, followLast, ownerSettings(uid, gid))
+}
+
+// Lchown is Chown for a symbolic link itself.
+func (f *Filesystem) Lchown(name string, uid, gid int) error {
+	return f.setAttr("lchown", name, keepLast, ownerSettings(uid, gid))
+}
+
+func ownerSettings(uid, gid int) (s volume.Settings) {
+	if uid != -1 {
+		s.UID = new(volume.UID(uid))
+	}
+	if gid != -1 {
+		s.GID = new(volume.GID(gid))
+	}
+	return s
+}
+
+// Chtimes changes the times of access and modification. A zero time is left alone.
+func (f *Filesystem) Chtimes(name string, accessed, modified time.Time) error {
+	var s volume.Settings
+	if !accessed.IsZero() {
+		s.Accessed = &accessed
+	}
+	if !modified.IsZero() {
+		s.Modified = &modified
+	}
+	return f.setAttr("chtimes", name, followLast, s)
+}

@@ -28,9 +28,15 @@ type served struct {
 
 func serve(t *testing.T, path string) served {
 	t.Helper()
+	return serveWith(t, path, adapter.Options{})
+}
+
+func serveWith(t *testing.T, path string, options adapter.Options) served {
+	t.Helper()
 	s := served{T: t, Exports: new(adapter.Exports), log: new(strings.Builder)}
 	var err error
-	s.image, err = adapter.Open(path, adapter.Options{Location: time.UTC, Logger: slog.New(slog.NewTextHandler(s.log, nil))})
+	options.Location, options.Logger = time.UTC, slog.New(slog.NewTextHandler(s.log, nil))
+	s.image, err = adapter.Open(path, options)
 	testenv.Check(t, err)
 	t.Cleanup(func() { _ = s.image.Close() })
 	testenv.Check(t, s.Add("x", s.image))

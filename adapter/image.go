@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
 	"slices"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/ext2"
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/internal/probe"
 	"github.com/imgnfs/imgnfs/mbr"
@@ -27,6 +27,14 @@ type Options struct {
 	Cache *disk.Cache
 	// Logger is told of damage and failed I/O. Nil means slog's default.
 	Logger *slog.Logger
+
+	// Writable opens the image for writing, and keeps every other user of it out.
+	Writable bool
+	// Force also writes to volumes that are marked dirty or as having errors.
+	Force bool
+	// StateDir holds the logs and tables of any number of images. By default a file's are in
+	// IMAGE.imgnfs, and a device's under $XDG_STATE_HOME/imgnfs.
+	StateDir string
 }
 
 // Image is an open disk image or device.
@@ -40,6 +48,7 @@ type Image struct {
 	Partitions []Partition
 
 	file    *disk.File
+	state   disk.HostFolder
 	options Options
 }
 
@@ -50,6 +59,15 @@ type Partition struct {
 	// [volume.ErrUnrecognised], a [*volume.UnsupportedError], damage or failed I/O.
 	Volume volume.Volume
 	Err    error
+
+	// engine is set if the contents are of a format that has one.
+	engine *engine
+}
+
+// Writable reports whether the volume can be changed now.
+func (p Partition) Writable() bool {
+	v, ok := p.Volume.(volume.Writable)
+	return ok && v.Writable()
 }
 
 // Folder is the partition's name within a partitioned export, such as "p1".
@@ -75,20 +93,39 @@ func Open(path string, options Options) (*Image, error) {
 		options.Cache = disk.NewCache(disk.DefaultCacheSize)
 	}
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	file, err := disk.Open(path)
+	open := disk.Open
+	if options.Writable {
+		open = disk.OpenWritable
+	}
+	file, err := open(path)
 	if err != nil {
 		return nil, err
 	}
 	image := &Image{Size: file.Size(), IsDevice: file.IsDevice(), file: file, options: options}
-	if err := image.survey(); err != nil {
-		_ = file.Close()
+	if err = image.survey(); err == nil {
+		err = image.openJournals(path)
+	}
+	if err != nil {
+		_ = image.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
 	return image, nil
 }
 
-// Close releases the image. Its volumes must no longer be in use.
-func (m *Image) Close() error { return m.file.Close() }
+// Close makes every change durable, and releases the image. An error means that the log is still
+// needed, and the next writable Open will use it.
+func (m *Image) Close() error {
+	var err error
+	for _, p := range m.Partitions {
+		if v, ok := p.Volume.(volume.Writable); ok {
+			err = errors.Join(err, v.Close())
+		}
+	}
+	if m.options.Writable && !m.IsDevice && m.state != "" {
+		_ = os.Remove(string(m.state)) // It goes only if it is empty.
+	}
+	return errors.Join(err, m.file.Close())
+}
 
 // survey believes a partition table that leads to file systems. A disk that was reformatted may
 // keep traces of both a table and a whole-disk file system, and some FAT formatters write a table
@@ -121,34 +158,22 @@ func (p Partition) recognised() bool {
 	return !errors.Is(p.Err, volume.ErrUnrecognised) && !errors.Is(p.Err, disk.ErrCutOff)
 }
 
-func (m *Image) openPartition(entry mbr.Partition) Partition {
-	p := Partition{Partition: entry}
-	p.Volume, p.Err = m.openVolume(disk.NewRegion(m.file, entry.Start, entry.Size, m.options.Cache))
-	return p
+func (m *Image) region(p mbr.Partition) *disk.Region {
+	return disk.NewRegion(m.file, p.Start, p.Size, m.options.Cache)
 }
 
-// openVolume tries FAT first: mke2fs clears a boot sector, but not every FAT formatter clears the
-// place of ext's superblock.
-func (m *Image) openVolume(region *disk.Region) (volume.Volume, error) {
+func (m *Image) openPartition(entry mbr.Partition) Partition {
+	region := m.region(entry)
 	if region.Present() == 0 {
-		return nil, fmt.Errorf("it lies %w", disk.ErrCutOff)
+		return Partition{Partition: entry, Err: fmt.Errorf("it lies %w", disk.ErrCutOff)}
 	}
-	v, err := asVolume(fat.Open(region, fat.Options{CodePage: m.options.CodePage, Location: m.options.Location}))
-	if errors.Is(err, volume.ErrUnrecognised) {
-		v, err = asVolume(ext2.Open(region, ext2.Options{}))
-	}
-	if errors.Is(err, volume.ErrUnrecognised) {
-		if name := probe.Name(region); name != "" {
-			return nil, &volume.UnsupportedError{What: name}
+	for _, e := range engines {
+		if v, err := e.open(region, m.options); !errors.Is(err, volume.ErrUnrecognised) {
+			return Partition{Partition: entry, Volume: v, Err: err, engine: e}
 		}
 	}
-	return v, err
-}
-
-// asVolume keeps a nil pointer from becoming a non-nil interface.
-func asVolume[V volume.Volume](v V, err error) (volume.Volume, error) {
-	if err != nil {
-		return nil, err
+	if name := probe.Name(region); name != "" {
+		return Partition{Partition: entry, Err: &volume.UnsupportedError{What: name}}
 	}
-	return v, nil
+	return Partition{Partition: entry, Err: volume.ErrUnrecognised}
 }

@@ -48,20 +48,19 @@ func looksShortened(name string) bool {
 }
 
 // findStored finds the entry of a directory that a client means by a name.
-func (n Node) findStored(name string) (stored string, attr volume.Attr, err error) {
+func (n Node) findStored(v volume.Volume, name string) (stored string, attr volume.Attr, err error) {
 	if !usableName(name) {
-		return "", attr, volume.ErrNotExist
+		return name, attr, volume.ErrNotExist
 	}
 	if len(name) > maxAskedBytes {
 		return "", attr, volume.ErrNameTooLong
 	}
-	v := n.export.volume
 	attr, err = v.Lookup(n.Attr.Ref, name)
 	if !errors.Is(err, volume.ErrNotExist) && !errors.Is(err, volume.ErrNameTooLong) {
 		return name, attr, err
 	}
 	found := 0
-	for _, other := range n.equivalents(name) {
+	for _, other := range n.equivalents(v, name) {
 		switch otherAttr, otherErr := v.Lookup(n.Attr.Ref, other); {
 		case otherErr == nil:
 			stored, attr = other, otherAttr
@@ -78,7 +77,7 @@ func (n Node) findStored(name string) (stored string, attr volume.Attr, err erro
 
 // equivalents lists the other stored names that a name may stand for. macOS asks in NFD for what
 // Linux stored in NFC.
-func (n Node) equivalents(name string) []string {
+func (n Node) equivalents(v volume.Volume, name string) []string {
 	var others []string
 	composed, decomposed := norm.NFC.String(name), norm.NFD.String(name)
 	if composed != name {
@@ -89,7 +88,7 @@ func (n Node) equivalents(name string) []string {
 	}
 	if looksShortened(composed) || looksShortened(decomposed) {
 		// A listing that fails has no more candidates, and the lookup has met the same fault.
-		_ = n.export.volume.List(n.Attr.Ref, 0, volume.NamesOnly, func(e *volume.Entry) bool {
+		_ = v.List(n.Attr.Ref, 0, volume.NamesOnly, func(e *volume.Entry) bool {
 			if len(e.Name) > maxNameBytes && norm.NFC.String(shownName(e.Name)) == composed {
 				others = append(others, e.Name)
 			}

@@ -43,7 +43,7 @@ func (n Node) Lookup(caller *Caller, name string) (Node, error) {
 	if other := n.crossing(name); other != nil {
 		return other.Root()
 	}
-	_, attr, err := n.findStored(name)
+	_, attr, err := n.findStored(n.export.volume, name)
 	return n.export.wrap(attr, err)
 }
 

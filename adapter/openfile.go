@@ -1,8 +1,13 @@
 package adapter
 
 import (
+	"cmp"
+	"crypto/rand"
+	"errors"
 	"io"
 	"io/fs"
+	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -11,12 +16,65 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
+const (
+	writeFlags = os.O_WRONLY | os.O_RDWR
+	// maxWrite keeps each transaction of a large write small.
+	maxWrite = 1 << 20
+)
+
+// Open opens a regular file for reading.
+func (f *Filesystem) Open(name string) (billy.File, error) { return f.OpenFile(name, os.O_RDONLY, 0) }
+
+// Create makes or empties a file, and opens it for reading and writing.
+func (f *Filesystem) Create(name string) (billy.File, error) {
+	return f.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o666)
+}
+
+// TempFile makes a new file in a directory, or in the root if that is "".
+func (f *Filesystem) TempFile(dir, prefix string) (billy.File, error) {
+	return f.OpenFile(f.Join(dir, prefix+rand.Text()), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+}
+
+// OpenFile opens a regular file with the flags of [os.OpenFile]. As in billy's other file systems,
+// creating a file also makes its directories.
+func (f *Filesystem) OpenFile(name string, flag int, perm os.FileMode) (billy.File, error) {
+	node, err := f.findOrCreate(name, flag, perm)
+	if err == nil && flag&writeFlags != 0 {
+		err = cmp.Or(node.export.checkWritable(&f.caller), node.checkWriteData(&f.caller))
+	}
+	if err == nil && (flag&os.O_WRONLY == 0 || node.Attr.Type != volume.Regular) {
+		// An empty read refuses whatever a real one would.
+		_, _, err = node.Read(&f.caller, nil, 0)
+	}
+	if err == nil && flag&os.O_TRUNC != 0 && node.Attr.Size > 0 {
+		_, err = node.SetAttr(&f.caller, volume.Settings{Size: new(int64)}, nil)
+	}
+	if err != nil {
+		return nil, pathError("open", name, err)
+	}
+	return &openFile{name: name, node: node, caller: &f.caller, flags: flag}, nil
+}
+
+func (f *Filesystem) findOrCreate(name string, flag int, perm os.FileMode) (Node, error) {
+	const exclusive = os.O_CREATE | os.O_EXCL
+	creation := Creation{Type: volume.Regular, Settings: volume.Settings{Mode: new(modeOf(perm) &^ umask)}}
+	if flag&exclusive != exclusive {
+		if node, err := f.find(name, followLast); flag&os.O_CREATE == 0 || !errors.Is(err, volume.ErrNotExist) {
+			return node, err
+		}
+		creation.MayExist = true
+	}
+	return f.create(name, creation)
+}
+
 // openFile is a billy.File: a node and a position.
 type openFile struct {
 	name   string
 	node   Node
 	caller *Caller
-	closed atomic.Bool
+	flags  int
+	// unsynced is whether Close has something to make durable.
+	closed, unsynced atomic.Bool
 
 	mu       sync.Mutex // guards position
 	position int64
@@ -24,9 +82,19 @@ type openFile struct {
 
 func (f *openFile) Name() string { return f.name }
 
+func (f *openFile) check(op string, openedForIt bool) error {
+	switch {
+	case f.closed.Load():
+		return pathError(op, f.name, fs.ErrClosed)
+	case !openedForIt:
+		return pathError(op, f.name, volume.ErrAccess)
+	}
+	return nil
+}
+
 func (f *openFile) ReadAt(p []byte, off int64) (int, error) {
-	if f.closed.Load() {
-		return 0, pathError("read", f.name, fs.ErrClosed)
+	if err := f.check("read", f.flags&os.O_WRONLY == 0); err != nil {
+		return 0, err
 	}
 	n, _, err := f.node.Read(f.caller, p, off)
 	if err == nil && n < len(p) {
@@ -47,8 +115,8 @@ func (f *openFile) Read(p []byte) (int, error) {
 }
 
 func (f *openFile) Seek(offset int64, whence int) (int64, error) {
-	if f.closed.Load() {
-		return 0, pathError("seek", f.name, fs.ErrClosed)
+	if err := f.check("seek", true); err != nil {
+		return 0, err
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -76,12 +144,44 @@ func (f *openFile) Close() error {
 	if f.closed.Swap(true) {
 		return pathError("close", f.name, fs.ErrClosed)
 	}
-	return nil
+	if !f.unsynced.Load() || f.caller.Unstable {
+		return nil
+	}
+	_, err := f.node.Commit(f.caller)
+	return pathError("close", f.name, err)
 }
 
-func (f *openFile) Write([]byte) (int, error) { return 0, readOnly("write", f.name) }
+func (f *openFile) Write(p []byte) (written int, err error) {
+	if err := f.check("write", f.flags&writeFlags != 0); err != nil {
+		return 0, err
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.unsynced.Store(true)
+	for piece := range slices.Chunk(p, maxWrite) {
+		at := f.position
+		if f.flags&os.O_APPEND != 0 {
+			at = atEnd
+		}
+		change, err := f.node.write(f.caller, piece, at, Stability(f.flags&os.O_SYNC != 0))
+		if err != nil {
+			return written, pathError("write", f.name, err)
+		}
+		if at == atEnd {
+			at = change.Before.Attr.Size
+		}
+		f.position, written = at+int64(len(piece)), written+len(piece)
+	}
+	return written, nil
+}
 
-func (f *openFile) Truncate(int64) error { return readOnly("truncate", f.name) }
+func (f *openFile) Truncate(size int64) error {
+	if err := f.check("truncate", f.flags&writeFlags != 0); err != nil {
+		return err
+	}
+	_, err := f.node.SetAttr(f.caller, volume.Settings{Size: &size}, nil)
+	return pathError("truncate", f.name, err)
+}
 
 func (f *openFile) Lock() error { return pathError("lock", f.name, billy.ErrNotSupported) }
 

@@ -13,6 +13,9 @@ type Caller struct {
 	Groups []volume.GID
 	// ReadOnly forbids every change, whatever the volume allows.
 	ReadOnly bool
+	// Unstable lets every change return before it is durable, as suits a program that closes the
+	// image before it reports success.
+	Unstable bool
 }
 
 func (c *Caller) isRoot() bool { return c.UID == 0 }
@@ -34,7 +37,10 @@ func (p Permission) Has(want Permission) bool { return p&want == want }
 
 // Permissions is what open(2) would let the caller do with the node.
 func (n Node) Permissions(caller *Caller) Permission {
-	return n.modeGrants(caller) &^ MayWrite
+	if caller.ReadOnly || !n.export.Writable() || n.Attr.Flags&volume.Immutable != 0 {
+		return n.modeGrants(caller) &^ MayWrite
+	}
+	return n.modeGrants(caller)
 }
 
 func (n Node) modeGrants(caller *Caller) Permission {
@@ -74,4 +80,38 @@ func (n Node) checkDirectory(caller *Caller, want Permission) error {
 		return volume.ErrAccess
 	}
 	return nil
+}
+
+// controlledBy reports whether the caller may change the mode, the group and the times.
+func (n Node) controlledBy(caller *Caller) bool { return caller.isRoot() || n.ownedBy(caller) }
+
+// checkWriteData lets the owner write whatever the mode, since the file may have been open before it
+// was set: git creates its objects with mode 0444.
+func (n Node) checkWriteData(caller *Caller) error {
+	if n.Attr.Type == volume.Regular && !n.ownedBy(caller) && !n.modeGrants(caller).Has(MayWrite) {
+		return volume.ErrAccess
+	}
+	return nil
+}
+
+// checkUnlink applies a sticky directory's rule to one of its entries.
+func (n Node) checkUnlink(caller *Caller, child Node) error {
+	if n.Attr.Mode&volume.Sticky != 0 && !n.controlledBy(caller) && !child.ownedBy(caller) {
+		return volume.ErrPermission
+	}
+	return nil
+}
+
+// withoutPrivilege is the mode after a write or a change of owner, or nil if that is the same. Setgid
+// without group execute grants nothing, and stays.
+func (n Node) withoutPrivilege() *volume.Mode {
+	const groupExecute = 0o010
+	mode := n.Attr.Mode &^ volume.SetUID
+	if mode&groupExecute != 0 {
+		mode &^= volume.SetGID
+	}
+	if mode == n.Attr.Mode || n.Attr.Type == volume.Directory {
+		return nil
+	}
+	return &mode
 }

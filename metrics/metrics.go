@@ -31,6 +31,7 @@ type Metrics struct {
 	mu          sync.RWMutex // guards all below
 	series      map[Call]callSeries
 	connections []func() int64
+	replyCaches []func() ReplyCache
 }
 
 // Call is a kind of finished call. An empty or zero field is one that the server does not know.
@@ -60,7 +61,7 @@ func New(exports *adapter.Exports, cache *disk.Cache) *Metrics {
 		}, []string{"program", "version", "procedure"}),
 	}
 	m.registry.MustRegister(
-		m.calls, m.durations, storage{exports, cache},
+		m.calls, m.durations, storage{exports, cache}, replies{m},
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "imgnfs_connections", Help: "Open TCP connections."}, m.countConnections),
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)

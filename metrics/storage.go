@@ -8,13 +8,15 @@ import (
 )
 
 var (
-	perExport   = []string{"export"}
-	readBytes   = prometheus.NewDesc("imgnfs_export_read_bytes_total", "File data read.", perExport, nil)
-	sizeBytes   = prometheus.NewDesc("imgnfs_export_size_bytes", "Capacity of the volume.", perExport, nil)
-	freeBytes   = prometheus.NewDesc("imgnfs_export_free_bytes", "Free space on the volume.", perExport, nil)
-	cacheHits   = prometheus.NewDesc("imgnfs_block_cache_hits_total", "Metadata blocks found in memory.", nil, nil)
-	cacheMisses = prometheus.NewDesc("imgnfs_block_cache_misses_total", "Metadata blocks read from an image.", nil, nil)
-	cacheBytes  = prometheus.NewDesc("imgnfs_block_cache_bytes", "Memory that the block cache holds.", nil, nil)
+	perExport    = []string{"export"}
+	readBytes    = prometheus.NewDesc("imgnfs_export_read_bytes_total", "File data read.", perExport, nil)
+	writtenBytes = prometheus.NewDesc("imgnfs_export_written_bytes_total", "File data written.", perExport, nil)
+	writable     = prometheus.NewDesc("imgnfs_export_writable", "1 while the volume can be changed.", perExport, nil)
+	sizeBytes    = prometheus.NewDesc("imgnfs_export_size_bytes", "Capacity of the volume.", perExport, nil)
+	freeBytes    = prometheus.NewDesc("imgnfs_export_free_bytes", "Free space on the volume.", perExport, nil)
+	cacheHits    = prometheus.NewDesc("imgnfs_block_cache_hits_total", "Metadata blocks found in memory.", nil, nil)
+	cacheMisses  = prometheus.NewDesc("imgnfs_block_cache_misses_total", "Metadata blocks read from an image.", nil, nil)
+	cacheBytes   = prometheus.NewDesc("imgnfs_block_cache_bytes", "Memory that the block cache holds.", nil, nil)
 )
 
 // storage reads the counters of the lower layers at each scrape.
@@ -26,13 +28,19 @@ type storage struct {
 // Describe says nothing, which lets the set of exports change.
 func (storage) Describe(chan<- *prometheus.Desc) {}
 
+// samples takes the values of one scrape.
+type samples chan<- prometheus.Metric
+
+func (out samples) counter(desc *prometheus.Desc, value uint64, labels ...string) {
+	out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...)
+}
+
+func (out samples) gauge(desc *prometheus.Desc, value int64, labels ...string) {
+	out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), labels...)
+}
+
 func (s storage) Collect(out chan<- prometheus.Metric) {
-	counter := func(desc *prometheus.Desc, value uint64, labels ...string) {
-		out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...)
-	}
-	gauge := func(desc *prometheus.Desc, value int64, labels ...string) {
-		out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), labels...)
-	}
+	counter, gauge := samples(out).counter, samples(out).gauge
 	stats := s.cache.Stats()
 	counter(cacheHits, stats.Hits)
 	counter(cacheMisses, stats.Misses)
@@ -43,6 +51,8 @@ func (s storage) Collect(out chan<- prometheus.Metric) {
 			continue
 		}
 		counter(readBytes, x.BytesRead(), x.Path())
+		counter(writtenBytes, x.BytesWritten(), x.Path())
+		gauge(writable, map[bool]int64{true: 1}[x.Writable()], x.Path())
 		// A volume that cannot be counted has logged why, and must not fail the scrape.
 		if usage, err := x.Usage(); err == nil {
 			gauge(sizeBytes, usage.TotalBytes, x.Path())

@@ -23,10 +23,14 @@ import (
 	"github.com/imgnfs/imgnfs/server/internal/nfs2"
 	"github.com/imgnfs/imgnfs/server/internal/nfs3"
 	"github.com/imgnfs/imgnfs/server/internal/nfsproc"
+	"github.com/imgnfs/imgnfs/server/internal/replycache"
 )
 
 // DefaultAddress is NFS's own port, on loopback.
 const DefaultAddress = "127.0.0.1:2049"
+
+// DefaultReplyCache is the number of replies that are kept for retransmissions, at about 400 bytes each.
+const DefaultReplyCache = 1 << 16
 
 // Core is an implementation of the protocol.
 type Core string
@@ -54,6 +58,9 @@ type Config struct {
 	Core  Core
 	// Portmap registers with the host's portmapper or, if there is none, runs one on port 111.
 	Portmap bool
+	// ReplyCache is the number of replies to keep, so that a change that is sent twice is made once.
+	// Zero means [DefaultReplyCache], and a negative number none. Only the native core has the cache.
+	ReplyCache int
 	// Metrics, if set, counts calls and connections.
 	Metrics *metrics.Metrics
 	// Logger is told of refused clients and failed calls. Nil means slog's default.
@@ -89,7 +96,7 @@ func Start(config Config) (*Server, error) {
 	}
 	s.addrs = sockets.addrs()
 
-	backend := nfsproc.Backend{Exports: config.Exports, Gate: s.gate}
+	backend := nfsproc.Backend{Exports: config.Exports, Gate: s.gate, Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache))}
 	transport := s.transport(append(mount.Services(config.Exports, s.gate), nfs2.Service(backend), nfs3.Service(backend)))
 	if config.Core == GoNFS {
 		transport.Divert = newGoNFS(config.Exports, s.gate).serve
@@ -97,6 +104,7 @@ func Start(config Config) (*Server, error) {
 	s.calls = sockets.serve(transport)
 	if config.Metrics != nil {
 		config.Metrics.WatchConnections(s.calls.Connections)
+		config.Metrics.WatchReplyCache(backend.Replies.Stats)
 	}
 	s.portmapErr = s.publish(hosts, transport.Services)
 	return s, nil

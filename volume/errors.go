@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"syscall"
 )
 
 // Error is an ordinary refusal: the volume is sound, and the request does not fit it.
@@ -60,7 +61,7 @@ func (e Error) Error() string {
 	return fmt.Sprintf("volume error %d", uint8(e))
 }
 
-// Is makes the refusals match their counterparts in io/fs.
+// Is makes the refusals match their counterparts in the standard library.
 func (e Error) Is(target error) bool {
 	switch target {
 	case fs.ErrNotExist:
@@ -69,6 +70,10 @@ func (e Error) Is(target error) bool {
 		return e == ErrAccess || e == ErrPermission
 	case fs.ErrExist:
 		return e == ErrExist
+	case syscall.ENOSPC:
+		return e == ErrNoSpace
+	case syscall.EFBIG:
+		return e == ErrTooBig
 	case errors.ErrUnsupported:
 		return e == ErrUnsupported
 	case fs.ErrInvalid:

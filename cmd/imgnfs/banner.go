@@ -39,8 +39,8 @@ func (b banner) print(images []servedImage) {
 	}
 	_ = table.Flush()
 	for _, image := range images {
-		for _, note := range notesOn(image.Image) {
-			fmt.Fprintf(&text, "  %s: %s\n", printable.Text(image.path), note)
+		for _, note := range notesOn(image.path, image.Image) {
+			fmt.Fprintf(&text, "  /%s: %s\n", image.name, note)
 		}
 	}
 
@@ -71,8 +71,11 @@ func describePartition(p adapter.Partition) string {
 	if p.Volume == nil {
 		return fmt.Sprintf("-\t%s\tnot served: %s", byteSize(p.Size), printable.Text(p.Err.Error()))
 	}
-	info := p.Volume.Info()
-	return fmt.Sprintf("%s\t%s\tread-only\t%s", info.Format, byteSize(p.Size), printable.Text(info.Label))
+	info, mode := p.Volume.Info(), "read-only"
+	if p.Writable() {
+		mode = "writable"
+	}
+	return fmt.Sprintf("%s\t%s\t%s\t%s", info.Format, byteSize(p.Size), mode, printable.Text(info.Label))
 }
 
 func (b banner) mountCommand(path string) string {

@@ -32,7 +32,16 @@ func explainImage(path string, err error) error {
 	remedy := "check the image, or make it again from its source"
 	container, packed := errors.AsType[*adapter.ContainerError](err)
 	_, damaged := errors.AsType[*volume.CorruptError](err)
+	state, badState := errors.AsType[*adapter.StateError](err)
 	switch {
+	case badState:
+		return fmt.Errorf("%s: its log cannot be kept in %s: %w; choose another folder with --state", path, state.Dir, cause(state.Err))
+	case errors.Is(err, disk.ErrBusy):
+		remedy = "stop that program, or reach the files through its NFS export"
+	case errors.Is(err, disk.ErrMounted):
+		remedy = "unmount it, and detach any loop device with 'losetup -d'"
+	case errors.Is(err, syscall.EROFS):
+		remedy = "open it read-only, or check the card's write-protect switch"
 	case packed:
 		remedy = container.Remedy
 	case damaged:
@@ -40,7 +49,7 @@ func explainImage(path string, err error) error {
 	case errors.Is(err, fs.ErrNotExist):
 		remedy = "check the path of the image or device"
 	case errors.Is(err, fs.ErrPermission):
-		remedy = "give this user read access to it (for a device, usually through the group 'disk')"
+		remedy = "give this user read access to it, and write access to change it (for a device, usually through the group 'disk')"
 	case errors.Is(err, disk.ErrEmpty):
 		remedy = "check that the download or copy finished, or that the reader holds a card"
 	case errors.Is(err, disk.ErrFolder), errors.Is(err, disk.ErrNotDisk):
@@ -72,7 +81,9 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	switch p := partitionAt(image, at); {
 	case p != nil && p.Err != nil:
 		return fmt.Errorf("%v: %s: %w; %s", at, p.Folder(), p.Err, formatsServed)
-	case p == nil && errors.Is(err, fs.ErrNotExist):
+	case p != nil && errors.Is(err, volume.ErrReadOnly):
+		return fmt.Errorf("%v: %s", at, strings.Join(whyReadOnly(at.image, image, *p), "; "))
+	case p == nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, volume.ErrReadOnly)):
 		return fmt.Errorf("%v: no such partition; paths in this image start with /p1 or the like, which 'imgnfs info' lists", at)
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, volume.ErrIsDir), errors.Is(err, volume.ErrNotDir):
 		return fmt.Errorf("%v: %w; 'imgnfs ls' shows what is there", at, cause(err))

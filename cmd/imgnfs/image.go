@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -18,15 +19,22 @@ import (
 
 // imageFlags are those of every command that opens an image.
 type imageFlags struct {
-	codePage int
-	timeZone string
+	codePage        int
+	timeZone, state string
+	force           bool
 }
 
 func (f *imageFlags) register(command *cobra.Command) {
 	command.Flags().IntVar(&f.codePage, "codepage", 437, "OEM code `page` of FAT's short names and labels")
 	command.Flags().StringVar(&f.timeZone, "timezone", "Local", "`zone` of FAT's times: a name such as Europe/Berlin or UTC, or an offset such as +05:30")
+	command.Flags().StringVar(&f.state, "state", "", "`folder` for logs and moved-entry tables (default IMAGE.imgnfs, or $XDG_STATE_HOME/imgnfs for a device)")
 	completeWith(command, "codepage", "437", "850", "852", "866", "932", "936", "949", "950")
 	completeWith(command, "timezone", "Local", "UTC")
+}
+
+// registerForce is for the commands that can write.
+func (f *imageFlags) registerForce(command *cobra.Command) {
+	command.Flags().BoolVar(&f.force, "force", false, "write even to a volume that another system left dirty or damaged")
 }
 
 func completeWith(command *cobra.Command, flag string, values ...string) {
@@ -37,6 +45,8 @@ func (f *imageFlags) options(stderr io.Writer) (adapter.Options, error) {
 	options := adapter.Options{
 		CodePage: fat.CodePage(f.codePage),
 		Cache:    disk.NewCache(disk.DefaultCacheSize),
+		StateDir: f.state,
+		Force:    f.force,
 		Logger:   slog.New(slog.NewTextHandler(stderr, nil)),
 	}
 	if err := options.CodePage.Check(); err != nil {
@@ -61,6 +71,15 @@ func parseTimeZone(text string) (*time.Location, error) {
 	return zone, nil
 }
 
+// closeImage reports a failure to make the last changes durable.
+func closeImage(image *adapter.Image, path string) error {
+	if err := image.Close(); err != nil {
+		first, _, _ := strings.Cut(err.Error(), "\n")
+		return fmt.Errorf("%s: %s; once that is put right, open it for writing again, and its log will make it whole", path, first)
+	}
+	return nil
+}
+
 func openImage(path string, options adapter.Options) (*adapter.Image, error) {
 	image, err := adapter.Open(path, options)
 	if err != nil {
@@ -79,10 +98,6 @@ func (l location) String() string { return l.image + ":" + l.path }
 // parseLocation reads IMAGE:/path or IMAGE. Both parts may hold colons, so the image is the shortest
 // start that names a file.
 func parseLocation(text string) location {
-	isImage := func(path string) bool {
-		info, err := os.Stat(path)
-		return err == nil && !info.IsDir()
-	}
 	split := strings.LastIndex(text, ":/")
 	for i, r := range text + ":" {
 		if r == ':' && isImage(text[:i]) {
@@ -94,6 +109,17 @@ func parseLocation(text string) location {
 		return location{text, "/"}
 	}
 	return location{text[:split], "/" + strings.TrimLeft(text[split+1:], "/")}
+}
+
+func isImage(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && !info.IsDir()
+}
+
+// namesImage tells IMAGE:/path from a path on the host.
+func namesImage(text string) bool {
+	at := parseLocation(text)
+	return at.image != text && isImage(at.image)
 }
 
 // inside opens the image that each argument names, and does the work in it. A failure is reported,
@@ -121,12 +147,12 @@ func (f *imageFlags) inside(command *cobra.Command, args []string, work func(*ad
 // errReported fails a command that has already said why.
 var errReported = errors.New("already reported")
 
-func lookInside(at location, options adapter.Options, stderr io.Writer, work func(*adapter.Filesystem, location) error) error {
+func lookInside(at location, options adapter.Options, stderr io.Writer, work func(*adapter.Filesystem, location) error) (err error) {
 	image, err := openImage(at.image, options)
 	if err != nil {
 		return err
 	}
-	defer image.Close()
+	defer func() { err = cmp.Or(closeImage(image, at.image), err) }()
 	tree, err := image.Filesystem()
 	if err != nil {
 		return explainImage(at.image, err)

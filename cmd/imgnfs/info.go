@@ -35,6 +35,7 @@ type partitionReport struct {
 	Type       string            `json:"type,omitempty"`
 	Name       string            `json:"name,omitempty"`
 	Served     bool              `json:"served"`
+	Writable   bool              `json:"writable"`
 	Error      string            `json:"error,omitempty"`
 	Filesystem string            `json:"filesystem,omitempty"`
 	Label      string            `json:"label,omitempty"`
@@ -73,7 +74,7 @@ func infoCommand() *cobra.Command {
 			}
 			defer image.Close()
 			if !asJSON {
-				return reportOn(args[0], image).print(command.OutOrStdout(), notesOn(image))
+				return reportOn(args[0], image).print(command.OutOrStdout(), notesOn(args[0], image))
 			}
 			encoder := json.NewEncoder(command.OutOrStdout())
 			encoder.SetIndent("", "  ")
@@ -117,6 +118,7 @@ func (r *partitionReport) describe(p adapter.Partition) {
 	}
 	info := p.Volume.Info()
 	r.Served, r.Filesystem, r.Label, r.UUID = true, info.Format, info.Label, info.UUID
+	r.Writable = len(info.Conditions) == 0
 	for _, condition := range info.Conditions {
 		r.Conditions = append(r.Conditions, conditionReport(condition))
 	}
@@ -155,7 +157,7 @@ func (r imageReport) print(out io.Writer, notes []string) error {
 }
 
 // notesOn lists what is wrong with the table and with the volumes that are served.
-func notesOn(image *adapter.Image) []string {
+func notesOn(path string, image *adapter.Image) []string {
 	var notes []string
 	if image.Table != nil {
 		notes = append(notes, image.Table.Warnings...)
@@ -168,8 +170,8 @@ func notesOn(image *adapter.Image) []string {
 		if image.HasFolder() {
 			subject = p.Folder()
 		}
-		for _, condition := range p.Volume.Info().Conditions {
-			notes = append(notes, printable.Text(subject+" is not writable: "+condition.Detail))
+		for _, line := range whyReadOnly(path, image, p) {
+			notes = append(notes, printable.Text(subject+": "+line))
 		}
 	}
 	return notes

@@ -29,7 +29,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 	root := &cobra.Command{
 		Use:   "imgnfs",
 		Short: "Export the FAT and ext file systems in disk images and card readers over NFS",
-		Example: `  imgnfs serve raspios.img
+		Example: `  imgnfs demo
+  imgnfs serve raspios.img
   imgnfs info raspios.img
   imgnfs cat raspios.img:/p1/config.txt`,
 		Version:            version(),
@@ -38,7 +39,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 		DisableSuggestions: true,
 	}
 	root.SetFlagErrorFunc(usageError)
-	root.AddCommand(serveCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), versionCommand())
+	root.AddCommand(serveCommand(), demoCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), versionCommand())
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

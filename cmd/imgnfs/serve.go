@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,6 +30,8 @@ type serveFlags struct {
 	imageFlags
 	listen, portmap, metrics, core string
 	allow                          []string
+	replyCache                     int
+	writable                       bool
 }
 
 func serveCommand() *cobra.Command {
@@ -36,30 +39,33 @@ func serveCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "serve [flags] [NAME=]IMAGE...",
 		Short: "Export images or devices over NFS",
-		Long: `Export images or devices over NFS versions 2 and 3, read-only.
+		Long: `Export images or devices over NFS versions 2 and 3, read-only unless --rw is given.
 
 An unpartitioned image is /NAME. A partitioned image or a device is /NAME/p1, /NAME/p2 and so on,
 and /NAME is a folder that holds them. NAME defaults to the file's name without its extensions.`,
 		Example: `  # To this host only
   imgnfs serve raspios.img
 
-  # To a network, whose root users may read every file
-  imgnfs serve --listen 0.0.0.0:2049 --allow '192.168.1.0/24(no_root_squash)' card=/dev/sdb`,
+  # Writable, to a network whose root users may act as root
+  imgnfs serve --rw --listen 0.0.0.0:2049 --allow '192.168.1.0/24(no_root_squash)' card=/dev/sdb`,
 		Args: needs("at least one image or device", 1, -1),
 		RunE: flags.serve,
 	}
-	flags.register(command)
+	flags.imageFlags.register(command)
+	flags.registerForce(command)
+	flags.registerNetwork(command)
+	command.Flags().BoolVar(&flags.writable, "rw", false, "open the images for writing")
 	return command
 }
 
-func (f *serveFlags) register(command *cobra.Command) {
-	f.imageFlags.register(command)
+func (f *serveFlags) registerNetwork(command *cobra.Command) {
 	set := command.Flags()
 	set.StringVar(&f.listen, "listen", server.DefaultAddress, "`address` for NFS and MOUNT, on TCP and UDP")
 	set.StringArrayVar(&f.allow, "allow", nil, "admit a `CLIENT(options)` as in exports(5); repeatable, and needed beyond loopback")
 	set.StringVar(&f.portmap, "portmap", "auto", "`mode`: auto registers with rpcbind or serves port 111, off does neither")
 	set.StringVar(&f.metrics, "metrics", "", "`address` for HTTP: /metrics, /healthz and /readyz")
 	set.StringVar(&f.core, "core", string(server.Native), "protocol `engine`: native, or go-nfs (version 3 on TCP only)")
+	set.IntVar(&f.replyCache, "reply-cache", server.DefaultReplyCache, "`number` of replies kept so that a repeated change is made once; 0 turns that off")
 	completeWith(command, "portmap", "auto", "off")
 	completeWith(command, "core", string(server.Native), string(server.GoNFS))
 }
@@ -67,6 +73,9 @@ func (f *serveFlags) register(command *cobra.Command) {
 func (f *serveFlags) config() (server.Config, error) {
 	config := server.Config{
 		Exports: new(adapter.Exports), Address: f.listen, Core: server.Core(f.core), Portmap: f.portmap == "auto",
+	}
+	if config.ReplyCache = cmp.Or(f.replyCache, -1); f.replyCache < 0 {
+		return config, errors.New("--reply-cache cannot be negative; 0 turns it off")
 	}
 	if f.portmap != "auto" && f.portmap != "off" {
 		return config, fmt.Errorf("--portmap: there is no mode %q; use auto or off", f.portmap)
@@ -97,7 +106,7 @@ func parseExport(arg string) (name, path string) {
 	return name, path
 }
 
-func (f *serveFlags) serve(command *cobra.Command, args []string) error {
+func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 	options, err := f.options(command.ErrOrStderr())
 	if err != nil {
 		return err
@@ -106,7 +115,7 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	config.Logger = options.Logger
+	config.Logger, options.Writable = options.Logger, f.writable
 	if f.metrics != "" {
 		config.Metrics = metrics.New(config.Exports, options.Cache)
 		web, err := serveHTTP(f.metrics, config.Metrics, options.Logger)
@@ -119,11 +128,11 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) error {
 	var images []servedImage
 	for _, arg := range args {
 		name, path := parseExport(arg)
-		image, err := openImage(path, options)
-		if err != nil {
-			return err
+		image, openErr := openImage(path, options)
+		if openErr != nil {
+			return openErr
 		}
-		defer image.Close()
+		defer func() { err = cmp.Or(closeImage(image, path), err) }()
 		if err := config.Exports.Add(name, image); err != nil {
 			return explainImage(path, err)
 		}

@@ -2,6 +2,7 @@
 package testenv
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"os/exec"
@@ -46,7 +47,10 @@ func NeedRoot(t testing.TB) {
 // Command prepares a tool to run in UTC and UTF-8, and to end with the test.
 func Command(t testing.TB, tool string, args ...string) *exec.Cmd {
 	t.Helper()
-	cmd := exec.CommandContext(t.Context(), Tool(t, tool), args...)
+	// The test's own context has already ended when a clean-up runs a checker.
+	ctx, cancel := context.WithCancel(context.WithoutCancel(t.Context()))
+	t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, Tool(t, tool), args...)
 	cmd.Env = append(os.Environ(), "TZ=UTC", "LC_ALL=C.UTF-8", "MTOOLS_SKIP_CHECK=1")
 	return cmd
 }

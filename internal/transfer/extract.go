@@ -72,14 +72,14 @@ func (x Extraction) Run(ctx context.Context) error {
 	e.add(ctx, item{".", info.(adapter.FileInfo)})
 	for _, it := range e.items {
 		if _, parentMade := e.made[path.Dir(it.path)]; ctx.Err() == nil && (parentMade || it.path == ".") {
-			e.report(ctx, it, e.write(ctx, it))
+			e.report(ctx, e.source(it.path), e.write(ctx, it))
 			e.advance(1, 0)
 		}
 	}
 	// Backwards, because filling a directory needs its write permission and changes its time.
 	for _, it := range slices.Backward(e.items) {
 		if it.info.IsDir() && e.made[it.path] {
-			e.report(ctx, it, e.setAttributes(e.hostPath(it.path), it.info))
+			e.report(ctx, e.source(it.path), e.setAttributes(e.hostPath(it.path), it.info))
 		}
 	}
 	return e.result(ctx)
@@ -97,12 +97,6 @@ func (x Extraction) place(source fs.FileInfo) (folder, name string, err error) {
 	}
 	target := filepath.Clean(x.Target)
 	return filepath.Dir(target), filepath.Base(target), nil
-}
-
-func (e *extractor) report(ctx context.Context, it item, err error) {
-	if err != nil && ctx.Err() == nil {
-		e.fail(e.source(it.path), err)
-	}
 }
 
 func (e *extractor) hostPath(relative string) string { return filepath.Join(e.name, relative) }

@@ -2,6 +2,7 @@ package nfs2
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	nfs "github.com/willscott/go-nfs"
@@ -16,6 +17,7 @@ import (
 const (
 	maxData  = 8192
 	maxPath  = 1024
+	maxSize  = math.MaxUint32
 	attrSize = 68
 )
 
@@ -24,6 +26,8 @@ const statBlock = 512
 
 // fifoDevice is the device number that marks a character device as a FIFO.
 const fifoDevice = math.MaxUint32
+
+const typeMask = 0o170000
 
 // typeBits are the file types that the mode repeats (section 2.3.5).
 var typeBits = [...]uint32{
@@ -85,3 +89,40 @@ func foldFileID(id volume.FileID) uint32 { return uint32(id) ^ uint32(id>>32) }
 
 // packDevice uses Linux's layout, which for small numbers is the traditional major<<8 | minor.
 func packDevice(d volume.Device) uint32 { return d.Minor&0xFF | d.Major&0xFFF<<8 | d.Minor&^0xFF<<12 }
+
+func unpackDevice(d uint32) volume.Device {
+	return volume.Device{Major: d >> 8 & 0xFFF, Minor: d&0xFF | d>>12&^0xFF}
+}
+
+// unset marks a field of a sattr that is to be left alone.
+const unset = math.MaxUint32
+
+// settings reads a sattr, and the type that its mode has, if any.
+func (r request) settings() (s volume.Settings, kind volume.Type) {
+	// Some clients send -1 as a 16-bit mode.
+	if mode := r.Args.Uint32(); uint16(mode) != math.MaxUint16 {
+		s.Mode = new(volume.Mode(mode) & volume.ModeMask)
+		kind = volume.Type(max(0, slices.Index(typeBits[:], mode&typeMask)))
+	}
+	s.UID, s.GID = nfsproc.Unless[volume.UID](unset, r.Args.Uint32()), nfsproc.Unless[volume.GID](unset, r.Args.Uint32())
+	s.Size = nfsproc.Unless[int64](unset, r.Args.Uint32())
+	s.Accessed, s.Modified = r.timeSetting(), r.timeSetting()
+	// Sun's clients mark only the second time when they mean both.
+	if s.Accessed != nil && s.Modified != nil && s.Modified.IsZero() {
+		s.Accessed = s.Modified
+	}
+	return s, kind
+}
+
+// timeSetting follows Sun's convention that a million microseconds ask for the server's time.
+func (r request) timeSetting() *time.Time {
+	const million = 1_000_000
+	switch seconds, microseconds := r.Args.Uint32(), r.Args.Uint32(); {
+	case seconds == unset || microseconds == unset:
+		return nil
+	case microseconds >= million:
+		return new(time.Time)
+	default:
+		return new(time.Unix(int64(seconds), int64(microseconds)*1000))
+	}
+}

@@ -8,28 +8,31 @@ import (
 
 // Service returns the program.
 func Service(backend nfsproc.Backend) rpc.Service {
-	procedure := func(name string, serve func(request)) rpc.Procedure {
-		return backend.Procedure(name, func(r *nfsproc.Request) { serve(request{r}) })
+	query := func(name string, serve func(request)) rpc.Procedure {
+		return backend.Query(name, func(r *nfsproc.Request) { serve(request{r}) })
+	}
+	change := func(name string, serve func(request)) rpc.Procedure {
+		return backend.Change(name, func(r *nfsproc.Request) { serve(request{r}) })
 	}
 	// Section 2.2. ROOT and WRITECACHE take nothing and do nothing.
 	return rpc.Service{Program: rpc.NFS, Version: 2, Procedures: []rpc.Procedure{
 		0:  rpc.Null,
-		1:  procedure("getattr", request.getAttr),
-		2:  procedure("setattr", request.refuseChange),
+		1:  query("getattr", request.getAttr),
+		2:  change("setattr", request.setAttr),
 		3:  {Name: "root", Serve: rpc.Null.Serve},
-		4:  procedure("lookup", request.lookup),
-		5:  procedure("readlink", request.readLink),
-		6:  procedure("read", request.read),
+		4:  query("lookup", request.lookup),
+		5:  query("readlink", request.readLink),
+		6:  query("read", request.read),
 		7:  {Name: "writecache", Serve: rpc.Null.Serve},
-		8:  procedure("write", request.refuseChange),
-		9:  procedure("create", request.refuseChange),
-		10: procedure("remove", request.refuseChange),
-		11: procedure("rename", request.refuseChange),
-		12: procedure("link", request.refuseChange),
-		13: procedure("symlink", request.refuseChange),
-		14: procedure("mkdir", request.refuseChange),
-		15: procedure("rmdir", request.refuseChange),
-		16: procedure("readdir", request.readDir),
-		17: procedure("statfs", request.statFS),
+		8:  change("write", request.write),
+		9:  change("create", request.create),
+		10: change("remove", request.remove),
+		11: change("rename", request.rename),
+		12: change("link", request.link),
+		13: change("symlink", request.symlink),
+		14: change("mkdir", request.mkdir),
+		15: change("rmdir", request.rmdir),
+		16: query("readdir", request.readDir),
+		17: query("statfs", request.statFS),
 	}}
 }

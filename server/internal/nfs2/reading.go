@@ -1,7 +1,6 @@
 package nfs2
 
 import (
-	"cmp"
 	"math"
 
 	"github.com/imgnfs/imgnfs/adapter"
@@ -93,10 +92,4 @@ func (r request) statFS() {
 		block *= 2
 	}
 	r.Reply.Uint32(maxData, clamp(block), clamp(usage.TotalBytes/block), clamp(usage.FreeBytes/block), clamp(usage.AvailableBytes/block))
-}
-
-// refuseChange answers the procedures that would change something. Each starts with a handle.
-func (r request) refuseChange() {
-	_, err := r.Resolve(r.handle())
-	r.succeeds(cmp.Or[error](err, volume.ErrReadOnly))
 }

@@ -1,6 +1,7 @@
 package nfs3
 
 import (
+	"math"
 	"time"
 
 	nfs "github.com/willscott/go-nfs"
@@ -8,6 +9,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/server/internal/nfsproc"
+	"github.com/imgnfs/imgnfs/volume"
 )
 
 // postOpSize is a post_op_attr with its attributes.
@@ -61,4 +63,48 @@ func (r request) putPostOpAttr(n adapter.Node) {
 func (r request) putTime(t time.Time) {
 	wire := nfsproc.Time(t)
 	r.Reply.Uint32(wire.Seconds, wire.Nseconds)
+}
+
+// putChange appends a wcc_data.
+func (r request) putChange(c adapter.Change) {
+	r.Reply.Bool(c.Before.Export() != nil)
+	if c.Before.Export() != nil {
+		r.Reply.Uint64(uint64(c.Before.Attr.Size))
+		r.putTime(c.Before.Attr.Modified)
+		r.putTime(c.Before.Attr.Changed)
+	}
+	r.putPostOpAttr(c.After)
+}
+
+func (r request) time() *time.Time {
+	return new(time.Unix(int64(r.Args.Uint32()), int64(r.Args.AtMost(uint32(time.Second-1)))))
+}
+
+// settings reads a sattr3.
+func (r request) settings() (s volume.Settings) {
+	if r.Args.Bool() {
+		s.Mode = new(volume.Mode(r.Args.Uint32()) & volume.ModeMask)
+	}
+	if r.Args.Bool() {
+		s.UID = nfsproc.Unless[volume.UID](math.MaxUint32, r.Args.Uint32())
+	}
+	if r.Args.Bool() {
+		s.GID = nfsproc.Unless[volume.GID](math.MaxUint32, r.Args.Uint32())
+	}
+	if r.Args.Bool() {
+		s.Size = new(int64(min(r.Args.Uint64(), math.MaxInt64)))
+	}
+	s.Accessed, s.Modified = r.timeSetting(), r.timeSetting()
+	return s
+}
+
+func (r request) timeSetting() *time.Time {
+	const serverTime, clientTime = 1, 2
+	switch r.Args.AtMost(clientTime) {
+	case serverTime:
+		return new(time.Time)
+	case clientTime:
+		return r.time()
+	}
+	return nil
 }

@@ -10,36 +10,42 @@ import (
 	"github.com/imgnfs/imgnfs/server/internal/nfsproc"
 )
 
-var procedures = map[nfs.NFSProcedure]func(request){
+var queries = map[nfs.NFSProcedure]func(request){
 	nfs.NFSProcedureGetAttr:     request.getAttr,
-	nfs.NFSProcedureSetAttr:     request.refuseChange,
 	nfs.NFSProcedureLookup:      request.lookup,
 	nfs.NFSProcedureAccess:      request.access,
 	nfs.NFSProcedureReadlink:    request.readLink,
 	nfs.NFSProcedureRead:        request.read,
-	nfs.NFSProcedureWrite:       request.refuseChange,
-	nfs.NFSProcedureCreate:      request.refuseChange,
-	nfs.NFSProcedureMkDir:       request.refuseChange,
-	nfs.NFSProcedureSymlink:     request.refuseChange,
-	nfs.NFSProcedureMkNod:       request.refuseChange,
-	nfs.NFSProcedureRemove:      request.refuseChange,
-	nfs.NFSProcedureRmDir:       request.refuseChange,
-	nfs.NFSProcedureRename:      request.refuseRename,
-	nfs.NFSProcedureLink:        request.refuseLink,
 	nfs.NFSProcedureReadDir:     request.readDir,
 	nfs.NFSProcedureReadDirPlus: request.readDirPlus,
 	nfs.NFSProcedureFSStat:      request.fsStat,
 	nfs.NFSProcedureFSInfo:      request.fsInfo,
 	nfs.NFSProcedurePathConf:    request.pathConf,
-	nfs.NFSProcedureCommit:      request.refuseChange,
+	nfs.NFSProcedureCommit:      request.commit,
+}
+
+var changes = map[nfs.NFSProcedure]func(request){
+	nfs.NFSProcedureSetAttr: request.setAttr,
+	nfs.NFSProcedureWrite:   request.write,
+	nfs.NFSProcedureCreate:  request.create,
+	nfs.NFSProcedureMkDir:   request.mkdir,
+	nfs.NFSProcedureSymlink: request.symlink,
+	nfs.NFSProcedureMkNod:   request.mknod,
+	nfs.NFSProcedureRemove:  request.remove,
+	nfs.NFSProcedureRmDir:   request.rmdir,
+	nfs.NFSProcedureRename:  request.rename,
+	nfs.NFSProcedureLink:    request.link,
 }
 
 // Service returns the program.
 func Service(backend nfsproc.Backend) rpc.Service {
 	table := make([]rpc.Procedure, nfs.NFSProcedureCommit+1)
 	table[nfs.NFSProcedureNull] = rpc.Null
-	for number, serve := range procedures {
-		table[number] = backend.Procedure(strings.ToLower(number.String()), func(r *nfsproc.Request) { serve(request{r}) })
+	for number, serve := range queries {
+		table[number] = backend.Query(strings.ToLower(number.String()), func(r *nfsproc.Request) { serve(request{r}) })
+	}
+	for number, serve := range changes {
+		table[number] = backend.Change(strings.ToLower(number.String()), func(r *nfsproc.Request) { serve(request{r}) })
 	}
 	return rpc.Service{Program: rpc.NFS, Version: 3, Procedures: table}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/server/internal/replycache"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -18,6 +19,7 @@ import (
 type Backend struct {
 	Exports *adapter.Exports
 	Gate    *gate.Gate
+	Replies *replycache.Cache
 }
 
 // Request is a call from an admitted client.
@@ -29,18 +31,33 @@ type Request struct {
 	status  nfs.NFSStatus
 }
 
-// Procedure admits the caller before serve runs. That reads all its arguments, calls
-// [Request.Resolve], and replies from [Request.Reports] on.
-func (b Backend) Procedure(name string, serve func(*Request)) rpc.Procedure {
+// Query makes a procedure that may run twice. It admits the caller before serve runs, which reads
+// all its arguments, calls [Request.Resolve], and replies from [Request.Reports] on.
+func (b Backend) Query(name string, serve func(*Request)) rpc.Procedure {
+	return b.procedure(name, func(r *Request) (rpc.Outcome, error) { return r.run(serve) })
+}
+
+// Change is Query for a procedure that must run once. That includes WRITE and SETATTR, whose late
+// copies would undo newer changes.
+func (b Backend) Change(name string, serve func(*Request)) rpc.Procedure {
+	return b.procedure(name, func(r *Request) (rpc.Outcome, error) {
+		return b.Replies.Once(r.Call, func() (rpc.Outcome, error) { return r.run(serve) })
+	})
+}
+
+func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error)) rpc.Procedure {
 	return rpc.Procedure{Name: name, Serve: func(c *rpc.Call) (rpc.Outcome, error) {
 		caller, admitted := b.Gate.Caller(c)
 		if !admitted {
 			return "", rpc.ErrTooWeak
 		}
-		r := Request{Call: c, Caller: caller, exports: b.Exports}
-		serve(&r)
-		return rpc.Outcome(nfsstat.Name(r.status)), c.Args.Err()
+		return run(&Request{Call: c, Caller: caller, exports: b.Exports})
 	}}
+}
+
+func (r *Request) run(serve func(*Request)) (rpc.Outcome, error) {
+	serve(r)
+	return rpc.Outcome(nfsstat.Name(r.status)), r.Args.Err()
 }
 
 // Resolve finds a handle's node. It fails if any argument was malformed, so nothing acts on those.
@@ -49,6 +66,22 @@ func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 		return adapter.Node{}, err
 	}
 	return r.exports.Resolve(handle)
+}
+
+// ResolveBoth is Resolve for two handles.
+func (r *Request) ResolveBoth(first, second []byte) (a, b adapter.Node, err error) {
+	if a, err = r.Resolve(first); err == nil {
+		b, err = r.Resolve(second)
+	}
+	return a, b, err
+}
+
+// Unless returns a setting, or nil for the value that means none.
+func Unless[T ~uint32 | ~int64](none, value uint32) *T {
+	if value == none {
+		return nil
+	}
+	return new(T(value))
 }
 
 // Name reads a file name. One that is too long is the volume's to refuse.

@@ -1,4 +1,3 @@
-// Package transfer copies trees between an image and the host.
 package transfer
 
 import (
@@ -13,51 +12,6 @@ import (
 
 // maxPath bounds the depth of a tree that is copied.
 const maxPath = 4096
-
-// ErrIncomplete means that the copy ran to its end, and [Observer.Failed] was told what it lacks.
-var ErrIncomplete = errors.New("some files were not copied")
-
-// Progress is how far a copy has come.
-type Progress struct {
-	Files, TotalFiles int
-	Bytes, TotalBytes int64
-}
-
-// Observer is told how a copy goes. Paths are untrusted text.
-type Observer interface {
-	Advanced(Progress)
-	// Skipped reports a device, FIFO or socket, which have no contents to copy.
-	Skipped(path string)
-	Failed(path string, err error)
-}
-
-// tally counts for an observer.
-type tally struct {
-	observer Observer
-	progress Progress
-	failed   bool
-}
-
-func (t *tally) fail(path string, err error) {
-	if cause, ok := errors.AsType[*fs.PathError](err); ok {
-		err = cause.Err
-	}
-	t.failed = true
-	t.observer.Failed(path, err)
-}
-
-func (t *tally) advance(files int, bytes int64) {
-	t.progress.Files += files
-	t.progress.Bytes += bytes
-	t.observer.Advanced(t.progress)
-}
-
-func (t *tally) result(ctx context.Context) error {
-	if t.failed && ctx.Err() == nil {
-		return ErrIncomplete
-	}
-	return ctx.Err()
-}
 
 // item is one node to copy. Its path is relative to the top of the copy.
 type item struct {
@@ -95,10 +49,7 @@ func (s *survey) add(ctx context.Context, it item) {
 		s.seen[handle] = true
 	}
 	s.items = append(s.items, it)
-	s.progress.TotalFiles++
-	if it.info.Mode().IsRegular() {
-		s.progress.TotalBytes += it.info.Size()
-	}
+	s.count(it.info)
 	if !it.info.IsDir() || ctx.Err() != nil {
 		return
 	}

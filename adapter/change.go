@@ -1,0 +1,91 @@
+package adapter
+
+import (
+	"errors"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Change is a node just before and just after an operation, with nothing else between the two. After
+// a failure Before is zero, and After is the node as it was last seen.
+type Change struct {
+	Before, After Node
+}
+
+// Stability says whether a write must be durable before it returns.
+type Stability bool
+
+// An unstable write is made durable by [Node.Commit], or within seconds.
+const (
+	Stable   Stability = true
+	Unstable Stability = false
+)
+
+// transaction is a change under way, for one caller.
+type transaction struct {
+	volume.Editor
+	export *Export
+	caller *Caller
+}
+
+func (x *Export) checkWritable(caller *Caller) error {
+	if caller.ReadOnly || !x.Writable() {
+		return volume.ErrReadOnly
+	}
+	return nil
+}
+
+// update runs work in a transaction. Each change names a node as its After, gets its Before as the
+// transaction starts, and a new After as it ends.
+func (x *Export) update(caller *Caller, stability Stability, work func(transaction) error, changes ...*Change) error {
+	if err := x.checkWritable(caller); err != nil {
+		return err
+	}
+	how := volume.Transaction{Unstable: caller.Unstable || stability == Unstable, UID: caller.UID, GID: caller.GID, Groups: caller.Groups}
+	err := x.writable.Update(how, func(editor volume.Editor) (err error) {
+		t := transaction{editor, x, caller}
+		for _, c := range changes {
+			if c.Before, err = t.node(c.After.Attr.Ref); err != nil {
+				return err
+			}
+		}
+		if err := work(t); err != nil {
+			return err
+		}
+		for _, c := range changes {
+			if c.After, err = t.node(c.Before.Attr.Ref); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	for _, c := range changes {
+		if err != nil {
+			*c = Change{After: c.Before}
+		}
+	}
+	return x.faults.note(err)
+}
+
+func (t transaction) node(ref volume.Ref) (Node, error) { return t.export.wrap(t.Attr(ref)) }
+
+// entry is a name in a directory that is being changed. Its node is zero if the name is free.
+type entry struct {
+	// name is as the volume stores it.
+	name string
+	node Node
+}
+
+func (e entry) exists() bool { return e.node.export != nil }
+
+func (t transaction) lookup(dir Node, name string) (entry, error) {
+	if err := dir.checkDirectory(t.caller, MayExecute); err != nil {
+		return entry{}, err
+	}
+	stored, attr, err := dir.findStored(t, name)
+	if errors.Is(err, volume.ErrNotExist) {
+		return entry{name: name}, nil
+	}
+	node, err := t.export.wrap(attr, err)
+	return entry{stored, node}, err
+}

@@ -1,0 +1,195 @@
+package adapter
+
+import (
+	"cmp"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Creation describes a node for [Node.Create].
+type Creation struct {
+	Type volume.Type
+	// Settings are the first attributes. Only root can choose the owner.
+	Settings volume.Settings
+	// Target is for a symbolic link, and Device for a device.
+	Target string
+	Device volume.Device
+
+	// MayExist accepts a regular file that is there already. Of the settings it gets only the size.
+	MayExist bool
+	// Verifier accepts only a file that was made with the same one, and not changed since.
+	Verifier *volume.Verifier
+}
+
+// Create adds a node to a directory, and returns it with the directory's change.
+func (n Node) Create(caller *Caller, name string, c Creation) (Node, Change, error) {
+	var made Node
+	change := Change{After: n}
+	err := n.export.update(caller, Stable, func(t transaction) error {
+		found, err := t.lookup(change.Before, name)
+		ref := found.node.Attr.Ref
+		switch {
+		case err != nil:
+		case found.exists():
+			err = t.reuse(found.node, c)
+		default:
+			ref, err = t.create(change.Before, name, c)
+		}
+		if err == nil {
+			made, err = t.node(ref)
+		}
+		return err
+	}, &change)
+	if err != nil {
+		return Node{}, change, err
+	}
+	return made, change, nil
+}
+
+func (t transaction) reuse(existing Node, c Creation) error {
+	if existing.Attr.Type != volume.Regular || c.Type != volume.Regular {
+		return volume.ErrExist
+	}
+	if c.MayExist {
+		return t.setAttr(existing, volume.Settings{Size: c.Settings.Size})
+	}
+	if stored, ok := t.Verifier(existing.Attr.Ref); ok && c.Verifier != nil && stored == *c.Verifier {
+		return nil
+	}
+	return volume.ErrExist
+}
+
+func (t transaction) create(dir Node, name string, c Creation) (volume.Ref, error) {
+	if err := dir.checkDirectory(t.caller, MayWrite); err != nil {
+		return volume.Ref{}, err
+	}
+	if (c.Type == volume.BlockDevice || c.Type == volume.CharDevice) && !t.caller.isRoot() {
+		return volume.Ref{}, volume.ErrPermission
+	}
+	attr, err := t.Create(dir.Attr.Ref, name, c.newNode(t.caller, dir))
+	rest := volume.Settings{Accessed: c.Settings.Accessed, Modified: c.Settings.Modified}
+	if size := c.Settings.Size; size != nil && *size != 0 && c.Type == volume.Regular {
+		rest.Size = size
+	}
+	if err == nil && rest != (volume.Settings{}) {
+		err = t.SetAttr(attr.Ref, rest)
+	}
+	return attr.Ref, err
+}
+
+func (c Creation) newNode(caller *Caller, dir Node) volume.NewNode {
+	node := volume.NewNode{Type: c.Type, Mode: c.mode(), UID: caller.UID, GID: caller.GID, Target: c.Target, Device: c.Device, Verifier: c.Verifier}
+	if dir.Attr.Mode&volume.SetGID != 0 {
+		node.GID = dir.Attr.GID
+	}
+	if caller.isRoot() {
+		node.UID, node.GID = *cmp.Or(c.Settings.UID, &node.UID), *cmp.Or(c.Settings.GID, &node.GID)
+	} else if !caller.inGroup(node.GID) {
+		node.Mode &^= volume.SetGID
+	}
+	if c.Type == volume.Directory {
+		node.Mode |= dir.Attr.Mode & volume.SetGID
+	}
+	return node
+}
+
+func (c Creation) mode() volume.Mode {
+	switch {
+	case c.Type == volume.Symlink:
+		return 0o777
+	case c.Settings.Mode != nil:
+		return *c.Settings.Mode
+	case c.Verifier != nil:
+		// The client sets the real mode next.
+		return 0o600
+	case c.Type == volume.Directory:
+		return 0o777 &^ umask
+	}
+	return 0o666 &^ umask
+}
+
+// Link gives the node another name, and returns its change and the directory's.
+func (n Node) Link(caller *Caller, dir Node, name string) (linked, parent Change, err error) {
+	linked, parent = Change{After: n}, Change{After: dir}
+	if dir.export != n.export {
+		return linked, parent, volume.ErrCrossVolume
+	}
+	err = n.export.update(caller, Stable, func(t transaction) error {
+		found, err := t.lookup(parent.Before, name)
+		if err == nil && !found.exists() {
+			err = parent.Before.checkDirectory(caller, MayWrite)
+		}
+		if err != nil {
+			return err
+		}
+		return t.Link(n.Attr.Ref, dir.Attr.Ref, found.name)
+	}, &linked, &parent)
+	return linked, parent, err
+}
+
+// Remove takes a name that is not a directory's out of a directory.
+func (n Node) Remove(caller *Caller, name string) (Change, error) {
+	return n.remove(caller, name, false)
+}
+
+// RemoveDir takes an empty directory out of a directory.
+func (n Node) RemoveDir(caller *Caller, name string) (Change, error) {
+	return n.remove(caller, name, true)
+}
+
+func (n Node) remove(caller *Caller, name string, wantDir bool) (Change, error) {
+	change := Change{After: n}
+	err := n.export.update(caller, Stable, func(t transaction) error {
+		found, err := t.removable(change.Before, name)
+		switch isDir := found.node.Attr.Type == volume.Directory; {
+		case err != nil:
+			return err
+		case !found.exists():
+			return volume.ErrNotExist
+		case isDir && !wantDir:
+			return volume.ErrIsDir
+		case !isDir && wantDir:
+			return volume.ErrNotDir
+		}
+		return t.Remove(n.Attr.Ref, found.name)
+	}, &change)
+	return change, err
+}
+
+// removable looks up a name, and checks that the caller may take away whatever has it.
+func (t transaction) removable(dir Node, name string) (entry, error) {
+	found, err := t.lookup(dir, name)
+	if err == nil {
+		err = dir.checkDirectory(t.caller, MayWrite)
+	}
+	if err == nil && found.exists() {
+		err = dir.checkUnlink(t.caller, found.node)
+	}
+	return found, err
+}
+
+// Rename moves a name from this directory to another, or to the same, replacing what is there.
+func (n Node) Rename(caller *Caller, name string, toDir Node, toName string) (from, to Change, err error) {
+	from, to = Change{After: n}, Change{After: toDir}
+	if toDir.export != n.export {
+		return from, to, volume.ErrCrossVolume
+	}
+	err = n.export.update(caller, Stable, func(t transaction) error {
+		source, sourceErr := t.removable(from.Before, name)
+		target, targetErr := t.removable(to.Before, toName)
+		switch err := cmp.Or(sourceErr, targetErr); {
+		case err != nil:
+			return err
+		case !source.exists():
+			return volume.ErrNotExist
+		// A directory's ".." is changed by a move.
+		case source.node.Attr.Type == volume.Directory && !n.is(toDir) && !source.node.modeGrants(caller).Has(MayWrite):
+			return volume.ErrAccess
+		case n.is(toDir) && target.name == source.name && toName != name:
+			// It is another spelling of the source's own name, so that is what is wanted.
+			target.name = toName
+		}
+		return t.Rename(n.Attr.Ref, source.name, toDir.Attr.Ref, target.name)
+	}, &from, &to)
+	return from, to, err
+}

@@ -1,0 +1,116 @@
+package adapter
+
+import (
+	"cmp"
+	"time"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/internal/nfsstat"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// ErrChanged means that a node's change time was not the one that [Node.SetAttr] was to expect.
+var ErrChanged error = nfsstat.Error(nfs.NFSStatusNotSync)
+
+// atEnd is the offset of an append.
+const atEnd = -1
+
+// Write puts all of p into a regular file, or none of it.
+func (n Node) Write(caller *Caller, p []byte, off int64, stability Stability) (Change, error) {
+	if off < 0 {
+		return Change{After: n}, volume.ErrInvalid
+	}
+	return n.write(caller, p, off, stability)
+}
+
+func (n Node) write(caller *Caller, p []byte, off int64, stability Stability) (Change, error) {
+	change := Change{After: n}
+	err := n.export.update(caller, stability, func(t transaction) error {
+		file, at := change.Before, off
+		if at == atEnd {
+			at = file.Attr.Size
+		}
+		if err := file.checkWriteData(caller); err != nil {
+			return err
+		}
+		if err := t.Write(file.Attr.Ref, p, at); err != nil || caller.isRoot() || len(p) == 0 {
+			return err
+		}
+		if mode := file.withoutPrivilege(); mode != nil {
+			return t.SetAttr(file.Attr.Ref, volume.Settings{Mode: mode})
+		}
+		return nil
+	}, &change)
+	if err == nil {
+		n.export.bytesWritten.Add(uint64(len(p)))
+	}
+	return change, err
+}
+
+// Commit makes every earlier write durable. It fails if any may have been lost.
+func (n Node) Commit(caller *Caller) (Change, error) {
+	// A volume that has turned read-only may still have writes to answer for.
+	if n.export.writable == nil || caller.ReadOnly {
+		return Change{After: n}, volume.ErrReadOnly
+	}
+	if err := n.export.writable.Sync(); err != nil {
+		return Change{}, n.export.faults.note(err)
+	}
+	// Attributes from before the wait could be older than those of a reply that overtook this one.
+	after, _ := n.export.node(n.Attr.Ref)
+	return Change{After: after}, nil
+}
+
+// SetAttr changes attributes. If ifChanged is not nil, it must equal the node's change time.
+func (n Node) SetAttr(caller *Caller, settings volume.Settings, ifChanged *time.Time) (Change, error) {
+	change := Change{After: n}
+	err := n.export.update(caller, Stable, func(t transaction) error {
+		if ifChanged != nil && !ifChanged.Equal(change.Before.Attr.Changed) {
+			return ErrChanged
+		}
+		return t.setAttr(change.Before, settings)
+	}, &change)
+	return change, err
+}
+
+func (t transaction) setAttr(n Node, s volume.Settings) error {
+	if n.Attr.Type == volume.Symlink {
+		s.Mode = nil
+	}
+	if n.export.info.Features.Has(volume.Owners) {
+		dropsPrivilege := n.withoutPrivilege()
+		// Before a write to a setuid file, Linux clears the bit itself, as the writer.
+		if s.Mode != nil && dropsPrivilege != nil && *s.Mode == *dropsPrivilege && n.checkWriteData(t.caller) == nil {
+			s.Mode = nil
+		} else if s.UID == nil && s.GID == nil && (s.Size == nil || t.caller.isRoot()) {
+			dropsPrivilege = nil
+		}
+		if err := n.checkSettings(t.caller, s); err != nil {
+			return err
+		}
+		if s.Mode != nil && !t.caller.isRoot() && !t.caller.inGroup(*cmp.Or(s.GID, &n.Attr.GID)) {
+			s.Mode = new(*s.Mode &^ volume.SetGID)
+		}
+		s.Mode = cmp.Or(s.Mode, dropsPrivilege)
+	}
+	return t.SetAttr(n.Attr.Ref, s)
+}
+
+// checkSettings has the rules of chmod(2), chown(2), truncate(2) and utimensat(2).
+func (n Node) checkSettings(caller *Caller, s volume.Settings) error {
+	isChosen := func(t *time.Time) bool { return t != nil && !t.IsZero() }
+	switch {
+	case caller.isRoot():
+		return nil
+	case n.ownedBy(caller):
+		if s.UID != nil && *s.UID != n.Attr.UID || s.GID != nil && *s.GID != n.Attr.GID && !caller.inGroup(*s.GID) {
+			return volume.ErrPermission
+		}
+	case s.Mode != nil, s.UID != nil, s.GID != nil, isChosen(s.Accessed), isChosen(s.Modified):
+		return volume.ErrPermission
+	case s != volume.Settings{} && !n.modeGrants(caller).Has(MayWrite):
+		return volume.ErrAccess
+	}
+	return nil
+}

@@ -1,0 +1,104 @@
+package adapter
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// StateError reports that an image's logs have nowhere to go, or cannot be used.
+type StateError struct {
+	Dir string
+	Err error
+}
+
+func (e *StateError) Error() string { return fmt.Sprintf("its log in %s: %v", e.Dir, e.Err) }
+
+func (e *StateError) Unwrap() error { return e.Err }
+
+// stateFolder gives all devices one folder, because a card may come back under another name.
+func (m *Image) stateFolder(path string) (string, error) {
+	dir := m.options.StateDir
+	if m.IsDevice {
+		if dir == "" {
+			home, err := stateHome()
+			return filepath.Join(home, "imgnfs", "devices"), err
+		}
+		return filepath.Join(dir, "devices"), nil
+	}
+	path, err := filepath.Abs(path)
+	if err == nil {
+		path, err = filepath.EvalSymlinks(path)
+	}
+	if dir == "" {
+		return path + ".imgnfs", err
+	}
+	digest := sha256.Sum256([]byte(path))
+	return filepath.Join(dir, fmt.Sprintf("%.64s-%x", filepath.Base(path), digest[:8])), err
+}
+
+func stateHome() (string, error) {
+	if dir := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(dir) {
+		return dir, nil
+	}
+	home, err := os.UserHomeDir()
+	return filepath.Join(home, ".local", "state"), err
+}
+
+// checkUsable finds out now what a client would otherwise be the first to learn.
+func checkUsable(state disk.StateFolder) error {
+	name := "probe-" + rand.Text()
+	file, err := state.Create(name)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Close(), state.Remove(name))
+}
+
+// openJournals opens each volume again, now through its journal. That waits for the survey, whose
+// wrong guesses must not set a log aside.
+func (m *Image) openJournals(path string) error {
+	dir, err := m.stateFolder(path)
+	if m.state = disk.HostFolder(dir); err == nil && m.options.Writable {
+		err = checkUsable(m.state)
+	}
+	if err != nil && m.options.Writable {
+		return &StateError{dir, err}
+	} else if err != nil {
+		return nil //nolint:nilerr // With no home folder there is no log to read.
+	}
+	for i := range m.Partitions {
+		if p := &m.Partitions[i]; p.engine != nil && p.engine.openWritable != nil {
+			m.openJournal(p, path)
+		}
+	}
+	return nil
+}
+
+func (m *Image) openJournal(p *Partition, path string) {
+	logger, name := m.options.Logger.With("image", path, "partition", p.Number), p.Folder()
+	if m.IsDevice {
+		name = fmt.Sprintf("%d+%d", p.Start, p.Size)
+	}
+	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
+		State: m.state, Name: name, Writable: m.options.Writable, Removable: m.IsDevice, Logger: logger,
+	})
+	switch {
+	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:
+		// The folder is another user's. If it has a log, the volume is marked dirty, and says so.
+	case err != nil:
+		p.Volume, p.Err = nil, &StateError{string(m.state), err}
+	default:
+		write := volume.WriteOptions{Force: m.options.Force, Logger: logger}
+		if p.Volume, p.Err = asVolume(p.engine.openWritable(journal, m.options, write)); p.Err != nil {
+			_ = journal.Close()
+		}
+	}
+}

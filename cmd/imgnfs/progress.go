@@ -1,0 +1,53 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/imgnfs/imgnfs/internal/transfer"
+)
+
+const redrawPeriod = 100 * time.Millisecond
+
+// progressLine redraws one line on a terminal. Elsewhere it prints only what goes wrong.
+type progressLine struct {
+	out            io.Writer
+	terminal       bool
+	started, drawn time.Time
+}
+
+func newProgressLine(out io.Writer) *progressLine {
+	file, ok := out.(*os.File)
+	return &progressLine{out: out, terminal: ok && term.IsTerminal(int(file.Fd())), started: time.Now()}
+}
+
+func (l *progressLine) Advanced(p transfer.Progress) {
+	if !l.terminal || time.Since(l.drawn) < redrawPeriod {
+		return
+	}
+	l.drawn = time.Now()
+	rate := float64(p.Bytes) / max(time.Since(l.started), redrawPeriod).Seconds()
+	fmt.Fprintf(l.out, "\r%3.0f%%  %s of %s  %d of %d files  %s/s\x1b[K", 100*float64(p.Bytes)/float64(max(p.TotalBytes, 1)),
+		byteSize(p.Bytes), byteSize(p.TotalBytes), p.Files, p.TotalFiles, byteSize(int64(rate)))
+}
+
+func (l *progressLine) clear() {
+	if !l.drawn.IsZero() {
+		fmt.Fprint(l.out, "\r\x1b[K")
+		l.drawn = time.Time{}
+	}
+}
+
+func (l *progressLine) Skipped(path string) {
+	l.Failed(path, errors.New("skipped, as it is a device, FIFO or socket"))
+}
+
+func (l *progressLine) Failed(path string, err error) {
+	l.clear()
+	complain(l.out, fmt.Errorf("%s: %w", path, err))
+}

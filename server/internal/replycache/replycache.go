@@ -1,0 +1,126 @@
+// Package replycache makes a request that is sent twice run once (RFC 1813, section 4.5).
+//
+// A retransmission has the same address, xid, user and arguments. Its port and its connection may
+// differ. The same xid with other arguments is a new call.
+package replycache
+
+import (
+	"bytes"
+	"hash/maphash"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/metrics"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// lifetime is several of a TCP client's time-outs. After it, the same request more likely comes from
+// a client that has rebooted and counts from the start again.
+const lifetime = 10 * time.Minute
+
+type key struct {
+	client    netip.Addr
+	xid       rpc.XID
+	program   rpc.Program
+	version   rpc.Version
+	procedure uint32
+	uid       volume.UID
+	arguments uint64
+}
+
+type entry struct {
+	key key
+	// running is held until the fields below are set.
+	running  sync.WaitGroup
+	finished time.Time
+	reply    []byte
+	outcome  rpc.Outcome
+	err      error
+}
+
+// Cache keeps the latest replies, and the calls in progress.
+type Cache struct {
+	capacity int
+	seed     maphash.Seed
+
+	mu      sync.Mutex // guards all below
+	entries map[key]*entry
+	// finished is a ring. Once it is full, oldest is the next to go.
+	finished []*entry
+	oldest   int
+	stats    metrics.ReplyCache
+}
+
+// New makes a cache of so many replies. With none, it runs every call.
+func New(capacity int) *Cache {
+	return &Cache{capacity: capacity, seed: maphash.MakeSeed(), entries: make(map[key]*entry)}
+}
+
+// Stats returns the counters.
+func (c *Cache) Stats() metrics.ReplyCache {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	stats := c.stats
+	stats.Entries = len(c.entries)
+	return stats
+}
+
+// Once runs a call, or gives it the reply of its first copy, which it waits for if need be.
+func (c *Cache) Once(call *rpc.Call, serve func() (rpc.Outcome, error)) (rpc.Outcome, error) {
+	if c.capacity <= 0 {
+		return serve()
+	}
+	e, first := c.claim(key{
+		call.Peer.Addr.Addr(), call.XID, call.Program, call.Version, call.Procedure,
+		call.Credential.UID, maphash.Bytes(c.seed, call.Args.Rest()),
+	})
+	if !first {
+		e.running.Wait()
+		call.Reply.Fixed(e.reply)
+		return e.outcome, e.err
+	}
+	// If serve panics, this is what its copies are told.
+	e.err = rpc.ErrSystem
+	defer c.finish(e)
+	start := call.Reply.Len()
+	e.outcome, e.err = serve()
+	e.reply = bytes.Clone(call.Reply.Bytes()[start:])
+	return e.outcome, e.err
+}
+
+func (c *Cache) claim(k key) (e *entry, first bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch e = c.entries[k]; {
+	case e == nil:
+	case e.finished.IsZero():
+		c.stats.Joins++
+		return e, false
+	case time.Since(e.finished) < lifetime:
+		c.stats.Hits++
+		return e, false
+	}
+	e = &entry{key: k}
+	e.running.Add(1)
+	c.entries[k] = e
+	return e, true
+}
+
+func (c *Cache) finish(e *entry) {
+	defer e.running.Done()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	e.finished = time.Now()
+	if len(c.finished) < c.capacity {
+		c.finished = append(c.finished, e)
+		return
+	}
+	if old := c.finished[c.oldest]; c.entries[old.key] == old {
+		delete(c.entries, old.key)
+		c.stats.Evictions++
+		c.stats.EvictedAge = e.finished.Sub(old.finished)
+	}
+	c.finished[c.oldest], c.oldest = e, (c.oldest+1)%c.capacity
+}
