@@ -39,6 +39,18 @@ func Open(path string) (*File, error) { return open(path, shared) }
 func OpenWritable(path string) (*File, error) { return open(path, exclusive) }
 
 func open(path string, use lockKind) (*File, error) {
+	f, err := openUnlocked(path, use)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.lock(use); err != nil {
+		_ = f.Close()
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	return f, nil
+}
+
+func openUnlocked(path string, use lockKind) (*File, error) {
 	// Opening a FIFO would block until it had a writer, so look first.
 	info, err := os.Stat(path)
 	if err == nil {
@@ -51,14 +63,13 @@ func open(path string, use lockKind) (*File, error) {
 		opener = func(path string) (*os.File, error) { return openUnmounted(path, info) }
 	}
 	handle, err := opener(path)
-	if err != nil {
+	if meansNoCard(err) {
+		return nil, &fs.PathError{Op: "open", Path: path, Err: ErrEmpty}
+	} else if err != nil {
 		return nil, err
 	}
 	f := &File{file: handle}
-	if err = f.measure(); err == nil {
-		err = f.lock(use)
-	}
-	if err != nil {
+	if err := f.measure(); err != nil {
 		_ = handle.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}

@@ -1,0 +1,92 @@
+package disk
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// insertion is what the host can tell of a card without reading it. Any swap that the host notices
+// changes it.
+type insertion struct {
+	// sequence is Linux's count of media changes, where the kernel has one.
+	sequence uint64
+	// backing is the inode and offset of a loop device's file.
+	backing [2]uint64
+	size    int64
+	// detaching is set for a loop device that goes as soon as nobody has it open.
+	detaching      bool
+	writeProtected bool
+}
+
+// Slot is a path at which cards come and go, such as a reader's device. It is for one goroutine.
+type Slot struct {
+	Path string
+
+	// What the last Open found, unless the slot has been seen empty since.
+	node fs.FileInfo
+	last insertion
+}
+
+// NamesDevice reports whether a path is that of a device, or will be once a reader is plugged in.
+func NamesDevice(path string) bool {
+	if info, err := os.Stat(path); err == nil {
+		return info.Mode()&fs.ModeDevice != 0 || isDevicePath(path)
+	}
+	if target, err := os.Readlink(path); err == nil && filepath.IsAbs(target) {
+		path = target
+	}
+	path = filepath.ToSlash(path)
+	return isDevicePath(path) || strings.HasPrefix(path, "/dev/") && !strings.HasPrefix(path, "/dev/shm/")
+}
+
+// peek takes no lock and opens only for reading, so it is in no other program's way.
+func (s *Slot) peek() (fs.FileInfo, insertion, error) {
+	file, err := openUnlocked(s.Path, shared)
+	if err != nil {
+		s.node = nil
+		return nil, insertion{}, err
+	}
+	defer file.Close()
+	node, _ := file.file.Stat()
+	now, err := file.insertion()
+	if now.detaching && s.node != nil && !s.last.detaching && now.sequence == s.last.sequence {
+		// Taking it again would keep 'losetup -d' from ever finishing.
+		err = &fs.PathError{Op: "open", Path: s.Path, Err: ErrEmpty}
+	}
+	return node, now, err
+}
+
+// Refilled reports whether a card has been put in since the last Open.
+func (s *Slot) Refilled() bool {
+	node, now, err := s.peek()
+	return err == nil && (s.node == nil || !os.SameFile(node, s.node) || now != s.last)
+}
+
+// Open takes the card that is in the slot, with the locks of [Open] or [OpenWritable]. It fails with
+// [ErrEmpty] if there is none. A write-protected card is opened for reading.
+func (s *Slot) Open(writable bool) (*Card, error) {
+	node, now, err := s.peek()
+	if err != nil {
+		return nil, err
+	}
+	s.node, s.last = node, now
+	use := shared
+	if writable && !now.writeProtected {
+		use = exclusive
+	}
+	file, err := open(s.Path, use)
+	if err != nil {
+		return nil, err
+	}
+	card := &Card{file: file, path: s.Path, node: node, insertion: now, removed: make(chan struct{})}
+	if card.direct, err = openDirect(file, use); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	if err := card.Watch(0); err != nil {
+		return nil, errors.Join(&fs.PathError{Op: "open", Path: s.Path, Err: err}, card.Close())
+	}
+	return card, nil
+}
