@@ -25,7 +25,7 @@ func newFolder(image *Image, partitions []Partition) *folder {
 	stamp, digest := time.Now(), sha256.New()
 	if !image.IsDevice {
 		// A device's folder outlives its card; a file's folder is that of one image.
-		stamp = image.file.ModTime()
+		stamp = image.source.Modified
 		for _, p := range partitions {
 			identity := p.Volume.Info().Identity
 			digest.Write(identity[:])

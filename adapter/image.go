@@ -1,16 +1,15 @@
 package adapter
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"os"
 	"slices"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/internal/probe"
 	"github.com/imgnfs/imgnfs/mbr"
@@ -47,7 +46,7 @@ type Image struct {
 	// Partitions follows the table. Without one, the whole image is partition 1.
 	Partitions []Partition
 
-	file    *disk.File
+	source  Source
 	state   disk.HostFolder
 	options Options
 }
@@ -83,35 +82,6 @@ type ContainerError struct {
 
 func (e *ContainerError) Error() string { return "it is in " + e.Format + " format, not a raw image" }
 
-// Open opens an image file or a device, and tells its file systems by their contents. It succeeds
-// if it finds a partition table or a file system, even one that cannot be served.
-func Open(path string, options Options) (*Image, error) {
-	if err := options.CodePage.Check(); err != nil {
-		return nil, err
-	}
-	if options.Cache == nil {
-		options.Cache = disk.NewCache(disk.DefaultCacheSize)
-	}
-	options.Logger = cmp.Or(options.Logger, slog.Default())
-	open := disk.Open
-	if options.Writable {
-		open = disk.OpenWritable
-	}
-	file, err := open(path)
-	if err != nil {
-		return nil, err
-	}
-	image := &Image{Size: file.Size(), IsDevice: file.IsDevice(), file: file, options: options}
-	if err = image.survey(); err == nil {
-		err = image.openJournals(path)
-	}
-	if err != nil {
-		_ = image.Close()
-		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
-	}
-	return image, nil
-}
-
 // Close makes every change durable, and releases the image. An error means that the log is still
 // needed, and the next writable Open will use it.
 func (m *Image) Close() error {
@@ -124,14 +94,14 @@ func (m *Image) Close() error {
 	if m.options.Writable && !m.IsDevice && m.state != "" {
 		_ = os.Remove(string(m.state)) // It goes only if it is empty.
 	}
-	return errors.Join(err, m.file.Close())
+	return errors.Join(err, m.source.close())
 }
 
 // survey believes a partition table that leads to file systems. A disk that was reformatted may
 // keep traces of both a table and a whole-disk file system, and some FAT formatters write a table
 // whose one partition is the disk itself.
 func (m *Image) survey() error {
-	table, tableErr := mbr.Read(m.file, m.file.SectorSize())
+	table, tableErr := mbr.Read(m.source.Device, m.source.SectorSize)
 	if tableErr == nil {
 		m.Table = table
 		for _, entry := range table.Partitions {
@@ -145,8 +115,8 @@ func (m *Image) survey() error {
 		m.Table, m.Partitions = nil, []Partition{whole}
 		return nil
 	}
-	if format, remedy := probe.Container(m.file); format != "" {
-		return &ContainerError{format, remedy}
+	if format := container.Detect(m.source.Device); format != container.Raw {
+		return &ContainerError{string(format), format.Remedy()}
 	}
 	if errors.Is(tableErr, mbr.ErrNoTable) {
 		return volume.ErrUnrecognised
@@ -159,7 +129,7 @@ func (p Partition) recognised() bool {
 }
 
 func (m *Image) region(p mbr.Partition) *disk.Region {
-	return disk.NewRegion(m.file, p.Start, p.Size, m.options.Cache)
+	return disk.NewRegion(m.source.Device, p.Start, p.Size, m.options.Cache)
 }
 
 func (m *Image) openPartition(entry mbr.Partition) Partition {

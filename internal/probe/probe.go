@@ -16,17 +16,6 @@ func Name(r io.ReaderAt) string {
 	return ""
 }
 
-// Container names the archive or virtual-disk format that wraps a whole file, with a lower-case
-// clause that says how to get a raw image out of it. Both are "" for any other file.
-func Container(r io.ReaderAt) (name, remedy string) {
-	for _, format := range containerFormats {
-		if format.matches(r) {
-			return format.name, format.remedy
-		}
-	}
-	return "", ""
-}
-
 // A matcher reports whether r bears a format's signature.
 type matcher func(r io.ReaderAt) bool
 

@@ -20,9 +20,6 @@ func expectName(t *testing.T, path, want string) {
 	if got := probe.Name(image); got != want {
 		t.Errorf("Name = %q, want %q", got, want)
 	}
-	if name, _ := probe.Container(image); name != "" {
-		t.Errorf("Container = %q, want none", name)
-	}
 }
 
 func TestNameOfRealVolumes(t *testing.T) {
@@ -128,11 +125,11 @@ func TestNothingIsNamedWithoutEvidence(t *testing.T) {
 		"empty":     strings.NewReader(""),
 		"zeros":     bytes.NewReader(make([]byte, testimage.MiB)),
 		"noise":     bytes.NewReader(testimage.Noise("probe", testimage.MiB)),
-		"cut short": strings.NewReader("\xfd7zXZ"), // the missing byte is a zero
+		"cut short": strings.NewReader("XFS"),
 		"failing":   failingReader{strings.NewReader("XFSB")},
 	} {
-		if container, remedy := probe.Container(r); probe.Name(r)+container+remedy != "" {
-			t.Errorf("%s: got %q and %q", name, probe.Name(r), container)
+		if got := probe.Name(r); got != "" {
+			t.Errorf("%s: got %q", name, got)
 		}
 	}
 }
