@@ -26,6 +26,8 @@ type JournalOptions struct {
 	Writable bool
 	// Removable means that the medium may leave at any time, and that State serves several media.
 	Removable bool
+	// Reader names the place where a removable medium is, and so tells apart clones in two places.
+	Reader string
 	// Logger is told what recovery found. Nil means slog's default.
 	Logger *slog.Logger
 }

@@ -1,10 +1,10 @@
 package testimage
 
 import (
+	"fmt"
 	"io"
 	"os"
 	"regexp"
-	"strings"
 	"testing"
 
 	"github.com/imgnfs/imgnfs/internal/testenv"
@@ -16,19 +16,47 @@ var routine = regexp.MustCompile(`(?m)^(e2fsck \d.*|Pass \d.*|fsck\.fat \d.*|exf
 // Fsck fails the test unless the format's own checker has nothing to say about an unpartitioned image.
 func Fsck(t testing.TB, path string) {
 	t.Helper()
-	format := strings.TrimSpace(testenv.Run(t, "blkid", "-p", "-o", "value", "-s", "TYPE", path))
-	command := []string{"fsck." + format, "-n", path}
-	if strings.HasPrefix(format, "ext") {
-		command = []string{"e2fsck", "-fn", path}
-		// A forced check says nothing of the dirty flag.
-		if header := testenv.Run(t, "dumpe2fs", "-h", path); !regexp.MustCompile(`state: +clean\n`).MatchString(header) {
-			t.Errorf("%s is not marked clean", path)
-		}
+	if err := Complaints(t, path); err != nil {
+		t.Error(err)
 	}
-	out, err := testenv.Command(t, command[0], command[1:]...).CombinedOutput()
-	if complaints := routine.ReplaceAll(out, nil); err != nil || len(complaints) > 0 {
-		t.Errorf("%v: %v\n%s", command, err, out)
+}
+
+// Complaints is [Fsck] for a caller that reports the result itself. It starts one process.
+func Complaints(t testing.TB, path string) error {
+	t.Helper()
+	command, dirty := checkerFor(t, path)
+	out, err := testenv.Command(t, command[0], append(command[1:], path)...).CombinedOutput()
+	switch {
+	case err != nil:
+		return fmt.Errorf("%v: %w\n%s", command, err, out)
+	case len(routine.ReplaceAll(out, nil)) > 0:
+		return fmt.Errorf("%v says:\n%s", command, out)
+	case dirty:
+		return fmt.Errorf("%s is not marked clean", path)
 	}
+	return nil
+}
+
+// checkerFor also reads the dirty flags that e2fsck -f and fsck.exfat -n pass over in silence.
+func checkerFor(t testing.TB, path string) (command []string, dirty bool) {
+	t.Helper()
+	const (
+		extMagic, extState    = 1024 + 0x38, 1024 + 0x3A
+		exfatName, exfatFlags = 3, 106
+	)
+	file, err := os.Open(path)
+	testenv.Check(t, err)
+	defer file.Close()
+	head := make([]byte, 2048)
+	_, err = io.ReadFull(file, head)
+	testenv.Check(t, err)
+	switch {
+	case string(head[exfatName:][:8]) == "EXFAT   ":
+		return []string{"fsck.exfat", "-n"}, head[exfatFlags]&2 != 0
+	case string(head[extMagic:][:2]) == "\x53\xEF" && head[0] != 0xEB:
+		return []string{"e2fsck", "-fn"}, head[extState]&3 != 1
+	}
+	return []string{"fsck.fat", "-n"}, false
 }
 
 // Cut copies a partition into an image of its own.

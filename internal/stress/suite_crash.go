@@ -1,0 +1,196 @@
+package stress
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/imgnfs/imgnfs/internal/simdisk"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+const crashSteps = 40
+
+var crashProfile = profile{maxNodes: 12, maxWrite: 20 << 10, keepsTrees: true}
+
+// flushPoint is the moment before a flush, when the most is at stake.
+type flushPoint struct {
+	*simdisk.Moment
+	target string
+	spans  []span
+}
+
+// recorder returns a hook that collects every flush point.
+func (b *bench) recorder(points *[]flushPoint, workers ...*worker) simdisk.Hook {
+	return func(io simdisk.IO, now func() *simdisk.Moment) simdisk.Verdict {
+		if io.Kind != simdisk.Flush {
+			return simdisk.Proceed
+		}
+		*points = append(*points, flushPoint{now(), io.Target, spansOf(workers)})
+		if b.ignores(io) {
+			return simdisk.Ignore
+		}
+		return simdisk.Proceed
+	}
+}
+
+func spansOf(workers []*worker) (spans []span) {
+	for _, w := range workers {
+		spans = append(spans, w.span())
+	}
+	return spans
+}
+
+// crash cuts the power at every flush of short random runs, until enough states are checked.
+func (b *bench) crash() error {
+	wanted, checked, judged := b.amount(*crashStates, 200), 0, len(b.sound)
+	for seed := *firstSeed; checked < wanted; seed++ {
+		var points []flushPoint
+		w, machine, err := b.begin(seed, crashProfile, func(w *worker) simdisk.Hook { return b.recorder(&points, w) })
+		if err != nil {
+			return err
+		}
+		if err := b.work(w, machine, min(crashSteps, 5+wanted/8)); err != nil {
+			return w.explain(w.span(), err)
+		}
+		points = append(points, flushPoint{machine.Now(), "nothing, at the end", []span{w.span()}})
+		for i, point := range points {
+			for range 1 + min(2, wanted/2000) {
+				states, err := b.survive(point, seed<<32+uint64(checked), setupFor(seed), w)
+				if checked += states; err != nil {
+					return fmt.Errorf("at flush %d, of %s: %w", i, point.target, err)
+				}
+			}
+		}
+	}
+	b.t.Logf("%d crash states, which left %d distinct images for fsck", checked, len(b.sound)-judged)
+	return nil
+}
+
+// work takes some steps, with a restart among them, and closes the volume.
+func (b *bench) work(w *worker, machine *simdisk.Machine, steps int) error {
+	for i := range steps {
+		err := w.step()
+		if err == nil && i == steps*2/3 {
+			err = b.reopen(w, machine)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return w.close()
+}
+
+// survive checks one crash at a point, and at times another in the recovery from it.
+func (b *bench) survive(point flushPoint, seed uint64, s setup, workers ...*worker) (states int, err error) {
+	random := rand.New(rand.NewPCG(seed, 1))
+	matches := func(v volume.Writable) error {
+		for i, w := range workers {
+			if err := w.window(point.spans[i]).match(v, w.top.ref); err != nil {
+				return w.explain(point.spans[i], err)
+			}
+		}
+		return nil
+	}
+	for moment, story := point.Moment, ""; ; {
+		var machine *simdisk.Machine
+		if random.IntN(5) == 0 {
+			machine, story = moment.Kill(), story+"a kill"
+		} else {
+			machine, story = moment.Cut(random.Uint64()), story+"a power cut"
+		}
+		states++
+		inRecovery, err := b.checkState(machine, s, random, matches)
+		if err != nil {
+			return states, fmt.Errorf("after %s: %w", story, workers[0].explain(point.spans[0], err))
+		}
+		if len(inRecovery) == 0 || states == 3 || random.IntN(2) == 0 {
+			return states, nil
+		}
+		next := random.IntN(len(inRecovery))
+		moment, story = inRecovery[next].Moment, fmt.Sprintf("%s, then at flush %d of the recovery ", story, next)
+	}
+}
+
+// checkState recovers a crashed machine, and returns the flush points of that.
+func (b *bench) checkState(machine *simdisk.Machine, s setup, random *rand.Rand, matches func(volume.Writable) error) ([]flushPoint, error) {
+	extra := random.IntN(8)
+	var err error
+	switch extra {
+	case 0:
+		err = b.checkReadOnly(machine, s, matches)
+	case 1:
+		err = b.checkWithoutLog(machine.Image())
+	}
+	if err != nil {
+		return nil, err
+	}
+	var points []flushPoint
+	machine.SetHook(b.recorder(&points))
+	err = b.with(machine, s, func(v volume.Writable) error {
+		if machine.SetHook(nil); !v.Writable() {
+			return fmt.Errorf("the volume is read-only: %v", v.Info().Conditions)
+		}
+		if err := matches(v); err != nil || extra != 2 {
+			return err
+		}
+		return growFiles(v)
+	})
+	if err == nil {
+		err = b.fsck(machine.Image())
+	}
+	return points, err
+}
+
+func (b *bench) checkReadOnly(machine *simdisk.Machine, s setup, matches func(volume.Writable) error) error {
+	var wrote error
+	machine.SetHook(func(io simdisk.IO, _ func() *simdisk.Moment) simdisk.Verdict {
+		if io.Changes() {
+			wrote = fmt.Errorf("it did %+v", io)
+		}
+		return simdisk.Proceed
+	})
+	s.readOnly = true
+	if err := b.with(machine, s, matches); err != nil || wrote != nil {
+		return fmt.Errorf("opened read-only: %w", errors.Join(err, wrote))
+	}
+	return nil
+}
+
+// checkWithoutLog is another system's view: a volume that is not marked dirty must be whole.
+func (b *bench) checkWithoutLog(image simdisk.Image) error {
+	// A half-written volume may be refused outright, which is as good as a mark.
+	marked := true
+	_ = b.with(simdisk.New(image), setup{readOnly: true}, func(v volume.Writable) error {
+		marked = len(v.Info().Conditions) > 0
+		return nil
+	})
+	if marked {
+		return nil
+	}
+	if err := b.fsck(image); err != nil {
+		return fmt.Errorf("without its log the volume is marked clean, yet %w", err)
+	}
+	return nil
+}
+
+// growFiles checks that what an unfinished write left past the end of a file never shows.
+func growFiles(v volume.Writable) error {
+	all, err := readTree(v, v.Root())
+	for name, e := range all {
+		if e.kind != volume.Regular || err != nil {
+			continue
+		}
+		size, tail := e.content.size+600, make([]byte, 600)
+		err = v.Update(unstable, func(edit volume.Editor) error { return edit.SetAttr(e.ref, volume.Settings{Size: &size}) })
+		if errors.Is(err, volume.ErrNoSpace) {
+			return nil
+		} else if err == nil {
+			_, _, err = v.Read(e.ref, tail, e.content.size)
+		}
+		if string(tail) != string(zeroPage[:len(tail)]) {
+			return fmt.Errorf("%q, grown from %d bytes after the recovery, shows old data", name, e.content.size)
+		}
+	}
+	return err
+}
