@@ -59,10 +59,10 @@ func (s *Slot) peek() (fs.FileInfo, insertion, error) {
 	return node, now, err
 }
 
-// Refilled reports whether a card has been put in since the last Open.
-func (s *Slot) Refilled() bool {
+// Changed reports whether the card that the last Open found has left, or another has come.
+func (s *Slot) Changed() bool {
 	node, now, err := s.peek()
-	return err == nil && (s.node == nil || !os.SameFile(node, s.node) || now != s.last)
+	return err != nil || s.node == nil || !os.SameFile(node, s.node) || now != s.last
 }
 
 // Open takes the card that is in the slot, with the locks of [Open] or [OpenWritable]. It fails with
