@@ -30,7 +30,7 @@ type transaction struct {
 
 func (x *Export) checkWritable(caller *Caller) error {
 	if caller.ReadOnly || !x.Writable() {
-		return volume.ErrReadOnly
+		return x.faults.note(volume.ErrReadOnly)
 	}
 	return nil
 }

@@ -3,12 +3,12 @@ package adapter
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"log/slog"
 	"math/rand/v2"
-	"sync"
 	"sync/atomic"
+	"time"
 
+	"github.com/imgnfs/imgnfs/internal/recent"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -32,6 +32,7 @@ type Export struct {
 
 	bytesRead, bytesWritten atomic.Uint64
 	faults                  faultLog
+	usage                   recent.Value[*volume.Usage]
 }
 
 func newExport(path string, v volume.Volume, logger *slog.Logger) *Export {
@@ -61,6 +62,21 @@ func (x *Export) Info() volume.Info { return x.volume.Info() }
 func (x *Export) Usage() (volume.Usage, error) {
 	usage, err := x.volume.Usage()
 	return usage, x.faults.note(err)
+}
+
+// RecentUsage is Usage for monitors, which must not hang with a card. If the count takes longer than
+// patience, it returns the last one. It returns false if there is none, or the count failed.
+func (x *Export) RecentUsage(patience time.Duration) (volume.Usage, bool) {
+	last, _ := x.usage.Get(func() *volume.Usage {
+		if usage, err := x.Usage(); err == nil {
+			return &usage
+		}
+		return nil
+	}, patience)
+	if last == nil {
+		return volume.Usage{}, false
+	}
+	return *last, true
 }
 
 // BytesRead is the file data read through this export so far.
@@ -93,36 +109,4 @@ func (x *Export) wrap(attr volume.Attr, err error) (Node, error) {
 		return Node{}, x.faults.note(err)
 	}
 	return Node{Attr: attr, export: x}, nil
-}
-
-// maxFaults bounds what a badly damaged volume can put in the log and in memory.
-const maxFaults = 1000
-
-// faultLog reports each distinct piece of damage or failed I/O once.
-type faultLog struct {
-	logger *slog.Logger
-
-	mu   sync.Mutex // guards seen
-	seen map[string]bool
-}
-
-// note returns its argument.
-func (f *faultLog) note(err error) error {
-	if _, refusal := errors.AsType[volume.Error](err); err == nil || refusal || errors.Is(err, ErrChanged) {
-		return err
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.seen[err.Error()] || len(f.seen) == maxFaults {
-		return err
-	}
-	if f.seen == nil {
-		f.seen = make(map[string]bool)
-	}
-	f.seen[err.Error()] = true
-	f.logger.Error("an operation failed", "error", err)
-	if len(f.seen) == maxFaults {
-		f.logger.Error("further faults of this volume will not be logged")
-	}
-	return err
 }

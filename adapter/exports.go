@@ -25,9 +25,11 @@ const maxExportName = 250
 
 // Exports is the set of images that a server offers. The zero value is empty.
 type Exports struct {
-	mu   sync.RWMutex // guards all below
-	list []*Export
-	byID map[exportID]*Export
+	mu sync.RWMutex // guards all below
+	// names is in the order added. Each has its exports, the top one first, or none for the moment.
+	names  []string
+	byName map[string][]*Export
+	byID   map[exportID]*Export
 }
 
 // DefaultName is an image's file name without its extensions. A dot that is followed by a digit
@@ -46,25 +48,52 @@ func DefaultName(path string) string {
 // Add exports an image. An unpartitioned file becomes /NAME. Anything else becomes a folder /NAME
 // that holds p1, p2 and so on. The caller still owns the image.
 func (e *Exports) Add(name string, image *Image) error {
+	added, err := image.exports("/" + name)
+	if err == nil {
+		err = e.reserve(name)
+	}
+	if err == nil {
+		e.replace(name, added)
+	}
+	return err
+}
+
+func (e *Exports) reserve(name string) error {
 	if !validExportName(name) {
 		return fmt.Errorf("name %q: %w", name, ErrBadName)
 	}
-	added, err := image.exports("/" + name)
-	if err != nil {
-		return err
-	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if e.byID[added[0].id] != nil {
+	if slices.Contains(e.names, name) {
 		return fmt.Errorf("name %q: %w", name, ErrNameTaken)
 	}
 	if e.byID == nil {
-		e.byID = make(map[exportID]*Export)
+		e.byName, e.byID = make(map[string][]*Export), make(map[exportID]*Export)
 	}
-	for _, x := range added {
-		e.list, e.byID[x.id] = append(e.list, x), x
-	}
+	e.names = append(e.names, name)
 	return nil
+}
+
+// replace puts other exports under a reserved name, in one step.
+func (e *Exports) replace(name string, exports []*Export) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	for _, x := range e.byName[name] {
+		x.faults.retired.Store(true)
+		delete(e.byID, x.id)
+	}
+	e.byName[name] = exports
+	for _, x := range exports {
+		e.byID[x.id] = x
+	}
+}
+
+func (e *Exports) release(name string) {
+	e.replace(name, nil)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	delete(e.byName, name)
+	e.names = slices.DeleteFunc(e.names, func(n string) bool { return n == name })
 }
 
 func validExportName(name string) bool {
@@ -82,15 +111,20 @@ func (m *Image) exports(path string) ([]*Export, error) {
 	if !m.HasFolder() {
 		return []*Export{newExport(path, served[0].Volume, m.options.Logger)}, nil
 	}
-	top := newExport(path, newFolder(m, served), m.options.Logger)
-	top.partitions = make(map[string]*Export)
+	top := newFolderExport(path, m, served)
 	all := []*Export{top}
 	for _, p := range served {
 		x := newExport(path+"/"+p.Folder(), p.Volume, m.options.Logger)
-		x.parent, top.partitions[p.Folder()] = top, x
+		x.parent, x.faults.removal, top.partitions[p.Folder()] = top, m.removal(), x
 		all = append(all, x)
 	}
 	return all, nil
+}
+
+func newFolderExport(path string, image *Image, served []Partition) *Export {
+	top := newExport(path, newFolder(image, served), image.options.Logger)
+	top.partitions = make(map[string]*Export)
+	return top
 }
 
 // HasFolder reports whether the image's volumes appear as p1, p2 and so on. A device's always do, so
@@ -112,7 +146,11 @@ func (m *Image) whyNothingToServe() error {
 func (e *Exports) List() []*Export {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
-	return slices.Clone(e.list)
+	var list []*Export
+	for _, name := range e.names {
+		list = append(list, e.byName[name]...)
+	}
+	return list
 }
 
 func (e *Exports) find(id exportID) *Export {
@@ -124,15 +162,29 @@ func (e *Exports) find(id exportID) *Export {
 // Resolve finds the node that a handle names. It fails with [ErrBadHandle], or with
 // [volume.ErrStale] if the node, its volume or its export is gone.
 func (e *Exports) Resolve(handle []byte) (Node, error) {
-	fields, err := decodeHandle(handle)
+	x, ref, err := e.locate(handle)
 	if err != nil {
 		return Node{}, err
 	}
-	x := e.find(fields.export)
-	if x == nil || x.info.Identity != fields.identity {
-		return Node{}, volume.ErrStale
+	return x.node(ref)
+}
+
+// Holder returns the export that a handle belongs to, or nil. It never waits for the disk.
+func (e *Exports) Holder(handle []byte) *Export {
+	x, _, _ := e.locate(handle)
+	return x
+}
+
+func (e *Exports) locate(handle []byte) (*Export, volume.Ref, error) {
+	fields, err := decodeHandle(handle)
+	if err != nil {
+		return nil, fields.ref, err
 	}
-	return x.node(fields.ref)
+	x := e.find(fields.export)
+	if x == nil || x.info.Identity != fields.identity || x.faults.cardLeft() {
+		return nil, fields.ref, volume.ErrStale
+	}
+	return x, fields.ref, nil
 }
 
 // Mount finds the directory at a path such as "/card/p2/home". It follows ".." and symbolic links,

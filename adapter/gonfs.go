@@ -97,6 +97,11 @@ func (h *handler) FromHandle(handle []byte) (billy.Filesystem, []string, error) 
 	}
 	view, ok := h.views.Load(node.export)
 	if !ok {
+		for x := range h.views.Range {
+			if x.(*Export).faults.retired.Load() {
+				h.views.Delete(x)
+			}
+		}
 		view, _ = h.views.LoadOrStore(node.export, h.view(node.export, node.export.volume.Root()))
 	}
 	return view.(*Filesystem), anchor(node.Attr.Ref), nil

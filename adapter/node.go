@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/imgnfs/imgnfs/volume"
@@ -41,7 +42,12 @@ func (n Node) Lookup(caller *Caller, name string) (Node, error) {
 		return Node{}, err
 	}
 	if other := n.crossing(name); other != nil {
-		return other.Root()
+		root, err := other.Root()
+		if errors.Is(err, volume.ErrStale) && n.export.IsFolder() {
+			// The card has just left, and the folder's own handle is still good.
+			err = volume.ErrNotExist
+		}
+		return root, err
 	}
 	_, attr, err := n.findStored(n.export.volume, name)
 	return n.export.wrap(attr, err)

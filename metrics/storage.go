@@ -1,11 +1,16 @@
 package metrics
 
 import (
+	"time"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk"
 )
+
+// usagePatience is how long a slow card may hold up a scrape.
+const usagePatience = time.Second
 
 var (
 	perExport    = []string{"export"}
@@ -54,7 +59,7 @@ func (s storage) Collect(out chan<- prometheus.Metric) {
 		counter(writtenBytes, x.BytesWritten(), x.Path())
 		gauge(writable, map[bool]int64{true: 1}[x.Writable()], x.Path())
 		// A volume that cannot be counted has logged why, and must not fail the scrape.
-		if usage, err := x.Usage(); err == nil {
+		if usage, ok := x.RecentUsage(usagePatience); ok {
 			gauge(sizeBytes, usage.TotalBytes, x.Path())
 			gauge(freeBytes, usage.FreeBytes, x.Path())
 		}
