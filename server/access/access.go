@@ -4,7 +4,6 @@ package access
 import (
 	"errors"
 	"fmt"
-	"math/bits"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -17,8 +16,10 @@ const Nobody = 65534
 
 // Rule admits some clients. Get one from [Parse], which fills in the defaults.
 type Rule struct {
-	// Clients is a network or one address. The zero value is everyone.
+	// Clients is a network or one address. The zero value is everyone, unless Host is set.
 	Clients netip.Prefix
+	// Host is a host name. Such a rule matches nobody until [Resolve] has filled in Clients.
+	Host string
 	// ReadOnly is the option ro. Without it, a client may write whatever is served writable.
 	ReadOnly bool
 	// NoRootSquash lets a client's root act as root.
@@ -29,9 +30,15 @@ type Rule struct {
 	AnonGID   volume.GID
 	// Insecure admits calls from ports above 1023, which any user of the client can make.
 	Insecure bool
+	// InsecureLocks grants locks without asking whether the user may read the file.
+	InsecureLocks bool
 }
 
-// Parse reads CLIENT or CLIENT(option,...), where CLIENT is an address, a network or "*".
+// ErrUnknownOption is wrapped by the error for an option that is not a client's.
+var ErrUnknownOption = errors.New("unknown option")
+
+// Parse reads CLIENT or CLIENT(option,...), where CLIENT is an address, a network, a host name
+// or "*".
 func Parse(text string) (Rule, error) {
 	rule := Rule{AnonUID: Nobody, AnonGID: Nobody}
 	client, options, hasOptions := strings.Cut(strings.TrimSpace(text), "(")
@@ -39,7 +46,7 @@ func Parse(text string) (Rule, error) {
 		return Rule{}, errors.New(`"(" must follow the client with no space, or exports(5) would give the options to everyone; write CLIENT(options)`)
 	}
 	var err error
-	if rule.Clients, err = parseClients(client); err != nil || !hasOptions {
+	if rule.Clients, rule.Host, err = parseClient(client); err != nil || !hasOptions {
 		return rule, err
 	}
 	options, closed := strings.CutSuffix(options, ")")
@@ -47,56 +54,15 @@ func Parse(text string) (Rule, error) {
 		return Rule{}, errors.New(`the options must end with ")"; give one client to a rule`)
 	}
 	for option := range strings.SplitSeq(options, ",") {
-		if err := rule.apply(strings.TrimSpace(option)); err != nil {
+		if err := rule.Set(strings.TrimSpace(option)); err != nil {
 			return Rule{}, err
 		}
 	}
 	return rule, nil
 }
 
-func parseClients(text string) (netip.Prefix, error) {
-	if text == "*" {
-		return netip.Prefix{}, nil
-	}
-	host, mask, hasMask := strings.Cut(text, "/")
-	address, err := netip.ParseAddr(strings.TrimSuffix(strings.TrimPrefix(host, "["), "]"))
-	if err != nil {
-		return netip.Prefix{}, fmt.Errorf("%q is not a client; write an address, a network such as 192.168.1.0/24, or *", text)
-	}
-	length := address.BitLen()
-	if hasMask {
-		length = parseMask(mask, address)
-	}
-	if address.Is4In6() {
-		address, length = address.Unmap(), length-(128-32)
-	}
-	prefix, err := address.Prefix(length)
-	if err != nil {
-		return netip.Prefix{}, fmt.Errorf("%q is not a mask for %v; write a length such as /24", mask, address)
-	}
-	return prefix, nil
-}
-
-// parseMask reads a length or an IPv4 netmask. It returns -1 for anything else.
-func parseMask(text string, address netip.Addr) int {
-	if length, err := strconv.ParseUint(text, 10, 8); err == nil {
-		return int(length)
-	}
-	mask, err := netip.ParseAddr(text)
-	if err != nil || !mask.Is4() || !address.Is4() {
-		return -1
-	}
-	var value uint32
-	for _, octet := range mask.As4() {
-		value = value<<8 | uint32(octet)
-	}
-	if length := bits.LeadingZeros32(^value); length == bits.OnesCount32(value) {
-		return length
-	}
-	return -1
-}
-
-func (r *Rule) apply(option string) (err error) {
+// Set applies one option, such as "ro" or "anonuid=1000".
+func (r *Rule) Set(option string) (err error) {
 	switch name, value, _ := strings.Cut(option, "="); {
 	case option == "ro", option == "rw":
 		r.ReadOnly = option == "ro"
@@ -106,12 +72,14 @@ func (r *Rule) apply(option string) (err error) {
 		r.AllSquash = option == "all_squash"
 	case option == "secure", option == "insecure":
 		r.Insecure = option == "insecure"
+	case option == "secure_locks", option == "auth_nlm", option == "insecure_locks", option == "no_auth_nlm":
+		r.InsecureLocks = option == "insecure_locks" || option == "no_auth_nlm"
 	case name == "anonuid":
 		r.AnonUID, err = parseID[volume.UID](name, value)
 	case name == "anongid":
 		r.AnonGID, err = parseID[volume.GID](name, value)
 	case !alreadyTrue[option]:
-		err = fmt.Errorf("unknown option %q; use ro, rw, root_squash, no_root_squash, all_squash, no_all_squash, anonuid=N, anongid=N, secure or insecure", option)
+		err = fmt.Errorf("%w %q; use ro, rw, root_squash, no_root_squash, all_squash, no_all_squash, anonuid=N, anongid=N, secure, insecure or insecure_locks", ErrUnknownOption, option)
 	}
 	return err
 }
@@ -135,6 +103,8 @@ func parseID[ID ~uint32](name, text string) (ID, error) {
 // Client spells the rule's clients as [Parse] reads them.
 func (r Rule) Client() string {
 	switch {
+	case r.Host != "":
+		return r.Host
 	case !r.Clients.IsValid():
 		return "*"
 	case r.Clients.IsSingleIP():
@@ -150,7 +120,7 @@ func Match(rules []Rule, address netip.Addr) *Rule {
 	var network, everyone *Rule
 	for i := len(rules) - 1; i >= 0; i-- {
 		switch rule := &rules[i]; {
-		case !rule.Clients.IsValid():
+		case !rule.Clients.IsValid() && rule.Host == "":
 			everyone = rule
 		case !rule.Clients.Contains(address):
 		case rule.Clients.IsSingleIP() || network == nil || !network.Clients.IsSingleIP():

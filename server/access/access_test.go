@@ -36,6 +36,8 @@ func TestParse(t *testing.T) {
 		"*(ro,rw,no_root_squash)":  {NoRootSquash: true},
 		"*(anonuid=7,anongid=-2)":  {AnonUID: 7, AnonGID: 1<<32 - 2},
 		"*(insecure,secure,async)": {},
+		"3b.lab.example(ro)":       {Host: "3b.lab.example", ReadOnly: true},
+		"3b(no_auth_nlm)":          {Host: "3b", InsecureLocks: true},
 	} {
 		if want.AnonUID == 0 {
 			want.AnonUID, want.AnonGID = access.Nobody, access.Nobody
@@ -51,7 +53,13 @@ func TestParseNamesTheFault(t *testing.T) {
 		"10.0.0.1 (rw)":          "no space",
 		"(rw)":                   "everyone",
 		"":                       "not a client",
-		"lab.example":            "not a client",
+		"192.168.1":              "not a client",
+		"10.0.0.256":             "not a client",
+		"pi.example/24":          "not a client",
+		"*.example":              "wildcard",
+		"192.168.1.*":            "wildcard",
+		"pi[0-9]":                "wildcard",
+		"@lab":                   "netgroup",
 		"10.0.0.1/33":            "not a mask",
 		"10.0.0.1/":              "not a mask",
 		"10.0.0.1/255.0.255.0":   "not a mask",
@@ -84,5 +92,12 @@ func TestMatchFollowsThePrecedenceOfExports(t *testing.T) {
 	}
 	if got := access.Match(rules[1:6], netip.MustParseAddr("11.0.0.1")); got != nil {
 		t.Errorf("a stranger matches %+v", got)
+	}
+}
+
+func TestAHostNameAdmitsNobodyUntilItIsResolved(t *testing.T) {
+	rule, err := access.Parse("pi.example")
+	if err != nil || access.Match([]access.Rule{rule}, netip.MustParseAddr("10.0.0.1")) != nil {
+		t.Errorf("%+v matches an address, or: %v", rule, err)
 	}
 }
