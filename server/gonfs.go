@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"io"
 	"net"
 	"time"
 
@@ -11,12 +12,14 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
 )
 
-func checkGoNFSRules(rules []access.Rule) error {
-	for _, rule := range rules {
+func checkGoNFSRules(rules gate.Rules) error {
+	if len(rules.ByExport) > 0 {
+		return fmt.Errorf("the %s core cannot enforce rules for single exports; give one list of clients for all, or use the %s core", GoNFS, Native)
+	}
+	for _, rule := range rules.All {
 		if !rule.NoRootSquash && !rule.AllSquash {
 			return fmt.Errorf("the %s core sees no user ids, so it cannot enforce root_squash for %s; add no_root_squash or all_squash, or use the %s core",
 				GoNFS, rule.Client(), Native)
@@ -41,7 +44,7 @@ func newGoNFS(exports *adapter.Exports, g *gate.Gate) *goNFS {
 
 // serve gives each connection a go-nfs server of its own, because a handler is not told who calls.
 func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bool {
-	rule := g.gate.Peek(peer)
+	rule := g.gate.Peek(peer, gate.AnyExport)
 	if rule == nil {
 		return false
 	}
@@ -51,7 +54,10 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
 
-	only := &onlyConnection{TCPConn: conn}
+	only := &onlyConnection{TCPConn: conn, stillAdmitted: func() bool {
+		current := g.gate.Peek(peer, gate.AnyExport)
+		return current != nil && *current == *rule
+	}}
 	only.over, only.end = context.WithCancel(context.Background())
 	defer only.end()
 	server := nfs.Server{Handler: g.exports.Handler(caller), ID: g.verifier}
@@ -62,9 +68,10 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 // onlyConnection is a connection, and a listener that yields it once and closes when it is over.
 type onlyConnection struct {
 	*net.TCPConn
-	accepted bool
-	over     context.Context
-	end      context.CancelFunc
+	stillAdmitted func() bool
+	accepted      bool
+	over          context.Context
+	end           context.CancelFunc
 }
 
 func (c *onlyConnection) Accept() (net.Conn, error) {
@@ -78,9 +85,13 @@ func (c *onlyConnection) Accept() (net.Conn, error) {
 
 func (c *onlyConnection) Addr() net.Addr { return c.LocalAddr() }
 
-// Read notices the end, since go-nfs drops a connection that fails without closing it.
+// Read notices the end, since go-nfs drops a connection that fails without closing it. It also
+// ends a connection whose rule has changed, so that the client comes back under the new one.
 func (c *onlyConnection) Read(p []byte) (int, error) {
 	n, err := c.TCPConn.Read(p)
+	if !c.stillAdmitted() {
+		n, err = 0, io.EOF
+	}
 	if err != nil {
 		c.end()
 	}

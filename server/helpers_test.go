@@ -31,7 +31,8 @@ const (
 // running serves one image as /x.
 type running struct {
 	*server.Server
-	log *testenv.Log
+	log     *testenv.Log
+	exports *adapter.Exports
 }
 
 func start(t *testing.T, path string, config server.Config) running {
@@ -53,7 +54,7 @@ func startWith(t *testing.T, path string, options adapter.Options, config server
 	s, err := server.Start(config)
 	testenv.Check(t, err)
 	t.Cleanup(func() { testenv.Check(t, errors.Join(s.Shutdown(context.WithoutCancel(t.Context())), image.Close())) })
-	return running{s, log}
+	return running{s, log, config.Exports}
 }
 
 func allow(t *testing.T, texts ...string) (rules []access.Rule) {

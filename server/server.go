@@ -9,12 +9,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/netip"
 	"slices"
 
-	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server/access"
@@ -26,53 +24,13 @@ import (
 	"github.com/imgnfs/imgnfs/server/internal/replycache"
 )
 
-// DefaultAddress is NFS's own port, on loopback.
-const DefaultAddress = "127.0.0.1:2049"
-
-// DefaultReplyCache is the number of replies that are kept for retransmissions, at about 400 bytes each.
-const DefaultReplyCache = 1 << 16
-
-// Core is an implementation of the protocol.
-type Core string
-
-// The cores.
-const (
-	// Native is the default: both versions, on TCP and UDP.
-	Native Core = "native"
-	// GoNFS is the go-nfs library over [adapter.Exports.Handler]: version 3 on TCP. It sees no
-	// credentials, so it cannot tell one user of a client from another.
-	GoNFS Core = "go-nfs"
-)
-
-// ErrNeedsRules means that the address reaches beyond this host, and no rule says who is welcome.
-var ErrNeedsRules = errors.New("listening beyond loopback needs a list of allowed clients")
-
-// Config says what to serve, where and to whom. Only Exports is required.
-type Config struct {
-	Exports *adapter.Exports
-	// Address is HOST:PORT, by default [DefaultAddress]. Port 0 picks a free one. The wildcard and
-	// loopback addresses each listen on IPv4 and, where the host has it, IPv6.
-	Address string
-	// Allow replaces the default of serving this host only.
-	Allow []access.Rule
-	Core  Core
-	// Portmap registers with the host's portmapper or, if there is none, runs one on port 111.
-	Portmap bool
-	// ReplyCache is the number of replies to keep, so that a change that is sent twice is made once.
-	// Zero means [DefaultReplyCache], and a negative number none. Only the native core has the cache.
-	ReplyCache int
-	// Metrics, if set, counts calls and connections.
-	Metrics *metrics.Metrics
-	// Logger is told of refused clients and failed calls. Nil means slog's default.
-	Logger *slog.Logger
-}
-
 // Server is a running server.
 type Server struct {
 	config Config
 	gate   *gate.Gate
 	addrs  []netip.AddrPort
 	calls  *rpc.Server
+	mounts mount.Table
 
 	// portmapErr is why clients cannot look the server up; unpublish undoes the opposite.
 	portmapErr error
@@ -82,22 +40,19 @@ type Server struct {
 // Start opens the sockets and serves in the background until [Server.Shutdown].
 func Start(config Config) (*Server, error) {
 	config.Core, config.Logger = cmp.Or(config.Core, Native), cmp.Or(config.Logger, slog.Default())
-	hosts, port, err := parseAddress(cmp.Or(config.Address, DefaultAddress))
-	if err == nil {
-		err = config.check(hosts)
-	}
+	plan, err := config.plan(context.Background())
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, gate: gate.New(config.Allow, config.Logger)}
-	sockets, err := listen(hosts, port, config.Core == Native)
+	s := &Server{config: config, gate: gate.New(config.Exports, plan.rules, config.Logger)}
+	sockets, err := listen(plan.hosts, plan.port, config.Core == Native)
 	if err != nil {
 		return nil, err
 	}
 	s.addrs = sockets.addrs()
 
 	backend := nfsproc.Backend{Exports: config.Exports, Gate: s.gate, Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache))}
-	transport := s.transport(append(mount.Services(config.Exports, s.gate), nfs2.Service(backend), nfs3.Service(backend)))
+	transport := s.transport(append(mount.Services(config.Exports, s.gate, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))
 	if config.Core == GoNFS {
 		transport.Divert = newGoNFS(config.Exports, s.gate).serve
 	}
@@ -106,22 +61,8 @@ func Start(config Config) (*Server, error) {
 		config.Metrics.WatchConnections(s.calls.Connections)
 		config.Metrics.WatchReplyCache(backend.Replies.Stats)
 	}
-	s.portmapErr = s.publish(hosts, transport.Services)
+	s.portmapErr = s.publish(plan.hosts, transport.Services)
 	return s, nil
-}
-
-func (c Config) check(hosts []host) error {
-	switch {
-	case c.Exports == nil:
-		return errors.New("the configuration has no exports")
-	case len(c.Allow) == 0 && slices.ContainsFunc(hosts, func(h host) bool { return !h.addr.IsLoopback() }):
-		return ErrNeedsRules
-	case c.Core == GoNFS:
-		return checkGoNFSRules(c.Allow)
-	case c.Core != Native:
-		return fmt.Errorf("there is no core %q; use %s or %s", c.Core, Native, GoNFS)
-	}
-	return nil
 }
 
 func (s *Server) transport(services []rpc.Service) rpc.Config {
@@ -136,6 +77,19 @@ func (s *Server) transport(services []rpc.Service) rpc.Config {
 		}
 	}
 	return config
+}
+
+// SetRules replaces [Config.Allow] and [Config.ExportRules] in one step. The new rules hold from the
+// next call on, also on open connections. After an error the old ones stay.
+func (s *Server) SetRules(ctx context.Context, allow []access.Rule, byExport map[string][]access.Rule) error {
+	config := s.config
+	config.Allow, config.ExportRules = allow, byExport
+	rules, err := config.rules(ctx)
+	if err != nil {
+		return err
+	}
+	s.gate.Replace(rules)
+	return nil
 }
 
 // Addrs returns where the server listens. All have the same port.

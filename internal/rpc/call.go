@@ -25,6 +25,8 @@ type Peer struct {
 	// Local is the address that the peer reached.
 	Local netip.AddrPort
 
+	host *host
+
 	findOwner sync.Once
 	owner     int
 	ownerErr  error

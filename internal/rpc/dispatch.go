@@ -81,6 +81,9 @@ func (s *Server) answer(c *Call) bool {
 	c.Reply.Uint32(uint32(c.XID), messageReply)
 
 	r, outcome := s.route(c), RPCMismatch
+	if c.Peer.host != nil {
+		c.Peer.host.note(c, r.service != nil, started)
+	}
 	if version == rpcVersion {
 		outcome = s.run(c, r)
 	} else {
@@ -135,7 +138,7 @@ func (s *Server) invoke(c *Call, r route) (outcome Outcome, err error) {
 		return "", err
 	}
 	switch {
-	case s.config.Admit != nil && !r.procedure.ScreensCallers && !s.config.Admit(c.Peer):
+	case !r.procedure.ScreensCallers && !s.admits(c.Peer):
 		return "", ErrTooWeak
 	case r.high == 0:
 		return "", ErrProgramUnavailable
@@ -146,6 +149,8 @@ func (s *Server) invoke(c *Call, r route) (outcome Outcome, err error) {
 	}
 	return r.procedure.Serve(c)
 }
+
+func (s *Server) admits(peer *Peer) bool { return s.config.Admit == nil || s.config.Admit(peer) }
 
 func encodeAccepted(e *xdr.Encoder, status uint32) {
 	e.Uint32(replyAccepted)

@@ -31,6 +31,7 @@ type Server struct {
 	drain, close      context.CancelFunc
 	running           sync.WaitGroup
 	connections       atomic.Int64
+	hosts             hostTable
 }
 
 // NewServer makes a server with no sockets yet.

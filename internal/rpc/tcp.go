@@ -54,6 +54,12 @@ func (s *Server) serveConnection(conn *net.TCPConn) {
 	defer context.AfterFunc(s.closing, func() { _ = conn.Close() })()
 
 	peer := PeerOf(conn)
+	if s.admits(peer) {
+		peer.host = s.hosts.hold(peer.Addr.Addr())
+		defer peer.host.holders.Add(-1)
+		peer.host.connections.Add(1)
+		defer peer.host.connections.Add(-1)
+	}
 	if s.config.Divert != nil && s.config.Divert(s.draining, conn, peer) {
 		return
 	}

@@ -42,6 +42,10 @@ func (s *Server) ServeUDP(socket *net.UDPConn) {
 			if controlSize > 0 {
 				c.replyFromDestination(control[:controlSize])
 			}
+			if s.admits(c.Peer) {
+				c.Peer.host = s.hosts.hold(c.Peer.Addr.Addr())
+				c.Peer.host.holders.Add(-1)
+			}
 			calls.submit(c)
 		}
 	})

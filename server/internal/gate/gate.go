@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"sync/atomic"
 
 	nfs "github.com/willscott/go-nfs"
 
@@ -20,76 +21,95 @@ import (
 // firstUserPort is the lowest port that needs no privilege.
 const firstUserPort = 1024
 
-// localRules hold when none are given.
-var localRules = []access.Rule{
-	{Clients: netip.MustParsePrefix("127.0.0.0/8"), NoRootSquash: true, AnonUID: access.Nobody, AnonGID: access.Nobody},
-	{Clients: netip.MustParsePrefix("::1/128"), NoRootSquash: true, AnonUID: access.Nobody, AnonGID: access.Nobody},
-}
+// AnyExport stands for the export of a call that names none that exists.
+const AnyExport = ""
 
-// Gate applies one list of rules.
+// Gate applies the current [Rules].
 type Gate struct {
-	rules []access.Rule
-	// local is set under localRules, where the serving user is as good as root.
-	local       bool
+	exports     *adapter.Exports
+	rules       atomic.Pointer[Rules]
 	servingUser int
 	refusals    *refusalLog
 }
 
-// New makes a gate. With no rules it admits only this host.
-func New(rules []access.Rule, logger *slog.Logger) *Gate {
-	g := &Gate{rules: slices.Clone(rules), servingUser: os.Geteuid(), refusals: newRefusalLog(logger)}
-	if len(rules) == 0 {
-		g.rules, g.local = localRules, true
-	}
+// New makes a gate.
+func New(exports *adapter.Exports, rules Rules, logger *slog.Logger) *Gate {
+	g := &Gate{exports: exports, servingUser: os.Geteuid(), refusals: newRefusalLog(logger)}
+	g.Replace(rules)
 	return g
 }
 
-// Clients names those who are admitted.
-func (g *Gate) Clients() []string {
-	var clients []string
-	for _, rule := range g.rules {
-		clients = append(clients, rule.Client())
-	}
-	return clients
-}
+// Replace takes over the rules, which hold from the next call on.
+func (g *Gate) Replace(rules Rules) { g.rules.Store(&rules) }
+
+// Clients names those who are admitted to an export.
+func (g *Gate) Clients(export string) []string { return g.rules.Load().clients(export) }
 
 // Knows tells a client from a stranger, by address alone. Any user of a client may ping the server
 // and ask for ports and exports, as mount and showmount do.
-func (g *Gate) Knows(peer *rpc.Peer) bool { return g.ruleFor(peer) != nil }
-
-func (g *Gate) ruleFor(peer *rpc.Peer) *access.Rule {
+func (g *Gate) Knows(peer *rpc.Peer) bool {
 	address := peer.Addr.Addr()
-	rule := access.Match(g.rules, address)
-	if rule == nil {
-		g.refusals.note(address, "it is not on the allow list", fmt.Sprintf("--allow %v", address.WithZone("")))
+	if g.Lists(address, AnyExport) {
+		return true
 	}
-	return rule
+	g.noteStranger(address, AnyExport)
+	return false
 }
 
-// Admit returns the rule under which a peer may reach files, or nil.
-func (g *Gate) Admit(peer *rpc.Peer) *access.Rule {
-	rule := g.ruleFor(peer)
-	if rule == nil || g.trustsPort(rule, peer) {
+// Lists reports whether a rule of the export is for the address.
+func (g *Gate) Lists(address netip.Addr, export string) bool {
+	return g.find(address, export, func(*access.Rule) bool { return true }) != nil
+}
+
+// find returns the address's rule for an export, if it is fit. For AnyExport, any fit one will do.
+func (g *Gate) find(address netip.Addr, export string, fit func(*access.Rule) bool) *access.Rule {
+	rules := g.rules.Load()
+	try := func(export string) *access.Rule {
+		if rule := rules.match(export, address); rule != nil && fit(rule) {
+			return rule
+		}
+		return nil
+	}
+	if export != AnyExport || len(rules.ByExport) == 0 {
+		return try(export)
+	}
+	for name := range rules.ByExport {
+		if rule := try(name); rule != nil {
+			return rule
+		}
+	}
+	if len(rules.All) > 0 || address.IsLoopback() && slices.ContainsFunc(g.exports.List(), rules.omits) {
+		return try(AnyExport)
+	}
+	return nil
+}
+
+// Peek is [Gate.Admit] without the log.
+func (g *Gate) Peek(peer *rpc.Peer, export string) *access.Rule {
+	return g.find(peer.Addr.Addr(), export, func(rule *access.Rule) bool {
+		return rule.Insecure || peer.Addr.Port() < firstUserPort || isLocal(rule) && g.IsOperator(peer)
+	})
+}
+
+// Admit returns the rule under which a peer may reach an export's files, or nil.
+func (g *Gate) Admit(peer *rpc.Peer, export string) *access.Rule {
+	if rule := g.Peek(peer, export); rule != nil {
 		return rule
 	}
-	cause := "it called from an unprivileged port"
-	if g.local {
+	address, cause := peer.Addr.Addr(), "it called from an unprivileged port"
+	switch {
+	case !g.Lists(address, export):
+		g.noteStranger(address, export)
+		return nil
+	case g.find(address, export, isLocal) != nil:
 		cause = "its socket belongs to neither root nor the serving user"
 	}
-	g.refusals.note(peer.Addr.Addr(), cause, fmt.Sprintf("--allow '%v(insecure)'", peer.Addr.Addr().WithZone("")))
+	g.refusals.note(address, cause, g.rules.Load().remedy(export, fmt.Sprintf("%v(insecure)", address.WithZone(""))))
 	return nil
 }
 
-// Peek is [Gate.Admit] without the log, for a peer that has not asked for a file yet.
-func (g *Gate) Peek(peer *rpc.Peer) *access.Rule {
-	if rule := access.Match(g.rules, peer.Addr.Addr()); rule != nil && g.trustsPort(rule, peer) {
-		return rule
-	}
-	return nil
-}
-
-func (g *Gate) trustsPort(rule *access.Rule, peer *rpc.Peer) bool {
-	return rule.Insecure || peer.Addr.Port() < firstUserPort || g.local && g.IsOperator(peer)
+func (g *Gate) noteStranger(address netip.Addr, export string) {
+	g.refusals.note(address, "it is not on the allow list", g.rules.Load().remedy(export, address.WithZone("").String()))
 }
 
 // IsOperator reports whether a peer is root or the serving user on this host. Where the system does
@@ -105,23 +125,19 @@ func (g *Gate) IsOperator(peer *rpc.Peer) bool {
 	return errors.Is(err, errors.ErrUnsupported) || err == nil && (owner == 0 || owner == g.servingUser)
 }
 
-// Caller returns the user that a call acts as, unless it is refused.
-func (g *Gate) Caller(c *rpc.Call) (adapter.Caller, bool) {
-	rule := g.Admit(c.Peer)
-	if rule == nil {
-		return adapter.Caller{}, false
-	}
+// Caller returns the user that a call acts as under a rule.
+func (g *Gate) Caller(c *rpc.Call, rule *access.Rule) adapter.Caller {
 	claim := &c.Credential
 	caller := adapter.Caller{UID: claim.UID, GID: claim.GID, Groups: claim.Groups, ReadOnly: rule.ReadOnly}
 	switch {
 	case claim.Flavor != nfs.AuthFlavorUnix || rule.AllSquash:
 		caller.UID, caller.GID, caller.Groups = rule.AnonUID, rule.AnonGID, nil
-	case g.local && int64(claim.UID) == int64(g.servingUser):
+	case isLocal(rule) && int64(claim.UID) == int64(g.servingUser):
 		caller.UID = 0
 	case !rule.NoRootSquash:
 		squashRoot(&caller, rule)
 	}
-	return caller, true
+	return caller
 }
 
 // squashRoot takes away root's group as well as root, as exports(5) does.

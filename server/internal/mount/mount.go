@@ -18,12 +18,12 @@ import (
 type program struct {
 	exports *adapter.Exports
 	gate    *gate.Gate
-	mounts  table
+	mounts  *Table
 }
 
 // Services returns the three versions, which share one list of mounts.
-func Services(exports *adapter.Exports, g *gate.Gate) []rpc.Service {
-	p := &program{exports: exports, gate: g}
+func Services(exports *adapter.Exports, g *gate.Gate, mounts *Table) []rpc.Service {
+	p := &program{exports: exports, gate: g, mounts: mounts}
 	v3 := []rpc.Procedure{
 		nfs.MountProcNull: rpc.Null,
 		// Windows floods a server that refuses it in any other way.
@@ -45,10 +45,12 @@ func Services(exports *adapter.Exports, g *gate.Gate) []rpc.Service {
 // find reads a path, and returns the directory that it leads this caller to.
 func (p *program) find(c *rpc.Call) (string, adapter.Node, error) {
 	asked := c.Args.String(nfs.MntPathLen)
-	caller, admitted := p.gate.Caller(c)
-	if !admitted || c.Args.Err() != nil {
+	export := gate.NameIn(asked)
+	rule := p.gate.Admit(c.Peer, export)
+	if rule == nil || c.Args.Err() != nil {
 		return "", adapter.Node{}, volume.ErrAccess
 	}
+	caller := p.gate.Caller(c, rule)
 	dir, err := p.exports.Mount(&caller, asked)
 	return asked, dir, err
 }
@@ -71,7 +73,7 @@ func (p *program) mount(c *rpc.Call) (rpc.Outcome, error) {
 }
 
 func entryFor(c *rpc.Call, asked string) entry {
-	return entry{c.Peer.Addr.Addr(), path.Clean("/" + asked)}
+	return entry{c.Peer.Addr.Addr(), gate.NameIn(asked), path.Clean("/" + asked)}
 }
 
 func (p *program) unmount(c *rpc.Call) (rpc.Outcome, error) {
@@ -87,7 +89,7 @@ func (p *program) unmountAll(c *rpc.Call) (rpc.Outcome, error) {
 }
 
 func (p *program) forget(c *rpc.Call, match func(entry) bool) (rpc.Outcome, error) {
-	if p.gate.Admit(c.Peer) == nil {
+	if p.gate.Admit(c.Peer, gate.AnyExport) == nil {
 		return "", rpc.ErrTooWeak
 	}
 	p.mounts.remove(match)
@@ -108,18 +110,21 @@ func putList[T any](c *rpc.Call, items []T, put func(T)) (rpc.Outcome, error) {
 	return rpc.OK, nil
 }
 
+// dump shows a client who else has mounted the exports that it may use itself.
 func (p *program) dump(c *rpc.Call) (rpc.Outcome, error) {
-	return putList(c, p.mounts.list(), func(e entry) {
+	hidden := func(e entry) bool { return !p.gate.Lists(c.Peer.Addr.Addr(), e.export) }
+	return putList(c, slices.DeleteFunc(p.mounts.list(), hidden), func(e entry) {
 		c.Reply.String(e.client.String())
 		c.Reply.String(e.shownPath())
 	})
 }
 
+// export lists what the caller may mount, each with its own clients.
 func (p *program) export(c *rpc.Call) (rpc.Outcome, error) {
-	clients := p.gate.Clients()
-	return putList(c, p.exports.List(), func(x *adapter.Export) {
+	hidden := func(x *adapter.Export) bool { return !p.gate.Lists(c.Peer.Addr.Addr(), gate.NameIn(x.Path())) }
+	return putList(c, slices.DeleteFunc(p.exports.List(), hidden), func(x *adapter.Export) {
 		c.Reply.String(x.Path())
-		_, _ = putList(c, clients, c.Reply.String)
+		_, _ = putList(c, p.gate.Clients(gate.NameIn(x.Path())), c.Reply.String)
 	})
 }
 

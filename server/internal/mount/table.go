@@ -16,6 +16,7 @@ const maxMounts = 1024
 
 type entry struct {
 	client netip.Addr
+	export string
 	path   string
 }
 
@@ -25,13 +26,13 @@ func (e entry) shownPath() string {
 	return strings.ToValidUTF8(shown[:min(len(shown), nfs.MntPathLen)], "")
 }
 
-// table remembers who mounted what, for DUMP.
-type table struct {
+// Table remembers who mounted what, for DUMP.
+type Table struct {
 	mu      sync.Mutex // guards entries
 	entries []entry
 }
 
-func (t *table) add(e entry) {
+func (t *Table) add(e entry) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if slices.Contains(t.entries, e) {
@@ -43,14 +44,23 @@ func (t *table) add(e entry) {
 	t.entries = append(t.entries, e)
 }
 
-func (t *table) remove(match func(entry) bool) {
+func (t *Table) remove(match func(entry) bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.entries = slices.DeleteFunc(t.entries, match)
 }
 
-func (t *table) list() []entry {
+func (t *Table) list() []entry {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return slices.Clone(t.entries)
+}
+
+// ByClient returns the mounted paths, fit to print.
+func (t *Table) ByClient() map[netip.Addr][]string {
+	paths := make(map[netip.Addr][]string)
+	for _, e := range t.list() {
+		paths[e.client] = append(paths[e.client], e.shownPath())
+	}
+	return paths
 }

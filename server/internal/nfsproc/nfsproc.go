@@ -22,12 +22,13 @@ type Backend struct {
 	Replies *replycache.Cache
 }
 
-// Request is a call from an admitted client.
+// Request is a call from a client that is admitted to one export.
 type Request struct {
 	*rpc.Call
 	Caller adapter.Caller
 
-	exports *adapter.Exports
+	backend *Backend
+	export  string
 	status  nfs.NFSStatus
 }
 
@@ -41,18 +42,32 @@ func (b Backend) Query(name string, serve func(*Request)) rpc.Procedure {
 // copies would undo newer changes.
 func (b Backend) Change(name string, serve func(*Request)) rpc.Procedure {
 	return b.procedure(name, func(r *Request) (rpc.Outcome, error) {
+		if r.export == gate.AnyExport {
+			// The export is gone, and with it the rules that say who may see its old replies.
+			return r.run(serve)
+		}
 		return b.Replies.Once(r.Call, func() (rpc.Outcome, error) { return r.run(serve) })
 	})
 }
 
 func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error)) rpc.Procedure {
 	return rpc.Procedure{Name: name, Serve: func(c *rpc.Call) (rpc.Outcome, error) {
-		caller, admitted := b.Gate.Caller(c)
-		if !admitted {
+		export := b.Gate.ExportOf(firstHandle(c))
+		rule := b.Gate.Admit(c.Peer, export)
+		if rule == nil {
 			return "", rpc.ErrTooWeak
 		}
-		return run(&Request{Call: c, Caller: caller, exports: b.Exports})
+		return run(&Request{Call: c, Caller: b.Gate.Caller(c, rule), backend: &b, export: export})
 	}}
+}
+
+// firstHandle looks ahead at the handle that the arguments of every procedure start with.
+func firstHandle(c *rpc.Call) []byte {
+	args := c.Args
+	if c.Version == 2 {
+		return args.Fixed(adapter.HandleSize)
+	}
+	return args.Opaque(nfs.FHSize)
 }
 
 func (r *Request) run(serve func(*Request)) (rpc.Outcome, error) {
@@ -65,14 +80,19 @@ func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 	if err := r.Args.Err(); err != nil {
 		return adapter.Node{}, err
 	}
-	return r.exports.Resolve(handle)
+	return r.backend.Gate.Resolve(handle, r.export)
 }
 
-// ResolveBoth is Resolve for two handles.
+// ResolveBoth is Resolve for two handles. It does not look into a second export, which may not be
+// the caller's.
 func (r *Request) ResolveBoth(first, second []byte) (a, b adapter.Node, err error) {
-	if a, err = r.Resolve(first); err == nil {
-		b, err = r.Resolve(second)
+	if a, err = r.Resolve(first); err != nil {
+		return a, b, err
 	}
+	if other := r.backend.Gate.ExportOf(second); other != r.export && other != gate.AnyExport {
+		return a, b, volume.ErrCrossVolume
+	}
+	b, err = r.Resolve(second)
 	return a, b, err
 }
 

@@ -1,0 +1,32 @@
+package gate
+
+import (
+	"strings"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// NameIn returns the name of the export that a path starts in.
+func NameIn(path string) string {
+	name, _, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
+	return name
+}
+
+// ExportOf names the export that a handle is of, or returns [AnyExport].
+func (g *Gate) ExportOf(handle []byte) string {
+	if node, err := g.exports.Resolve(handle); err == nil {
+		return NameIn(node.Export().Path())
+	}
+	return AnyExport
+}
+
+// Resolve finds a handle's node, but only in the export that the caller was admitted to: another may
+// have appeared since.
+func (g *Gate) Resolve(handle []byte, export string) (adapter.Node, error) {
+	node, err := g.exports.Resolve(handle)
+	if err == nil && NameIn(node.Export().Path()) != export {
+		return adapter.Node{}, volume.ErrStale
+	}
+	return node, err
+}

@@ -1,0 +1,70 @@
+package gate
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/server/access"
+)
+
+// localRules hold for an export that has no others. Under them the serving user is as good as root.
+var localRules = []access.Rule{
+	{Clients: netip.MustParsePrefix("127.0.0.0/8"), NoRootSquash: true, AnonUID: access.Nobody, AnonGID: access.Nobody},
+	{Clients: netip.MustParsePrefix("::1/128"), NoRootSquash: true, AnonUID: access.Nobody, AnonGID: access.Nobody},
+}
+
+func isLocal(rule *access.Rule) bool { return rule == &localRules[0] || rule == &localRules[1] }
+
+// Rules says who may use each export. It does not change once a gate has it.
+type Rules struct {
+	All      []access.Rule
+	ByExport map[string][]access.Rule
+}
+
+// of returns an export's rules, in two lists of which the first has precedence.
+func (r *Rules) of(export string) (own, shared []access.Rule) {
+	own, listed := r.ByExport[export]
+	if !listed && len(r.All) == 0 {
+		return nil, localRules
+	}
+	return own, r.All
+}
+
+func (r *Rules) match(export string, address netip.Addr) *access.Rule {
+	own, shared := r.of(export)
+	if rule := access.Match(own, address); rule != nil {
+		return rule
+	}
+	return access.Match(shared, address)
+}
+
+func (r *Rules) omits(x *adapter.Export) bool {
+	_, listed := r.ByExport[NameIn(x.Path())]
+	return !listed
+}
+
+func (r *Rules) clients(export string) []string {
+	var clients []string
+	for _, rule := range slices.Concat(r.of(export)) {
+		if name := rule.Client(); !slices.Contains(clients, name) {
+			clients = append(clients, name)
+		}
+	}
+	return clients
+}
+
+// remedy says where to write a rule.
+func (r *Rules) remedy(export, rule string) string {
+	switch _, listed := r.ByExport[export]; {
+	case listed:
+		return fmt.Sprintf("%s on the line for /%s in the exports file", rule, export)
+	case len(r.ByExport) > 0 && export == AnyExport:
+		return rule + " in the exports file"
+	case strings.Contains(rule, "("):
+		return fmt.Sprintf("--allow '%s'", rule)
+	}
+	return "--allow " + rule
+}
