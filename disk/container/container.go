@@ -1,14 +1,140 @@
-// Package container tells the formats that wrap a disk image in a file.
+// Package container opens a disk image in whatever wraps it, told by content and never by name.
+//
+// xz, gzip, zstd, bzip2 and zip are unpacked once into a [Cache]. qcow2 and fixed VHD are read in
+// place, also from inside a packed file. Other known formats are refused by name, with the command
+// that converts them. Nothing here writes to an image: package overlay makes a [Disk] writable.
+//
+// Files are untrusted. Memory and unpacked size are bounded, and a qcow2 reaches no file outside its
+// own folder. docs/containers.md has the limits.
 package container
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"io"
+	"io/fs"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
-func readFull(r io.ReaderAt, p []byte, off int64) error {
-	if n, err := r.ReadAt(p, off); n < len(p) {
-		return cmp.Or(err, io.ErrUnexpectedEOF)
+// DefaultMaxSize is the largest image that is unpacked unless [Options.MaxSize] says otherwise.
+const DefaultMaxSize = 256 << 30
+
+// Options says how to open a container. The zero value is usable.
+type Options struct {
+	// Member names the file in a zip. By default it is the only one that looks like a disk.
+	Member string
+	// Cache is where images are unpacked. Empty means [DefaultCache].
+	Cache Cache
+	// MaxSize bounds an unpacked image, holes included. Zero means [DefaultMaxSize].
+	MaxSize int64
+	// Blocks holds a qcow2's tables and unpacked clusters. Nil means a cache for this disk.
+	Blocks *disk.Cache
+	// Progress is told, one call at a time, how much of a packed file has been read. It may be nil.
+	Progress func(done, total int64)
+}
+
+// Disk is the raw disk in a file. It is safe for concurrent use.
+type Disk struct {
+	// Formats lists what was unwrapped, outermost first. It is empty for a raw image or a device.
+	Formats []Format
+	// Files are the paths of all that is read: the named file, any unpacked copy and backing files.
+	Files []string
+	// Stamp is opaque, and differs once any of the files has been written, replaced or moved. It is
+	// empty for a device.
+	Stamp string
+	// SectorSize is a device's logical sector size, and zero for a file.
+	SectorSize int
+	// Modified is when the named file last changed. It is zero for a device.
+	Modified time.Time
+
+	device  disk.Device
+	closers []io.Closer
+}
+
+// Open opens an image for reading, and keeps imgnfs's writers out of its files until it is closed. A
+// device is always taken as raw. The context can stop an unpack.
+func Open(ctx context.Context, path string, options Options) (*Disk, error) {
+	d := new(Disk)
+	file, err := d.openFile(path)
+	if err != nil {
+		return nil, err
 	}
-	return nil
+	d.device, d.SectorSize, d.Modified = file, file.SectorSize(), file.ModTime()
+	format := formatOf(file.File)
+	if options.Member != "" && format != Zip {
+		err = ErrNotZip
+	} else {
+		err = d.unwrap(ctx, file, format, options)
+	}
+	if err != nil {
+		_ = d.Close()
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	return d, nil
+}
+
+// OpenWritable is [disk.OpenWritable] for a path that may turn out to be a container. That is refused
+// with a [*ReadOnlyError] or an [*UnsupportedError].
+func OpenWritable(path string) (*disk.File, error) {
+	file, writeErr := disk.OpenWritable(path)
+	if writeErr != nil {
+		// Of a container that is also write-protected or shared, the format is the better reason.
+		var err error
+		if file, err = disk.Open(path); err != nil {
+			return nil, writeErr
+		}
+	}
+	format := formatOf(file)
+	if format == Raw && writeErr == nil {
+		return file, nil
+	}
+	_ = file.Close()
+	if format == Raw {
+		return nil, writeErr
+	}
+	return nil, &fs.PathError{Op: "open", Path: path, Err: cmp.Or[error](format.refusal(), &ReadOnlyError{format})}
+}
+
+func formatOf(file *disk.File) Format {
+	if file.IsDevice() {
+		return Raw
+	}
+	return Detect(file)
+}
+
+func (d *Disk) unwrap(ctx context.Context, named *hostFile, format Format, options Options) (err error) {
+	file := named
+	if format.packed() {
+		if file, err = d.openUnpacked(ctx, named, format, options); err != nil {
+			return err
+		}
+		d.Formats, format = append(d.Formats, format), Detect(file)
+	}
+	if format != Raw {
+		d.Formats = append(d.Formats, format)
+	}
+	links := chain{disk: d, folder: named.folder(), blocks: options.Blocks}
+	d.device, err = links.open(file, format)
+	return err
+}
+
+// Size implements [disk.Device].
+func (d *Disk) Size() int64 { return d.device.Size() }
+
+// ReadAt implements [io.ReaderAt].
+func (d *Disk) ReadAt(p []byte, off int64) (int, error) { return d.device.ReadAt(p, off) }
+
+// NextData returns an offset from off on, such that all between the two is known to be zero.
+func (d *Disk) NextData(off int64) int64 { return sparse.NextData(d.device, off) }
+
+// Close releases the files.
+func (d *Disk) Close() (err error) {
+	for _, closer := range d.closers {
+		err = errors.Join(err, closer.Close())
+	}
+	return err
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
 // Format names a way to wrap a disk image in a file.
@@ -77,7 +78,7 @@ var knownFormats = []struct {
 // Detect tells a file's format by its contents. Bytes that cannot be read match nothing.
 func Detect(file disk.Device) Format {
 	trailer := make([]byte, trailerSize)
-	if file.Size() <= trailerSize || readFull(file, trailer, file.Size()-trailerSize) != nil {
+	if file.Size() <= trailerSize || sparse.ReadFull(file, trailer, file.Size()-trailerSize) != nil {
 		clear(trailer)
 	}
 	// These two start with whatever the disk, or its first packed piece, starts with.
@@ -112,8 +113,10 @@ func (s signature) matches(head []byte) bool {
 	return true
 }
 
-// Remedy is a lower-case clause that says how other tools get a raw image out of FILE.
-func (f Format) Remedy() string {
+func (f Format) packed() bool { return f == Zip || decoders[f] != nil }
+
+// remedy is a lower-case clause that says how other tools get a raw image out of FILE.
+func (f Format) remedy() string {
 	for _, known := range knownFormats {
 		if known.format == f {
 			return known.remedy

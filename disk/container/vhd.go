@@ -1,6 +1,12 @@
 package container
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"io"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/sparse"
+)
 
 const (
 	vhdCookie = "conectix"
@@ -29,3 +35,14 @@ func isFixedVHD(trailer []byte, fileSize int64) bool {
 	}
 	return string(f.Cookie[:]) == vhdCookie && f.DiskType == vhdFixed && f.CurrentSize == uint64(fileSize-trailerSize)
 }
+
+// fixedVHD is a file without its footer.
+type fixedVHD struct{ file disk.Device }
+
+func (v fixedVHD) Size() int64 { return v.file.Size() - trailerSize }
+
+func (v fixedVHD) ReadAt(p []byte, off int64) (int, error) {
+	return io.NewSectionReader(v.file, 0, v.Size()).ReadAt(p, off)
+}
+
+func (v fixedVHD) NextData(off int64) int64 { return sparse.NextData(v.file, off) }

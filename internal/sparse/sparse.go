@@ -1,8 +1,7 @@
-// Package sparse copies data and leaves out its runs of zeros.
+// Package sparse reads and copies data, and leaves out its runs of zeros.
 package sparse
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"sync"
@@ -34,7 +33,7 @@ func Copy(writeAt func(p []byte, off int64) error, source io.Reader) (size int64
 		if err != nil && !errors.Is(err, io.EOF) {
 			return size, err
 		}
-		if err := writeData(writeAt, buffer[:count], size); err != nil {
+		if err := WriteData(writeAt, buffer[:count], size); err != nil {
 			return size, err
 		}
 		if size += int64(count); err != nil {
@@ -43,11 +42,9 @@ func Copy(writeAt func(p []byte, off int64) error, source io.Reader) (size int64
 	}
 }
 
-func writeData(writeAt func([]byte, int64) error, chunk []byte, off int64) error {
-	isHole := func(at int) bool {
-		piece := chunk[at:min(at+holeSize, len(chunk))]
-		return bytes.Equal(piece, zeros[:len(piece)])
-	}
+// WriteData writes the parts of a chunk that are not zero.
+func WriteData(writeAt func([]byte, int64) error, chunk []byte, off int64) error {
+	isHole := func(at int) bool { return IsZero(chunk[at:min(at+holeSize, len(chunk))]) }
 	for start := 0; start < len(chunk); start += holeSize {
 		end := start
 		for end < len(chunk) && !isHole(end) {

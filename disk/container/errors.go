@@ -1,0 +1,109 @@
+package container
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// Reasons why [Open] refuses a file.
+var (
+	ErrNotZip = errors.New("it is not a zip, so it has no members")
+	// ErrTooLarge means larger than [Options.MaxSize].
+	ErrTooLarge = errors.New("it unpacks to more than the limit")
+	ErrChanging = errors.New("it changed while it was being unpacked")
+	// ErrNoSpace comes in a [*CacheError].
+	ErrNoSpace = errors.New("less than 256 MiB would be left free")
+	// These two come in a [*BackingError].
+	ErrOutsideFolder = errors.New("it is not a regular file in the image's own folder")
+	ErrLongChain     = errors.New("the chain of backing files loops, or has more than 16")
+)
+
+// UnsupportedError reports a format, or a feature of one, that is known but not read.
+type UnsupportedError struct {
+	// What completes "it is", such as "in VMDK format".
+	What string
+	// Remedy says how to get a raw image out of FILE.
+	Remedy string
+}
+
+func (e *UnsupportedError) Error() string { return "it is " + e.What + ", which is not supported" }
+
+// refusal is nil for a format that is read.
+func (f Format) refusal() error {
+	if f == Raw || f == Qcow2 || f == FixedVHD || f.packed() {
+		return nil
+	}
+	return f.unsupported()
+}
+
+func (f Format) unsupported() error {
+	return &UnsupportedError{"in " + string(f) + " format", f.remedy()}
+}
+
+// with refuses a feature of a format that is otherwise read.
+func (f Format) with(feature string) error {
+	return &UnsupportedError{"in " + string(f) + " format with " + feature, f.remedy()}
+}
+
+// ReadOnlyError reports a wish to write to a container.
+type ReadOnlyError struct {
+	Format Format
+}
+
+func (e *ReadOnlyError) Error() string {
+	return "it is in " + string(e.Format) + " format, which is never written to"
+}
+
+// DamagedError reports a container that is corrupt or cut short.
+type DamagedError struct {
+	Format Format
+	Err    error
+}
+
+func (e *DamagedError) Error() string {
+	return fmt.Sprintf("the %s file is damaged or cut short (%v)", e.Format, e.Err)
+}
+
+// MemberError reports that no single member of a zip is the image.
+type MemberError struct {
+	// Wanted is [Options.Member].
+	Wanted string
+	// Choices are untrusted names.
+	Choices []string
+}
+
+func (e *MemberError) Error() string {
+	const most = 10
+	list := fmt.Sprintf("%.200q", e.Choices[:min(len(e.Choices), most)])
+	if list = strings.Trim(list, "[]"); len(e.Choices) > most {
+		list += fmt.Sprintf(" and %d more", len(e.Choices)-most)
+	}
+	if e.Wanted != "" {
+		return fmt.Sprintf("the zip has no member %q, but has %s", e.Wanted, list)
+	}
+	return "the image in the zip could be any of " + list
+}
+
+// CacheError reports that an unpacked copy cannot be kept.
+type CacheError struct {
+	Cache Cache
+	Err   error
+}
+
+func (e *CacheError) Error() string {
+	return fmt.Sprintf("it cannot be unpacked into %s: %v", e.Cache, e.Err)
+}
+
+func (e *CacheError) Unwrap() error { return e.Err }
+
+// BackingError reports a qcow2's backing file that cannot be used.
+type BackingError struct {
+	// Name is untrusted text from the image.
+	Name string
+	Err  error
+}
+
+func (e *BackingError) Error() string { return fmt.Sprintf("its backing file %q: %v", e.Name, e.Err) }
+
+func (e *BackingError) Unwrap() error { return e.Err }

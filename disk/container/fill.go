@@ -1,0 +1,151 @@
+package container
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/sparse"
+)
+
+const (
+	// spareSpace is left to the rest of the host, and looked at again after each spaceCheckPeriod bytes.
+	spareSpace       = 256 << 20
+	spaceCheckPeriod = 16 << 20
+	lockPollPeriod   = 100 * time.Millisecond
+)
+
+// openUnpacked opens a packed file's copy in the cache, and makes it first if need be.
+func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format, options Options) (*hostFile, error) {
+	cache, err := options.Cache, error(nil)
+	if cache == "" {
+		if cache, err = DefaultCache(); err != nil {
+			return nil, err
+		}
+	}
+	name, err := entryName(packed, options.Member)
+	if err != nil {
+		return nil, err
+	}
+	if _, ok := cache.sound(name); ok {
+		if file, err := d.openFile(cache.path(name + imageEnding)); err == nil {
+			return file, nil
+		}
+	}
+	lock, err := cache.lock(ctx, name, func() {
+		if options.Progress != nil {
+			options.Progress(0, packed.Size())
+		}
+	})
+	if err != nil {
+		return nil, cmp.Or(ctx.Err(), cache.failure(err))
+	}
+	defer lock.Close()
+	if _, ok := cache.sound(name); !ok {
+		if err := cache.fill(ctx, name, packed, format, options); err != nil {
+			return nil, err
+		}
+	}
+	file, err := d.openFile(cache.path(name + imageEnding))
+	return file, cache.failure(err)
+}
+
+// entryName also takes in the file's two ends, where the checksums are, for hosts with poor times.
+func entryName(packed *hostFile, member string) (string, error) {
+	source, state := sha256.Sum256([]byte(packed.path+"\x00"+member)), sha256.New()
+	state.Write([]byte(packed.stamp))
+	for _, off := range []int64{0, max(0, packed.Size()-readAhead)} {
+		if _, err := io.Copy(state, io.NewSectionReader(packed, off, readAhead)); err != nil {
+			return "", err
+		}
+	}
+	return fmt.Sprintf("%.8x-%.8x", source[:], state.Sum(nil)), nil
+}
+
+func (c Cache) failure(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &CacheError{c, err}
+}
+
+// lock waits for whoever is unpacking the same file.
+func (c Cache) lock(ctx context.Context, name string, waiting func()) (io.Closer, error) {
+	for {
+		if lock, err := c.tryLock(name); !errors.Is(err, disk.ErrBusy) {
+			return lock, err
+		}
+		waiting()
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(lockPollPeriod):
+		}
+	}
+}
+
+func (c Cache) checkSpace() error {
+	if free, known := sparse.FreeSpace(string(c)); known && free < spareSpace+spaceCheckPeriod {
+		return ErrNoSpace
+	}
+	return nil
+}
+
+func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format Format, options Options) error {
+	if err := cmp.Or(c.makeWay(name), c.checkSpace()); err != nil {
+		return c.failure(err)
+	}
+	draft, err := sparse.NewDraft(c.path(name+draftEnding), 0o600)
+	if err != nil {
+		return c.failure(err)
+	}
+	defer draft.Discard()
+
+	var stored atomic.Int64
+	u := &unpacker{ctx: ctx, source: packed, options: options, put: func(p []byte, off int64) error {
+		if total := stored.Add(int64(len(p))); total%spaceCheckPeriod < int64(len(p)) {
+			if err := c.checkSpace(); err != nil {
+				return c.failure(err)
+			}
+		}
+		return c.failure(draft.Put(p, off))
+	}}
+	size, err := u.unpack(format)
+	// A download that is still running looks cut short, and this is the better reason.
+	if stamp, _ := packed.currentStamp(); stamp != packed.stamp {
+		return ErrChanging
+	}
+	if err != nil {
+		return err
+	}
+	r := record{Version: recordVersion, Source: packed.path, Member: options.Member, Size: size, Stored: min(stored.Load(), size)}
+	return c.failure(c.publish(name, draft, r))
+}
+
+// publish need not flush the record or the folder: losing either only costs another unpack.
+func (c Cache) publish(name string, draft *sparse.Draft, r record) error {
+	if err := draft.Finish(r.Size); err != nil {
+		return err
+	}
+	info, err := os.Stat(draft.Path())
+	if err != nil {
+		return err
+	}
+	r.Unpacked = info.ModTime().UTC()
+	text, err := json.Marshal(r)
+	if err == nil {
+		err = os.WriteFile(c.path(name+recordEnding), append(text, '\n'), 0o600)
+	}
+	if err != nil {
+		return err
+	}
+	return os.Rename(draft.Path(), c.path(name+imageEnding))
+}

@@ -1,0 +1,73 @@
+package container
+
+import (
+	"bytes"
+	"io"
+	"sync"
+
+	"github.com/klauspost/compress/flate"
+	"github.com/klauspost/compress/zstd"
+)
+
+// clusterDecoders are pools of functions that start a decoder afresh.
+var clusterDecoders = [...]sync.Pool{
+	compressionDeflate: {New: func() any {
+		decoder := flate.NewReader(nil)
+		return restarter(func(packed io.Reader) (io.Reader, error) { return decoder, decoder.(flate.Resetter).Reset(packed, nil) })
+	}},
+	compressionZstd: {New: func() any {
+		// With a concurrency of one it has no goroutines to stop, and these options cannot fail.
+		decoder, _ := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(4<<maxClusterBits))
+		return restarter(func(packed io.Reader) (io.Reader, error) { return decoder, decoder.Reset(packed) })
+	}},
+}
+
+type restarter func(packed io.Reader) (io.Reader, error)
+
+// readCompressed caches only clusters that are read in parts, so that a long read evicts nothing.
+func (q *qcow2) readCompressed(p []byte, off int64, entry tableEntry) error {
+	if int64(len(p)) == q.clusterSize {
+		return q.inflate(p, entry)
+	}
+	within := off % q.clusterSize
+	cluster, err := q.inflated.Block(off-within, int(q.clusterSize))
+	if err == nil {
+		copy(p, cluster[within:])
+	}
+	return err
+}
+
+func (q *qcow2) inflate(cluster []byte, entry tableEntry) error {
+	offset, length := entry.compressedRange(q.header.ClusterBits)
+	packed := make([]byte, max(1, min(length, q.file.Size()-offset)))
+	if err := q.readFile(packed, offset); err != nil {
+		return err
+	}
+	pool := &clusterDecoders[q.header.CompressionType]
+	restart := pool.Get().(restarter)
+	defer pool.Put(restart)
+	decoder, err := restart(bytes.NewReader(packed))
+	if err == nil {
+		_, err = io.ReadFull(decoder, cluster)
+	}
+	if err != nil {
+		return damagedQcow2("the compressed cluster at %d: %w", offset, err)
+	}
+	return nil
+}
+
+// inflater is what the cache reads from: whole compressed clusters, at their places on the disk.
+type inflater struct{ q *qcow2 }
+
+func (i inflater) Size() int64 { return i.q.Size() + i.q.clusterSize }
+
+func (i inflater) ReadAt(cluster []byte, off int64) (int, error) {
+	e, err := i.q.locate(off)
+	if err == nil {
+		err = i.q.inflate(cluster, e.entry)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return len(cluster), nil
+}

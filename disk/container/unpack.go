@@ -1,0 +1,199 @@
+package container
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/mikelolasagasti/xz"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/sparse"
+)
+
+const (
+	// maxLayers admits an .img.xz in a zip.
+	maxLayers  = 2
+	maxWorkers = 8
+)
+
+// unpacker turns one packed file into the bytes of a disk.
+type unpacker struct {
+	ctx     context.Context
+	source  disk.Device
+	options Options
+	// put takes all that is not zero, from any goroutine. Its errors are passed on as they are.
+	put func(p []byte, off int64) error
+
+	mu       sync.Mutex // guards consumed, and serialises Options.Progress
+	consumed int64
+}
+
+// unpack returns the disk's size.
+func (u *unpacker) unpack(format Format) (size int64, err error) {
+	u.options.MaxSize = cmp.Or(u.options.MaxSize, DefaultMaxSize)
+	size, err = u.unpackLayers(format)
+	if settled, ok := errors.AsType[fault](err); ok {
+		err = settled.error
+	}
+	if err == nil && size == 0 {
+		err = disk.ErrEmpty
+	}
+	return size, cmp.Or(u.ctx.Err(), err)
+}
+
+func (u *unpacker) unpackLayers(format Format) (int64, error) {
+	index := u.indexOf(format)
+	if index != nil && index.size > u.options.MaxSize {
+		return 0, ErrTooLarge
+	}
+	if index != nil && len(index.blocks) > 1 {
+		if size, err := u.unpackBlocks(index); !errors.Is(err, errUnpackInOrder) {
+			return size, err
+		}
+		// Else two sets of windows would be held at once.
+		runtime.GC()
+	}
+	stream := buffered(io.NewSectionReader(u, 0, u.Size()))
+	for layer := 1; ; layer++ {
+		r, err := u.openLayer(format, stream)
+		if err != nil {
+			return 0, err
+		}
+		defer r.Close()
+		stream = buffered(blamed{r, format})
+		inner, err := formatOfStream(stream)
+		switch {
+		case err != nil:
+			return 0, err
+		case inner == Raw, inner == Qcow2:
+			return u.copy(u.ctx, stream, 0)
+		case layer == maxLayers, decoders[inner] == nil:
+			return 0, nested(format, inner)
+		}
+		format = inner
+	}
+}
+
+func (u *unpacker) indexOf(format Format) *xzIndex {
+	if format != XZ {
+		return nil
+	}
+	return readXZIndex(u)
+}
+
+func formatOfStream(stream *bufio.Reader) (Format, error) {
+	head, err := stream.Peek(headSize)
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return formatOfHead(head), err
+}
+
+func nested(outer, inner Format) error {
+	remedy := outer.remedy() + ", then " + inner.remedy()
+	if inner == tar && outer != Zip {
+		remedy = inner.remedy()
+	}
+	return &UnsupportedError{"a " + string(inner) + " file packed with " + string(outer), remedy}
+}
+
+func (u *unpacker) openLayer(format Format, stream *bufio.Reader) (io.ReadCloser, error) {
+	if format != Zip {
+		r, err := decoders[format](stream)
+		return r, blame(format, err)
+	}
+	member, err := findMember(u, u.options.Member)
+	if err != nil {
+		return nil, err
+	}
+	if member.UncompressedSize64 > uint64(u.options.MaxSize) {
+		return nil, ErrTooLarge
+	}
+	return openMember(member)
+}
+
+// errUnpackInOrder gives up on unpacking blocks side by side. Whatever they wrote is written again.
+var errUnpackInOrder = errors.New("the blocks must be unpacked in order")
+
+func (u *unpacker) unpackBlocks(index *xzIndex) (int64, error) {
+	workers := index.workers(min(runtime.GOMAXPROCS(0), maxWorkers))
+	if workers == 1 || index.blocks[0].size < headSize {
+		return 0, errUnpackInOrder
+	}
+	group, ctx := errgroup.WithContext(u.ctx)
+	var taken atomic.Int64
+	for range workers {
+		group.Go(func() error {
+			decoder, err := xz.NewReader(nil, uint32(maxWindow/workers))
+			for i := taken.Add(1) - 1; err == nil && i < int64(len(index.blocks)); i = taken.Add(1) - 1 {
+				err = u.unpackBlock(ctx, decoder, index, index.blocks[i])
+			}
+			return err
+		})
+	}
+	err := group.Wait()
+	if _, limited := errors.AsType[*UnsupportedError](err); limited {
+		return 0, errUnpackInOrder
+	}
+	return index.size, err
+}
+
+func (u *unpacker) unpackBlock(ctx context.Context, decoder *xz.Reader, index *xzIndex, b xzBlock) error {
+	if err := decoder.Reset(index.stream(b)); err != nil {
+		return blame(XZ, err)
+	}
+	stream := buffered(blamed{decoder, XZ})
+	if b.at == 0 {
+		if inner, err := formatOfStream(stream); err != nil || inner != Raw && inner != Qcow2 {
+			return cmp.Or(err, errUnpackInOrder)
+		}
+	}
+	_, err := u.copy(ctx, stream, b.at)
+	return err
+}
+
+// copy puts a stream at its place on the disk.
+func (u *unpacker) copy(ctx context.Context, stream io.Reader, at int64) (int64, error) {
+	put := func(p []byte, off int64) error { return u.put(p, at+off) }
+	return sparse.Copy(put, &bounded{ctx, stream, u.options.MaxSize - at})
+}
+
+// bounded stops a stream at a limit or with a context, also while it yields only zeros.
+type bounded struct {
+	ctx    context.Context
+	stream io.Reader
+	room   int64
+}
+
+func (b *bounded) Read(p []byte) (int, error) {
+	n, err := b.stream.Read(p)
+	if b.room -= int64(n); b.room < 0 {
+		return 0, ErrTooLarge
+	}
+	return n, cmp.Or(b.ctx.Err(), err)
+}
+
+// Size is that of the packed file.
+func (u *unpacker) Size() int64 { return u.source.Size() }
+
+// ReadAt reads the packed file, reports progress, and keeps failed I/O from passing for damage.
+func (u *unpacker) ReadAt(p []byte, off int64) (int, error) {
+	n, err := u.source.ReadAt(p, off)
+	if u.options.Progress != nil {
+		u.mu.Lock()
+		u.consumed = min(u.consumed+int64(n), u.Size())
+		u.options.Progress(u.consumed, u.Size())
+		u.mu.Unlock()
+	}
+	if err = cmp.Or(u.ctx.Err(), err); err != nil && !errors.Is(err, io.EOF) {
+		err = fault{err}
+	}
+	return n, err
+}
