@@ -3,7 +3,9 @@ package adapter
 import (
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
+	"math"
 	"os"
 	"slices"
 	"time"
@@ -32,8 +34,18 @@ type Options struct {
 	// Force also writes to volumes that are marked dirty or as having errors.
 	Force bool
 	// StateDir holds the logs and tables of any number of images. By default a file's are in
-	// IMAGE.imgnfs, and a device's under $XDG_STATE_HOME/imgnfs.
+	// IMAGE.imgnfs, an overlay's in OVERLAY.imgnfs, and a device's under $XDG_STATE_HOME/imgnfs.
 	StateDir string
+
+	// Offset is where the partition table or the file system starts, in bytes from the disk's start.
+	Offset int64
+	// Overlay is the path of a copy-on-write layer. It takes all writes, and the image is only read.
+	// With Writable it is made if it is missing.
+	Overlay string
+	// Container says how to unpack. Its Blocks defaults to Cache.
+	Container container.Options
+	// CheckProgress is told how much of an overlay's base has been hashed. It may be nil.
+	CheckProgress func(done, total int64)
 }
 
 // Image is an open disk image or device.
@@ -41,7 +53,8 @@ type Image struct {
 	// Size is in bytes.
 	Size     int64
 	IsDevice bool
-	// Table is nil for an unpartitioned image.
+	Layers
+	// Table is nil for an unpartitioned image. Its starts count from the disk's, whatever the offset.
 	Table *mbr.Table
 	// Partitions follows the table. Without one, the whole image is partition 1.
 	Partitions []Partition
@@ -72,16 +85,6 @@ func (p Partition) Writable() bool {
 // Folder is the partition's name within a partitioned export, such as "p1".
 func (p Partition) Folder() string { return fmt.Sprintf("p%d", p.Number) }
 
-// ContainerError reports a file that holds a disk image in a packed form.
-type ContainerError struct {
-	// Format names the container, such as "xz".
-	Format string
-	// Remedy says how to get a raw image out of it.
-	Remedy string
-}
-
-func (e *ContainerError) Error() string { return "it is in " + e.Format + " format, not a raw image" }
-
 // Close makes every change durable, and releases the image. An error means that the log is still
 // needed, and the next writable Open will use it.
 func (m *Image) Close() error {
@@ -91,7 +94,7 @@ func (m *Image) Close() error {
 			err = errors.Join(err, v.Close())
 		}
 	}
-	if m.options.Writable && !m.IsDevice && m.state != "" {
+	if m.options.Writable && !m.source.IsDevice && m.state != "" {
 		_ = os.Remove(string(m.state)) // It goes only if it is empty.
 	}
 	return errors.Join(err, m.source.close())
@@ -101,22 +104,28 @@ func (m *Image) Close() error {
 // keep traces of both a table and a whole-disk file system, and some FAT formatters write a table
 // whose one partition is the disk itself.
 func (m *Image) survey() error {
-	table, tableErr := mbr.Read(m.source.Device, m.source.SectorSize)
+	if m.Offset < 0 || m.Offset >= m.Size || m.Offset%offsetUnit != 0 {
+		return ErrBadOffset
+	}
+	rest := io.NewSectionReader(m.source.Device, m.Offset, m.Size-m.Offset)
+	table, tableErr := mbr.Read(rest, m.source.SectorSize)
 	if tableErr == nil {
 		m.Table = table
-		for _, entry := range table.Partitions {
-			m.Partitions = append(m.Partitions, m.openPartition(entry))
+		for i := range table.Partitions {
+			entry := &table.Partitions[i]
+			entry.Start += min(m.Offset, math.MaxInt64-entry.Start-entry.Size)
+			m.Partitions = append(m.Partitions, m.openPartition(*entry))
 		}
-		if slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Start > 0 && p.recognised() }) {
+		if slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Start > m.Offset && p.recognised() }) {
 			return nil
 		}
 	}
-	if whole := m.openPartition(mbr.Partition{Number: 1, Size: m.Size}); whole.recognised() {
+	if whole := m.openPartition(mbr.Partition{Number: 1, Start: m.Offset, Size: rest.Size()}); whole.recognised() {
 		m.Table, m.Partitions = nil, []Partition{whole}
 		return nil
 	}
-	if format := container.Detect(m.source.Device); format != container.Raw {
-		return &ContainerError{string(format), format.Remedy()}
+	if format := container.Detect(rest); format != container.Raw {
+		return &ContainerError{format}
 	}
 	if errors.Is(tableErr, mbr.ErrNoTable) {
 		return volume.ErrUnrecognised

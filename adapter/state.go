@@ -26,7 +26,7 @@ func (e *StateError) Unwrap() error { return e.Err }
 // stateFolder gives all devices one folder, because a card may come back under another name.
 func (m *Image) stateFolder(path string) (string, error) {
 	dir := m.options.StateDir
-	if m.IsDevice {
+	if m.source.IsDevice {
 		if dir == "" {
 			home, err := stateHome()
 			return filepath.Join(home, "imgnfs", "devices"), err
@@ -84,11 +84,11 @@ func (m *Image) openJournals(path string) error {
 
 func (m *Image) openJournal(p *Partition, path string) {
 	logger, name := m.options.Logger.With("image", path, "partition", p.Number), p.Folder()
-	if m.IsDevice {
+	if m.source.IsDevice || m.Offset != 0 {
 		name = fmt.Sprintf("%d+%d", p.Start, p.Size)
 	}
 	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
-		State: m.state, Name: name, Writable: m.options.Writable, Removable: m.IsDevice, Logger: logger,
+		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable, Removable: m.source.IsDevice, Logger: logger,
 	})
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:

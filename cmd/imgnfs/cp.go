@@ -60,12 +60,12 @@ func copyOut(command *cobra.Command, flags *imageFlags, sources []string, target
 }
 
 func copyIn(command *cobra.Command, flags *imageFlags, sources []string, target location) error {
-	options, err := flags.options(command.ErrOrStderr())
+	options, err := flags.optionsFor(command, target.image)
 	if err != nil {
 		return err
 	}
 	options.Writable = true
-	return lookInside(target, options, command.ErrOrStderr(), func(tree *adapter.Filesystem, at location) (result error) {
+	return lookInside(command, target, options, func(tree *adapter.Filesystem, at location) (result error) {
 		if info, err := tree.Stat(at.path); len(sources) > 1 && (err != nil || !info.IsDir()) {
 			return fmt.Errorf("the target %q is not a folder; copy a folder there first", at)
 		}

@@ -17,7 +17,7 @@ import (
 )
 
 // formatsServed ends a message about what is not.
-const formatsServed = "imgnfs reads raw images of FAT12/16/32 and ext2/3/4"
+const formatsServed = "imgnfs reads images of FAT12/16/32 and ext2/3/4"
 
 // cause drops the operation and the path, which the caller words itself.
 func cause(err error) error {
@@ -29,8 +29,10 @@ func cause(err error) error {
 
 // explainImage adds the remedy to an error from opening an image.
 func explainImage(path string, err error) error {
+	if explained := explainSource(path, err); explained != nil {
+		return explained
+	}
 	remedy := "check the image, or make it again from its source"
-	container, packed := errors.AsType[*adapter.ContainerError](err)
 	_, damaged := errors.AsType[*volume.CorruptError](err)
 	state, badState := errors.AsType[*adapter.StateError](err)
 	switch {
@@ -42,8 +44,6 @@ func explainImage(path string, err error) error {
 		remedy = "unmount it, and detach any loop device with 'losetup -d'"
 	case errors.Is(err, syscall.EROFS):
 		remedy = "open it read-only, or check the card's write-protect switch"
-	case packed:
-		remedy = container.Remedy
 	case damaged:
 		remedy = "run fsck on a copy of it"
 	case errors.Is(err, fs.ErrNotExist):
@@ -82,7 +82,7 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	case p != nil && p.Err != nil:
 		return fmt.Errorf("%v: %s: %w; %s", at, p.Folder(), p.Err, formatsServed)
 	case p != nil && errors.Is(err, volume.ErrReadOnly):
-		return fmt.Errorf("%v: %s", at, strings.Join(whyReadOnly(at.image, image, *p), "; "))
+		return fmt.Errorf("%v: %s", at, strings.Join(whyLayersReadOnly(at.image, image, *p), "; "))
 	case p == nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, volume.ErrReadOnly)):
 		return fmt.Errorf("%v: no such partition; paths in this image start with /p1 or the like, which 'imgnfs info' lists", at)
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, volume.ErrIsDir), errors.Is(err, volume.ErrNotDir):

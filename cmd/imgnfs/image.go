@@ -19,12 +19,14 @@ import (
 
 // imageFlags are those of every command that opens an image.
 type imageFlags struct {
+	sourceFlags
 	codePage        int
 	timeZone, state string
 	force           bool
 }
 
 func (f *imageFlags) register(command *cobra.Command) {
+	f.sourceFlags.register(command)
 	command.Flags().IntVar(&f.codePage, "codepage", 437, "OEM code `page` of FAT's short names and labels")
 	command.Flags().StringVar(&f.timeZone, "timezone", "Local", "`zone` of FAT's times: a name such as Europe/Berlin or UTC, or an offset such as +05:30")
 	command.Flags().StringVar(&f.state, "state", "", "`folder` for logs and moved-entry tables (default IMAGE.imgnfs, or $XDG_STATE_HOME/imgnfs for a device)")
@@ -43,11 +45,12 @@ func completeWith(command *cobra.Command, flag string, values ...string) {
 
 func (f *imageFlags) options(stderr io.Writer) (adapter.Options, error) {
 	options := adapter.Options{
-		CodePage: fat.CodePage(f.codePage),
-		Cache:    disk.NewCache(disk.DefaultCacheSize),
-		StateDir: f.state,
-		Force:    f.force,
-		Logger:   slog.New(slog.NewTextHandler(stderr, nil)),
+		CodePage:  fat.CodePage(f.codePage),
+		Cache:     disk.NewCache(disk.DefaultCacheSize),
+		StateDir:  f.state,
+		Force:     f.force,
+		Container: f.containerOptions(),
+		Logger:    slog.New(slog.NewTextHandler(stderr, nil)),
 	}
 	if err := options.CodePage.Check(); err != nil {
 		return options, fmt.Errorf("--codepage: %w", err)
@@ -80,8 +83,10 @@ func closeImage(image *adapter.Image, path string) error {
 	return nil
 }
 
-func openImage(path string, options adapter.Options) (*adapter.Image, error) {
-	image, err := adapter.Open(path, options)
+func openImage(command *cobra.Command, path string, options adapter.Options) (*adapter.Image, error) {
+	progress := watchOpening(command.ErrOrStderr(), path, &options)
+	image, err := adapter.OpenContext(command.Context(), path, options)
+	progress.clear()
 	if err != nil {
 		return nil, explainImage(path, err)
 	}
@@ -131,8 +136,16 @@ func (f *imageFlags) inside(command *cobra.Command, args []string, work func(*ad
 	}
 	// These commands report each fault themselves.
 	options.Logger = slog.New(slog.DiscardHandler)
+	var paths []string
 	for _, arg := range args {
-		failure := lookInside(parseLocation(arg), options, command.ErrOrStderr(), work)
+		paths = append(paths, parseLocation(arg).image)
+	}
+	for i, arg := range args {
+		own, badFlag := f.forPath(options, paths[i], paths...)
+		if badFlag != nil {
+			return badFlag
+		}
+		failure := lookInside(command, parseLocation(arg), own, work)
 		if command.Context().Err() != nil {
 			return command.Context().Err()
 		}
@@ -147,8 +160,8 @@ func (f *imageFlags) inside(command *cobra.Command, args []string, work func(*ad
 // errReported fails a command that has already said why.
 var errReported = errors.New("already reported")
 
-func lookInside(at location, options adapter.Options, stderr io.Writer, work func(*adapter.Filesystem, location) error) (err error) {
-	image, err := openImage(at.image, options)
+func lookInside(command *cobra.Command, at location, options adapter.Options, work func(*adapter.Filesystem, location) error) (err error) {
+	image, err := openImage(command, at.image, options)
 	if err != nil {
 		return err
 	}
@@ -157,6 +170,6 @@ func lookInside(at location, options adapter.Options, stderr io.Writer, work fun
 	if err != nil {
 		return explainImage(at.image, err)
 	}
-	warnOfStaleContents(stderr, image, at)
+	warnOfStaleContents(command.ErrOrStderr(), image, at)
 	return explainPath(image, at, work(tree, at))
 }

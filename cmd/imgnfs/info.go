@@ -6,25 +6,37 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 // imageReport is the output of info --json. Its fields are a promise.
 type imageReport struct {
-	Image      string            `json:"image"`
-	Size       int64             `json:"size"`
-	Device     bool              `json:"device"`
-	Scheme     string            `json:"scheme"`
-	SectorSize int               `json:"sector_size,omitempty"`
-	Warnings   []string          `json:"warnings"`
-	Partitions []partitionReport `json:"partitions"`
+	Image      string             `json:"image"`
+	Size       int64              `json:"size"`
+	Device     bool               `json:"device"`
+	Containers []container.Format `json:"containers,omitempty"`
+	Overlay    *overlayReport     `json:"overlay,omitempty"`
+	Offset     int64              `json:"offset,omitempty"`
+	Scheme     string             `json:"scheme"`
+	SectorSize int                `json:"sector_size,omitempty"`
+	Warnings   []string           `json:"warnings"`
+	Partitions []partitionReport  `json:"partitions"`
+}
+
+type overlayReport struct {
+	Path    string `json:"path"`
+	Changed int64  `json:"changed_bytes"`
+	// BaseCheck is "whole" or "sampled".
+	BaseCheck string `json:"base_check"`
 }
 
 type partitionReport struct {
@@ -64,11 +76,11 @@ func infoCommand() *cobra.Command {
 		Example: "  imgnfs info raspios.img\n  imgnfs info --json /dev/sdb",
 		Args:    needs("one image or device", 1, 1),
 		RunE: func(command *cobra.Command, args []string) error {
-			options, err := flags.options(command.ErrOrStderr())
+			options, err := flags.optionsFor(command, args[0])
 			if err != nil {
 				return err
 			}
-			image, err := openImage(args[0], options)
+			image, err := openImage(command, args[0], options)
 			if err != nil {
 				return err
 			}
@@ -89,7 +101,12 @@ func infoCommand() *cobra.Command {
 func reportOn(path string, image *adapter.Image) imageReport {
 	report := imageReport{
 		Image: path, Size: image.Size, Device: image.IsDevice, Scheme: "none",
-		Warnings: []string{}, Partitions: []partitionReport{},
+		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []partitionReport{},
+	}
+	if o := image.Overlay; o != nil {
+		if report.Overlay = (&overlayReport{o.Path, o.Changed, "sampled"}); o.ChecksWholeBase {
+			report.Overlay.BaseCheck = "whole"
+		}
 	}
 	if table := image.Table; table != nil {
 		report.Scheme, report.SectorSize = string(table.Scheme), table.SectorSize
@@ -134,7 +151,18 @@ func (r imageReport) print(out io.Writer, notes []string) error {
 	if r.SectorSize != 0 {
 		layout = fmt.Sprintf("%s, %d-byte sectors", strings.ToUpper(r.Scheme), r.SectorSize)
 	}
-	fmt.Fprintf(out, "%s: %s, %s\n\n", printable.Text(r.Image), byteSize(r.Size), layout)
+	if r.Offset != 0 {
+		layout += fmt.Sprintf(" at offset %d", r.Offset)
+	}
+	size := byteSize(r.Size)
+	for _, format := range slices.Backward(r.Containers) {
+		size += " in " + string(format)
+	}
+	fmt.Fprintf(out, "%s: %s, %s\n", printable.Text(r.Image), size, layout)
+	if o := r.Overlay; o != nil {
+		fmt.Fprintf(out, "overlay %s: %s changed, base checked %s\n", printable.Text(o.Path), byteSize(o.Changed), strings.Replace(o.BaseCheck, "sampled", "by samples", 1))
+	}
+	fmt.Fprintln(out)
 
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "PATH\tSTART\tSIZE\tFILE SYSTEM\tFREE\tLABEL\tUUID")
@@ -170,7 +198,7 @@ func notesOn(path string, image *adapter.Image) []string {
 		if image.HasFolder() {
 			subject = p.Folder()
 		}
-		for _, line := range whyReadOnly(path, image, p) {
+		for _, line := range whyLayersReadOnly(path, image, p) {
 			notes = append(notes, printable.Text(subject+": "+line))
 		}
 	}

@@ -39,7 +39,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 		DisableSuggestions: true,
 	}
 	root.SetFlagErrorFunc(usageError)
-	root.AddCommand(serveCommand(), demoCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), versionCommand())
+	root.AddCommand(serveCommand(), demoCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), versionCommand())
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

@@ -72,7 +72,7 @@ func TestABadImageGivesOneLineWithCauseAndRemedy(t *testing.T) {
 		{writeFile(t, "empty.img", nil), "it is empty", "download or copy finished"},
 		{writeFile(t, "tiny.img", []byte("x")), "no known file system", "FAT12/16/32 and ext2/3/4"},
 		{writeFile(t, "noise.img", testimage.Noise("", mib)), "no known file system", "FAT12/16/32 and ext2/3/4"},
-		{"../../fat/testdata/floppy.img.gz", "gzip", "unpack"},
+		{writeFile(t, "disk.vhdx", []byte("vhdxfile")), "VHDX", "qemu-img convert"},
 		{t.TempDir(), "it is a folder", "give a disk image"},
 	} {
 		for _, command := range []string{"serve", "info", "ls"} {

@@ -128,7 +128,7 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 	var images []servedImage
 	for _, arg := range args {
 		name, path := parseExport(arg)
-		image, openErr := openImage(path, options)
+		image, openErr := f.openExport(command, arg, args, options)
 		if openErr != nil {
 			return openErr
 		}

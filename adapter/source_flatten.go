@@ -1,0 +1,132 @@
+package adapter
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/sparse"
+)
+
+// Reasons for a [*TargetError], besides [fs.ErrExist], [disk.ErrBusy] and failed I/O.
+var (
+	ErrTargetIsInput = errors.New("it is one of the inputs")
+	ErrTargetNotFile = errors.New("it is not a regular file")
+)
+
+// TargetError reports that [Flatten] cannot write its result.
+type TargetError struct {
+	Path string
+	Err  error
+}
+
+func (e *TargetError) Error() string { return fmt.Sprintf("%s cannot be written: %v", e.Path, e.Err) }
+
+func (e *TargetError) Unwrap() error { return e.Err }
+
+// Target says where [Flatten] writes.
+type Target struct {
+	Path string
+	// Replace allows a file to be there already.
+	Replace bool
+	// Progress is told how much of the disk has been copied. It may be nil.
+	Progress func(done, total int64)
+}
+
+func (t Target) failure(err error) error {
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failed.Err
+	}
+	if err == nil {
+		return nil
+	}
+	return &TargetError{t.Path, err}
+}
+
+// Flatten writes the whole disk that [Open] would see, out of any container and with any overlay, as
+// a sparse raw file. The file appears whole and durable, or not at all. The inputs are only read, so
+// a pending log is refused with a [*PendingLogError]. The disk need not hold a known file system.
+func Flatten(ctx context.Context, path string, options Options, target Target) error {
+	options = options.withDefaults()
+	options.Writable, options.Offset = false, 0
+	// An unpack may take minutes, so whatever can be refused before it is.
+	if err := target.check(Layers{Files: []string{path, options.Overlay}}); err != nil {
+		return err
+	}
+	source, err := openLayers(ctx, path, options)
+	if err != nil {
+		return err
+	}
+	defer source.close() //nolint:errcheck // It was only read.
+	image := newImage(source, options)
+	_ = image.survey() // It only serves to tell whose a device's log is.
+	if err := image.checkNoLog(); err != nil {
+		return &fs.PathError{Op: "flatten", Path: path, Err: err}
+	}
+	if err := target.check(source.layers); err != nil {
+		return err
+	}
+	return target.write(ctx, source)
+}
+
+func (t Target) check(inputs Layers) error {
+	info, err := os.Lstat(t.Path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		_, err = os.Stat(filepath.Dir(t.Path))
+	case err != nil:
+	case inputs.Holds(t.Path):
+		err = ErrTargetIsInput
+	case !info.Mode().IsRegular():
+		err = ErrTargetNotFile
+	case !t.Replace:
+		err = fs.ErrExist
+	default:
+		var file *disk.File
+		if file, err = disk.OpenWritable(t.Path); err == nil {
+			err = file.Close()
+		} else if errors.Is(err, disk.ErrEmpty) {
+			err = nil
+		}
+	}
+	return t.failure(err)
+}
+
+func (t Target) write(ctx context.Context, source Source) error {
+	// Those who cannot read the image cannot read its copy.
+	mode := fs.FileMode(0o600)
+	if info, err := os.Stat(source.layers.Files[0]); err == nil && info.Mode().IsRegular() {
+		mode |= info.Mode() & 0o044
+	}
+	folder := filepath.Dir(t.Path)
+	draft, err := sparse.NewDraft(filepath.Join(folder, "imgnfs-"+rand.Text()[:8]+".part"), mode)
+	if err != nil {
+		return t.failure(err)
+	}
+	defer draft.Discard()
+	err = sparse.Walk(ctx, source.Device, t.Progress, func(chunk []byte, off int64) error {
+		return t.failure(sparse.WriteData(draft.Put, chunk, off))
+	})
+	if err != nil {
+		return err
+	}
+	if err := draft.Finish(source.Device.Size()); err != nil {
+		return t.failure(err)
+	}
+	// Unlike a rename, a link cannot replace a file that has appeared meanwhile. FAT has no links.
+	if os.Link(draft.Path(), t.Path) != nil {
+		if err := t.check(source.layers); err != nil {
+			return err
+		}
+		err = os.Rename(draft.Path(), t.Path)
+	}
+	if draft.Discard(); err == nil {
+		err = disk.HostFolder(folder).Flush()
+	}
+	return t.failure(err)
+}

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/internal/printable"
+)
+
+func cacheCommand() *cobra.Command {
+	var dir string
+	withEntries := func(work func(io.Writer, container.Cache, []container.Entry, []string) error) func(*cobra.Command, []string) error {
+		return func(command *cobra.Command, args []string) (err error) {
+			cache := container.Cache(dir)
+			if cache == "" {
+				if cache, err = container.DefaultCache(); err != nil {
+					return fmt.Errorf("%w; name a folder with --unpack-dir", errors.Unwrap(err))
+				}
+			}
+			entries, err := cache.List()
+			if err != nil {
+				return err
+			}
+			return work(command.OutOrStdout(), cache, entries, args)
+		}
+	}
+	command := &cobra.Command{
+		Use:     "cache",
+		Short:   "List the unpacked copies of compressed images, or remove them",
+		Example: "  imgnfs cache\n  imgnfs cache clear",
+		Args:    needs("no arguments, or the command clear", 0, 0),
+		RunE:    withEntries(listCache),
+	}
+	command.AddCommand(&cobra.Command{
+		Use:     "clear [IMAGE]...",
+		Short:   "Remove the unpacked copies that are not in use: all, or those of some images",
+		Example: "  imgnfs cache clear\n  imgnfs cache clear raspios.img.xz",
+		RunE:    withEntries(clearCache),
+	})
+	registerUnpackDir(command, &dir)
+	return command
+}
+
+func describeEntry(entry container.Entry) string {
+	name := cmp.Or(entry.Source, "(an unfinished or outdated copy)")
+	if entry.Member != "" {
+		name += " (" + entry.Member + ")"
+	}
+	return printable.Text(name)
+}
+
+func listCache(out io.Writer, cache container.Cache, entries []container.Entry, _ []string) error {
+	var total int64
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	if len(entries) > 0 {
+		fmt.Fprintln(table, "STORED\tSIZE\tUNPACKED\tIMAGE")
+	}
+	for _, entry := range entries {
+		facts := "-\t-\t-"
+		if entry.Source != "" {
+			facts = fmt.Sprintf("%s\t%s\t%s", byteSize(entry.Stored), byteSize(entry.Size), entry.Unpacked.Local().Format("2006-01-02 15:04"))
+		}
+		fmt.Fprintf(table, "%s\t%s\n", facts, describeEntry(entry))
+		total += entry.Stored
+	}
+	fmt.Fprintf(table, "%s in %s\n", byteSize(total), printable.Text(string(cache)))
+	return table.Flush()
+}
+
+func clearCache(out io.Writer, cache container.Cache, entries []container.Entry, images []string) error {
+	var sources []string
+	for _, image := range images {
+		// The image itself may be gone.
+		source, _ := filepath.EvalSymlinks(image)
+		source, _ = filepath.Abs(cmp.Or(source, image))
+		if !slices.ContainsFunc(entries, func(e container.Entry) bool { return e.Source == source }) {
+			return fmt.Errorf("%s: it has no unpacked copy; 'imgnfs cache' lists them", image)
+		}
+		sources = append(sources, source)
+	}
+	var freed int64
+	for _, entry := range entries {
+		if len(sources) > 0 && !slices.Contains(sources, entry.Source) {
+			continue
+		}
+		switch err := cache.Remove(entry); {
+		case errors.Is(err, disk.ErrBusy):
+			fmt.Fprintf(out, "Kept %s: it is in use\n", describeEntry(entry))
+		case err != nil:
+			return err
+		default:
+			freed += entry.Stored
+		}
+	}
+	_, err := fmt.Fprintf(out, "Freed %s\n", byteSize(freed))
+	return err
+}

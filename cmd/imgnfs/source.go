@@ -1,0 +1,150 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/internal/printable"
+)
+
+// sourceFlags say how to get from a path to a disk.
+type sourceFlags struct {
+	// These are each [NAME=]VALUE.
+	overlays, offsets, members []string
+
+	unpackDir   string
+	maxUnpacked sizeFlag
+}
+
+func (f *sourceFlags) register(command *cobra.Command) {
+	f.registerLayers(command)
+	command.Flags().StringArrayVar(&f.offsets, "offset", nil, "the table or file system starts at `[NAME=]SIZE`, such as 1048576, 1M or 2048s")
+}
+
+func (f *sourceFlags) registerLayers(command *cobra.Command) {
+	set := command.Flags()
+	set.StringArrayVar(&f.overlays, "overlay", nil, "keep all changes in `[NAME=]FILE`, and never write to the image; NAME says which of several images")
+	set.StringArrayVar(&f.members, "member", nil, "the image is `[NAME=]MEMBER` of a zip that holds several")
+	f.maxUnpacked = container.DefaultMaxSize
+	set.Var(&f.maxUnpacked, "max-unpacked", "refuse a packed image that is larger than this when unpacked")
+	registerUnpackDir(command, &f.unpackDir)
+}
+
+func registerUnpackDir(command *cobra.Command, dir *string) {
+	command.PersistentFlags().StringVar(dir, "unpack-dir", "", "`folder` for unpacked images (default imgnfs/unpacked in the user's cache folder)")
+}
+
+func (f *sourceFlags) containerOptions() container.Options {
+	return container.Options{Cache: container.Cache(f.unpackDir), MaxSize: int64(f.maxUnpacked)}
+}
+
+// assign gives each of a flag's values to one of the images' names.
+func assign(flag string, values, names []string) (map[string]string, error) {
+	assigned := map[string]string{}
+	for _, text := range values {
+		name, value, named := strings.Cut(text, "=")
+		switch name = strings.TrimPrefix(name, "/"); {
+		case named && slices.Contains(names, name):
+		case named && !strings.ContainsAny(text[:len(text)-len(value)], `/\`) && !isImage(text):
+			return nil, fmt.Errorf("--%s %s: no image is named %q; use one of: %s", flag, text, name, strings.Join(names, ", "))
+		case len(names) != 1:
+			return nil, fmt.Errorf("--%s %s: there are several images; say which, as in --%[1]s %[3]s=%[2]s", flag, text, names[0])
+		default:
+			name, value = names[0], text
+		}
+		if value == "" || assigned[name] != "" {
+			return nil, fmt.Errorf("--%s: give %s one value that is not empty", flag, name)
+		}
+		assigned[name] = value
+	}
+	return assigned, nil
+}
+
+// forName adds what the flags say of one of the named images.
+func (f *sourceFlags) forName(options adapter.Options, name string, names []string) (adapter.Options, error) {
+	overlays, badOverlay := assign("overlay", f.overlays, names)
+	members, badMember := assign("member", f.members, names)
+	offsets, badOffset := assign("offset", f.offsets, names)
+	if err := cmp.Or(badOverlay, badMember, badOffset); err != nil {
+		return options, err
+	}
+	for other, file := range overlays {
+		if other != name && file == overlays[name] {
+			return options, fmt.Errorf("--overlay: %s is given twice; each image needs its own", file)
+		}
+	}
+	offset, err := parseSize(cmp.Or(offsets[name], "0"))
+	if err != nil {
+		return options, fmt.Errorf("--offset: %w", err)
+	}
+	options.Overlay, options.Container.Member, options.Offset = overlays[name], members[name], offset
+	return options, nil
+}
+
+// forPath is forName for commands whose images go by their default names.
+func (f *sourceFlags) forPath(options adapter.Options, path string, paths ...string) (adapter.Options, error) {
+	var names []string
+	for _, other := range slices.Compact(slices.Sorted(slices.Values(paths))) {
+		names = append(names, adapter.DefaultName(other))
+	}
+	return f.forName(options, adapter.DefaultName(path), names)
+}
+
+// optionsFor is for a command with one image.
+func (f *imageFlags) optionsFor(command *cobra.Command, path string) (adapter.Options, error) {
+	options, err := f.options(command.ErrOrStderr())
+	if err != nil {
+		return options, err
+	}
+	return f.forPath(options, path, path)
+}
+
+// openExport opens one of serve's arguments. An overlay makes it writable, unless --rw=false is given.
+func (f *imageFlags) openExport(command *cobra.Command, arg string, args []string, options adapter.Options) (*adapter.Image, error) {
+	names := make([]string, len(args))
+	for i := range args {
+		names[i], _ = parseExport(args[i])
+	}
+	name, path := parseExport(arg)
+	options, err := f.forName(options, name, names)
+	if err != nil {
+		return nil, err
+	}
+	if options.Overlay != "" && !command.Flags().Changed("rw") {
+		options.Writable = true
+	}
+	return openImage(command, path, options)
+}
+
+// watchOpening has the slow steps of opening an image shown on a line, which the caller clears.
+func watchOpening(stderr io.Writer, path string, options *adapter.Options) *progressLine {
+	line := newProgressLine(stderr)
+	options.Container.Progress = line.watch("unpacking " + path)
+	options.CheckProgress = line.watch("checking " + path + " for its overlay")
+	return line
+}
+
+// watch shows one step. Where there is no terminal, a long one is announced once.
+func (l *progressLine) watch(step string) func(done, total int64) {
+	const long = 256 << 20
+	step, announced := printable.Text(step), false
+	return func(done, total int64) {
+		switch {
+		case !l.terminal && total >= long && !announced:
+			announced = true
+			fmt.Fprintf(l.out, "imgnfs: %s (%s)\n", step, byteSize(total))
+		case l.terminal && time.Since(l.drawn) >= redrawPeriod:
+			l.drawn = time.Now()
+			// A line that wrapped could not be redrawn.
+			fmt.Fprintf(l.out, "\r%3.0f%% of %s  %.56s\x1b[K", 100*float64(done)/float64(total), byteSize(total), step)
+		}
+	}
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/disk/overlay"
+	"github.com/imgnfs/imgnfs/mbr"
+)
+
+// explainSource adds the remedy to an error from a container, an overlay or an offset. For any other
+// it returns nil.
+func explainSource(path string, err error) error {
+	if errors.Is(err, context.Canceled) {
+		return context.Canceled
+	}
+	remedy := containerRemedy(path, err)
+	if failed, ok := errors.AsType[*adapter.OverlayError](err); ok && remedy == "" {
+		remedy = overlayRemedy(failed)
+	}
+	if pending, ok := errors.AsType[*adapter.PendingLogError](err); ok {
+		flags := "--rw"
+		if pending.Overlay != "" {
+			flags = "--overlay " + shellQuote(pending.Overlay)
+		}
+		remedy = fmt.Sprintf("to complete them, start and stop imgnfs serve %s %s, with any --state and --offset of that run", flags, shellQuote(path))
+	}
+	switch {
+	case errors.Is(err, adapter.ErrBadOffset):
+		remedy = "'imgnfs info' shows the disk's size and its partitions' starts"
+	case is[*mbr.GPTError](err):
+		remedy = "open a partition by its start, such as --offset 1M"
+	case remedy == "":
+		return nil
+	}
+	return fmt.Errorf("%s: %w; %s", path, cause(err), remedy)
+}
+
+func is[E error](err error) bool {
+	_, ok := errors.AsType[E](err)
+	return ok
+}
+
+func containerRemedy(path string, err error) string {
+	if unsupported, ok := errors.AsType[*container.UnsupportedError](err); ok && !is[*container.BackingError](err) {
+		return strings.Replace(unsupported.Remedy, "FILE", shellQuote(path), 1)
+	}
+	switch {
+	case is[*container.BackingError](err):
+		return "put the backing file beside the image, or, if you trust the image, merge them with qemu-img convert -O raw " + shellQuote(path) + " disk.img"
+	case is[*container.ReadOnlyError](err):
+		return "keep the changes in a file of their own with --overlay FILE, or make a raw image with 'imgnfs flatten'"
+	case is[*container.DamagedError](err):
+		return "download or copy it again"
+	case is[*container.MemberError](err):
+		return "choose one with --member"
+	case errors.Is(err, container.ErrNotZip):
+		return "leave out --member"
+	case errors.Is(err, container.ErrTooLarge):
+		return "raise it with --max-unpacked"
+	case errors.Is(err, container.ErrChanging):
+		return "wait until its download or copy has finished"
+	case is[*container.CacheError](err):
+		return "make room with 'imgnfs cache clear', or choose another folder with --unpack-dir"
+	case is[*adapter.ContainerError](err):
+		return "copy that into a file and open the file; a card must be written with the unpacked image"
+	}
+	return ""
+}
+
+func overlayRemedy(err *adapter.OverlayError) string {
+	switch {
+	case errors.Is(err, overlay.ErrBaseChanged):
+		return "use a copy of the image as it was, or start afresh with a new overlay"
+	case errors.Is(err, overlay.ErrNotOverlay):
+		return "name an overlay, or for a new one a file that does not exist"
+	case errors.Is(err, overlay.ErrVersion):
+		return "flatten it with that version"
+	case errors.Is(err, overlay.ErrDamaged):
+		return "restore it from a copy, or start afresh with a new overlay"
+	case errors.Is(err, overlay.ErrBaseTooLarge):
+		return "serve it without one"
+	case errors.Is(err, disk.ErrBusy):
+		return "stop that program, or use another overlay"
+	case errors.Is(err, fs.ErrNotExist):
+		return "check its path; only serve, and cp into an image, make a new one"
+	}
+	return "check that its folder has room, and that this user may write there"
+}
+
+// whyLayersReadOnly is whyReadOnly with a repair that fits what lies over the image: no checker reads
+// a container, and none may touch an overlay's base.
+func whyLayersReadOnly(path string, image *adapter.Image, p adapter.Partition) []string {
+	const copyName = "flat.img"
+	layered := image.Overlay != nil || len(image.Containers) > 0
+	if !layered && image.Offset == 0 {
+		return whyReadOnly(path, image, p)
+	}
+	plain, checked := &adapter.Image{}, path
+	if image.Table != nil || image.Offset != 0 {
+		plain.Table = new(mbr.Table)
+	}
+	if layered {
+		checked = copyName
+	}
+	lines := whyReadOnly(checked, plain, p)
+	if at := slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, "repair it") }); at >= 0 && layered {
+		command := "imgnfs flatten "
+		if image.Overlay != nil {
+			command += "--overlay " + shellQuote(image.Overlay.Path) + " "
+		}
+		lines = slices.Insert(lines, at, "make a raw copy with: "+command+shellQuote(path)+" "+copyName)
+	}
+	return lines
+}
