@@ -10,4 +10,7 @@ var extEngines = []*engine{{
 	open: func(region *disk.Region, _ Options) (volume.Volume, error) {
 		return asVolume(ext2.Open(region, ext2.Options{}))
 	},
+	openWritable: func(journal *disk.Journal, _ Options, write volume.WriteOptions) (volume.Writable, error) {
+		return ext2.OpenWritable(journal, ext2.Options{}, write)
+	},
 }}

@@ -22,7 +22,8 @@ func (in *inode) attr(s *superblock) volume.Attr {
 		FileID:   volume.FileID(in.number),
 		Type:     in.kind,
 		Mode:     volume.Mode(iMode.in(in.raw)) & volume.ModeMask,
-		Links:    uint32(iLinksCount.in(in.raw)),
+		Flags:    in.restrictions(),
+		Links:    uint32(in.links()),
 		UID:      volume.UID(iUID.in(in.raw)) | volume.UID(iUIDHigh.in(in.raw))<<16,
 		GID:      volume.GID(iGID.in(in.raw)) | volume.GID(iGIDHigh.in(in.raw))<<16,
 		Size:     in.size,
@@ -32,6 +33,16 @@ func (in *inode) attr(s *superblock) volume.Attr {
 		Modified: in.time(iMtime, iMtimeExtra),
 		Changed:  in.time(iCtime, iCtimeExtra),
 	}
+}
+
+func (in *inode) restrictions() (flags volume.Flags) {
+	if has(in.flags, inodeImmutable) {
+		flags |= volume.Immutable
+	}
+	if has(in.flags, inodeAppend) {
+		flags |= volume.AppendOnly
+	}
+	return flags
 }
 
 func (in *inode) used(s *superblock) int64 {

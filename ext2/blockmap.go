@@ -5,6 +5,8 @@ type run struct {
 	// start is zero for a hole or an unwritten extent.
 	start blockNumber
 	count fileBlock
+	// unwritten is where an unwritten extent has its blocks.
+	unwritten blockNumber
 }
 
 // blockMap finds a file's blocks during one request. It keeps the last leaf of the extent tree or
@@ -17,6 +19,8 @@ type blockMap struct {
 	leaf               []byte
 	leafStart, leafEnd fileBlock
 	descents           int64
+	// watch, if set, is told of the blocks that hold the map.
+	watch func(blockNumber)
 }
 
 // find returns the run that starts at a block, cut to at most limit blocks. It is never empty.
@@ -53,6 +57,9 @@ func (m *blockMap) find(at, limit fileBlock) (run, error) {
 func (m *blockMap) follow(n blockNumber) ([]byte, error) {
 	if !m.volume.super.holds(n, 1) {
 		return nil, m.outside()
+	}
+	if m.watch != nil {
+		m.watch(n)
 	}
 	return m.volume.block(n)
 }

@@ -31,5 +31,5 @@ func (d *directory) searchFolded(name string) (inodeNumber, error) {
 	if n, _ := d.searchAll(&exact); n != 0 {
 		return n, nil
 	}
-	return d.searchAll(&wanted{name, folded})
+	return d.searchAll(&wanted{name: name, folded: folded})
 }

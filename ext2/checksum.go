@@ -22,6 +22,8 @@ func (c crc32c) half(value uint16) crc32c {
 
 func (c crc32c) word(value uint32) crc32c { return c.half(uint16(value)).half(uint16(value >> 16)) }
 
+func (c crc32c) number(n blockNumber) crc32c { return c.word(uint32(n)).word(uint32(n >> 32)) }
+
 // crc16 is the checksum of group descriptors under uninit_bg.
 type crc16 uint16
 

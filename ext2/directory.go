@@ -19,9 +19,18 @@ type directory struct {
 
 func (v *Volume) directory(ref volume.Ref) (directory, error) {
 	in, err := v.resolve(ref)
-	d := directory{blockMap{volume: v, inode: in}, fileBlock(in.size >> v.super.blockShift)}
-	switch {
-	case err != nil:
+	if err != nil {
+		return directory{}, err
+	}
+	d := directory{blockMap: blockMap{volume: v, inode: in}}
+	err = d.measure()
+	return d, err
+}
+
+// measure checks that the inode is a directory that can be read, and finds its length.
+func (d *directory) measure() (err error) {
+	v, in := d.volume, &d.inode
+	switch d.blocks = fileBlock(in.size >> v.super.blockShift); {
 	case in.kind != volume.Directory:
 		err = volume.ErrNotDir
 	case has(in.flags, inodeEncrypt):
@@ -31,7 +40,7 @@ func (v *Volume) directory(ref volume.Ref) (directory, error) {
 	case d.blocks == 0 || in.size&int64(v.super.blockSize-1) != 0 || in.size > min(maxDirectorySize, v.super.bytes(v.super.blocks)):
 		err = in.number.damage("impossible size for a directory")
 	}
-	return d, err
+	return err
 }
 
 func (d *directory) inline() bool { return has(d.inode.flags, inodeInlineData) }
@@ -50,17 +59,22 @@ func (d *directory) damageAt(at fileBlock, problem string) error {
 
 // block reads a block that must exist, without checking its contents.
 func (d *directory) block(at fileBlock) ([]byte, error) {
-	if at >= d.blocks {
-		return nil, d.damageAt(at, "it lies past the end")
-	}
-	found, err := d.find(at, 1)
+	n, err := d.place(at)
 	if err != nil {
 		return nil, err
 	}
-	if found.start == 0 {
-		return nil, d.damageAt(at, "it is missing")
+	return d.volume.block(n)
+}
+
+func (d *directory) place(at fileBlock) (blockNumber, error) {
+	if at >= d.blocks {
+		return 0, d.damageAt(at, "it lies past the end")
 	}
-	return d.volume.block(found.start)
+	found, err := d.find(at, 1)
+	if err == nil && found.start == 0 {
+		err = d.damageAt(at, "it is missing")
+	}
+	return found.start, err
 }
 
 // records returns the chain of records in a block, with its checksum verified.

@@ -16,6 +16,11 @@ func (e extentEntries) after(at fileBlock) int {
 	return sort.Search(e.count(), func(i int) bool { return e.key(i) > at })
 }
 
+// child is the node that an index points at.
+func (e extentEntries) child(i int) blockNumber {
+	return blockNumber(eiLeafHi.in(e.entry(i)))<<32 | blockNumber(eiLeafLo.in(e.entry(i)))
+}
+
 // extent is one entry of a leaf.
 type extent struct {
 	first, end fileBlock
@@ -37,11 +42,11 @@ func (e extentEntries) runAt(at, limit fileBlock) run {
 	next := e.after(at)
 	if next > 0 {
 		if x := e.extent(next - 1); at < x.end {
-			found := run{count: min(limit, x.end-at)}
-			if !x.unwritten {
-				found.start = x.start + blockNumber(at-x.first)
+			start, count := x.start+blockNumber(at-x.first), min(limit, x.end-at)
+			if x.unwritten {
+				return run{unwritten: start, count: count}
 			}
-			return found
+			return run{start: start, count: count}
 		}
 	}
 	if next < e.count() {
@@ -78,9 +83,8 @@ func (m *blockMap) descendExtents(at fileBlock) error {
 			m.leaf, m.leafStart, m.leafEnd = nil, start, end
 			return nil
 		}
-		index := entries.entry(next - 1)
 		start = entries.key(next - 1)
-		if node, err = m.follow(blockNumber(eiLeafHi.in(index))<<32 | blockNumber(eiLeafLo.in(index))); err != nil {
+		if node, err = m.follow(entries.child(next - 1)); err != nil {
 			return err
 		}
 	}

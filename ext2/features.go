@@ -24,22 +24,21 @@ const (
 // The ordinary features raise no condition, and the read-only ones raise ReadOnlyFeature.
 const (
 	ordinaryIncompat = ext3Incompat | incompatExtents | incompat64Bit | incompatFlexBG |
-		incompatCsumSeed | incompatLargeDir | incompatInlineData
+		incompatCsumSeed | incompatLargeDir
 	ordinaryROCompat = ext3ROCompat | roHugeFile | roGDTCsum | roDirNlink | roExtraIsize |
 		roMetadataCsum | roOrphanPresent
 
-	readOnlyCompat   = compatFastCommit
-	readOnlyIncompat = incompatMMP | incompatEAInode | incompatEncrypt | incompatCasefold
+	readOnlyIncompat = incompatMMP | incompatEAInode | incompatInlineData | incompatEncrypt | incompatCasefold
 )
 
 // The names are those of e2fsprogs, so that users can give them to tune2fs.
 var (
-	compatNames   = map[compat]string{compatFastCommit: "fast_commit"}
 	incompatNames = map[incompat]string{
 		incompatCompression: "compression",
 		incompatMMP:         "mmp",
 		incompatEAInode:     "ea_inode",
 		incompatDirData:     "dirdata",
+		incompatInlineData:  "inline_data",
 		incompatEncrypt:     "encrypt",
 		incompatCasefold:    "casefold",
 	}
@@ -85,8 +84,7 @@ func (f features) checkReadable() error {
 
 // readOnly names the features that can be read and not written.
 func (f features) readOnly() []string {
-	names := featureNames(f.compat&readOnlyCompat, compatNames, 'C')
-	names = append(names, featureNames(f.incompat&readOnlyIncompat, incompatNames, 'I')...)
+	names := featureNames(f.incompat&readOnlyIncompat, incompatNames, 'I')
 	return append(names, featureNames(f.roCompat&^ordinaryROCompat, roCompatNames, 'R')...)
 }
 
@@ -101,3 +99,5 @@ func (f features) format() string {
 }
 
 func (f features) checksums() bool { return has(f.roCompat, roMetadataCsum) }
+
+func (f features) groupChecksums() bool { return has(f.roCompat, roGDTCsum|roMetadataCsum) }

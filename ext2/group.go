@@ -10,10 +10,10 @@ import (
 // group is a checked group descriptor.
 type group struct {
 	number                  groupNumber
+	raw                     []byte
 	inodeBitmap, inodeTable blockNumber
-	inodeBitmapChecksum     crc32c
-	freeClusters            uint32
-	freeInodes              uint32
+	// flags is zero on a volume whose descriptors have no checksum.
+	flags groupFlags
 	// initialisedInodes is how much of the table has ever been used. The rest may hold anything.
 	initialisedInodes uint32
 }
@@ -24,8 +24,7 @@ func (n groupNumber) damage(part, problem string) error {
 
 // group reads a descriptor. They are never loaded in bulk, so a large volume opens at once.
 func (v *Volume) group(n groupNumber) (group, error) {
-	perBlock := groupNumber(v.super.blockSize / v.super.descriptorSize)
-	at := v.super.descriptorBlock(uint32(n/perBlock), n-n%perBlock)
+	at, offset := v.super.descriptorPlace(n)
 	if !v.super.holds(at, 1) {
 		return group{}, n.damage("descriptor", "it lies outside the file system")
 	}
@@ -33,7 +32,35 @@ func (v *Volume) group(n groupNumber) (group, error) {
 	if err != nil {
 		return group{}, err
 	}
-	return v.super.decodeGroup(n, block[int(n%perBlock)*v.super.descriptorSize:][:v.super.descriptorSize])
+	return v.super.decodeGroup(n, block[offset:][:v.super.descriptorSize])
+}
+
+func (s *superblock) descriptorsPerBlock() groupNumber {
+	return groupNumber(s.blockSize / s.descriptorSize)
+}
+
+func (s *superblock) descriptorPlace(n groupNumber) (at blockNumber, offset int) {
+	perBlock := s.descriptorsPerBlock()
+	return s.descriptorBlock(uint32(n/perBlock), n-n%perBlock), int(n%perBlock) * s.descriptorSize
+}
+
+// groupSpan is the blocks of a group. The last may be short.
+func (s *superblock) groupSpan(n groupNumber) span {
+	start := s.firstDataBlock + blockNumber(n)*blockNumber(s.blocksPerGroup)
+	return span{start, min(start+blockNumber(s.blocksPerGroup), s.blocks)}
+}
+
+func (s *superblock) groupOf(n blockNumber) groupNumber {
+	return groupNumber((n - s.firstDataBlock) / blockNumber(s.blocksPerGroup))
+}
+
+// groupOfInode also gives the inode's index within the group.
+func (s *superblock) groupOfInode(n inodeNumber) (groupNumber, uint32) {
+	return groupNumber(uint32(n-1) / s.inodesPerGroup), uint32(n-1) % s.inodesPerGroup
+}
+
+func (s *superblock) tableBlocks() blockNumber {
+	return blockNumber((int64(s.inodesPerGroup)*int64(s.inodeSize)-1)>>s.blockShift + 1)
 }
 
 // descriptorBlock locates a block of the descriptor table, given also the first group in it.
@@ -41,7 +68,7 @@ func (s *superblock) descriptorBlock(index uint32, first groupNumber) blockNumbe
 	if !has(s.incompat, incompatMetaBG) || index < sFirstMetaBG.in(s.raw) || index == 0 {
 		return s.home() + 1 + blockNumber(index)
 	}
-	at := s.firstDataBlock + blockNumber(first)*blockNumber(s.blocksPerGroup)
+	at := s.groupSpan(first).start
 	if s.startsWithBackup(first) {
 		at++
 	}
@@ -65,36 +92,19 @@ func (n groupNumber) isPowerOf(base groupNumber) bool {
 }
 
 func (s *superblock) decodeGroup(n groupNumber, raw []byte) (group, error) {
-	checked := has(s.roCompat, roGDTCsum|roMetadataCsum)
-	if checked && s.descriptorChecksum(n, raw) != bgChecksum.in(raw) {
-		return group{}, n.damage("descriptor", wrongChecksum)
+	g := group{number: n, raw: raw, inodeBitmap: bgInodeBitmap.in(raw), inodeTable: bgInodeTable.in(raw)}
+	var unused uint32
+	// The flags and the count mean something only under a checksum.
+	if s.groupChecksums() {
+		if s.descriptorChecksum(n, raw) != bgChecksum.in(raw) {
+			return group{}, n.damage("descriptor", wrongChecksum)
+		}
+		if g.flags, unused = groupFlags(bgFlags.in(raw)), bgItableUnused.in(raw); has(g.flags, groupInodeUninit) {
+			unused = s.inodesPerGroup
+		}
 	}
-	g := group{
-		number:              n,
-		inodeBitmap:         blockNumber(bgInodeBitmapLo.in(raw)),
-		inodeTable:          blockNumber(bgInodeTableLo.in(raw)),
-		inodeBitmapChecksum: crc32c(bgInodeBitmapCsumLo.in(raw)),
-		freeClusters:        uint32(bgFreeBlocksCountLo.in(raw)),
-		freeInodes:          uint32(bgFreeInodesCountLo.in(raw)),
-	}
-	unused := uint32(bgItableUnusedLo.in(raw))
-	if len(raw) >= descriptorSize64 {
-		g.inodeBitmap |= blockNumber(bgInodeBitmapHi.in(raw)) << 32
-		g.inodeTable |= blockNumber(bgInodeTableHi.in(raw)) << 32
-		g.inodeBitmapChecksum |= crc32c(bgInodeBitmapCsumHi.in(raw)) << 16
-		g.freeClusters |= uint32(bgFreeBlocksCountHi.in(raw)) << 16
-		g.freeInodes |= uint32(bgFreeInodesCountHi.in(raw)) << 16
-		unused |= uint32(bgItableUnusedHi.in(raw)) << 16
-	}
-	// The flag and the count mean something only under a checksum.
-	if !checked {
-		unused = 0
-	} else if has(groupFlags(bgFlags.in(raw)), groupInodeUninit) {
-		unused = s.inodesPerGroup
-	}
-	tableBlocks := blockNumber((int64(s.inodesPerGroup)*int64(s.inodeSize)-1)>>s.blockShift + 1)
 	switch {
-	case !s.holds(g.inodeBitmap, 1) || !s.holds(g.inodeTable, tableBlocks):
+	case !s.holds(g.inodeBitmap, 1) || !s.holds(g.inodeTable, s.tableBlocks()):
 		return group{}, n.damage("descriptor", "it points outside the file system")
 	case unused > s.inodesPerGroup:
 		return group{}, n.damage("descriptor", "more inodes are unused than exist")
@@ -111,8 +121,17 @@ func (s *superblock) descriptorChecksum(n groupNumber, raw []byte) uint16 {
 	return uint16(crc16Start.bytes(sUUID.in(s.raw)).word(uint32(n)).bytes(before).bytes(after))
 }
 
-// verifiedBitmaps spares each request the checksum of a whole bitmap. Cached blocks never change,
-// so a block's address stands for its contents.
+// bitmapChecksum is as much of the checksum of a bitmap's first bits as a descriptor keeps.
+func (s *superblock) bitmapChecksum(bitmap []byte, bits uint32) uint32 {
+	sum := uint32(s.seed.bytes(bitmap[:bits/8]))
+	if s.descriptorSize < descriptorSize64 {
+		return uint32(uint16(sum))
+	}
+	return sum
+}
+
+// verifiedBitmaps spares each request the checksum of a whole bitmap. A block in memory changes only
+// along with its checksum, so its address stands for the verdict.
 type verifiedBitmaps [64]atomic.Pointer[byte]
 
 // inodeAllocated looks an inode up in its group's bitmap.
@@ -123,11 +142,7 @@ func (v *Volume) inodeAllocated(g *group, index uint32) (bool, error) {
 	}
 	verified := &v.bitmaps[g.number%groupNumber(len(v.bitmaps))]
 	if v.super.checksums() && verified.Load() != &bitmap[0] {
-		sum := v.super.seed.bytes(bitmap[:v.super.inodesPerGroup/8])
-		if v.super.descriptorSize < descriptorSize64 {
-			sum = crc32c(uint16(sum))
-		}
-		if sum != g.inodeBitmapChecksum {
+		if v.super.bitmapChecksum(bitmap, v.super.inodesPerGroup) != bgInodeBitmapCsum.in(g.raw) {
 			// The inode has a checksum and a link count of its own, so it can speak for itself.
 			v.findings.note(g.number.damage("inode bitmap", wrongChecksum))
 			return true, nil

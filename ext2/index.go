@@ -54,19 +54,30 @@ func (d *directory) indexDamage(problem string) error {
 	return d.inode.number.damageIn("the directory index", problem)
 }
 
+func (s *superblock) indexLevelLimit() int {
+	if has(s.incompat, incompatLargeDir) {
+		return maxLargeIndexLevels
+	}
+	return maxIndexLevels
+}
+
+// indexCapacity is how many entries fit in a node whose entries begin at start.
+func (s *superblock) indexCapacity(start int) int {
+	if s.checksums() {
+		return (s.blockSize - start - dxTailSize) / dxEntrySize
+	}
+	return (s.blockSize - start) / dxEntrySize
+}
+
 func (d *directory) openIndex() (index, error) {
 	block, err := d.block(0)
 	if err != nil {
 		return index{}, err
 	}
 	s := &d.volume.super
-	maxLevels := maxIndexLevels
-	if has(s.incompat, incompatLargeDir) {
-		maxLevels = maxLargeIndexLevels
-	}
 	h, known := s.hasher(hashVersion(dxHashVersion.in(block)))
 	x := index{hasher: h, levels: 1 + int(dxIndirectLevels.in(block))}
-	if !known || !isIndexRoot(block) || dxReservedZero.in(block) != 0 || dxInfoLength.in(block) != dxRootInfoSize || x.levels > maxLevels {
+	if !known || !isIndexRoot(block) || dxReservedZero.in(block) != 0 || dxInfoLength.in(block) != dxRootInfoSize || x.levels > s.indexLevelLimit() {
 		return index{}, d.indexDamage("its root has an impossible header")
 	}
 	x.path[0].high = hashLimit
@@ -76,19 +87,24 @@ func (d *directory) openIndex() (index, error) {
 
 // indexEntries checks a node whose entries begin at start, and returns those in use.
 func (d *directory) indexEntries(block []byte, start int) ([]byte, error) {
-	checksums, room := d.volume.super.checksums(), len(block)-start
-	if checksums {
-		room -= dxTailSize
-	}
+	s := &d.volume.super
 	limit, count := int(dxLimit.in(block[start:])), int(dxCount.in(block[start:]))
-	if limit != room/dxEntrySize || count == 0 || count > limit {
+	if limit != s.indexCapacity(start) || count == 0 || count > limit {
 		return nil, d.indexDamage("a node has an impossible count")
 	}
-	used, tail := block[:start+count*dxEntrySize], block[start+limit*dxEntrySize:]
-	if checksums && d.inode.seed.bytes(used).word(dtReserved.in(tail)).word(0) != crc32c(dtChecksum.in(tail)) {
-		return nil, d.indexDamage(wrongChecksum)
+	if s.checksums() {
+		if sum, tail := d.indexChecksum(block, start); sum != crc32c(dtChecksum.in(tail)) {
+			return nil, d.indexDamage(wrongChecksum)
+		}
 	}
-	return used[start:], nil
+	return block[start:][:count*dxEntrySize], nil
+}
+
+// indexChecksum also returns the tail that holds it.
+func (d *directory) indexChecksum(block []byte, start int) (sum crc32c, tail []byte) {
+	limit, count := int(dxLimit.in(block[start:])), int(dxCount.in(block[start:]))
+	tail = block[start+limit*dxEntrySize:]
+	return d.inode.seed.bytes(block[:start+count*dxEntrySize]).word(dtReserved.in(tail)).word(0), tail
 }
 
 // seek moves to the first leaf that may hold a hash.

@@ -45,5 +45,5 @@ func pointerRun(pointers []byte, limit int) run {
 	for count < limit && blockNumber(word(pointers, count)) == start+step*blockNumber(count) {
 		count++
 	}
-	return run{start, fileBlock(count)}
+	return run{start: start, count: fileBlock(count)}
 }

@@ -38,7 +38,7 @@ func (s *superblock) describe(present int64) volume.Info {
 		BlockSize:      1 << s.clusterShift,
 		MaxNameLength:  maxNameLength,
 		MaxLinks:       maxLinksExt2,
-		MaxFileSize:    s.maxFileSize(),
+		MaxFileSize:    s.maxFileSize(has(s.incompat, incompatExtents)),
 		TimeResolution: time.Second,
 		Conditions:     s.conditions(present),
 	}
@@ -61,15 +61,20 @@ func (s *superblock) identity() volume.Identity {
 	return volume.Identity(digest[:])
 }
 
-func (s *superblock) maxFileSize() int64 {
-	switch {
-	case sRevLevel.in(s.raw) == goodOldRevision && !has(s.roCompat, roLargeFile):
+func (s *superblock) maxFileSize(extents bool) int64 {
+	if sRevLevel.in(s.raw) == goodOldRevision && !has(s.roCompat, roLargeFile) {
 		return math.MaxInt32
-	case has(s.incompat, incompatExtents):
-		return int64(fileBlockLimit-1) << s.blockShift
 	}
-	pointers := fileBlock(s.blockSize / wordSize)
-	return int64(min(directBlocks+pointers*(1+pointers*(1+pointers)), fileBlockLimit-1)) << s.blockShift
+	blocks, fan := fileBlockLimit-1, fileBlock(s.blockSize/wordSize)
+	if !has(s.roCompat, roHugeFile) {
+		// Linux reads no further than i_blocks could count, the blocks of the map included.
+		blocks = math.MaxUint32 / fileBlock(s.blockSize/sectorSize)
+		blocks -= blocks/(fan-1) + 2*maxIndirection
+	}
+	if !extents {
+		blocks = min(blocks, directBlocks+fan*(1+fan*(1+fan)))
+	}
+	return int64(blocks) << s.blockShift
 }
 
 func (s *superblock) conditions(present int64) []volume.Condition {
@@ -95,6 +100,9 @@ func (s *superblock) conditions(present int64) []volume.Condition {
 	}
 	for _, name := range s.readOnly() {
 		add(volume.ReadOnlyFeature, "it uses the feature "+name)
+	}
+	if sCreatorOS.in(s.raw) == creatorHurd {
+		add(volume.ReadOnlyFeature, "its inodes have the layout of GNU Hurd")
 	}
 	return found
 }

@@ -1,6 +1,7 @@
 package ext2
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/imgnfs/imgnfs/volume"
@@ -10,6 +11,8 @@ import (
 type inode struct {
 	number inodeNumber
 	raw    []byte
+	// position is the offset of raw in the volume.
+	position int64
 
 	// The rest is set by decode.
 	kind  volume.Type
@@ -75,11 +78,11 @@ func (v *Volume) locate(n inodeNumber) (inode, error) {
 	if n > s.inodes || s.isReserved(n) {
 		return inode{}, volume.ErrStale
 	}
-	g, err := v.group(groupNumber(uint32(n-1) / s.inodesPerGroup))
+	number, index := s.groupOfInode(n)
+	g, err := v.group(number)
 	if err != nil {
 		return inode{}, err
 	}
-	index := uint32(n-1) % s.inodesPerGroup
 	if index >= g.initialisedInodes {
 		return inode{}, volume.ErrStale
 	}
@@ -88,12 +91,40 @@ func (v *Volume) locate(n inodeNumber) (inode, error) {
 	} else if !allocated {
 		return inode{}, volume.ErrStale
 	}
-	offset := int64(index) * int64(s.inodeSize)
-	block, err := v.block(g.inodeTable + blockNumber(offset>>s.blockShift))
+	return v.slot(&g, index)
+}
+
+// slot reads a place in a group's table of inodes, whatever it holds.
+func (v *Volume) slot(g *group, index uint32) (inode, error) {
+	s := &v.super
+	position := s.bytes(g.inodeTable) + int64(index)*int64(s.inodeSize)
+	block, err := v.block(blockNumber(position >> s.blockShift))
 	if err != nil {
 		return inode{}, err
 	}
-	return inode{number: n, raw: block[offset&int64(s.blockSize-1):][:s.inodeSize]}, nil
+	n := inodeNumber(uint32(g.number)*s.inodesPerGroup + index + 1)
+	return inode{number: n, raw: block[position&int64(s.blockSize-1):][:s.inodeSize], position: position}, nil
+}
+
+// ownFile reads one of the file system's own inodes, such as the journal's. It leaves the bitmap out,
+// which need not match its checksum before the journal is replayed.
+func (v *Volume) ownFile(n inodeNumber) (blockMap, error) {
+	if n == 0 || n > v.super.inodes {
+		return blockMap{}, badSuperblock("it names inode %d, which does not exist", n)
+	}
+	number, index := v.super.groupOfInode(n)
+	g, err := v.group(number)
+	if err != nil {
+		return blockMap{}, err
+	}
+	in, err := v.slot(&g, index)
+	if err == nil {
+		err = in.decode(&v.super)
+	}
+	if errors.Is(err, volume.ErrStale) || err == nil && (in.kind != volume.Regular || has(in.flags, inodeInlineData)) {
+		err = n.damage("it is not the file that the superblock needs")
+	}
+	return blockMap{volume: v, inode: in}, err
 }
 
 // isReserved reports whether an inode is the file system's own. Some have ordinary numbers.
@@ -106,7 +137,21 @@ func (s *superblock) isReserved(n inodeNumber) bool {
 		has(s.compat, compatOrphanFile) && is(sOrphanFileInum)
 }
 
+// decode fails with ErrStale for an inode that no directory should name.
 func (in *inode) decode(s *superblock) error {
+	if err := in.verify(s); err != nil {
+		return err
+	}
+	// An orphan is allocated and has no links. Its i_dtime says nothing: it chains the orphan list.
+	if in.links() == 0 || has(s.incompat, incompatEAInode) && has(inodeFlags(iFlags.in(in.raw)), inodeEAInode) {
+		return volume.ErrStale
+	}
+	return in.decodeFields(s)
+}
+
+func (in *inode) links() uint16 { return iLinksCount.in(in.raw) }
+
+func (in *inode) verify(s *superblock) error {
 	in.fieldsEnd = goodOldInodeSize
 	if len(in.raw) > goodOldInodeSize {
 		in.fieldsEnd += int(iExtraIsize.in(in.raw))
@@ -117,11 +162,11 @@ func (in *inode) decode(s *superblock) error {
 			return in.number.damage(wrongChecksum)
 		}
 	}
+	return nil
+}
+
+func (in *inode) decodeFields(s *superblock) error {
 	in.flags = inodeFlags(iFlags.in(in.raw))
-	// An orphan is allocated and has no links. Its i_dtime says nothing: it chains the orphan list.
-	if iLinksCount.in(in.raw) == 0 || has(s.incompat, incompatEAInode) && has(in.flags, inodeEAInode) {
-		return volume.ErrStale
-	}
 	in.kind = inodeTypes[iMode.in(in.raw)>>modeTypeShift]
 	size := uint64(iSizeLo.in(in.raw))
 	// For other nodes the high half was once i_dir_acl.
@@ -142,12 +187,16 @@ func (in *inode) decode(s *superblock) error {
 	return nil
 }
 
-func (in *inode) checksumMatches() bool {
-	sum := in.seed.bytes(in.raw[:iChecksumLo]).half(0)
-	low := iChecksumLo.in(in.raw)
+// checksum is cut to its low half unless the inode has room for both.
+func (in *inode) checksum() (sum crc32c, wide bool) {
+	sum = in.seed.bytes(in.raw[:iChecksumLo]).half(0)
 	if in.fieldsEnd < iChecksumHi.end() {
-		return uint16(sum.bytes(in.raw[iChecksumLo.end():])) == low
+		return crc32c(uint16(sum.bytes(in.raw[iChecksumLo.end():]))), false
 	}
-	sum = sum.bytes(in.raw[iChecksumLo.end():iChecksumHi]).half(0).bytes(in.raw[iChecksumHi.end():])
-	return sum == crc32c(low)|crc32c(iChecksumHi.in(in.raw))<<16
+	return sum.bytes(in.raw[iChecksumLo.end():iChecksumHi]).half(0).bytes(in.raw[iChecksumHi.end():]), true
+}
+
+func (in *inode) checksumMatches() bool {
+	sum, wide := in.checksum()
+	return uint16(sum) == iChecksumLo.in(in.raw) && (!wide || uint16(sum>>16) == iChecksumHi.in(in.raw))
 }

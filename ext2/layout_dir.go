@@ -16,6 +16,11 @@ const (
 	deFileType u8   = 0x7
 )
 
+// direntTypes gives file_type for the top four bits of i_mode.
+var direntTypes = [16]uint8{
+	modeRegular: 1, modeDirectory: 2, modeCharDevice: 3, modeBlockDevice: 4, modeFIFO: 5, modeSocket: 6, modeSymlink: 7,
+}
+
 // struct ext4_dir_entry_tail: an unused record at the end of a leaf, holding its checksum.
 const (
 	leafTailSize     = 12

@@ -2,6 +2,7 @@ package ext2
 
 const (
 	rootInode         inodeNumber = 2
+	resizeInode       inodeNumber = 7
 	goodOldFirstInode inodeNumber = 11
 	goodOldInodeSize              = 128
 	// sectorSize is the usual unit of i_blocks.
@@ -10,27 +11,35 @@ const (
 
 // struct ext4_inode (inodes.rst). Fields past i_extra_isize exist only where it covers them.
 const (
-	iMode       le16 = 0x0
-	iUID        le16 = 0x2
-	iSizeLo     le32 = 0x4
-	iAtime      le32 = 0x8
-	iCtime      le32 = 0xC
-	iMtime      le32 = 0x10
-	iGID        le16 = 0x18
-	iLinksCount le16 = 0x1A
-	iBlocksLo   le32 = 0x1C
-	iFlags      le32 = 0x20
-	iGeneration le32 = 0x64
-	iSizeHigh   le32 = 0x6C
-	iBlocksHigh le16 = 0x74
-	iUIDHigh    le16 = 0x78
-	iGIDHigh    le16 = 0x7A
-	iChecksumLo le16 = 0x7C
-	iExtraIsize le16 = 0x80
-	iChecksumHi le16 = 0x82
-	iCtimeExtra le32 = 0x84
-	iMtimeExtra le32 = 0x88
-	iAtimeExtra le32 = 0x8C
+	iMode        le16 = 0x0
+	iUID         le16 = 0x2
+	iSizeLo      le32 = 0x4
+	iAtime       le32 = 0x8
+	iCtime       le32 = 0xC
+	iMtime       le32 = 0x10
+	iDtime       le32 = 0x14
+	iGID         le16 = 0x18
+	iLinksCount  le16 = 0x1A
+	iBlocksLo    le32 = 0x1C
+	iFlags       le32 = 0x20
+	iGeneration  le32 = 0x64
+	iFileACLLo   le32 = 0x68
+	iSizeHigh    le32 = 0x6C
+	iBlocksHigh  le16 = 0x74
+	iFileACLHigh le16 = 0x76
+	iUIDHigh     le16 = 0x78
+	iGIDHigh     le16 = 0x7A
+	iChecksumLo  le16 = 0x7C
+	iExtraIsize  le16 = 0x80
+	iChecksumHi  le16 = 0x82
+	iCtimeExtra  le32 = 0x84
+	iMtimeExtra  le32 = 0x88
+	iAtimeExtra  le32 = 0x8C
+	iCrtime      le32 = 0x90
+	iCrtimeExtra le32 = 0x94
+
+	// usualExtraIsize covers every field that Linux knows.
+	usualExtraIsize = 32
 )
 
 const iBlockSize = 60
@@ -60,6 +69,11 @@ const (
 type inodeFlags uint32
 
 const (
+	inodeSync       inodeFlags = 0x8
+	inodeImmutable  inodeFlags = 0x10
+	inodeAppend     inodeFlags = 0x20
+	inodeNoDump     inodeFlags = 0x40
+	inodeNoAtime    inodeFlags = 0x80
 	inodeEncrypt    inodeFlags = 0x800
 	inodeIndex      inodeFlags = 0x1000
 	inodeHugeFile   inodeFlags = 0x40000
@@ -73,6 +87,9 @@ const (
 const (
 	deviceOld le32 = 0x0
 	deviceNew le32 = 0x4
+
+	maxMajor = 1<<12 - 1
+	maxMinor = 1<<20 - 1
 )
 
 // i_block as a block map (blockmap.rst): direct pointers, then one for each level of indirection.
@@ -108,7 +125,7 @@ const (
 	eeStartLo le32 = 0x8
 )
 
-// Extended attributes in the inode's spare room (attributes.rst).
+// Extended attributes in the inode's spare room, or in a block that inodes share (attributes.rst).
 const (
 	xattrMagic       = 0xEA020000
 	xattrHeaderSize  = 4
@@ -117,8 +134,11 @@ const (
 	// inlineDataName is "system.data" without the prefix that the index stands for.
 	inlineDataName = "data"
 
-	// struct ext4_xattr_ibody_header
-	hMagic le32 = 0x0
+	// struct ext4_xattr_header, of which an inode has only the first field
+	hMagic    le32 = 0x0
+	hRefcount le32 = 0x4
+	hBlocks   le32 = 0x8
+	hChecksum le32 = 0x10
 
 	// struct ext4_xattr_entry, which the name follows
 	eNameLen   u8   = 0x0
@@ -126,4 +146,13 @@ const (
 	eValueOffs le16 = 0x2
 	eValueInum le32 = 0x4
 	eValueSize le32 = 0x8
+)
+
+// struct ext4_orphan_block_tail, which ends each block of the orphan file (orphan.rst).
+const (
+	orphanMagic    = 0x0B10CA04
+	orphanTailSize = 8
+
+	obMagic    le32 = 0x0
+	obChecksum le32 = 0x4
 )

@@ -12,45 +12,57 @@ const (
 	goodOldRevision = 0
 	dynamicRevision = 1
 	creatorLinux    = 0
+	creatorHurd     = 1
 	checksumCRC32C  = 1
 )
 
 // struct ext4_super_block (super.rst).
 const (
-	sInodesCount      le32 = 0x0
-	sBlocksCountLo    le32 = 0x4
-	sRBlocksCountLo   le32 = 0x8
-	sFirstDataBlock   le32 = 0x14
-	sLogBlockSize     le32 = 0x18
-	sLogClusterSize   le32 = 0x1C
-	sBlocksPerGroup   le32 = 0x20
-	sClustersPerGroup le32 = 0x24
-	sInodesPerGroup   le32 = 0x28
-	sMagic            le16 = 0x38
-	sState            le16 = 0x3A
-	sCreatorOS        le32 = 0x48
-	sRevLevel         le32 = 0x4C
-	sFirstIno         le32 = 0x54
-	sInodeSize        le16 = 0x58
-	sFeatureCompat    le32 = 0x5C
-	sFeatureIncompat  le32 = 0x60
-	sFeatureROCompat  le32 = 0x64
-	sLastOrphan       le32 = 0xE8
-	sDefHashVersion   u8   = 0xFC
-	sDescSize         le16 = 0xFE
-	sFirstMetaBG      le32 = 0x104
-	sMkfsTime         le32 = 0x108
-	sBlocksCountHi    le32 = 0x150
-	sRBlocksCountHi   le32 = 0x154
-	sFlags            le32 = 0x160
-	sChecksumType     u8   = 0x175
-	sUsrQuotaInum     le32 = 0x240
-	sGrpQuotaInum     le32 = 0x244
-	sPrjQuotaInum     le32 = 0x26C
-	sChecksumSeed     le32 = 0x270
-	sMkfsTimeHi       u8   = 0x276
-	sOrphanFileInum   le32 = 0x280
-	sChecksum         le32 = 0x3FC
+	sInodesCount       le32 = 0x0
+	sBlocksCountLo     le32 = 0x4
+	sRBlocksCountLo    le32 = 0x8
+	sFreeBlocksCountLo le32 = 0xC
+	sFreeInodesCount   le32 = 0x10
+	sFirstDataBlock    le32 = 0x14
+	sLogBlockSize      le32 = 0x18
+	sLogClusterSize    le32 = 0x1C
+	sBlocksPerGroup    le32 = 0x20
+	sClustersPerGroup  le32 = 0x24
+	sInodesPerGroup    le32 = 0x28
+	sWtime             le32 = 0x30
+	sMagic             le16 = 0x38
+	sState             le16 = 0x3A
+	sCreatorOS         le32 = 0x48
+	sRevLevel          le32 = 0x4C
+	sDefResuid         le16 = 0x50
+	sDefResgid         le16 = 0x52
+	sFirstIno          le32 = 0x54
+	sInodeSize         le16 = 0x58
+	sBlockGroupNr      le16 = 0x5A
+	sFeatureCompat     le32 = 0x5C
+	sFeatureIncompat   le32 = 0x60
+	sFeatureROCompat   le32 = 0x64
+	sReservedGDTBlocks le16 = 0xCE
+	sJournalInum       le32 = 0xE0
+	sLastOrphan        le32 = 0xE8
+	sDefHashVersion    u8   = 0xFC
+	sDescSize          le16 = 0xFE
+	sFirstMetaBG       le32 = 0x104
+	sMkfsTime          le32 = 0x108
+	sBlocksCountHi     le32 = 0x150
+	sRBlocksCountHi    le32 = 0x154
+	sFreeBlocksCountHi le32 = 0x158
+	sWantExtraIsize    le16 = 0x15E
+	sFlags             le32 = 0x160
+	sChecksumType      u8   = 0x175
+	sUsrQuotaInum      le32 = 0x240
+	sGrpQuotaInum      le32 = 0x244
+	sPrjQuotaInum      le32 = 0x26C
+	sChecksumSeed      le32 = 0x270
+	sWtimeHi           u8   = 0x274
+	sMkfsTimeHi        u8   = 0x276
+	sOrphanFileInum    le32 = 0x280
+	sChecksum          le32 = 0x3FC
 )
 
 var (
@@ -72,16 +84,19 @@ const (
 // superFlags is s_flags.
 type superFlags uint32
 
-const flagUnsignedHash superFlags = 0x2
+const (
+	flagSignedHash   superFlags = 0x1
+	flagUnsignedHash superFlags = 0x2
+)
 
 // compat is s_feature_compat: features that a driver may ignore.
 type compat uint32
 
 const (
 	compatHasJournal   compat = 0x4
+	compatResizeInode  compat = 0x10
 	compatDirIndex     compat = 0x20
 	compatSparseSuper2 compat = 0x200
-	compatFastCommit   compat = 0x400
 	compatOrphanFile   compat = 0x1000
 )
 
@@ -138,23 +153,26 @@ const (
 
 // struct ext4_group_desc (group_descr.rst). The high halves exist only with the 64bit feature.
 const (
-	bgInodeBitmapLo     le32 = 0x4
-	bgInodeTableLo      le32 = 0x8
-	bgFreeBlocksCountLo le16 = 0xC
-	bgFreeInodesCountLo le16 = 0xE
-	bgFlags             le16 = 0x12
-	bgInodeBitmapCsumLo le16 = 0x1A
-	bgItableUnusedLo    le16 = 0x1C
-	bgChecksum          le16 = 0x1E
-	bgInodeBitmapHi     le32 = 0x24
-	bgInodeTableHi      le32 = 0x28
-	bgFreeBlocksCountHi le16 = 0x2C
-	bgFreeInodesCountHi le16 = 0x2E
-	bgItableUnusedHi    le16 = 0x32
-	bgInodeBitmapCsumHi le16 = 0x3A
+	bgFlags    le16 = 0x12
+	bgChecksum le16 = 0x1E
+)
+
+var (
+	bgBlockBitmap     = address{0x0, 0x20}
+	bgInodeBitmap     = address{0x4, 0x24}
+	bgInodeTable      = address{0x8, 0x28}
+	bgFreeBlocksCount = halves{0xC, 0x2C}
+	bgFreeInodesCount = halves{0xE, 0x2E}
+	bgUsedDirsCount   = halves{0x10, 0x30}
+	bgBlockBitmapCsum = halves{0x18, 0x38}
+	bgInodeBitmapCsum = halves{0x1A, 0x3A}
+	bgItableUnused    = halves{0x1C, 0x32}
 )
 
 // groupFlags is bg_flags.
 type groupFlags uint16
 
-const groupInodeUninit groupFlags = 0x1
+const (
+	groupInodeUninit groupFlags = 0x1
+	groupBlockUninit groupFlags = 0x2
+)

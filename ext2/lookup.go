@@ -11,6 +11,8 @@ type wanted struct {
 	name string
 	// folded is set if names that differ from it only in case also match.
 	folded string
+	// at is the block that was searched last, and so the one that holds a name that was found.
+	at fileBlock
 }
 
 // Lookup finds a name in a directory.
@@ -40,7 +42,7 @@ func (v *Volume) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 
 func (d *directory) search(want *wanted) (inodeNumber, error) {
 	if !d.indexed() {
-		return d.searchAll(want)
+		return d.searchUnindexed(want)
 	}
 	n, err := d.searchIndex(want.name, want)
 	if n != 0 {
@@ -93,6 +95,7 @@ func (d *directory) searchIndex(key string, want *wanted) (inodeNumber, error) {
 
 // searchBlock returns zero if the name is not in the block.
 func (d *directory) searchBlock(at fileBlock, want *wanted) (n inodeNumber, err error) {
+	want.at = at
 	err = d.eachRecord(at, func(r record) bool {
 		if string(r.name) == want.name || want.folded != "" && foldCase(string(r.name)) == want.folded {
 			n = r.inode

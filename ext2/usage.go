@@ -21,9 +21,9 @@ func (v *Volume) Usage() (volume.Usage, error) {
 			lost++
 			continue
 		}
-		free := int64(min(g.freeClusters, s.clustersPerGroup)) << s.clusterShift
+		free := int64(min(bgFreeBlocksCount.in(g.raw), s.clustersPerGroup)) << s.clusterShift
 		usage.FreeBytes += min(free, usage.TotalBytes-usage.FreeBytes)
-		usage.FreeNodes += uint64(min(g.freeInodes, s.inodesPerGroup))
+		usage.FreeNodes += uint64(min(bgFreeInodesCount.in(g.raw), s.inodesPerGroup))
 	}
 	usage.AvailableBytes = max(0, usage.FreeBytes-s.bytes(s.reservedBlocks))
 	v.usage.Store(&usage)

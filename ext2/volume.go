@@ -22,6 +22,7 @@ type Volume struct {
 	usage    atomic.Pointer[volume.Usage]
 	bitmaps  verifiedBitmaps
 	findings findings
+	tables   nameTables
 }
 
 var _ volume.Volume = (*Volume)(nil)

@@ -1,0 +1,188 @@
+package ext2
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// inheritedFlags pass from a directory to the files and directories that are made in it.
+const inheritedFlags = inodeSync | inodeNoDump | inodeNoAtime
+
+func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (attr volume.Attr, err error) {
+	switch {
+	case len(name) > maxNameLength, len(node.Target) >= e.super.blockSize:
+		return attr, volume.ErrNameTooLong
+	case node.Device.Major > maxMajor || node.Device.Minor > maxMinor:
+		return attr, volume.ErrInvalid
+	}
+	err = e.change(func() error {
+		d, err := e.newInode(inodeNumber(dir.ID), node)
+		if err != nil {
+			return err
+		}
+		parent, err := e.editDirectory(dir)
+		if err != nil {
+			return err
+		}
+		if err = d.furnish(parent, node); err == nil {
+			err = parent.addName(name, &d.inode)
+		}
+		if err == nil && node.Type == volume.Directory {
+			err = parent.addSubdirectory()
+		}
+		attr = d.inode.attr(&e.super)
+		return err
+	})
+	return attr, err
+}
+
+// groupForInode prefers the parent's group, so that a directory's inodes share blocks.
+func (e *editor) groupForInode(parent inodeNumber) (group, error) {
+	raw, err := e.liveSuperblock()
+	if err != nil || sFreeInodesCount.in(raw) == 0 {
+		return group{}, cmp.Or(err, error(volume.ErrNoSpace))
+	}
+	home, _ := e.super.groupOfInode(parent)
+	if g, err := e.group(home); err != nil || bgFreeInodesCount.in(g.raw) > 0 {
+		return g, err
+	}
+	for cursor, tried := &e.placement.inodes, groupNumber(0); tried < e.super.groups; tried++ {
+		if g, err := e.group(*cursor); err != nil || bgFreeInodesCount.in(g.raw) > 0 {
+			return g, err
+		}
+		*cursor = (*cursor + 1) % e.super.groups
+	}
+	return group{}, volume.ErrNoSpace
+}
+
+// allocateInode takes the lowest free inode of a group, so that the table's used part has no gaps.
+func (e *editor) allocateInode(parent inodeNumber, kind volume.Type) (*draft, error) {
+	s := &e.super
+	g, err := e.groupForInode(parent)
+	if err == nil && has(g.flags, groupBlockUninit) {
+		// Older checkers do not expect inodes in a group that has no block bitmap.
+		_, err = e.readBitmap(blockBits, &g)
+	}
+	if err != nil {
+		return nil, err
+	}
+	b, err := e.readBitmap(inodeBits, &g)
+	if err != nil {
+		return nil, err
+	}
+	index := uint32(b.next(false, 0, int(s.inodesPerGroup)))
+	if index == s.inodesPerGroup || index > g.initialisedInodes {
+		return nil, g.number.damage("inode bitmap", "it disagrees with the group's descriptor")
+	}
+	in, err := e.slot(&g, index)
+	if err != nil {
+		return nil, err
+	}
+	if in.number < s.firstInode || s.isReserved(in.number) || index < g.initialisedInodes && in.links() != 0 {
+		return nil, g.number.damage("inode bitmap", "it marks an inode in use as free")
+	}
+	if err := e.mark(inodeBits, g.number, true, int(index), int(index)+1); err != nil {
+		return nil, err
+	}
+	err = e.editGroup(g.number, func(raw []byte) {
+		if index == g.initialisedInodes {
+			bgItableUnused.put(raw, s.inodesPerGroup-index-1)
+		}
+		if kind == volume.Directory {
+			bgUsedDirsCount.add(raw, 1)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return e.newDraft(in)
+}
+
+// freeInode leaves the generation, for the next tenant to avoid.
+func (d *draft) freeInode() error {
+	e := d.e
+	iDtime.put(d.inode.raw, uint32(e.now.Unix()))
+	n, index := e.super.groupOfInode(d.inode.number)
+	if err := cmp.Or(d.setSize(0), e.mark(inodeBits, n, false, int(index), int(index)+1)); err != nil || d.inode.kind != volume.Directory {
+		return err
+	}
+	e.tables.drop(d.inode.ref())
+	return e.editGroup(n, func(raw []byte) { bgUsedDirsCount.add(raw, -1) })
+}
+
+func (e *editor) newInode(parent inodeNumber, node volume.NewNode) (*draft, error) {
+	d, err := e.allocateInode(parent, node.Type)
+	if err != nil {
+		return nil, err
+	}
+	s, in := &e.super, &d.inode
+	// Counting up would repeat the generation of a file that a crash took back, whose handle is out.
+	generation := rand.Uint32()
+	for generation == 0 || generation == iGeneration.in(in.raw) {
+		generation = rand.Uint32()
+	}
+	clear(in.raw)
+	iGeneration.put(in.raw, generation)
+	in.kind, in.seed, in.fieldsEnd = node.Type, s.seed.word(uint32(in.number)).word(generation), goodOldInodeSize
+	if s.inodeSize > goodOldInodeSize {
+		extra := min(max(usualExtraIsize, int(sWantExtraIsize.in(s.raw))&^(wordSize-1)), s.inodeSize-goodOldInodeSize)
+		iExtraIsize.put(in.raw, uint16(extra))
+		in.fieldsEnd += extra
+		d.setTime(iCrtime, iCrtimeExtra, e.now)
+	}
+	iMode.put(in.raw, uint16(slices.Index(inodeTypes[:], node.Type))<<modeTypeShift|uint16(node.Mode))
+	d.setOwner(node.UID)
+	d.setGroup(node.GID)
+	d.setLinks(1)
+	d.setTime(iAtime, iAtimeExtra, e.now)
+	d.modify()
+	return d, nil
+}
+
+// furnish gives a new inode what its type needs.
+func (d *draft) furnish(parent *draft, node volume.NewNode) error {
+	switch node.Type {
+	case volume.Regular:
+		d.startMap(parent.inode.flags & inheritedFlags)
+	case volume.Directory:
+		d.startMap(parent.inode.flags & inheritedFlags)
+		return d.startDirectory(&parent.inode)
+	case volume.Symlink:
+		return d.storeTarget(node.Target)
+	case volume.BlockDevice, volume.CharDevice:
+		if major, minor := node.Device.Major, node.Device.Minor; major|minor <= 0xFF {
+			deviceOld.put(iBlock.in(d.inode.raw), major<<8|minor)
+		} else {
+			deviceNew.put(iBlock.in(d.inode.raw), minor&0xFF|major<<8|minor>>8<<20)
+		}
+	}
+	return nil
+}
+
+func (d *draft) startMap(flags inodeFlags) {
+	if has(d.e.super.incompat, incompatExtents) {
+		flags |= inodeExtents
+		encodeExtentNode(iBlock.in(d.inode.raw), 0, nil)
+	}
+	d.setFlags(flags)
+}
+
+func (d *draft) storeTarget(target string) error {
+	place := iBlock.in(d.inode.raw)
+	if len(target) >= iBlockSize {
+		d.startMap(0)
+		n, block, err := d.newBlock()
+		if err == nil {
+			err = d.assign(0, span{n, n + 1})
+		}
+		if err != nil {
+			return err
+		}
+		place = block
+	}
+	copy(place, target)
+	return d.setSize(int64(len(target)))
+}

@@ -1,0 +1,169 @@
+package ext2
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// uncountedLinks is the link count of a directory with more subdirectories than it can count.
+const uncountedLinks = 1
+
+// editDirectory is edit for a directory whose names are about to change.
+func (e *editor) editDirectory(ref volume.Ref) (*draft, error) {
+	d, err := e.edit(ref)
+	if err == nil {
+		err = d.measure()
+	}
+	if err != nil {
+		return nil, err
+	}
+	if has(d.inode.flags, inodeIndex) && !d.indexed() {
+		return nil, d.indexDamage("the volume lacks the feature dir_index")
+	}
+	d.modify()
+	return d, nil
+}
+
+// tenant returns the draft of the node that has a name, and the block that holds the name.
+func (d *draft) tenant(name string) (*draft, fileBlock, error) {
+	want := wanted{name: name}
+	n, err := d.search(&want)
+	if err != nil {
+		return nil, 0, err
+	}
+	if node := d.e.draftOf(n); node != nil {
+		return nil, 0, n.damage("it has names that make a loop")
+	}
+	in, err := d.e.inode(n)
+	if err != nil {
+		return nil, 0, err
+	}
+	node, err := d.e.newDraft(in)
+	if err == nil && in.kind == volume.Directory {
+		err = node.checkParent(d)
+	}
+	return node, want.at, err
+}
+
+// checkParent finds a directory with two names, before one of them is left pointing at nothing.
+func (d *draft) checkParent(parent *draft) error {
+	if err := d.measure(); err != nil {
+		return err
+	}
+	n, err := d.parent()
+	if err == nil && n != parent.inode.number {
+		return d.damageAt(0, `its ".." is not the directory that names it`)
+	}
+	return err
+}
+
+func (d *draft) addSubdirectory() error {
+	switch links := d.inode.links(); {
+	case links == uncountedLinks:
+	case uint32(links) < d.e.info.MaxLinks:
+		d.setLinks(links + 1)
+	case has(d.e.super.roCompat, roDirNlink) && d.indexed():
+		d.setLinks(uncountedLinks)
+	default:
+		return volume.ErrTooManyLinks
+	}
+	return nil
+}
+
+func (d *draft) dropSubdirectory() {
+	if links := d.inode.links(); links > 2 {
+		d.setLinks(links - 1)
+	}
+}
+
+// unlink follows the loss of a name in a parent.
+func (d *draft) unlink(parent *draft) error {
+	links := d.inode.links() - 1
+	if d.inode.kind == volume.Directory {
+		parent.dropSubdirectory()
+		links = 0
+	}
+	d.touch()
+	if d.setLinks(links); links > 0 {
+		return nil
+	}
+	return d.discard()
+}
+
+func (e *editor) Link(node, dir volume.Ref, name string) error {
+	return e.change(func() error {
+		d, err := e.edit(node)
+		if err != nil {
+			return err
+		}
+		if uint32(d.inode.links()) >= e.info.MaxLinks {
+			return volume.ErrTooManyLinks
+		}
+		d.setLinks(d.inode.links() + 1)
+		d.touch()
+		parent, err := e.editDirectory(dir)
+		if err != nil {
+			return err
+		}
+		return parent.addName(name, &d.inode)
+	})
+}
+
+func (e *editor) Remove(dir volume.Ref, name string) error {
+	return e.change(func() error {
+		parent, node, err := e.detach(dir, name)
+		if err != nil {
+			return err
+		}
+		return node.unlink(parent)
+	})
+}
+
+// detach takes a name out of a directory, and changes no count.
+func (e *editor) detach(dir volume.Ref, name string) (parent, node *draft, err error) {
+	if parent, err = e.editDirectory(dir); err != nil {
+		return nil, nil, err
+	}
+	node, at, err := parent.tenant(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	return parent, node, parent.removeName(at, name)
+}
+
+// Rename takes the old name out first, so that on a full volume the new one can have its room.
+func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, toName string) error {
+	return e.change(func() error {
+		from, node, err := e.detach(fromDir, fromName)
+		if err != nil {
+			return err
+		}
+		to, err := e.editDirectory(toDir)
+		if err != nil {
+			return err
+		}
+		node.touch()
+		if err := to.putName(toName, &node.inode); err != nil || node.inode.kind != volume.Directory || from == to {
+			return err
+		}
+		from.dropSubdirectory()
+		return cmp.Or(to.addSubdirectory(), node.repoint(0, "..", &to.inode))
+	})
+}
+
+// putName adds a name, or takes it from the node that has it.
+func (d *draft) putName(name string, node *inode) error {
+	old, at, err := d.tenant(name)
+	if errors.Is(err, volume.ErrNotExist) {
+		return d.addName(name, node)
+	}
+	if err == nil {
+		err = d.repoint(at, name, node)
+	}
+	if err != nil {
+		return err
+	}
+	return old.unlink(d)
+}

@@ -1,0 +1,187 @@
+package ext2
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"sort"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// span is the blocks from start up to, and not including, end.
+type span struct{ start, end blockNumber }
+
+func (s span) count() blockNumber { return s.end - s.start }
+func (s span) empty() bool        { return s.end <= s.start }
+
+func (s *superblock) rangeOf(blocks span) disk.Range {
+	return disk.Range{Offset: s.bytes(blocks.start), Length: s.bytes(blocks.count())}
+}
+
+// structures is the blocks that the file system keeps for itself, in order. No bitmap or pointer is
+// believed that would give one of them to a file.
+type structures []span
+
+// from returns the spans that end after a block.
+func (o structures) from(n blockNumber) structures {
+	return o[sort.Search(len(o), func(i int) bool { return o[i].end > n }):]
+}
+
+func (o structures) overlaps(blocks span) bool {
+	rest := o.from(blocks.start)
+	return len(rest) > 0 && rest[0].start < blocks.end
+}
+
+// survey reads every descriptor before the first change, so that opening need not. It also corrects
+// the superblock's counts, which Linux updates only now and then.
+func (e *editor) survey() error {
+	if e.own != nil {
+		return nil
+	}
+	s := &e.super
+	var own structures
+	var freeBlocks blockNumber
+	var freeInodes uint32
+	for n := range s.groups {
+		g, err := e.group(n)
+		if err != nil {
+			return err
+		}
+		blockBitmap, blocks, inodes := bgBlockBitmap.in(g.raw), blockNumber(bgFreeBlocksCount.in(g.raw)), bgFreeInodesCount.in(g.raw)
+		switch {
+		case !s.holds(blockBitmap, 1):
+			return n.damage("descriptor", "it points outside the file system")
+		case blocks > s.groupSpan(n).count() || inodes > s.inodesPerGroup:
+			return n.damage("descriptor", "more is free than exists")
+		}
+		freeBlocks, freeInodes = freeBlocks+blocks, freeInodes+inodes
+		own = append(own, s.groupHeader(n), span{blockBitmap, blockBitmap + 1},
+			span{g.inodeBitmap, g.inodeBitmap + 1}, span{g.inodeTable, g.inodeTable + s.tableBlocks()})
+	}
+	own, err := e.addOwnFiles(own)
+	if err == nil {
+		own, err = own.merged()
+	}
+	if err == nil {
+		err = e.correctCounts(freeBlocks, freeInodes)
+	}
+	if err != nil {
+		return err
+	}
+	e.own = own
+	for kind := range e.sound {
+		e.sound[kind] = make(bitmap, s.groups/8+1)
+	}
+	return nil
+}
+
+func (e *editor) correctCounts(freeBlocks blockNumber, freeInodes uint32) error {
+	raw, err := e.liveSuperblock()
+	if err != nil || e.super.freeBlocksIn(raw) == freeBlocks && sFreeInodesCount.in(raw) == freeInodes {
+		return err
+	}
+	e.recounted = true
+	return e.editSuperblock(func(raw []byte) {
+		e.super.putFreeBlocks(raw, freeBlocks)
+		sFreeInodesCount.put(raw, freeInodes)
+	})
+}
+
+func (o structures) merged() (structures, error) {
+	o = slices.DeleteFunc(o, span.empty)
+	slices.SortFunc(o, func(a, b span) int { return cmp.Compare(a.start, b.start) })
+	merged := o[:1]
+	for _, next := range o[1:] {
+		switch last := &merged[len(merged)-1]; {
+		case next.start < last.end:
+			return nil, &volume.CorruptError{Structure: "the layout", Problem: fmt.Sprintf("two structures share block %d", next.start)}
+		case next.start == last.end:
+			last.end = next.end
+		default:
+			merged = append(merged, next)
+		}
+	}
+	return slices.Clone(merged), nil
+}
+
+// classicDescriptorBlocks is the length of the part of the table that follows each superblock.
+func (s *superblock) classicDescriptorBlocks() blockNumber {
+	all := blockNumber((s.groups-1)/s.descriptorsPerBlock()) + 1
+	if has(s.incompat, incompatMetaBG) {
+		return min(all, blockNumber(sFirstMetaBG.in(s.raw)))
+	}
+	return all
+}
+
+// groupHeader is the copies of the superblock and of descriptors that start a group (blockgroup.rst).
+func (s *superblock) groupHeader(n groupNumber) span {
+	start := s.groupSpan(n).start
+	end, hasCopy := max(start, s.home()), n == 0 || s.startsWithBackup(n)
+	if hasCopy {
+		end++
+	}
+	perBlock := s.descriptorsPerBlock()
+	switch place := n % perBlock; {
+	case blockNumber(n/perBlock) >= s.classicDescriptorBlocks():
+		// Under meta_bg, a block of descriptors is in the first, second and last group that it describes.
+		if place <= 1 || place == perBlock-1 {
+			end++
+		}
+	case hasCopy:
+		end += s.classicDescriptorBlocks() + blockNumber(sReservedGDTBlocks.in(s.raw))
+	}
+	return span{start, end}
+}
+
+// addOwnFiles adds the journal, the orphan file, and the one block that only the resize inode has.
+func (e *editor) addOwnFiles(own structures) (structures, error) {
+	s := &e.super
+	var err error
+	if n := inodeNumber(sJournalInum.in(s.raw)); has(s.compat, compatHasJournal) && n != 0 {
+		own, err = e.addFile(own, n)
+	}
+	if err == nil && has(s.compat, compatOrphanFile) {
+		own, err = e.addFile(own, inodeNumber(sOrphanFileInum.in(s.raw)))
+	}
+	if err != nil || !has(s.compat, compatResizeInode) {
+		return own, err
+	}
+	resize, err := e.ownFile(resizeInode)
+	if err != nil {
+		return nil, err
+	}
+	if n := blockNumber(word(iBlock.in(resize.inode.raw), directBlocks+1)); n != 0 {
+		own = append(own, span{n, n + 1})
+	}
+	return own, nil
+}
+
+func (e *editor) addFile(own structures, n inodeNumber) (structures, error) {
+	file, err := e.ownFile(n)
+	if err != nil {
+		return nil, err
+	}
+	nodes := map[blockNumber]bool{}
+	file.watch = func(n blockNumber) { nodes[n] = true }
+	for at, end := fileBlock(0), min(e.super.blocksFor(file.inode.size), fileBlock(e.super.blocks)); at < end; {
+		found, err := file.find(at, end-at)
+		if err != nil {
+			return nil, err
+		}
+		if start := max(found.start, found.unwritten); start != 0 {
+			own = append(own, span{start, start + blockNumber(found.count)})
+		}
+		at += found.count
+	}
+	for n := range nodes {
+		own = append(own, span{n, n + 1})
+	}
+	return own, nil
+}
+
+// blocksFor is how many blocks a file's first bytes touch.
+func (s *superblock) blocksFor(size int64) fileBlock {
+	return fileBlock((size + int64(s.blockSize) - 1) >> s.blockShift)
+}

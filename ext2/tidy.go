@@ -1,0 +1,190 @@
+package ext2
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+const (
+	// pendingNote lists the inodes that have blocks left to free. The value is a stored format: the
+	// version, then the number of each inode in four big-endian bytes.
+	pendingNote    = "o"
+	pendingVersion = 1
+
+	// stepBudget is how many runs of blocks one transaction frees.
+	stepBudget = 256
+)
+
+func encodePending(inodes []inodeNumber) string {
+	if len(inodes) == 0 {
+		return ""
+	}
+	value := []byte{pendingVersion}
+	for _, n := range inodes {
+		value = binary.BigEndian.AppendUint32(value, uint32(n))
+	}
+	return string(value)
+}
+
+func decodePending(value string) (inodes []inodeNumber, err error) {
+	if value == "" {
+		return nil, nil
+	}
+	if value[0] != pendingVersion || len(value) == 1 || len(value)%wordSize != 1 {
+		return nil, &volume.UnsupportedError{What: "this version of the list of unfinished deletions"}
+	}
+	for raw := range slices.Chunk([]byte(value[1:]), wordSize) {
+		inodes = append(inodes, inodeNumber(binary.BigEndian.Uint32(raw)))
+	}
+	return inodes, nil
+}
+
+func (e *engine) pending() ([]inodeNumber, error) { return decodePending(e.region.Note(pendingNote)) }
+
+func (e *editor) setPending(n inodeNumber, pending bool) error {
+	inodes, err := e.pending()
+	if err != nil {
+		return err
+	}
+	if inodes = slices.DeleteFunc(inodes, func(other inodeNumber) bool { return other == n }); pending {
+		inodes = append(inodes, n)
+	}
+	e.tx.SetNote(pendingNote, encodePending(inodes))
+	return nil
+}
+
+func (e *engine) NeedsTidying() bool { return e.region.Note(pendingNote) != "" }
+
+// Tidy goes on with a file that was removed, or made shorter.
+func (e *editor) Tidy() error {
+	return e.change(func() error {
+		inodes, err := e.pending()
+		if err != nil || len(inodes) == 0 {
+			return err
+		}
+		d, err := e.editOrphan(inodes[0])
+		switch {
+		case err != nil:
+			return err
+		case d.inode.links() == 0:
+			return d.discard()
+		case d.inode.kind != volume.Regular:
+			return e.setPending(d.inode.number, false)
+		}
+		end := e.super.blocksFor(d.inode.size)
+		if done, err := d.trim(end, stepBudget); !done {
+			return err
+		}
+		// Linux takes the rest of a last block to be zeros.
+		return cmp.Or(d.zeroStored(d.inode.size, int64(end)<<e.super.blockShift), e.setPending(d.inode.number, false))
+	})
+}
+
+// editOrphan is edit for an inode that may have no links.
+func (e *editor) editOrphan(n inodeNumber) (*draft, error) {
+	in, err := e.locate(n)
+	if errors.Is(err, volume.ErrStale) || n == rootInode {
+		return nil, n.damage("it is listed as an orphan, but is free or reserved")
+	}
+	if err == nil {
+		err = cmp.Or(in.verify(&e.super), in.decodeFields(&e.super))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return e.newDraft(in)
+}
+
+// trimming is one bounded step of freeing a file's blocks, from its end down to a block.
+type trimming struct {
+	*draft
+	from   fileBlock
+	budget int
+}
+
+func (t *trimming) free(blocks span) error {
+	t.budget--
+	return t.release(blocks)
+}
+
+func (d *draft) trim(from fileBlock, budget int) (done bool, err error) {
+	defer d.remapped()
+	d.e.placement.closeWindow(d.inode.number)
+	t := trimming{d, from, budget}
+	if has(d.inode.flags, inodeExtents) {
+		err = t.trimExtents()
+	} else {
+		err = t.trimBlockMap()
+	}
+	return err == nil && t.budget > 0, err
+}
+
+// shrink follows a fall in size. The last block's tail is data, so it must wait until that is durable.
+func (d *draft) shrink() error {
+	done, err := d.trim(d.e.super.blocksFor(d.inode.size), stepBudget)
+	if err != nil {
+		return err
+	}
+	return d.e.setPending(d.inode.number, !done || d.inode.size%int64(d.e.super.blockSize) != 0)
+}
+
+// finishShrinking is for a file that grows in the very transaction that made it shorter.
+func (d *draft) finishShrinking() error {
+	inodes, err := d.e.pending()
+	if slices.Contains(inodes, d.inode.number) {
+		_, err = d.trim(d.e.super.blocksFor(d.inode.size), math.MaxInt)
+	}
+	return err
+}
+
+// discard frees an inode that has no links, or as much of it as one step may.
+func (d *draft) discard() error {
+	if kind := d.inode.kind; kind == volume.Regular || kind == volume.Directory || kind == volume.Symlink && d.inode.size >= iBlockSize {
+		if done, err := d.trim(0, stepBudget); !done {
+			return cmp.Or(err, d.e.setPending(d.inode.number, true))
+		}
+	}
+	if err := d.releaseAttributes(); err != nil {
+		return err
+	}
+	return cmp.Or(d.freeInode(), d.e.setPending(d.inode.number, false))
+}
+
+// releaseAttributes gives up the inode's share of a block of extended attributes.
+func (d *draft) releaseAttributes() error {
+	s, raw := &d.e.super, d.inode.raw
+	n := blockNumber(iFileACLLo.in(raw))
+	if has(s.incompat, incompat64Bit) {
+		n |= blockNumber(iFileACLHigh.in(raw)) << 32
+	}
+	if n == 0 {
+		return nil
+	}
+	iFileACLLo.put(raw, 0)
+	iFileACLHigh.put(raw, 0)
+	block, err := d.e.editBlock(d.inode.number, n)
+	if err != nil {
+		return err
+	}
+	checksum := func() uint32 {
+		return uint32(s.seed.number(n).bytes(block[:hChecksum]).word(0).bytes(block[hChecksum.end():]))
+	}
+	switch users := hRefcount.in(block); {
+	case hMagic.in(block) != xattrMagic || hBlocks.in(block) != 1 || users == 0:
+		return d.inode.number.damageIn("the attribute block", "it has an impossible header")
+	case s.checksums() && checksum() != hChecksum.in(block):
+		return d.inode.number.damageIn("the attribute block", wrongChecksum)
+	case users == 1:
+		return d.release(span{n, n + 1})
+	default:
+		if hRefcount.put(block, users-1); s.checksums() {
+			hChecksum.put(block, checksum())
+		}
+		return d.charge(-1)
+	}
+}
