@@ -8,7 +8,10 @@ import (
 
 var fatEngines = []*engine{{
 	open: func(region *disk.Region, o Options) (volume.Volume, error) {
-		return asVolume(fat.Open(region, o.fat()))
+		return fat.Open(region, o.fat())
+	},
+	openWritable: func(journal *disk.Journal, o Options, write volume.WriteOptions) (volume.Writable, error) {
+		return fat.OpenWritable(journal, o.fat(), write)
 	},
 }}
 

@@ -69,12 +69,22 @@ func TestMissingAndImpossibleTimesAreMadeSensible(t *testing.T) {
 	}
 }
 
-func TestRootTimesNeverMove(t *testing.T) {
-	want := time.Date(1980, time.January, 1, 0, 0, 0, 0, time.UTC)
-	for _, m := range []*image{make16(t), make32(t, sample)} {
-		got := volumetest.Find(t, m.open(), ".")
-		if !got.Modified.Equal(want) || !got.Accessed.Equal(want) || !got.Changed.Equal(want) {
-			t.Errorf("the root has %+v", got)
-		}
+func TestRootTimeFollowsItsEntriesAlone(t *testing.T) {
+	rootTime := func(m *image) time.Time { return volumetest.Find(t, m.open(), ".").Modified }
+	if got := rootTime(make16(t)); !got.Equal(time.Date(1980, time.January, 1, 0, 0, 0, 0, time.UTC)) {
+		t.Errorf("an empty root has %v", got)
+	}
+	m := make32(t, sample, testimage.File("OTHER", 1))
+	before := rootTime(m)
+	m.entry("FILE")[entryWritten]++
+	m.entry("FILE")[entrySize]++
+	if got := rootTime(m); !got.Equal(before) || !got.Truncate(time.Second).Equal(testimage.Stamp) {
+		t.Errorf("writing a file moved the root from %v to %v", before, got)
+	}
+	m.entry("FILE")[0] = 'P'
+	renamed := rootTime(m)
+	m.entry("OTHER")[0] = deleted
+	if removed := rootTime(m); renamed.Equal(before) || removed.Equal(renamed) {
+		t.Errorf("%v, then %v after a rename and %v after a removal", before, renamed, removed)
 	}
 }

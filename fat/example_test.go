@@ -58,8 +58,8 @@ func Example() {
 
 	// Output:
 	// FAT12 SAMPLE 1234-ABCD
-	// drwxrwxrwx 1980-01-01 .
-	// drwxrwxrwx 1980-01-01 ..
+	// drwxrwxrwx 2021-03-04 .
+	// drwxrwxrwx 2021-03-04 ..
 	// -rwxrwxrwx 2021-03-04 hello.txt
 	// drwxrwxrwx 2021-03-04 docs
 	// Hello from a floppy.

@@ -1,86 +1,70 @@
 package fat
 
-import "math/bits"
+import (
+	"math/bits"
 
-// metadataBlockSize is the most metadata that is read and cached in one piece.
-const metadataBlockSize = 4096
-
-// area is a range of the volume, cut into blocks from its own start.
-type area struct {
-	start, size int64
-	blockSize   int64 // a power of two
-}
-
-func (a area) end() int64 { return a.start + a.size }
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+)
 
 // geometry says where everything is. All sizes are in bytes.
 type geometry struct {
-	width       width
-	size        int64
-	clusterSize int64
-	// clusters counts those of the data area that the FAT can describe.
-	clusters uint32
+	// Its clusters are those of the data area that the FAT can describe.
+	heap.Geometry
 	// excessClusters counts those that it cannot, which a sound volume does not have.
-	excessClusters int64
-
-	firstFAT, fixedRoot, data area
-	fixedRootSlots            slot
-	// rootCluster is zero unless the root is a chain, as it is on FAT32.
-	rootCluster cluster
+	excessClusters      int64
+	size                int64
+	firstFAT, fixedRoot heap.Area
 }
 
 // geometry lays the volume out, or reports that no FAT volume can have these parameters.
 func (p parameters) geometry() (g geometry, ok bool) {
-	sector := p.bytesPerSector
-	if !isPowerOfTwo(sector) || sector < minSectorSize || sector > maxSectorSize || !isPowerOfTwo(p.sectorsPerCluster) ||
+	sector, maxSector := p.bytesPerSector, int64(maxSectorSize)
+	if p.isAtari {
+		maxSector = maxAtariSectorSize
+	}
+	if !isPowerOfTwo(sector) || sector < minSectorSize || sector > maxSector || !isPowerOfTwo(p.sectorsPerCluster) ||
 		p.reservedSectors == 0 || p.fatCount == 0 || p.fatSectors == 0 || !p.media.valid() ||
 		!p.isFAT32 && p.rootEntries == 0 {
 		return g, false
 	}
 	g.size = p.totalSectors * sector
-	g.clusterSize = p.sectorsPerCluster * sector
-	g.firstFAT = area{p.reservedSectors * sector, p.fatSectors * sector, metadataBlockSize}
-	g.fixedRoot = area{g.fat(p.fatCount).start, divideUp(p.rootEntries*entrySize, sector) * sector, metadataBlockSize}
-	g.fixedRootSlots = slot(p.rootEntries)
-	g.rootCluster = p.rootCluster
+	g.ClusterSize = p.sectorsPerCluster * sector
+	g.firstFAT = heap.Area{Start: p.reservedSectors * sector, Size: p.fatSectors * sector, BlockSize: heap.BlockSize}
+	g.fixedRoot = heap.Area{Start: g.fat(p.fatCount).Start, Size: heap.DivideUp(p.rootEntries*entrySize, sector) * sector, BlockSize: heap.BlockSize}
+	g.DataStart = g.fixedRoot.End()
 
-	clusters := (g.size - g.fixedRoot.end()) / g.clusterSize
+	clusters := (g.size - g.DataStart) / g.ClusterSize
+	described := func(w heap.Width) int64 { return g.firstFAT.Size*8/w.Bits() - int64(heap.First) }
 	switch {
 	case clusters <= 0:
 		return g, false
 	case p.isFAT32:
-		g.width = fat32
-	case clusters <= fat12.maxClusters():
-		g.width = fat12
+		g.Width = heap.FAT32
+	case clusters > heap.FAT12.MaxClusters(), p.isAtariHardDisk() && described(heap.FAT16) >= clusters:
+		g.Width = heap.FAT16
 	default:
-		g.width = fat16
+		g.Width = heap.FAT12
 	}
-	described := g.firstFAT.size*8/int64(g.width) - int64(firstCluster)
-	g.clusters = uint32(min(clusters, described, g.width.maxClusters()))
-	g.excessClusters = clusters - int64(g.clusters)
-	g.data = area{g.fixedRoot.end(), g.bytesIn(g.clusters), min(g.clusterSize, metadataBlockSize)}
+	g.Clusters = uint32(min(clusters, described(g.Width), g.Width.MaxClusters()))
+	g.excessClusters = clusters - int64(g.Clusters)
 	return g, true
 }
 
+// isAtariHardDisk tells the volumes on which TOS uses FAT16, however few the clusters, from floppies.
+func (p parameters) isAtariHardDisk() bool {
+	const fixedDisk = 0xF8
+	switch p.totalSectors {
+	case 720, 1440, 2400, 2880, 5760:
+		return false
+	}
+	return p.isAtari && p.media == fixedDisk
+}
+
 // fat returns one copy of the FAT, counting from zero.
-func (g *geometry) fat(index int64) area {
+func (g *geometry) fat(index int64) heap.Area {
 	a := g.firstFAT
-	a.start += index * a.size
+	a.Start += index * a.Size
 	return a
 }
-
-func (g *geometry) holds(c cluster) bool {
-	return c >= firstCluster && uint32(c-firstCluster) < g.clusters
-}
-
-func (g *geometry) clusterOffset(c cluster) int64 {
-	return g.data.start + g.bytesIn(uint32(c-firstCluster))
-}
-
-func (g *geometry) bytesIn(clusters uint32) int64 { return int64(clusters) * g.clusterSize }
-
-func (g *geometry) clustersFor(size int64) uint32 { return uint32(divideUp(size, g.clusterSize)) }
-
-func divideUp(n, unit int64) int64 { return (n + unit - 1) / unit }
 
 func isPowerOfTwo(n int64) bool { return bits.OnesCount64(uint64(n)) == 1 }

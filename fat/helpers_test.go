@@ -89,23 +89,23 @@ func (m *image) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), nil
 }
 
-func (m *image) tryOpen() (*fat.Volume, error) {
+func (m *image) tryOpen() (volume.Volume, error) {
 	return fat.Open(disk.NewRegion(m, 0, m.Size(), nil), utc)
 }
 
-func (m *image) open() *fat.Volume {
+func (m *image) open() volume.Volume {
 	m.Helper()
 	return m.openWith(utc, nil)
 }
 
-func (m *image) openWith(options fat.Options, cache *disk.Cache) *fat.Volume {
+func (m *image) openWith(options fat.Options, cache *disk.Cache) volume.Volume {
 	m.Helper()
 	v, err := fat.Open(disk.NewRegion(m, 0, m.Size(), cache), options)
 	testenv.Check(m, err)
 	return v
 }
 
-func openFile(t testing.TB, path string) *fat.Volume {
+func openFile(t testing.TB, path string) volume.Volume {
 	t.Helper()
 	v, err := fat.Open(testimage.Region(t, path, nil), utc)
 	testenv.Check(t, err)

@@ -4,42 +4,33 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+	"github.com/imgnfs/imgnfs/fat/internal/tree"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 // noLabel is what formatters write for want of a label.
 const noLabel = "NO NAME"
 
-// Info implements [volume.Volume].
-func (v *Volume) Info() volume.Info {
-	info := v.info
-	info.Conditions = slices.Clone(info.Conditions)
-	return info
-}
-
-func (v *Volume) describe(p parameters) (volume.Info, error) {
+func (f *format) describe(v *tree.Volume, g *geometry) error {
+	label, err := f.readLabel(v)
+	if err != nil {
+		return err
+	}
 	info := volume.Info{
-		Format:         fmt.Sprintf("FAT%d", v.width),
-		Identity:       p.identity(),
-		Features:       volume.FoldsCase,
-		BlockSize:      int(v.clusterSize),
-		MaxNameLength:  maxNameLength,
-		MaxLinks:       1,
+		Format:         fmt.Sprintf("FAT%d", g.Width.Bits()),
+		Label:          label,
+		Identity:       f.identity(),
 		MaxFileSize:    math.MaxUint32,
 		TimeResolution: 2 * time.Second,
 	}
-	if p.serial != 0 {
-		info.UUID = fmt.Sprintf("%04X-%04X", p.serial>>16, p.serial&0xFFFF)
+	if f.serial != 0 && !f.isAtari {
+		info.UUID = fmt.Sprintf("%04X-%04X", f.serial>>16, f.serial&0xFFFF)
 	}
-	var err error
-	if info.Label, err = v.label(p); err != nil {
-		return info, err
-	}
-	info.Conditions, err = v.conditions(p)
-	return info, err
+	v.Describe(info, g.size)
+	return f.noteConditions(v, g)
 }
 
 // identity is a stored format: changing it makes every handle stale.
@@ -55,54 +46,39 @@ func (p parameters) identity() volume.Identity {
 	return volume.Identity(sum[:])
 }
 
-// label prefers the root's entry, because Windows changes only that.
-func (v *Volume) label(p parameters) (string, error) {
-	root, err := v.root()
-	if err != nil {
-		return "", err
-	}
-	stored := p.label
-	err = v.scan(root, root.used, func(_ slot, e *entry) bool {
+// readLabel prefers the root's entry, because Windows changes only that.
+func (f *format) readLabel(v *tree.Volume) (string, error) {
+	stored := f.label
+	err := v.ScanRoot(func(raw *tree.Entry) bool {
+		e := (*entry)(raw)
 		if e.isLabel() {
 			stored = e.name().unescaped()
 		}
 		return !e.isLabel()
 	})
-	if label := v.charset.decode(stored[:]); label != noLabel {
+	if label := f.charset.decode(stored[:]); label != noLabel {
 		return label, err
 	}
 	return "", err
 }
 
-func (v *Volume) conditions(p parameters) ([]volume.Condition, error) {
-	var found []volume.Condition
-	note := func(kind volume.ConditionKind, format string, args ...any) {
-		found = append(found, volume.Condition{Kind: kind, Detail: fmt.Sprintf(format, args...)})
-	}
-	table := tableReader{volume: v, table: v.table}
-	flags, err := table.entry(flagsEntry)
+func (f *format) noteConditions(v *tree.Volume, g *geometry) error {
+	flags, err := f.heap.Entry(heap.FlagsEntry)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	hasFlags := v.width != fat12
-	if p.state&stateDirty != 0 || hasFlags && flags&v.width.cleanShutdownBit() == 0 {
-		note(volume.Dirty, "it was not unmounted cleanly")
+	hasFlags := g.Width != heap.FAT12
+	if f.state&stateDirty != 0 || hasFlags && flags&cleanShutdownBit(g.Width) == 0 {
+		v.Note(volume.Dirty, "it was not unmounted cleanly")
 	}
-	if hasFlags && flags&v.width.noHardErrorBit() == 0 {
-		note(volume.Damaged, "another system recorded disk errors on it")
+	if hasFlags && flags&noHardErrorBit(g.Width) == 0 {
+		v.Note(volume.Damaged, "another system recorded disk errors on it")
 	}
-	if p.flags&noMirroring == 0 && v.table != v.firstFAT {
-		note(volume.Damaged, "its first FAT is damaged, so a copy is read instead")
+	if f.flags&noMirroring == 0 && f.heap.Table != g.firstFAT {
+		v.Note(volume.Damaged, "its first FAT is damaged, so a copy is read instead")
 	}
-	if v.excessClusters > 0 {
-		note(volume.Damaged, "its FAT has no room for the last %d clusters", v.excessClusters)
+	if g.excessClusters > 0 {
+		v.Note(volume.Damaged, "its FAT has no room for the last %d clusters", g.excessClusters)
 	}
-	if present := v.region.Present(); present < v.size {
-		container := "image"
-		if present == v.region.Size() {
-			container = "partition or image"
-		}
-		note(volume.CutOff, "its last %d bytes, of %d, are beyond the end of the %s", v.size-present, v.size, container)
-	}
-	return found, nil
+	return nil
 }

@@ -1,6 +1,10 @@
 package fat
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+)
 
 var le = binary.LittleEndian
 
@@ -10,6 +14,8 @@ type bootSector [minSectorSize]byte
 const (
 	minSectorSize = 512
 	maxSectorSize = 4096
+	// Atari TOS makes room for large partitions with large logical sectors.
+	maxAtariSectorSize = 32 << 10
 )
 
 // Offsets in the BIOS parameter block.
@@ -26,11 +32,39 @@ const (
 	bpbTotSec32   = 32
 
 	// FAT32 only.
-	bpbFATSz32  = 36
-	bpbExtFlags = 40
-	bpbFSVer    = 42
-	bpbRootClus = 44
+	bpbFATSz32   = 36
+	bpbExtFlags  = 40
+	bpbFSVer     = 42
+	bpbRootClus  = 44
+	bpbFSInfo    = 48
+	bpbBkBootSec = 50
 )
+
+// backupSector is the only place that the specification allows for FAT32's copy of the boot sector.
+const backupSector = 6
+
+// An Atari boot sector starts with a 68000's branch, and has a serial number of three bytes.
+const (
+	atariBranch = 0x60
+	atariSerial = 8
+)
+
+// Offsets and signatures in FAT32's FSInfo sector.
+const (
+	fsiLeadSig   = 0
+	fsiStrucSig  = 484
+	fsiFreeCount = 488
+	fsiNxtFree   = 492
+
+	leadSignature  = 0x41615252
+	strucSignature = 0x61417272
+)
+
+// cleanShutdownBit is ClnShutBitMask in FAT[1]. FAT12 has none.
+func cleanShutdownBit(w heap.Width) heap.Cluster { return (w.Mask() + 1) >> 1 }
+
+// noHardErrorBit is HrdErrBitMask in FAT[1]. FAT12 has none.
+func noHardErrorBit(w heap.Width) heap.Cluster { return (w.Mask() + 1) >> 2 }
 
 // Where the extended boot record starts, and the offsets within it.
 const (
@@ -98,12 +132,16 @@ type parameters struct {
 	isFAT32     bool
 	flags       extFlags
 	version     uint16
-	rootCluster cluster
+	rootCluster heap.Cluster
+	infoSector  int64
 
-	// These are zero without an extended boot record.
-	state  mountState
-	serial uint32
-	label  shortName
+	isAtari bool
+
+	// These are zero without an extended boot record. stateOffset is where state is stored.
+	stateOffset int
+	state       mountState
+	serial      uint32
+	label       shortName
 }
 
 func (b *bootSector) parameters() parameters {
@@ -121,20 +159,24 @@ func (b *bootSector) parameters() parameters {
 	if p.totalSectors == 0 {
 		p.totalSectors = int64(le.Uint32(b[bpbTotSec32:]))
 	}
-	extended := b[extendedRecord16:]
+	record := extendedRecord16
 	if p.fatSectors == 0 {
 		p.isFAT32 = true
 		p.fatSectors = int64(le.Uint32(b[bpbFATSz32:]))
 		p.flags = extFlags(le.Uint16(b[bpbExtFlags:]))
 		p.version = le.Uint16(b[bpbFSVer:])
-		p.rootCluster = cluster(le.Uint32(b[bpbRootClus:]))
-		extended = b[extendedRecord32:]
+		p.rootCluster = heap.Cluster(le.Uint32(b[bpbRootClus:]))
+		p.infoSector = int64(le.Uint16(b[bpbFSInfo:]))
+		record = extendedRecord32
 	}
+	extended := b[record:]
 	// Before DOS 4, boot code lay where the extended record is now.
 	sig := extended[bsBootSig]
 	if p.isFAT32 || sig == bootSigFull || sig == bootSigSerialOnly {
-		p.state = mountState(extended[bsReserved1])
+		p.stateOffset, p.state = record+bsReserved1, mountState(extended[bsReserved1])
 		p.serial = le.Uint32(extended[bsVolID:])
+	} else if b[0] == atariBranch {
+		p.isAtari, p.serial = true, le.Uint32(b[atariSerial-1:])>>8
 	}
 	if sig == bootSigFull {
 		p.label = shortName(extended[bsVolLab:])

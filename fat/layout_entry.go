@@ -1,18 +1,21 @@
 package fat
 
-import "math/bits"
+import (
+	"math/bits"
 
-const (
-	entrySize = 32
-	// maxSlots is the most entries that a directory may have.
-	maxSlots = 1 << 16
+	"github.com/imgnfs/imgnfs/fat/internal/dostime"
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+	"github.com/imgnfs/imgnfs/fat/internal/tree"
 )
 
-// slot counts the entries of a directory from zero.
-type slot uint32
+const (
+	entrySize = tree.EntrySize
+	// slotBits allows a directory 65,536 entries.
+	slotBits = 16
+)
 
 // entry is one slot's bytes: a short entry, or a piece of a long name.
-type entry [entrySize]byte
+type entry tree.Entry
 
 // Offsets in a short entry.
 const (
@@ -95,17 +98,39 @@ func (e *entry) caseFlags() caseFlags   { return caseFlags(e[dirNTRes]) }
 func (e *entry) size() int64            { return int64(le.Uint32(e[dirFileSize:])) }
 func (e *entry) creationStamp() []byte  { return e[dirCrtTimeTenth:dirLstAccDate] }
 
-func (e *entry) created() stamp  { return stamp{le.Uint16(e[dirCrtDate:]), le.Uint16(e[dirCrtTime:])} }
-func (e *entry) written() stamp  { return stamp{le.Uint16(e[dirWrtDate:]), le.Uint16(e[dirWrtTime:])} }
-func (e *entry) accessed() stamp { return stamp{date: le.Uint16(e[dirLstAccDate:])} }
+func (e *entry) created() dostime.Stamp {
+	return dostime.Stamp{Date: le.Uint16(e[dirCrtDate:]), Clock: le.Uint16(e[dirCrtTime:]), Hundredths: e[dirCrtTimeTenth]}
+}
+
+func (e *entry) written() dostime.Stamp {
+	return dostime.Stamp{Date: le.Uint16(e[dirWrtDate:]), Clock: le.Uint16(e[dirWrtTime:])}
+}
+
+func (e *entry) accessed() dostime.Stamp { return dostime.Stamp{Date: le.Uint16(e[dirLstAccDate:])} }
+
+func (e *entry) setTimes(created, written, accessed dostime.Stamp) {
+	e[dirCrtTimeTenth] = created.Hundredths
+	le.PutUint16(e[dirCrtTime:], created.Clock)
+	le.PutUint16(e[dirCrtDate:], created.Date)
+	le.PutUint16(e[dirWrtTime:], written.Clock)
+	le.PutUint16(e[dirWrtDate:], written.Date)
+	le.PutUint16(e[dirLstAccDate:], accessed.Date)
+}
 
 // firstCluster ignores the high word below FAT32, where OS/2 keeps something else in it.
-func (e *entry) firstCluster(w width) cluster {
-	c := cluster(le.Uint16(e[dirFstClusLO:]))
-	if w == fat32 {
-		c |= cluster(le.Uint16(e[dirFstClusHI:])) << 16
+func (e *entry) firstCluster(w heap.Width) heap.Cluster {
+	c := heap.Cluster(le.Uint16(e[dirFstClusLO:]))
+	if w == heap.FAT32 {
+		c |= heap.Cluster(le.Uint16(e[dirFstClusHI:])) << 16
 	}
-	return c & fat32.mask()
+	return c & heap.FAT32.Mask()
+}
+
+func (e *entry) setFirstCluster(w heap.Width, c heap.Cluster) {
+	le.PutUint16(e[dirFstClusLO:], uint16(c))
+	if w == heap.FAT32 {
+		le.PutUint16(e[dirFstClusHI:], uint16(c>>16))
+	}
 }
 
 func (e *entry) isEnd() bool       { return e[dirName] == endMark }
@@ -120,22 +145,11 @@ func (e *entry) isLabel() bool {
 	return !e.isFree() && !e.isLongPiece() && e.attributes()&(attrVolumeID|attrDirectory) == attrVolumeID
 }
 
-// isShort reports whether the entry describes a file or a directory, "." and ".." included.
-func (e *entry) isShort() bool { return !e.isFree() && e.attributes()&attrVolumeID == 0 }
-
-func (e *entry) isDot() bool {
-	return e.isShort() && e.isDirectory() && (e.name() == dotName || e.name() == dotDotName)
-}
-
 // Offsets in a long-name entry.
 const (
-	ldirOrd       = 0
-	ldirName1     = 1
-	ldirAttr      = 11
-	ldirChksum    = 13
-	ldirName2     = 14
-	ldirFstClusLO = 26
-	ldirName3     = 28
+	ldirOrd    = 0
+	ldirAttr   = 11
+	ldirChksum = 13
 )
 
 const (
@@ -143,34 +157,13 @@ const (
 	lastLongEntry = 0x40
 	unitsPerPiece = 13
 	maxPieces     = 20
-	// maxNameLength is in UTF-16 code units.
-	maxNameLength = 255
+	// padding fills a piece after the name's terminating zero.
+	padding = 0xFFFF
 )
 
 func (e *entry) ordinal() int        { return int(e[ldirOrd] &^ lastLongEntry) }
 func (e *entry) isLastPiece() bool   { return e[ldirOrd]&lastLongEntry != 0 }
 func (e *entry) nameChecksum() uint8 { return e[ldirChksum] }
 
-// units returns a piece's part of the name.
-func (e *entry) units() (units [unitsPerPiece]uint16) {
-	n := 0
-	for _, field := range [...][]byte{e[ldirName1:ldirAttr], e[ldirName2:ldirFstClusLO], e[ldirName3:]} {
-		for ; len(field) > 0; field = field[2:] {
-			units[n] = le.Uint16(field)
-			n++
-		}
-	}
-	return units
-}
-
-// stamp is a date and a time of day on a local clock. A zero date means that none was recorded.
-type stamp struct{ date, clock uint16 }
-
-const epochYear = 1980
-
-func (s stamp) year() int   { return epochYear + int(s.date>>9) }
-func (s stamp) month() int  { return int(s.date >> 5 & 0x0F) }
-func (s stamp) day() int    { return int(s.date & 0x1F) }
-func (s stamp) hour() int   { return int(s.clock >> 11) }
-func (s stamp) minute() int { return int(s.clock >> 5 & 0x3F) }
-func (s stamp) second() int { return int(s.clock&0x1F) * 2 }
+// unitOffsets is where a piece keeps its part of the name: LDIR_Name1, 2 and 3.
+var unitOffsets = [unitsPerPiece]int{1, 3, 5, 7, 9, 14, 16, 18, 20, 22, 24, 28, 30}

@@ -3,48 +3,57 @@ package fat
 import (
 	"slices"
 	"unicode/utf16"
+
+	"github.com/imgnfs/imgnfs/fat/internal/tree"
 )
 
-// longName gathers the pieces that come before a short entry, last piece first.
-type longName struct {
-	units [maxPieces * unitsPerPiece]uint16
-	// pieces is zero unless a name is under way, and awaited is then the ordinal that must come next.
-	pieces, awaited int
-	checksum        uint8
-}
-
-func (l *longName) reset() { l.pieces = 0 }
-
-func (l *longName) add(e *entry) {
-	if e.isLastPiece() {
-		l.pieces, l.awaited, l.checksum = e.ordinal(), e.ordinal(), e.nameChecksum()
+// decodeLongName returns the name at the end of some pieces, and how many it takes, if it is whole and
+// belongs to the short name. Systems that know nothing of long names leave orphans behind. A lone
+// surrogate becomes U+FFFD.
+func decodeLongName(pieces []byte, short shortName) (name string, count int) {
+	var buffer [maxPieces * unitsPerPiece]uint16
+	units, checksum := buffer[:0], short.checksum()
+	for whole := false; !whole; {
+		if count++; count*entrySize > len(pieces) || count > maxPieces {
+			return "", 0
+		}
+		e := (*entry)(pieces[len(pieces)-count*entrySize:])
+		if e.ordinal() != count || e.nameChecksum() != checksum {
+			return "", 0
+		}
+		for _, at := range unitOffsets {
+			units = append(units, le.Uint16(e[at:]))
+		}
+		whole = e.isLastPiece()
 	}
-	if l.pieces == 0 || l.pieces > maxPieces || l.awaited == 0 || e.ordinal() != l.awaited || e.nameChecksum() != l.checksum {
-		l.reset()
-		return
-	}
-	l.awaited--
-	units := e.units()
-	copy(l.units[l.awaited*unitsPerPiece:], units[:])
-}
-
-// of returns the name if it is whole and belongs to the short entry, and otherwise "". Systems that
-// know nothing of long names leave orphans behind. A lone surrogate becomes U+FFFD.
-func (l *longName) of(e *entry) string {
-	if l.pieces == 0 || l.awaited != 0 || l.checksum != e.name().checksum() {
-		return ""
-	}
-	units := l.units[:l.pieces*unitsPerPiece]
 	if end := slices.Index(units, 0); end >= 0 {
 		units = units[:end]
 	}
 	// Some writers pad without a terminator.
-	const padding = 0xFFFF
 	for len(units) > 0 && units[len(units)-1] == padding {
 		units = units[:len(units)-1]
 	}
-	if len(units) > maxNameLength {
-		return ""
+	if len(units) > tree.MaxNameLength {
+		return "", count
 	}
-	return string(utf16.Decode(units))
+	return string(utf16.Decode(units)), count
+}
+
+// encodeLongName returns a name's pieces, with room after them for the short entry.
+func encodeLongName(name string, short shortName) []byte {
+	units := tree.AppendUnits(make([]uint16, 0, maxPieces*unitsPerPiece), name)
+	for filler := uint16(0); len(units)%unitsPerPiece != 0; filler = padding {
+		units = append(units, filler)
+	}
+	count := len(units) / unitsPerPiece
+	pieces := make([]byte, count*entrySize, (count+1)*entrySize)
+	for n := range count {
+		e := (*entry)(pieces[(count-1-n)*entrySize:])
+		e[ldirOrd], e[ldirAttr], e[ldirChksum] = byte(n+1), byte(attrLongName), short.checksum()
+		for i, at := range unitOffsets {
+			le.PutUint16(e[at:], units[n*unitsPerPiece+i])
+		}
+	}
+	pieces[ldirOrd] |= lastLongEntry
+	return pieces
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -82,14 +83,14 @@ func probeDOS1(region *disk.Region) (parameters, error) {
 // The read bypasses the cache, because the region may be another engine's to cut into blocks.
 func tableMedia(region *disk.Region, g *geometry, index int64) (media, error) {
 	var sector [minSectorSize]byte
-	if _, err := region.ReadAt(sector[:], g.fat(index).start); isMissing(err) {
+	if _, err := region.ReadAt(sector[:], g.fat(index).Start); heap.IsMissing(err) {
 		return 0, nil
 	} else if err != nil {
 		return 0, err
 	}
 	const mediaBits = 0xFF
-	first := g.width.decode(mediaEntry, sector[:])
-	if first|mediaBits != g.width.mask() {
+	first := g.Width.Decode(heap.MediaEntry, sector[:])
+	if first|mediaBits != g.Width.Mask() {
 		return 0, nil
 	}
 	return media(first), nil

@@ -6,15 +6,9 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/fat/internal/memo"
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+	"github.com/imgnfs/imgnfs/fat/internal/tree"
 	"github.com/imgnfs/imgnfs/volume"
-)
-
-// What each volume may spend on remembering, in bytes.
-const (
-	chainBudget     = 16 << 20
-	directoryBudget = 8 << 20
-	nameBudget      = 32 << 20
 )
 
 // Options supplies what a FAT volume does not record about itself.
@@ -25,28 +19,27 @@ type Options struct {
 	Location *time.Location
 }
 
-// Volume is a FAT12, FAT16 or FAT32 file system.
-type Volume struct {
-	region *disk.Region
-	geometry
-	// table is the copy of the FAT that is read.
-	table    area
-	charset  charset
-	location *time.Location
-	info     volume.Info
-
-	chains      *memo.Cache[chainKey, *chain]
-	directories *memo.Cache[directoryID, *directory]
-	names       *memo.Cache[directoryID, *nameIndex]
-	strays      strays
-	free        freeCount
-}
-
-var _ volume.Volume = (*Volume)(nil)
-
 // Open reads the volume at the start of a region. It fails with [volume.ErrUnrecognised] if there
 // is anything else, such as a partition table that has kept an old volume's parameters.
-func Open(region *disk.Region, options Options) (*Volume, error) {
+func Open(region *disk.Region, options Options) (volume.Volume, error) {
+	v, err := open(region, options)
+	if err != nil {
+		return nil, err
+	}
+	return v, nil
+}
+
+// OpenWritable is [Open] for a journal's region, and takes over the journal. If that is writable, it
+// first reads the FAT and every directory, and reports any damage as a condition.
+func OpenWritable(journal *disk.Journal, options Options, write volume.WriteOptions) (volume.Writable, error) {
+	v, err := open(journal.Region(), options)
+	if err != nil {
+		return nil, err
+	}
+	return v.Writable(journal, write)
+}
+
+func open(region *disk.Region, options Options) (*tree.Volume, error) {
 	charset, err := options.CodePage.charset()
 	if err != nil {
 		return nil, err
@@ -59,25 +52,29 @@ func Open(region *disk.Region, options Options) (*Volume, error) {
 	if p.version != 0 {
 		return nil, &volume.UnsupportedError{What: fmt.Sprintf("FAT32 version %d.%d", p.version>>8, p.version&0xFF)}
 	}
-	if p.isFAT32 && !g.holds(g.rootCluster) {
-		return nil, &volume.CorruptError{Structure: "the boot sector", Problem: fmt.Sprintf("its root cluster, %d, is out of range", g.rootCluster)}
+	if p.isFAT32 && !g.Holds(p.rootCluster) {
+		return nil, &volume.CorruptError{Structure: "the boot sector", Problem: fmt.Sprintf("its root cluster, %d, is out of range", p.rootCluster)}
 	}
 	index, err := chooseTable(region, p, &g)
 	if err != nil {
 		return nil, err
 	}
-	v := &Volume{
-		region:      region,
-		geometry:    g,
-		table:       g.fat(index),
-		charset:     charset,
-		location:    cmp.Or(options.Location, time.Local),
-		chains:      memo.New[chainKey, *chain](chainBudget),
-		directories: memo.New[directoryID, *directory](directoryBudget),
-		names:       memo.New[directoryID, *nameIndex](nameBudget),
+	h := heap.New(region, g.Geometry, g.fat(index))
+	for other := range p.fatCount {
+		if other != index && p.flags&noMirroring == 0 {
+			h.Copies = append(h.Copies, g.fat(other))
+		}
 	}
-	if v.info, err = v.describe(p); err != nil {
-		return nil, err
-	}
-	return v, nil
+	f := &format{parameters: p, heap: h, charset: charset}
+	h.Summarise = f.updateInfo
+	v := tree.New(tree.Layout{
+		Heap:        h,
+		RootCluster: p.rootCluster,
+		FixedRoot:   g.fixedRoot,
+		RootSlots:   p.rootEntries,
+		SlotBits:    slotBits,
+		Upcase:      tree.DefaultUpcase(),
+		Location:    cmp.Or(options.Location, time.Local),
+	}, f)
+	return v, f.describe(v, &g)
 }

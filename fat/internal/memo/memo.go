@@ -14,9 +14,11 @@ var errAbandoned = errors.New("a shared load did not finish")
 // Sized is a value that knows about how many bytes it keeps alive.
 type Sized interface{ Footprint() int }
 
-// Cache holds values by key, and drops the least recently used first. It always keeps the newest
-// value, even one beyond the whole budget, because that is the costliest kind to work out again.
-// It is safe for concurrent use.
+// Cache holds values by key, and drops the least recently used first. No value is charged more than
+// half the budget: a huge one is the costliest kind to work out again, and must not take turns with
+// the small ones that are used with it.
+//
+// It is safe for concurrent use, except that Put, Drop and Clear must not meet a load.
 type Cache[K comparable, V Sized] struct {
 	budget int
 
@@ -38,8 +40,8 @@ type item[K comparable, V Sized] struct {
 
 // New makes a cache with a budget in bytes.
 func New[K comparable, V Sized](budget int) *Cache[K, V] {
-	c := &Cache[K, V]{budget: budget, items: make(map[K]*item[K, V])}
-	c.recent.prev, c.recent.next = &c.recent, &c.recent
+	c := &Cache[K, V]{budget: budget}
+	c.Clear()
 	return c
 }
 
@@ -82,15 +84,55 @@ func (c *Cache[K, V]) settle(it *item[K, V]) {
 		delete(c.items, it.key)
 		return
 	}
-	it.cost = it.value.Footprint() + itemOverhead
+	c.admit(it)
+}
+
+// Put enters a value that is new or has changed.
+func (c *Cache[K, V]) Put(key K, value V) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	it := c.items[key]
+	if it == nil {
+		it = &item[K, V]{key: key}
+		c.items[key] = it
+	} else {
+		it.unlink()
+		c.spent -= it.cost
+	}
+	it.value = value
+	c.admit(it)
+}
+
+// Drop forgets a value.
+func (c *Cache[K, V]) Drop(key K) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if it := c.items[key]; it != nil {
+		c.remove(it)
+	}
+}
+
+// Clear forgets every value.
+func (c *Cache[K, V]) Clear() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.items, c.spent = make(map[K]*item[K, V]), 0
+	c.recent.prev, c.recent.next = &c.recent, &c.recent
+}
+
+func (c *Cache[K, V]) admit(it *item[K, V]) {
+	it.cost = min(it.value.Footprint()+itemOverhead, c.budget/2)
 	c.spent += it.cost
 	it.linkAfter(&c.recent)
-	for c.spent > c.budget && c.recent.prev != it {
-		oldest := c.recent.prev
-		oldest.unlink()
-		delete(c.items, oldest.key)
-		c.spent -= oldest.cost
+	for c.spent > c.budget {
+		c.remove(c.recent.prev)
 	}
+}
+
+func (c *Cache[K, V]) remove(it *item[K, V]) {
+	it.unlink()
+	delete(c.items, it.key)
+	c.spent -= it.cost
 }
 
 // touch marks an item as just used, and reports whether it is loaded.

@@ -29,17 +29,32 @@ func expectHeld(t *testing.T, c *Cache[string, blob], want string) {
 	}
 }
 
-func TestLeastRecentlyUsedGoesFirstAndTheNewestAlwaysStays(t *testing.T) {
+func TestLeastRecentlyUsedGoesFirstAndAHugeValueTakesHalf(t *testing.T) {
 	c := New[string, blob](2000)
 	for _, key := range "abac" {
 		put(c, string(key), 1000)
 	}
 	expectHeld(t, c, "ac")
 	put(c, "d", 5000)
-	expectHeld(t, c, "d")
+	expectHeld(t, c, "cd")
 	put(c, "a", 1000)
 	put(c, "b", 1000)
 	expectHeld(t, c, "ab")
+}
+
+func TestChangedValuesAreChargedAgain(t *testing.T) {
+	c := New[string, blob](2000)
+	for _, key := range "abcd" {
+		c.Put(string(key), 500)
+	}
+	c.Put("a", 1000)
+	expectHeld(t, c, "acd")
+	c.Drop("c")
+	c.Put("b", 500)
+	expectHeld(t, c, "abd")
+	c.Clear()
+	c.Put("c", 1000)
+	expectHeld(t, c, "c")
 }
 
 func TestCallersShareALoadAndHoldUpNobodyElse(t *testing.T) {

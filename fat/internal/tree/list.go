@@ -1,10 +1,6 @@
-package fat
+package tree
 
-import (
-	"sort"
-
-	"github.com/imgnfs/imgnfs/volume"
-)
+import "github.com/imgnfs/imgnfs/volume"
 
 // The dot entries take the first two positions, also in the root, which does not store them.
 // The slots follow.
@@ -27,7 +23,7 @@ func (v *Volume) List(dir volume.Ref, from volume.Cookie, detail volume.Detail, 
 	}
 	var out volume.Entry
 	visitDot := func(name string, n *node, next volume.Cookie) bool {
-		out = volume.Entry{Name: name, FileID: n.fileID, Next: next}
+		out = volume.Entry{Name: name, FileID: n.FileID, Next: next}
 		if detail == volume.WithAttrs {
 			out.Attr, out.AttrErr = v.attr(n)
 		}
@@ -47,11 +43,11 @@ func (v *Volume) List(dir volume.Ref, from volume.Cookie, detail volume.Detail, 
 	if err != nil {
 		return err
 	}
-	start := sort.Search(len(index.children), func(i int) bool { return cookieAfter(index.children[i].slot) > from })
-	for _, c := range index.children[start:] {
-		out = volume.Entry{Name: c.name, FileID: fileIDAt(v.slotOffset(d, c.slot)), Next: cookieAfter(c.slot)}
-		if detail == volume.WithAttrs {
-			out.Attr, out.AttrErr = v.childAttr(d, c.slot)
+	first := slot(min(max(from, afterDotDot)-afterDotDot, volume.Cookie(d.used)))
+	for c := range index.from(first) {
+		out = volume.Entry{Name: c.Name, FileID: fileIDAt(v.slotOffset(d, c.slot)), Next: cookieAfter(c.slot)}
+		if err := v.complete(&out, d, c.slot, detail); err != nil {
+			return err
 		}
 		if !visit(&out) {
 			return nil
@@ -60,10 +56,22 @@ func (v *Volume) List(dir volume.Ref, from volume.Cookie, detail volume.Detail, 
 	return d.damage
 }
 
-func (v *Volume) childAttr(d *directory, s slot) (volume.Attr, error) {
-	n, err := v.child(d, s)
-	if err != nil {
-		return volume.Attr{}, err
+// complete reads a child's entry only if the listing needs it.
+func (v *Volume) complete(out *volume.Entry, d *directory, s slot, detail volume.Detail) error {
+	if detail == volume.NamesOnly && v.moved.IsNative(v.nodeID(location{d.id, s}), out.FileID) {
+		return nil
 	}
-	return v.attr(&n)
+	n, err := v.child(d, s)
+	if err == nil {
+		out.FileID = n.FileID
+	}
+	switch {
+	case detail == volume.WithAttrs && err == nil:
+		out.Attr, out.AttrErr = v.attr(&n)
+	case detail == volume.WithAttrs:
+		out.AttrErr = err
+	case !isDamage(err):
+		return err
+	}
+	return nil
 }

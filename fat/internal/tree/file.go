@@ -1,4 +1,4 @@
-package fat
+package tree
 
 import "github.com/imgnfs/imgnfs/volume"
 
@@ -11,7 +11,9 @@ func (v *Volume) Read(file volume.Ref, p []byte, off int64) (int, volume.Attr, e
 	done := 0
 	var readErr error
 	err = v.extents(&n, off, int64(len(p)), func(e volume.Extent) bool {
-		if _, readErr = v.region.ReadAt(p[done:done+int(e.Length)], e.DiskOffset); readErr != nil {
+		if part := p[done:][:e.Length]; e.Kind == volume.Hole {
+			clear(part)
+		} else if _, readErr = v.heap.Region.ReadAt(part, e.DiskOffset); readErr != nil {
 			return false
 		}
 		done += int(e.Length)
@@ -23,7 +25,7 @@ func (v *Volume) Read(file volume.Ref, p []byte, off int64) (int, volume.Attr, e
 	return done, v.fileAttr(&n), err
 }
 
-// Map implements [volume.Volume]. FAT has no holes, so every extent is [volume.Stored].
+// Map implements [volume.Volume]. The only hole is what lies past an exFAT file's valid length.
 func (v *Volume) Map(file volume.Ref, off, length int64, visit func(volume.Extent) bool) error {
 	n, err := v.resolveFile(file, off)
 	if err != nil {
@@ -45,7 +47,7 @@ func (v *Volume) resolveFile(file volume.Ref, off int64) (node, error) {
 	switch {
 	case err != nil:
 		return n, err
-	case n.entry.isDirectory():
+	case n.isDirectory():
 		return n, volume.ErrIsDir
 	case off < 0:
 		return n, volume.ErrInvalid
@@ -55,41 +57,32 @@ func (v *Volume) resolveFile(file volume.Ref, off int64) (node, error) {
 
 // extents visits what is sound of a range, and then reports any damage within it.
 func (v *Volume) extents(n *node, off, length int64, visit func(volume.Extent) bool) error {
-	size := n.entry.size()
-	if length = min(length, size-off); length <= 0 {
+	if length = min(length, n.Size-off); length <= 0 {
 		return nil
 	}
-	first := n.entry.firstCluster(v.width)
-	c, err := v.chain(first, v.clustersFor(size))
+	c, err := v.heap.Chain(v.contents(n))
 	if err != nil {
 		return err
 	}
-	for end := off + length; off < end; {
-		if off >= v.bytesIn(c.length) {
-			if c.damage != nil {
-				return c.damage
-			}
-			return chainDamage(first, "it ends after %d clusters, too soon for a file of %d bytes", c.length, size)
+	end, present := off+length, v.heap.Region.Present()
+	for stored := min(end, n.Valid); off < stored; {
+		if off >= v.heap.BytesIn(c.Length()) {
+			return c.Shortfall()
 		}
-		diskOffset, consecutive := v.place(c, off)
-		e := volume.Extent{Kind: volume.Stored, Offset: off, Length: min(consecutive, end-off), DiskOffset: diskOffset}
+		diskOffset, consecutive := v.heap.Place(c, off)
+		wanted := min(consecutive, stored-off)
 		// Callers read extents themselves, so those beyond a cut must fail here.
-		wanted := e.Length
-		e.Length = min(wanted, v.region.Present()-diskOffset)
+		e := volume.Extent{Kind: volume.Stored, Offset: off, Length: min(wanted, present-diskOffset), DiskOffset: diskOffset}
 		if e.Length > 0 && !visit(e) {
 			return nil
 		}
 		if e.Length < wanted {
-			return v.missing(max(diskOffset, v.region.Present()))
+			return v.heap.Missing(max(diskOffset, present))
 		}
 		off += e.Length
 	}
+	if off < end {
+		visit(volume.Extent{Kind: volume.Hole, Offset: off, Length: end - off})
+	}
 	return nil
-}
-
-// place returns where a byte of a chain is on the disk, and how many are consecutive from there.
-func (v *Volume) place(c *chain, off int64) (diskOffset, consecutive int64) {
-	at, clusters := c.locate(uint32(off / v.clusterSize))
-	within := off % v.clusterSize
-	return v.clusterOffset(at) + within, v.bytesIn(clusters) - within
 }

@@ -1,4 +1,4 @@
-package fat
+package tree
 
 import "github.com/imgnfs/imgnfs/volume"
 
@@ -19,14 +19,6 @@ func (v *Volume) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 		return volume.Attr{}, err
 	}
 	return v.attr(&n)
-}
-
-func (v *Volume) resolveDirectory(dir volume.Ref) (node, error) {
-	n, err := v.resolve(dir)
-	if err == nil && !n.entry.isDirectory() {
-		return n, volume.ErrNotDir
-	}
-	return n, err
 }
 
 func (v *Volume) find(dir *node, name string) (node, error) {

@@ -1,0 +1,89 @@
+package heap
+
+import "github.com/imgnfs/imgnfs/volume"
+
+// Census finds the clusters whose owner is in doubt, before anything is written. A chain alone does
+// not show that it shares a cluster, nor a free mark that some file still leads to it.
+type Census struct {
+	heap    *Heap
+	claimed bitset
+	scratch Chain
+}
+
+// BeginCensus starts to make a heap writable. Every stream of the volume must then be claimed.
+func (h *Heap) BeginCensus() (*Census, error) {
+	h.space.used, h.space.changed, h.space.rover = newBitset(h.Clusters), map[uint32]struct{}{}, First
+	return &Census{heap: h, claimed: newBitset(h.Clusters)}, h.count()
+}
+
+// Claim enters a stream, and returns a [*volume.CorruptError] if there is anything wrong with it.
+func (n *Census) Claim(s Stream) error {
+	h, c := n.heap, &n.scratch
+	*c = Chain{stream: s, runs: c.runs[:0]}
+	if err := h.trace(c); err != nil {
+		return err
+	}
+	fault := c.incomplete()
+	for clusters := range c.spans(0) {
+		if at := n.claimed.next(clusters.start, clusters.end(), true); at < clusters.end() {
+			fault = Damaged(s.First, "cluster %d also belongs to another file", at)
+		}
+		if at := h.space.used.next(clusters.start, clusters.end(), false); at < clusters.end() {
+			fault = Damaged(s.First, "cluster %d is marked free", at)
+		}
+		for i, mask := range words(clusters) {
+			n.doubt(i, mask&(n.claimed[i]|^h.space.used[i]))
+			n.claimed[i] |= mask
+		}
+	}
+	if h.Holds(c.next) {
+		for i, mask := range words(span{c.next, 1}) {
+			n.doubt(i, mask&^h.space.used[i])
+		}
+	}
+	if fault == nil && c.next != 0 {
+		return Damaged(s.First, "it goes on past the %d clusters of its file", c.length)
+	}
+	return fault
+}
+
+func (n *Census) doubt(word uint32, mask uint64) {
+	space := &n.heap.space
+	if mask == 0 {
+		return
+	}
+	if space.suspect == nil {
+		space.suspect = newBitset(n.heap.Clusters)
+	}
+	space.free -= bitset{^(mask &^ space.used[word])}.zeros()
+	space.suspect[word] |= mask
+	space.used[word] |= mask
+}
+
+// GiveUp ends a census early. Every change is then refused, for the cause given.
+func (n *Census) GiveUp(cause error) { n.heap.space.refusal = cause }
+
+func (c *Chain) incomplete() error {
+	if c.damage != nil || !c.stream.Unsized && c.length < c.stream.Length {
+		return c.Shortfall()
+	}
+	return nil
+}
+
+// CheckSound fails if a change to a chain, or to what it holds, could spread damage. Nil stands for
+// what is outside the heap.
+func (h *Heap) CheckSound(c *Chain) error {
+	switch space := &h.space; {
+	case space.used == nil:
+		return volume.ErrReadOnly
+	case space.refusal != nil || c == nil:
+		return space.refusal
+	case space.suspect != nil:
+		for s := range c.spans(0) {
+			if at := space.suspect.next(s.start, s.end(), true); at < s.end() {
+				return Damaged(c.stream.First, "cluster %d is marked free, or also belongs to another file", at)
+			}
+		}
+	}
+	return c.incomplete()
+}

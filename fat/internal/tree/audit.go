@@ -1,0 +1,110 @@
+package tree
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+	"github.com/imgnfs/imgnfs/internal/writable"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// maxFaults ends an audit. It keeps files that share one long chain from taking quadratic time.
+const maxFaults = 100
+
+// Note adds a condition to a volume that is not shared yet.
+func (v *Volume) Note(kind volume.ConditionKind, format string, args ...any) {
+	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: fmt.Sprintf(format, args...)})
+}
+
+// Writable takes over the journal whose region the volume reads.
+func (v *Volume) Writable(journal *disk.Journal, options volume.WriteOptions) (volume.Writable, error) {
+	if v.heap.Clusters > heap.MaxWritableClusters {
+		v.Note(volume.ReadOnlyFeature, "it has more than %d clusters", heap.MaxWritableClusters)
+	}
+	final := func(c volume.Condition) bool { return c.Kind != volume.Dirty && c.Kind != volume.Damaged }
+	if journal.Writable() && !slices.ContainsFunc(v.info.Conditions, final) {
+		if err := v.audit(); err != nil {
+			return nil, err
+		}
+	}
+	return writable.Open(v, journal, options)
+}
+
+// auditor walks the whole tree, and shows the heap who owns each cluster.
+type auditor struct {
+	*Volume
+	census  *heap.Census
+	pending []directoryID
+	faults  int
+	// fault is the first damage, and failure an error that is no damage.
+	fault, failure error
+}
+
+func (v *Volume) audit() error {
+	census, err := v.heap.BeginCensus()
+	if err != nil {
+		return err
+	}
+	a := auditor{Volume: v, census: census, pending: []directoryID{rootID}}
+	for _, orphan := range v.heap.Orphans() {
+		a.check(census.Claim(orphan))
+	}
+	if v.layout.RootCluster != 0 {
+		a.check(census.Claim(v.contents(&rootNode)))
+	}
+	for len(a.pending) > 0 && a.goesOn() {
+		id := a.pending[len(a.pending)-1]
+		a.pending = a.pending[:len(a.pending)-1]
+		if d, err := v.directory(id); a.check(err) {
+			a.check(d.damage)
+			a.check(v.scan(d, d.used, func(s slot, kind Kind, set []byte) bool { return a.visit(d, s, kind, set) }))
+		}
+	}
+	if a.faults >= maxFaults || v.heap.CheckSound(v.heap.Bitmap) != nil {
+		census.GiveUp(a.fault)
+	}
+	if a.fault != nil {
+		v.Note(volume.Damaged, "%v", a.fault)
+	}
+	return a.failure
+}
+
+func (a *auditor) goesOn() bool { return a.failure == nil && a.faults < maxFaults }
+
+// check reports whether there is no error.
+func (a *auditor) check(err error) bool {
+	if isDamage(err) {
+		a.faults, a.fault = a.faults+1, cmp.Or(a.fault, err)
+	} else {
+		a.failure = cmp.Or(a.failure, err)
+	}
+	return err == nil
+}
+
+func isDamage(err error) bool {
+	_, corrupt := errors.AsType[*volume.CorruptError](err)
+	return corrupt || heap.IsMissing(err)
+}
+
+func (a *auditor) visit(d *directory, s slot, kind Kind, set []byte) bool {
+	for owned := range a.owned(kind, set) {
+		a.check(a.census.Claim(owned))
+	}
+	if !a.isChild(d, s, kind, set) {
+		return a.goesOn()
+	}
+	n, err := a.decode(d, s, set)
+	if a.check(err) && a.check(a.census.Claim(a.contents(&n))) && !n.isDirectory() {
+		return true
+	}
+	if n.isDirectory() && a.goesOn() {
+		if sub, err := a.enter(&n); a.check(err) && sub.id != noID {
+			a.pending = append(a.pending, sub.id)
+		}
+	}
+	return a.goesOn()
+}

@@ -1,0 +1,100 @@
+package tree
+
+import (
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// maxEagerZeros is how far an exFAT file is lengthened by writing zeros, where a valid length would do.
+// Linux 6.1 takes the valid length for the size.
+const maxEagerZeros = 16 << 20
+
+func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
+	n, err := e.resolve(file)
+	if err != nil {
+		return err
+	}
+	end := off + int64(len(p))
+	c, err := e.resize(&n, max(n.Size, end))
+	if err == nil {
+		err = e.zeroUpTo(&n, c, off)
+	}
+	for len(p) > 0 && err == nil {
+		diskOffset, consecutive := e.heap.Place(c, off)
+		size := min(consecutive, int64(len(p)))
+		err = e.tx.WriteData(p[:size], diskOffset)
+		p, off = p[size:], off+size
+	}
+	if err != nil {
+		return err
+	}
+	n.Valid, n.Modified = max(n.Valid, end), e.now
+	return e.store(&n)
+}
+
+func (e *editor) SetAttr(ref volume.Ref, s volume.Settings) error {
+	n, err := e.resolve(ref)
+	if err == nil && s.Size != nil && *s.Size != n.Size {
+		err = e.setSize(&n, *s.Size)
+	}
+	if err != nil {
+		return err
+	}
+	if s.Mode != nil {
+		n.setMode(*s.Mode)
+	}
+	modified, accessed := &n.Modified, &n.Accessed
+	if n.isRoot() {
+		modified, accessed = &e.rootTimes.modified, &e.rootTimes.accessed
+	}
+	if s.Modified != nil {
+		*modified = e.stamp(*s.Modified)
+	}
+	if s.Accessed != nil {
+		*accessed = e.stamp(*s.Accessed)
+	}
+	return e.store(&n)
+}
+
+func (e *editor) setSize(n *node, size int64) error {
+	c, err := e.resize(n, size)
+	if err != nil || e.layout.Extended && size-n.Valid > maxEagerZeros {
+		return err
+	}
+	return e.zeroUpTo(n, c, size)
+}
+
+// resize gives a file the clusters for a size. What it gains is not valid yet.
+func (e *editor) resize(n *node, size int64) (*heap.Chain, error) {
+	if size > e.heap.Data().Size {
+		return nil, volume.ErrNoSpace
+	}
+	c, err := e.soundChain(e.contents(n))
+	if err != nil {
+		return nil, err
+	}
+	if want := e.heap.ClustersFor(size); want > c.Length() {
+		err = e.clusters.Grow(c, want-c.Length(), heap.ForFile)
+	} else {
+		err = e.clusters.Cut(c, want)
+	}
+	n.follow(c)
+	n.Size, n.Valid = size, min(n.Valid, size)
+	n.Attributes |= Archive
+	return c, err
+}
+
+// zeroUpTo moves a file's valid length up to an offset. The journal writes zeros without buffering them,
+// and before the record that shows them.
+func (e *editor) zeroUpTo(n *node, c *heap.Chain, end int64) error {
+	for n.Valid < end {
+		diskOffset, consecutive := e.heap.Place(c, n.Valid)
+		r := disk.Range{Offset: diskOffset, Length: min(consecutive, end-n.Valid)}
+		if err := e.tx.ZeroData(r); err != nil {
+			return err
+		}
+		n.Valid += r.Length
+	}
+	return nil
+}

@@ -1,0 +1,122 @@
+// Package tree is the engine that FAT and exFAT share: directories, handles, reading and writing.
+// A [Format] supplies the entries' encoding.
+//
+// There are no inodes, so a node is its directory entry, and its location is the directory's first
+// cluster with the slot there. A location is honoured only if the directory is proved to be in the tree.
+// So file data and freed clusters are never taken for entries, however much they look like them.
+//
+// Readers share what is remembered of chains, directories and names. An editor has the volume to itself,
+// and changes those in place.
+package tree
+
+import (
+	"slices"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/fat/internal/dostime"
+	"github.com/imgnfs/imgnfs/fat/internal/heap"
+	"github.com/imgnfs/imgnfs/fat/internal/memo"
+	"github.com/imgnfs/imgnfs/fat/internal/moved"
+	"github.com/imgnfs/imgnfs/internal/writable"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// What each volume may spend on remembering, in bytes.
+const (
+	directoryBudget = 8 << 20
+	nameBudget      = 64 << 20
+)
+
+// maxRootWitness is how much of the root is in the witness.
+const maxRootWitness = 256 << 10
+
+// Volume is a FAT or exFAT file system.
+type Volume struct {
+	layout Layout
+	heap   *heap.Heap
+	format Format
+	info   volume.Info
+
+	directories *memo.Cache[directoryID, *directory]
+	names       *memo.Cache[directoryID, *nameIndex]
+	strays      strays
+	parents     parents
+	moved       *moved.Table
+	// rootTimes holds the times that were set on the root, which has nowhere to store them.
+	rootTimes struct{ modified, accessed dostime.Stamp }
+}
+
+var _ writable.Engine = (*Volume)(nil)
+
+// New makes a volume, which [Volume.Describe] completes.
+func New(layout Layout, format Format) *Volume {
+	first := layout.Heap.DataStart
+	if layout.RootCluster == 0 {
+		first = layout.FixedRoot.Start
+	}
+	v := &Volume{
+		layout:      layout,
+		heap:        layout.Heap,
+		format:      format,
+		directories: memo.New[directoryID, *directory](directoryBudget),
+		names:       memo.New[directoryID, *nameIndex](nameBudget),
+		moved:       moved.Load(layout.Heap.Region, fileIDAt(first), fileIDAt(layout.Heap.Data().End())),
+	}
+	v.parents.reset()
+	return v
+}
+
+// Describe sets what Info returns, adding what all these volumes have in common. The size is in bytes.
+func (v *Volume) Describe(info volume.Info, size int64) {
+	info.Features, info.BlockSize = volume.FoldsCase, int(v.heap.ClusterSize)
+	info.MaxNameLength, info.MaxLinks = MaxNameLength, 1
+	v.info = info
+	if region := v.heap.Region; region.Present() < size {
+		container := "image"
+		if region.Present() == region.Size() {
+			container = "partition or image"
+		}
+		v.Note(volume.CutOff, "its last %d bytes, of %d, are beyond the end of the %s", size-region.Present(), size, container)
+	}
+}
+
+// Info implements [volume.Volume].
+func (v *Volume) Info() volume.Info {
+	info := v.info
+	info.Conditions = slices.Clone(info.Conditions)
+	return info
+}
+
+// Usage implements [volume.Volume].
+func (v *Volume) Usage() (volume.Usage, error) { return v.heap.Usage() }
+
+// ScanRoot visits the root's entries of kind Other, until visit returns false.
+func (v *Volume) ScanRoot(visit func(*Entry) bool) error {
+	root, err := v.root()
+	if err != nil {
+		return err
+	}
+	return v.scan(root, root.used, func(_ slot, kind Kind, set []byte) bool { return kind != Other || visit((*Entry)(set)) })
+}
+
+// Witness implements [writable.Engine]. It has only the root's first cluster, which never moves.
+func (v *Volume) Witness() []disk.Range {
+	root := v.layout.FixedRoot
+	if first := v.layout.RootCluster; first != 0 {
+		root = heap.Area{Start: v.heap.Offset(first), Size: v.heap.ClusterSize}
+	}
+	return append(v.format.Witness(), root.Head(maxRootWitness))
+}
+
+// NeedsTidying implements [writable.Engine].
+func (v *Volume) NeedsTidying() bool { return len(v.heap.Orphans()) > 0 || v.moved.Overfull() }
+
+// Reset implements [writable.Engine].
+func (v *Volume) Reset() {
+	v.heap.Reset()
+	v.directories.Clear()
+	v.names.Clear()
+	v.strays.homes = nil
+	v.parents.reset()
+	v.moved.Reset()
+}
