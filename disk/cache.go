@@ -102,11 +102,15 @@ func (c *Cache) put(key blockKey, data []byte) {
 	s := c.shard(key)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if old := s.entries[key]; old != nil {
-		s.remove(old)
+	e := s.entries[key]
+	if e == nil {
+		e = &entry{key: key}
+		s.entries[key] = e
+	} else {
+		e.unlink()
+		s.stats.Bytes -= e.cost()
 	}
-	e := &entry{key: key, data: data}
-	s.entries[key] = e
+	e.data = data
 	e.linkAfter(&s.recent)
 	s.stats.Bytes += e.cost()
 	for s.stats.Bytes > max(s.budget, 0) {

@@ -1,16 +1,11 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-)
-
-// The endings of a journal's files.
-const (
-	logEnding   = ".log"
-	asideEnding = ".aside"
-	tableEnding = ".table"
-	draftEnding = ".draft"
+	"maps"
+	"slices"
 )
 
 // Start makes the log, which transactions need.
@@ -33,12 +28,17 @@ func (j *Journal) start(ranges []Range, ownsDirtyFlag bool) error {
 	if err := j.medium().Flush(); err != nil {
 		return err
 	}
-	file, err := j.options.State.Create(j.name + logEnding)
+	file, err := j.createLog()
 	if err != nil {
 		return fmt.Errorf("making the log: %w", err)
 	}
 	if j.log, j.flags = (&logFile{file: file}), 0; ownsDirtyFlag {
 		j.flags = flagOwnsDirty
+	}
+	if !j.hasTable && len(j.notes) > 0 {
+		if err := j.saveTable(); err != nil {
+			return err
+		}
 	}
 	if err := j.restartLog(); err != nil {
 		return err
@@ -47,8 +47,9 @@ func (j *Journal) start(ranges []Range, ownsDirtyFlag bool) error {
 }
 
 // Checkpoint makes the medium whole by itself, empties the log and releases the space that is held.
+// The journal must be started.
 func (j *Journal) Checkpoint() error {
-	if err := j.settle(j.notesChanged); err != nil {
+	if err := j.settle(j.notesChanged && (j.hasTable || len(j.notes) > 0)); err != nil {
 		return err
 	}
 	return j.fail(j.restartLog())
@@ -56,35 +57,36 @@ func (j *Journal) Checkpoint() error {
 
 // Stop is a checkpoint that removes the log. [Journal.Start] may follow.
 func (j *Journal) Stop() error {
-	// The table is matched to a stopped volume by the digest in it.
-	if err := j.settle(true); err != nil {
+	if err := j.Sync(j.Latest()); err != nil {
+		return err
+	}
+	// The table is matched to a stopped volume by the witness in it, and keeps a written card's instance.
+	keep := len(j.notes) > 0 || j.options.Removable && (len(j.witness.marks) > 0 || j.witness.digest != j.pristine)
+	if err := j.settle(keep || j.hasTable); err != nil {
 		return err
 	}
 	state := j.options.State
-	err := j.Close()
+	err := j.closeLog()
 	if err == nil {
-		err = state.Remove(j.name + logEnding)
+		err = state.Remove(j.fileName(logEnding))
 	}
 	if err == nil {
 		err = state.Flush()
 	}
-	if err == nil && j.hasTable && len(j.notes) == 0 {
-		j.hasTable, err = false, state.Remove(j.name+tableEnding)
+	if err == nil && j.hasTable && !keep {
+		j.hasTable, err = false, state.Remove(j.fileName(tableEnding))
 	}
 	j.held = nil
 	return j.fail(err)
 }
 
 // settle leaves nothing that only the log knows.
-func (j *Journal) settle(saveNotes bool) error {
-	if err := j.Err(); err != nil {
-		return err
-	}
-	if err := j.Sync(j.Latest()); err != nil {
+func (j *Journal) settle(saveTable bool) error {
+	if err := cmp.Or(j.Sync(j.Latest()), j.Err()); err != nil {
 		return err
 	}
 	err := j.medium().Flush()
-	if err == nil && saveNotes && (j.hasTable || len(j.notes) > 0) {
+	if err == nil && saveTable {
 		err = j.saveTable()
 	}
 	j.notesChanged = false
@@ -92,9 +94,12 @@ func (j *Journal) settle(saveNotes bool) error {
 }
 
 func (j *Journal) restartLog() error {
-	header := logHeader{flags: j.flags &^ flagHasTable, regionSize: j.region.size, witness: j.witness}
+	header := logHeader{flags: j.flags & flagOwnsDirty, regionSize: j.region.size, witness: j.witness}
 	if j.hasTable {
 		header.flags |= flagHasTable
+	}
+	if j.options.Removable {
+		header.flags |= flagEager
 	}
 	if err := j.log.restart(header); err != nil {
 		return err
@@ -107,16 +112,20 @@ func (j *Journal) restartLog() error {
 }
 
 func (j *Journal) saveTable() error {
+	t := table{written: timestampNow(), witness: j.witness}
+	for _, key := range slices.Sorted(maps.Keys(j.notes)) {
+		t.notes = append(t.notes, noteChange{key: key, after: j.notes[key]})
+	}
 	state := j.options.State
-	file, err := state.Create(j.name + draftEnding)
+	file, err := state.Create(j.fileName(draftEnding))
 	if err != nil {
 		return err
 	}
-	if _, err = file.WriteAt(encodeTable(j.witness, j.notes), 0); err == nil {
+	if _, err = file.WriteAt(t.encode(), 0); err == nil {
 		err = file.Flush()
 	}
 	if err = errors.Join(err, file.Close()); err == nil {
-		err = state.Rename(j.name+draftEnding, j.name+tableEnding)
+		err = state.Rename(j.fileName(draftEnding), j.fileName(tableEnding))
 	}
 	if err != nil {
 		return err

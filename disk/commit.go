@@ -1,46 +1,13 @@
 package disk
 
-import (
-	"bytes"
-	"cmp"
-	"maps"
-	"slices"
-)
-
-// group is transactions that commit together.
-type group struct {
-	// blocks go from the version before the group to the one after it.
-	blocks                   map[int64]*block
-	notes                    []noteChange
-	dataBytes, metadataBytes int64
-}
-
-func newGroup() *group { return &group{blocks: make(map[int64]*block)} }
-
-func (g *group) add(t *Tx) {
-	for off, b := range t.blocks {
-		if earlier := g.blocks[off]; earlier != nil {
-			b.before = earlier.before
-		} else {
-			g.metadataBytes += int64(len(b.after))
-		}
-		g.blocks[off] = b
-	}
-	for _, change := range t.notes {
-		g.notes = append(g.notes, change)
-		g.metadataBytes += int64(len(change.key) + len(change.after))
-	}
-	for _, w := range t.writes {
-		g.dataBytes += w.Length
-	}
-}
+import "cmp"
 
 // Sync returns once a transaction, and all before it, are durable and on the medium. Whoever finds no
 // commit under way makes the next one, for everybody who is waiting.
 func (j *Journal) Sync(upTo Sequence) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	for j.durable < upTo {
+	for j.durable < min(upTo, j.latest) {
 		switch {
 		case j.committing:
 			j.committed.Wait()
@@ -59,8 +26,10 @@ func (j *Journal) commitFilling() {
 	j.filling, j.committing = newGroup(), true
 	j.mu.Unlock()
 
-	changes := g.changedSectors()
-	err := j.makeDurable(g, changes)
+	changes, err := g.changedSectors(j.region)
+	if err == nil {
+		err = j.makeDurable(g, changes)
+	}
 	logged := err == nil
 	if logged {
 		err = j.putInPlace(changes)
@@ -82,47 +51,26 @@ func (j *Journal) commitFilling() {
 	}
 }
 
-// sectorChange is the unit of the log.
-type sectorChange struct {
-	offset int64
-	// before is nil for a sector that was free space.
-	before, after []byte
-}
-
-// changedSectors is in order of offset.
-func (g *group) changedSectors() []sectorChange {
-	var changes []sectorChange
-	for _, off := range slices.Sorted(maps.Keys(g.blocks)) {
-		b := g.blocks[off]
-		for at := 0; at < len(b.after); at += sectorSize {
-			change := sectorChange{offset: off + int64(at), after: b.after[at:][:sectorSize]}
-			if b.before != nil {
-				change.before = b.before[at:][:sectorSize]
-			}
-			if !bytes.Equal(change.before, change.after) {
-				changes = append(changes, change)
-			}
-		}
-	}
-	return changes
-}
-
+// makeDurable never lets a record be durable without its file data. A replay would otherwise give a
+// file blocks that still hold another's.
 func (j *Journal) makeDurable(g *group, changes []sectorChange) error {
-	if g.dataBytes > 0 {
-		// Else a replay could give a file blocks that still hold another's data.
+	r := record{sectors: changes, writes: g.writes, notes: g.notes, dataFlushed: g.dataBytes > 0 && g.writes == nil}
+	if r.dataFlushed {
 		if err := j.medium().Flush(); err != nil {
 			return err
 		}
 	}
-	if len(changes)+len(g.notes) == 0 {
+	// Data that earlier records carry may just have been overwritten, and must be called off.
+	if len(r.sectors)+len(r.writes)+len(r.notes) == 0 && (!r.dataFlushed || !j.log.carriesData) {
 		return nil
 	}
-	j.witness.follow(changes)
-	return j.log.append(j.witness.digest, changes, g.notes)
+	j.witness.follow(changes, g.freed)
+	r.digest, r.marks = j.witness.digest, j.witness.marks
+	return j.log.append(r)
 }
 
 func (j *Journal) putInPlace(changes []sectorChange) error {
-	var run []byte
+	run := j.run[:0]
 	for i, change := range changes {
 		run = append(run, change.after...)
 		end := change.offset + sectorSize
@@ -134,7 +82,7 @@ func (j *Journal) putInPlace(changes []sectorChange) error {
 		}
 		run = run[:0]
 	}
-	if j.options.Removable && len(changes) > 0 {
+	if j.run = run; j.options.Removable && len(changes) > 0 {
 		return j.medium().Flush()
 	}
 	return nil

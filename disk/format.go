@@ -1,13 +1,10 @@
 package disk
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"maps"
-	"math"
-	"slices"
+	"time"
 
 	"github.com/imgnfs/imgnfs/internal/xdr"
 )
@@ -19,8 +16,6 @@ const (
 	formatVersion = 1
 
 	checksumSize = 8
-	// maxNote bounds a key or a value when it is read.
-	maxNote = 1 << 16
 )
 
 // errTorn means that a header, record or table was not written whole.
@@ -40,22 +35,47 @@ type logFlags uint32
 const (
 	flagOwnsDirty logFlags = 1 << iota
 	flagHasTable
+	// flagEager means that the medium was flushed after each record, before the next.
+	flagEager
 )
 
-// sectorFlags share a word with the sector's offset.
-type sectorFlags uint64
+// timestamp is in nanoseconds since 1970. It decides only which files are pruned first.
+type timestamp uint64
 
-const (
-	// sectorFresh has no hash of what was there before.
-	sectorFresh sectorFlags = 1 << iota
-	// sectorZero has no contents.
-	sectorZero
-)
+func timestampNow() timestamp { return timestamp(time.Now().UnixNano()) }
 
+// logHeader fills at most one sector, so that it is replaced whole.
 type logHeader struct {
-	flags      logFlags
+	written timestamp
+	flags   logFlags
+	// epoch is one that no earlier header had, which invalidates the records that followed those.
+	epoch      uint64
 	regionSize int64
 	witness    witness
+}
+
+type table struct {
+	written timestamp
+	witness witness
+	notes   []noteChange
+}
+
+func beginFile(magic string, written timestamp) xdr.Encoder {
+	var e xdr.Encoder
+	e.Fixed([]byte(magic))
+	e.Uint32(formatVersion)
+	e.Uint64(uint64(written))
+	return e
+}
+
+// writtenAt needs only the start of a log or a table. It is zero for anything else.
+func writtenAt(start []byte) timestamp {
+	d := xdr.NewDecoder(start)
+	if magic := string(d.Fixed(len(logMagic))); magic != logMagic && magic != tableMagic {
+		return 0
+	}
+	d.Uint32()
+	return timestamp(d.Uint64())
 }
 
 // seal pads a message so that its checksum ends a sector, and appends that.
@@ -99,6 +119,7 @@ func encodeWitness(e *xdr.Encoder, w witness) {
 	for _, r := range w.ranges {
 		e.Uint64(uint64(r.Offset), uint64(r.Length))
 	}
+	encodeMarks(e, w.marks)
 }
 
 func decodeWitness(d *xdr.Decoder) witness {
@@ -106,15 +127,43 @@ func decodeWitness(d *xdr.Decoder) witness {
 	for range d.AtMost(MaxWitnessRanges) {
 		w.ranges = append(w.ranges, Range{int64(d.Uint64()), int64(d.Uint64())})
 	}
+	w.marks = decodeMarks(d)
 	return w
 }
 
-// encode takes an epoch that no earlier header had, which invalidates the records that followed those.
-func (h logHeader) encode(epoch uint64) ([]byte, digest) {
-	var e xdr.Encoder
-	e.Fixed([]byte(logMagic))
-	e.Uint32(formatVersion, uint32(h.flags))
-	e.Uint64(epoch, uint64(h.regionSize))
+func encodeMarks(e *xdr.Encoder, marks []mark) {
+	e.Uint32(uint32(len(marks)))
+	for _, m := range marks {
+		e.Uint64(uint64(m.offset), uint64(m.hash))
+	}
+}
+
+func decodeMarks(d *xdr.Decoder) (marks []mark) {
+	for range d.AtMost(maxMarks) {
+		marks = append(marks, mark{offset: int64(d.Uint64()), hash: digest(d.Uint64())})
+	}
+	return marks
+}
+
+func encodeNotes(e *xdr.Encoder, notes []noteChange) {
+	e.Uint32(uint32(len(notes)))
+	for _, note := range notes {
+		e.String(note.key)
+		e.String(note.after)
+	}
+}
+
+func decodeNotes(d *xdr.Decoder) (notes []noteChange) {
+	for count := d.Uint32(); count > 0 && d.Err() == nil; count-- {
+		notes = append(notes, noteChange{key: d.String(maxStateFile), after: d.String(maxStateFile)})
+	}
+	return notes
+}
+
+func (h logHeader) encode() ([]byte, digest) {
+	e := beginFile(logMagic, h.written)
+	e.Uint32(uint32(h.flags))
+	e.Uint64(h.epoch, uint64(h.regionSize))
 	encodeWitness(&e, h.witness)
 	sum := seal(&e, 0)
 	return e.Bytes(), sum
@@ -125,104 +174,23 @@ func decodeHeader(sector []byte) (logHeader, digest, error) {
 	if err != nil {
 		return logHeader{}, 0, err
 	}
-	flags, _, size := logFlags(d.Uint32()), d.Uint64(), int64(d.Uint64())
-	return logHeader{flags, size, decodeWitness(&d)}, sum, d.Err()
+	h := logHeader{timestamp(d.Uint64()), logFlags(d.Uint32()), d.Uint64(), int64(d.Uint64()), decodeWitness(&d)}
+	return h, sum, d.Err()
 }
 
-func encodeRecord(storage []byte, previous, witness digest, changes []sectorChange, notes []noteChange) ([]byte, digest) {
-	e := xdr.NewEncoder(storage[:0])
-	e.Uint32(0) // the length in sectors
-	e.Uint64(uint64(witness))
-	e.Uint32(uint32(len(changes)))
-	for _, change := range changes {
-		var flags sectorFlags
-		if change.before == nil {
-			flags |= sectorFresh
-		}
-		if bytes.Equal(change.after, zeros[:sectorSize]) {
-			flags |= sectorZero
-		}
-		if e.Uint64(uint64(change.offset) | uint64(flags)); flags&sectorFresh == 0 {
-			e.Uint64(uint64(sectorHash(change.offset, change.before)))
-		}
-		if flags&sectorZero == 0 {
-			e.Fixed(change.after)
-		}
-	}
-	e.Uint32(uint32(len(notes)))
-	for _, note := range notes {
-		e.String(note.key)
-		e.String(note.after)
-	}
-	binary.BigEndian.PutUint32(e.Bytes(), uint32((e.Len()+checksumSize+sectorSize-1)/sectorSize))
-	sum := seal(&e, previous)
-	return e.Bytes(), sum
-}
-
-// loggedSector is a sector as a record has it.
-type loggedSector struct {
-	offset int64
-	fresh  bool
-	before digest
-	after  []byte
-}
-
-type record struct {
-	witness digest
-	sectors []loggedSector
-	notes   []noteChange
-}
-
-// decodeRecord reads the record at the start of log, and returns its length.
-func decodeRecord(log []byte, previous digest) (r record, size int, sum digest, err error) {
-	lengths := xdr.NewDecoder(log)
-	size = int(lengths.AtMost(uint32(len(log)/sectorSize))) * sectorSize
-	d, sum, err := unseal(log[:size], previous)
-	if err != nil {
-		return r, 0, 0, err
-	}
-	d.Uint32()
-	r.witness = digest(d.Uint64())
-	for count := d.Uint32(); count > 0 && d.Err() == nil; count-- {
-		word := d.Uint64()
-		s := loggedSector{offset: int64(word &^ (sectorSize - 1) & math.MaxInt64), fresh: sectorFlags(word)&sectorFresh != 0, after: zeros[:sectorSize]}
-		if !s.fresh {
-			s.before = digest(d.Uint64())
-		}
-		if sectorFlags(word)&sectorZero == 0 {
-			s.after = d.Fixed(sectorSize)
-		}
-		r.sectors = append(r.sectors, s)
-	}
-	r.notes = decodeNotes(&d)
-	return r, size, sum, d.Err()
-}
-
-func decodeNotes(d *xdr.Decoder) (notes []noteChange) {
-	for count := d.Uint32(); count > 0 && d.Err() == nil; count-- {
-		notes = append(notes, noteChange{key: d.String(maxNote), after: d.String(maxNote)})
-	}
-	return notes
-}
-
-func encodeTable(w witness, notes map[string]string) []byte {
-	var e xdr.Encoder
-	e.Fixed([]byte(tableMagic))
-	e.Uint32(formatVersion)
-	encodeWitness(&e, w)
-	e.Uint32(uint32(len(notes)))
-	for _, key := range slices.Sorted(maps.Keys(notes)) {
-		e.String(key)
-		e.String(notes[key])
-	}
+func (t table) encode() []byte {
+	e := beginFile(tableMagic, t.written)
+	encodeWitness(&e, t.witness)
+	encodeNotes(&e, t.notes)
 	seal(&e, 0)
 	return e.Bytes()
 }
 
-func decodeTable(sealed []byte) (witness, []noteChange, error) {
+func decodeTable(sealed []byte) (table, error) {
 	d, _, err := unsealFile(sealed, tableMagic)
 	if err != nil {
-		return witness{}, nil, err
+		return table{}, err
 	}
-	return decodeWitness(&d), decodeNotes(&d), d.Err()
+	t := table{timestamp(d.Uint64()), decodeWitness(&d), decodeNotes(&d)}
+	return t, d.Err()
 }

@@ -3,6 +3,7 @@ package disk
 import (
 	"cmp"
 	"errors"
+	"io/fs"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -47,8 +48,11 @@ type Sequence uint64
 type Journal struct {
 	region  *Region
 	options JournalOptions
-	// name is that of this journal's files, without their endings.
-	name string
+	// instance names this journal's files. It is adopted if recovery found it, and else chosen anew.
+	instance Instance
+	adopted  bool
+	// pristine is the witness's digest as [Journal.Identify] found it, if no file fitted.
+	pristine digest
 
 	// The writer's own. Readers look at open and notes, which change only while they are kept out.
 	open  *Tx
@@ -57,14 +61,19 @@ type Journal struct {
 	notesChanged, hasTable bool
 	// held is what was freed since the last checkpoint.
 	held rangeSet
+	// streamed counts file data since write-back was last started.
+	streamed int64
 
 	// arriving is the data of a transaction that is published and not finished.
 	arriving atomic.Pointer[arrival]
+	// writingBack is set while the medium is being told to start a flush.
+	writingBack atomic.Bool
 
 	// Owned by whoever is committing, or by the writer when all is durable.
 	log     *logFile
 	witness witness
 	flags   logFlags
+	run     []byte // scratch space for writes in place
 
 	mu         sync.Mutex // guards all below
 	committed  sync.Cond
@@ -92,6 +101,9 @@ func OpenJournal(region *Region, options JournalOptions) (*Journal, error) {
 	if err := j.recover(); err != nil {
 		return nil, errors.Join(err, j.Close())
 	}
+	if options.Writable {
+		j.prune()
+	}
 	j.region.journal = j
 	return j, nil
 }
@@ -101,6 +113,9 @@ func (j *Journal) Region() *Region { return j.region }
 
 // Writable repeats [JournalOptions.Writable].
 func (j *Journal) Writable() bool { return j.options.Writable }
+
+// Removable repeats [JournalOptions.Removable].
+func (j *Journal) Removable() bool { return j.options.Removable }
 
 // Started reports whether there is a log: since [Journal.Start], or left by a crash.
 func (j *Journal) Started() bool { return j.log != nil }
@@ -139,8 +154,18 @@ func (j *Journal) NeedsCheckpoint() bool {
 // HoldsSpace reports whether a checkpoint would make freed space usable.
 func (j *Journal) HoldsSpace() bool { return len(j.held) > 0 }
 
-// Close lets go of the log as it is. Only [Journal.Stop] removes it.
+// Close ends the journal, and leaves the log as it is. Only [Journal.Stop] removes it.
 func (j *Journal) Close() error {
+	j.mu.Lock()
+	j.failure = cmp.Or(j.failure, fs.ErrClosed)
+	for j.committing {
+		j.committed.Wait()
+	}
+	j.mu.Unlock()
+	return j.closeLog()
+}
+
+func (j *Journal) closeLog() error {
 	if j.log == nil {
 		return nil
 	}

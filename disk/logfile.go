@@ -17,26 +17,40 @@ const (
 // logFile is a header and a chain of records. Each checksum is seeded with the one before it, so the
 // chain ends at a torn record, and at whatever an earlier chain left.
 type logFile struct {
-	file    StateFile
-	end     int64
-	last    digest
-	scratch []byte
+	file StateFile
+	// The chain ends at end, and the file at size.
+	end, size int64
+	last      digest
+	// carriesData means that a replay would write file data.
+	carriesData bool
+	scratch     []byte
 }
 
 // restart flushes, because new records will overwrite those that the old header leads to.
 func (l *logFile) restart(header logHeader) error {
-	sector, sum := header.encode(rand.Uint64())
-	l.end, l.last = firstRecord, sum
+	header.written, header.epoch = timestampNow(), rand.Uint64()
+	sector, sum := header.encode()
+	l.end, l.last, l.carriesData = firstRecord, sum, false
 	return l.writeDurably(sector, 0)
 }
 
-func (l *logFile) append(witness digest, changes []sectorChange, notes []noteChange) error {
-	sealed, sum := encodeRecord(l.scratch, l.last, witness, changes, notes)
+func (l *logFile) append(r record) error {
+	sealed, sum := r.encode(l.scratch, l.last)
 	if cap(sealed) <= len(zeros) {
 		l.scratch = sealed
 	}
 	at := l.end
 	l.end, l.last = l.end+int64(len(sealed)), sum
+	l.carriesData = len(r.writes) > 0 || l.carriesData && !r.dataFlushed
+	if l.end > l.size {
+		// A flush that changes a file's size costs the host a commit of its own, so the log grows in
+		// steps. They are written, since space that is only reserved costs the same on first use.
+		ahead := zeros[:min(4*l.end, int64(len(zeros)))]
+		if _, err := l.file.WriteAt(ahead, l.end); err != nil {
+			return err
+		}
+		l.size = l.end + int64(len(ahead))
+	}
 	return l.writeDurably(sealed, at)
 }
 
@@ -57,52 +71,4 @@ func readWhole(file StateFile) ([]byte, error) {
 		return nil, errors.Join(err, io.ErrUnexpectedEOF)
 	}
 	return data, nil
-}
-
-// history is what a log says.
-type history struct {
-	// header has the witness's digest as of the last record.
-	header  logHeader
-	sectors map[int64]*sectorHistory
-	notes   []noteChange
-}
-
-type sectorHistory struct {
-	// versions is nil for a sector that was free space, and so could hold anything.
-	versions []digest
-	final    []byte
-}
-
-func decodeLog(log []byte) (*history, error) {
-	header, last, err := decodeHeader(log[:min(len(log), sectorSize)])
-	if err != nil {
-		return nil, err
-	}
-	h := &history{header: header, sectors: make(map[int64]*sectorHistory)}
-	for rest := log[min(len(log), firstRecord):]; ; {
-		r, size, sum, err := decodeRecord(rest, last)
-		if errors.Is(err, errTorn) {
-			return h, nil
-		} else if err != nil {
-			return nil, err
-		}
-		h.add(r)
-		rest, last = rest[size:], sum
-	}
-}
-
-func (h *history) add(r record) {
-	h.header.witness.digest, h.notes = r.witness, append(h.notes, r.notes...)
-	for _, s := range r.sectors {
-		known := h.sectors[s.offset]
-		if known == nil {
-			known = new(sectorHistory)
-			if h.sectors[s.offset] = known; !s.fresh {
-				known.versions = []digest{s.before}
-			}
-		}
-		if known.final = s.after; known.versions != nil {
-			known.versions = append(known.versions, sectorHash(s.offset, s.after))
-		}
-	}
 }

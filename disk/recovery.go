@@ -1,180 +1,125 @@
 package disk
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
-	"slices"
-	"strings"
-
-	"github.com/imgnfs/imgnfs/internal/xdr"
 )
 
-// recover looks for this medium's log, and failing that for the table that a clean stop left. Each
-// journal's files have a random name, since a reader's folder holds those of many cards.
+// recover takes up this medium's log, or else the table that a clean stop left.
 func (j *Journal) recover() error {
-	j.name = fmt.Sprintf("%s-%016x", j.options.Name, rand.Uint64())
-	files, err := j.options.State.List()
+	j.instance = Instance(rand.Uint64())
+	best, misfits, err := j.search()
 	if err != nil {
-		return fmt.Errorf("looking for a log: %w", err)
+		return err
 	}
-	for _, candidates := range []struct {
-		ending string
-		try    func(name, ending string) (found bool, err error)
-	}{{logEnding, j.tryLog}, {asideEnding, j.tryLog}, {tableEnding, j.tryTable}} {
-		for _, file := range files {
-			name, ok := strings.CutSuffix(file, candidates.ending)
-			hasLog := slices.Contains(files, name+logEnding) || slices.Contains(files, name+asideEnding)
-			switch {
-			case !ok || !strings.HasPrefix(name, j.options.Name+"-"):
-			case candidates.ending == asideEnding && !j.options.Removable:
-			case candidates.ending == tableEnding && hasLog && j.options.Removable:
-			default:
-				if found, err := candidates.try(name, candidates.ending); err != nil {
-					return fmt.Errorf("%s: %w", file, err)
-				} else if found {
-					return nil
-				}
-			}
+	if best != nil {
+		j.instance, j.adopted, j.witness = best.file.instance, true, best.witness
+	}
+	for _, m := range misfits {
+		if err := j.dismiss(m); err != nil {
+			return fmt.Errorf("%s: %w", m.file, err)
 		}
+	}
+	if best == nil {
+		return nil
+	}
+	if best.history == nil {
+		j.setNotes(best.notes)
+		j.hasTable, j.notesChanged = true, false
+		return nil
+	}
+	if err := j.recoverLog(best); err != nil {
+		return fmt.Errorf("%s: %w", best.file, err)
 	}
 	return nil
 }
 
-func (j *Journal) readFile(name string) ([]byte, error) {
-	file, err := j.options.State.Open(name, false)
-	if err != nil {
-		return nil, err
+// dismiss leaves alone whatever may be another card's, whose journal may be opening it just now.
+func (j *Journal) dismiss(m misfit) error {
+	state, logger := j.options.State, j.options.Logger
+	ours := j.options.Writable && (!j.options.Removable || m.file.instance == j.instance)
+	switch {
+	case errors.Is(m.cause, errUnbegun):
+	case m.file.ending == tableEnding:
+		if !j.options.Removable {
+			logger.Info("handles of files that were moved earlier are stale", "cause", m.cause)
+		}
+	case ours:
+		aside := m.file.with(asideEnding).String()
+		logger.Warn("set a log aside without replaying it", "log", aside, "cause", m.cause)
+		return state.Rename(m.file.String(), aside)
+	case j.adopted:
+	default:
+		logger.Warn("left a log aside without replaying it", "log", m.file.String(), "cause", m.cause)
 	}
-	defer file.Close()
-	return readWhole(file)
-}
-
-func isUnreadable(err error) bool { return errors.Is(err, errTorn) || errors.Is(err, xdr.ErrMalformed) }
-
-func (j *Journal) tryLog(name, ending string) (found bool, err error) {
-	data, err := j.readFile(name + ending)
-	if errors.Is(err, ErrBusy) || errors.Is(err, fs.ErrNotExist) {
-		return false, nil // It is that of a card in another reader.
-	} else if err != nil {
-		return false, err
-	}
-	if len(bytes.TrimLeft(data, "\x00")) == 0 {
-		// The crash came before the first header, and so before any change.
-		return false, j.discard(name + ending)
-	}
-	h, err := decodeLog(data)
-	if err == nil {
-		err = h.prove(j.region)
-	}
-	if errors.Is(err, errOtherMedium) || isUnreadable(err) {
-		return false, j.setAside(name, ending, err)
-	} else if err != nil {
-		return false, err
-	}
-	j.name, j.witness, j.flags = name, h.header.witness, h.header.flags
-	if err := j.recoverNotes(h); err != nil {
-		return false, err
-	}
-	if !j.options.Writable {
-		j.region = h.replayedInMemory(j.region)
-		j.options.Logger.Info("showing the volume as its log leaves it; the next writable start will complete it")
-		return true, nil
-	}
-	return true, j.replay(h, ending)
-}
-
-func (j *Journal) discard(file string) error {
-	if !j.options.Writable {
+	if !ours {
 		return nil
 	}
-	return j.options.State.Remove(file)
+	return state.Remove(m.file.String())
 }
 
-func (j *Journal) setAside(name, ending string, cause error) error {
-	if ending == asideEnding {
-		return nil
-	}
-	if !j.options.Writable {
-		j.options.Logger.Warn("ignoring a log", "log", name+ending, "cause", cause)
-		return nil
-	}
-	j.options.Logger.Warn("set a log aside without replaying it", "log", name+asideEnding, "cause", cause)
-	if err := j.options.State.Rename(name+ending, name+asideEnding); err != nil {
+func (j *Journal) recoverLog(f *fit) error {
+	j.flags = f.history.header.flags
+	if err := j.recoverNotes(f.history); err != nil {
 		return err
 	}
-	return j.options.State.Flush()
+	if !j.options.Writable {
+		j.region = f.patch.over(j.region)
+		j.options.Logger.Info("showing the volume as its log leaves it; the next writable start will complete it")
+		return nil
+	}
+	if err := j.reopenLog(f); err != nil {
+		return err
+	}
+	if err := j.putInPlace(f.patch.changes()); err != nil {
+		return err
+	}
+	j.options.Logger.Info("replayed the log of an interrupted run", "sectors", len(f.patch))
+	return j.Checkpoint()
 }
 
-func (j *Journal) readTable(name string) (witness, []noteChange, error) {
-	data, err := j.readFile(name + tableEnding)
-	if err != nil {
-		return witness{}, nil, err
+func (j *Journal) setNotes(notes []noteChange) {
+	for _, note := range notes {
+		j.setNote(note.key, note.after)
 	}
-	return decodeTable(data)
 }
 
 // recoverNotes applies the log to the table, which may already have some of it.
 func (j *Journal) recoverNotes(h *history) error {
-	_, notes, err := j.readTable(j.name)
+	t, err := j.readTable(j.stateName(tableEnding))
 	j.hasTable = err == nil
 	switch {
 	case err == nil, errors.Is(err, fs.ErrNotExist) && j.flags&flagHasTable == 0:
-		for _, note := range slices.Concat(notes, h.notes) {
-			j.setNote(note.key, note.after)
+		j.setNotes(t.notes)
+		for _, r := range h.records {
+			j.setNotes(r.notes)
 		}
 	case errors.Is(err, fs.ErrNotExist), isUnreadable(err):
 		// It may have listed space that was still to be freed, so the volume needs a check.
 		j.flags &^= flagOwnsDirty
-		j.options.Logger.Warn("the log's table is lost; handles of moved files are stale", "table", j.name+tableEnding)
+		j.options.Logger.Warn("the log's table is lost; handles of moved files are stale", "table", j.fileName(tableEnding))
 	default:
 		return err
 	}
 	return nil
 }
 
-func (j *Journal) replay(h *history, ending string) error {
+// reopenLog makes what was just read durable, which it may not be if only the process died. That takes
+// writing it again: after a failed flush, Linux keeps the data readable and never retries it.
+func (j *Journal) reopenLog(f *fit) error {
 	state := j.options.State
-	if ending != logEnding {
-		if err := state.Rename(j.name+ending, j.name+logEnding); err != nil {
-			return err
-		}
-	}
-	file, err := state.Open(j.name+logEnding, true)
+	file, err := state.Open(j.fileName(logEnding), true)
 	if err != nil {
 		return err
 	}
-	j.log = &logFile{file: file}
-	// If only the process died, what was just read may not be durable yet.
-	if err := errors.Join(file.Flush(), state.Flush()); err != nil {
+	j.log = &logFile{file: file, size: int64(len(f.history.chain))}
+	if err := j.log.writeDurably(f.history.chain, 0); err != nil {
 		return err
 	}
-	if err := j.putInPlace(h.changes()); err != nil {
+	if err := state.Remove(j.fileName(draftEnding)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	j.options.Logger.Info("replayed the log of an interrupted run", "sectors", len(h.sectors))
-	return j.Checkpoint()
-}
-
-func (j *Journal) tryTable(name, ending string) (found bool, err error) {
-	claimed, notes, err := j.readTable(name)
-	if err == nil {
-		err = j.witness.confirm(j.region, claimed)
-	}
-	switch {
-	case err == nil:
-		for _, note := range notes {
-			j.setNote(note.key, note.after)
-		}
-		j.name, j.hasTable, j.notesChanged = name, true, false
-		return true, nil
-	case errors.Is(err, fs.ErrNotExist), errors.Is(err, errOtherMedium) && j.options.Removable:
-		return false, nil
-	case errors.Is(err, errOtherMedium), isUnreadable(err):
-		j.options.Logger.Info("handles of files that were moved earlier are stale", "cause", err)
-		return false, j.discard(name + ending)
-	}
-	return false, err
+	return state.Flush()
 }

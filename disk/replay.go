@@ -6,72 +6,123 @@ import (
 	"slices"
 )
 
-// errOtherMedium means that a log or a table does not describe what is there now.
-var errOtherMedium = errors.New("the volume was changed elsewhere, or is another one")
+// history is what a log says.
+type history struct {
+	header  logHeader
+	records []record
+	// chain is the part of the file that holds them.
+	chain []byte
+}
 
-// patched is a device as it would be after a replay.
+func decodeLog(log []byte) (*history, error) {
+	header, last, err := decodeHeader(log[:min(len(log), sectorSize)])
+	if err != nil {
+		return nil, err
+	}
+	h := &history{header: header}
+	for end := min(len(log), firstRecord); ; {
+		r, size, sum, err := decodeRecord(log[end:], last)
+		if errors.Is(err, errTorn) {
+			h.chain = log[:end]
+			return h, nil
+		} else if err != nil {
+			return nil, err
+		}
+		h.records, end, last = append(h.records, r), end+size, sum
+	}
+}
+
+// witness is as of the last record.
+func (h *history) witness() witness {
+	w := h.header.witness
+	if n := len(h.records); n > 0 {
+		w.digest, w.marks = h.records[n-1].digest, h.records[n-1].marks
+	}
+	return w
+}
+
+// carried is the file data that the medium may lack.
+func (h *history) carried() (writes []dataWrite) {
+	for _, r := range h.records {
+		if r.dataFlushed {
+			writes = nil
+		}
+		writes = append(writes, r.writes...)
+	}
+	return writes
+}
+
+// patch is what a replay writes: whole sectors, by offset.
+type patch map[int64][]byte
+
+// patch puts metadata over file data, since space goes from the one to the other only that way round
+// within one log.
+func (h *history) patch(region *Region) (patch, error) {
+	p := patch{}
+	for _, w := range h.carried() {
+		if err := p.addData(region, w); err != nil {
+			return nil, err
+		}
+	}
+	for _, r := range h.records {
+		for _, s := range r.sectors {
+			if region.check(s.offset, sectorSize) != nil {
+				return nil, errOtherMedium
+			}
+			p[s.offset] = s.after
+		}
+	}
+	return p, nil
+}
+
+func (p patch) addData(region *Region, w dataWrite) error {
+	if region.check(w.Offset, w.Length) != nil {
+		return errOtherMedium
+	}
+	for at := w.Offset; at < w.End(); {
+		start, piece := at&^(sectorSize-1), w.piece(at-w.Offset)
+		if p[start] == nil {
+			p[start] = make([]byte, sectorSize)
+			if at > start || len(piece) < sectorSize {
+				if _, err := region.ReadAt(p[start], start); errors.Is(err, ErrOutside) || errors.Is(err, ErrCutOff) {
+					return errOtherMedium
+				} else if err != nil {
+					return err
+				}
+			}
+		}
+		at += int64(copy(p[start][at-start:], piece))
+	}
+	return nil
+}
+
+func (p patch) changes() []sectorChange {
+	var changes []sectorChange
+	for _, off := range slices.Sorted(maps.Keys(p)) {
+		changes = append(changes, sectorChange{offset: off, after: p[off]})
+	}
+	return changes
+}
+
+// over returns a region as it would be after the replay.
+func (p patch) over(r *Region) *Region {
+	return NewRegion(patched{r.device, r.start, p}, r.start, r.size, r.cache)
+}
+
 type patched struct {
 	Device
 	// start is the region's place on the device.
-	start   int64
-	sectors map[int64]*sectorHistory
+	start int64
+	patch patch
 }
 
 func (d patched) ReadAt(p []byte, off int64) (int, error) {
 	n, err := d.Device.ReadAt(p, off)
 	off -= d.start
 	for at := off &^ (sectorSize - 1); at < off+int64(n); at += sectorSize {
-		if s := d.sectors[at]; s != nil {
-			copy(p[max(at-off, 0):n], s.final[max(off-at, 0):])
+		if sector := d.patch[at]; sector != nil {
+			copy(p[max(at-off, 0):n], sector[max(off-at, 0):])
 		}
 	}
 	return n, err
-}
-
-func (h *history) replayedInMemory(r *Region) *Region {
-	return NewRegion(patched{r.device, r.start, h.sectors}, r.start, r.size, r.cache)
-}
-
-// prove checks that a region is what the log's writer left: each logged sector holds a version that
-// the log knows, and the witness would be as the last record says.
-func (h *history) prove(r *Region) error {
-	if h.header.regionSize != r.size {
-		return errOtherMedium
-	}
-	sector := make([]byte, sectorSize)
-	for _, off := range slices.Sorted(maps.Keys(h.sectors)) {
-		if r.check(off, sectorSize) != nil {
-			return errOtherMedium
-		}
-		if versions := h.sectors[off].versions; versions != nil {
-			if _, err := r.ReadAt(sector, off); err != nil {
-				return err
-			}
-			if !slices.Contains(versions, sectorHash(off, sector)) {
-				return errOtherMedium
-			}
-		}
-	}
-	return new(witness).confirm(h.replayedInMemory(r), h.header.witness)
-}
-
-// confirm checks a witness that was read from a file.
-func (w *witness) confirm(r *Region, claimed witness) error {
-	for _, claim := range claimed.ranges {
-		if r.check(claim.Offset, claim.Length) != nil || (claim.Offset|claim.Length)%sectorSize != 0 {
-			return errOtherMedium
-		}
-	}
-	if err := w.observe(r, claimed.ranges); err != nil || w.digest == claimed.digest {
-		return err
-	}
-	return errOtherMedium
-}
-
-func (h *history) changes() []sectorChange {
-	var changes []sectorChange
-	for _, off := range slices.Sorted(maps.Keys(h.sectors)) {
-		changes = append(changes, sectorChange{offset: off, after: h.sectors[off].final})
-	}
-	return changes
 }

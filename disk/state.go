@@ -13,7 +13,7 @@ type StateFolder interface {
 	List() ([]string, error)
 	// Open opens a file. It fails with [ErrBusy] if a running journal has it open for writing.
 	Open(name string, writable bool) (StateFile, error)
-	// Create makes an empty file, replacing any of that name.
+	// Create makes an empty file, replacing any of that name that is not busy.
 	Create(name string) (StateFile, error)
 	// Rename replaces its target atomically. The file is closed.
 	Rename(from, to string) error
@@ -28,7 +28,7 @@ type StateFile interface {
 }
 
 // HostFolder is the [StateFolder] at a path. It is made when it is first needed, and for its owner
-// alone, because a log holds copies of directories.
+// alone, because a log holds copies of directories and files.
 type HostFolder string
 
 // List implements [StateFolder].
@@ -57,7 +57,14 @@ func (h HostFolder) Create(name string) (StateFile, error) {
 	if err := makeDurably(string(h)); err != nil {
 		return nil, err
 	}
-	return h.open(name, os.O_RDWR|os.O_CREATE|os.O_TRUNC, exclusive)
+	file, err := h.open(name, os.O_RDWR|os.O_CREATE, exclusive)
+	// Only now that it is locked, since it could have been a running journal's.
+	if err == nil && file.Size() != 0 {
+		if err = os.Truncate(h.path(name), 0); err != nil {
+			return nil, errors.Join(err, file.Close())
+		}
+	}
+	return file, err
 }
 
 func makeDurably(path string) error {
@@ -78,7 +85,11 @@ func (h HostFolder) open(name string, flags int, use lockKind) (StateFile, error
 	if err != nil {
 		return nil, err
 	}
-	if err := tryLock(file, use); err != nil {
+	if err = tryLock(file, use); err != nil && use == exclusive {
+		// The journal of another reader may be having a look.
+		err = (&File{file: file}).lock(use)
+	}
+	if err != nil {
 		_ = file.Close()
 		return nil, err
 	}

@@ -24,12 +24,6 @@ func (b *block) sized(size int) ([]byte, error) {
 	return b.after, nil
 }
 
-// dataWrite with no data writes zeros.
-type dataWrite struct {
-	Range
-	data []byte
-}
-
 // Tx is one transaction. Nothing of it reaches the medium before [Tx.Finish].
 type Tx struct {
 	journal *Journal
@@ -70,7 +64,7 @@ func (t *Tx) Edit(off int64, size int) ([]byte, error) {
 }
 
 // Fresh is Edit for space that has just been allocated to metadata, and returns zeros. It must be
-// used for such space, whose old contents are neither in the cache nor known to be durable.
+// used for such space, of which the cache may still hold an earlier use.
 func (t *Tx) Fresh(off int64, size int) ([]byte, error) {
 	if err := t.checkBlock(off, size); err != nil {
 		return nil, err
@@ -91,6 +85,9 @@ func (t *Tx) ZeroData(r Range) error { return t.queue(dataWrite{Range: r}) }
 func (t *Tx) queue(w dataWrite) error {
 	if err := t.journal.region.check(w.Offset, w.Length); err != nil || w.Length == 0 {
 		return err
+	}
+	if t.journal.witness.ranges.overlaps(w.Range) {
+		return fmt.Errorf("%d bytes of file data at offset %d would overwrite the volume's own tables", w.Length, w.Offset)
 	}
 	if n := len(t.writes); n > 0 && w.data == nil && t.writes[n-1].data == nil && t.writes[n-1].End() == w.Offset {
 		t.writes[n-1].Length += w.Length
@@ -173,39 +170,6 @@ func (t *Tx) Finish() (Sequence, error) {
 		j.latest++
 	}
 	return j.latest, j.failure
-}
-
-var zeros [1 << 20]byte
-
-func (t *Tx) writeData() error {
-	for _, w := range t.writes {
-		for done := int64(0); done < w.Length; {
-			piece := w.data
-			if piece == nil {
-				piece = zeros[:min(w.Length-done, int64(len(zeros)))]
-			}
-			if err := t.journal.writeMedium(piece, w.Offset+done); err != nil {
-				return err
-			}
-			done += int64(len(piece))
-		}
-	}
-	return nil
-}
-
-// arrival is file data on its way to the medium. Until it is there, its place holds old data.
-type arrival struct {
-	ranges rangeSet
-	done   chan struct{}
-	err    error
-}
-
-func (j *Journal) awaitData(r Range) error {
-	if data := j.arriving.Load(); data != nil && data.ranges.overlaps(r) {
-		<-data.done
-		return data.err
-	}
-	return nil
 }
 
 // Undo takes back, after a failure, every transaction that is not durable. Readers then see no name

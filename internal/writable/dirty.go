@@ -17,7 +17,7 @@ func (v *Volume) markDirty() error {
 		return nil
 	}
 	if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.SetDirty(true) }); err != nil {
-		v.halt(volume.Condition{Kind: volume.Failed, Detail: "the dirty flag could not be set: " + err.Error()})
+		v.haltAfter("the dirty flag could not be set", err)
 		return err
 	}
 	return v.journal.Checkpoint()
@@ -30,6 +30,9 @@ func (v *Volume) markClean() error {
 	}
 	if err := v.journal.Checkpoint(); err != nil {
 		return err
+	}
+	if cause := v.halted.Load(); cause != nil && cause.Kind == volume.Failed {
+		return nil // The log stays, so that a restart can finish the work and clear the flag.
 	}
 	err := v.transact(volume.Transaction{}, func(e *editor) error {
 		v.marks.expire(e.tx, v.now)

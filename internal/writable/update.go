@@ -3,6 +3,7 @@ package writable
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
@@ -55,8 +56,10 @@ func (v *Volume) update(how volume.Transaction, change func(volume.Editor) error
 // prepare makes sure that a change may start.
 func (v *Volume) prepare() error {
 	// An engine may have found damage that it could read around.
-	if found := v.engine.Info().Conditions; len(found) > len(v.opened.Conditions) {
-		v.halt(found[len(found)-1])
+	for _, found := range v.engine.Info().Conditions {
+		if !isDirty(found) && !slices.Contains(v.opened.Conditions, found) {
+			v.halt(found)
+		}
 	}
 	if !v.Writable() {
 		return volume.ErrReadOnly
@@ -120,7 +123,7 @@ func (v *Volume) publish(how volume.Transaction, change func(*editor) error) (*d
 func (v *Volume) tidy() error {
 	for v.engine.NeedsTidying() {
 		if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.Tidy() }); err != nil {
-			v.halt(volume.Condition{Kind: volume.Damaged, Detail: "space could not be freed: " + err.Error()})
+			v.haltAfter("space could not be freed", err)
 			return err
 		}
 	}

@@ -2,6 +2,8 @@ package writable
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"log/slog"
 	"slices"
@@ -31,6 +33,7 @@ type Volume struct {
 	changed bool
 	timer   *time.Timer
 	undone  bool
+	closed  bool
 	marks   verifiers
 
 	// state keeps readers out while a transaction is open. It guards times.
@@ -50,6 +53,13 @@ func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (vo
 	v.times.root = engine.Root()
 	v.wasDirty = !journal.OwnsDirtyFlag() && slices.ContainsFunc(v.opened.Conditions, isDirty)
 	v.marks.load(journal.Region())
+	if journal.Removable() {
+		instance, err := journal.Identify(engine.Witness())
+		if err != nil {
+			return nil, errors.Join(err, journal.Close())
+		}
+		v.opened.Identity = cardIdentity(v.opened.Identity, instance)
+	}
 
 	blocks := func(c volume.Condition) bool { return !options.Force || !isDirty(c) && c.Kind != volume.Damaged }
 	v.writable.Store(journal.Writable() && !slices.ContainsFunc(v.Info().Conditions, blocks))
@@ -61,6 +71,12 @@ func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (vo
 	return v, nil
 }
 
+// cardIdentity keeps a handle from reaching a clone of its card. Its recipe is a stored format.
+func cardIdentity(formatted volume.Identity, instance disk.Instance) volume.Identity {
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(formatted[:], uint64(instance)))
+	return volume.Identity(sum[:])
+}
+
 func isDirty(c volume.Condition) bool { return c.Kind == volume.Dirty }
 
 func (v *Volume) finishRecovery() error {
@@ -70,7 +86,7 @@ func (v *Volume) finishRecovery() error {
 	return v.markClean()
 }
 
-// Info leaves out the dirty flag that is our own, and adds why writing ended.
+// Info leaves out the dirty flag that is our own, adds why writing ended, and tells cloned cards apart.
 func (v *Volume) Info() volume.Info {
 	v.state.RLock()
 	defer v.state.RUnlock()
@@ -79,6 +95,7 @@ func (v *Volume) Info() volume.Info {
 
 func (v *Volume) info() volume.Info {
 	info := v.engine.Info()
+	info.Identity = v.opened.Identity
 	if !v.wasDirty && len(info.Conditions) > 0 {
 		info.Conditions = slices.DeleteFunc(slices.Clone(info.Conditions), isDirty)
 	}
@@ -96,6 +113,15 @@ func (v *Volume) halt(cause volume.Condition) {
 	if v.halted.CompareAndSwap(nil, &cause) && v.writable.Swap(false) {
 		v.options.Logger.Error("the volume is read-only from now on", "cause", cause.Detail)
 	}
+}
+
+// haltAfter halts for an error in work that no caller asked for.
+func (v *Volume) haltAfter(work string, err error) {
+	kind := volume.Failed
+	if errors.As(err, new(*volume.CorruptError)) {
+		kind = volume.Damaged
+	}
+	v.halt(volume.Condition{Kind: kind, Detail: work + ": " + err.Error()})
 }
 
 // watch halts on damage, and returns its argument.
@@ -125,7 +151,7 @@ func (v *Volume) await(upTo disk.Sequence) error {
 // undoAfterFailure needs the writer's lock.
 func (v *Volume) undoAfterFailure() {
 	err := v.journal.Err()
-	if err == nil || v.undone {
+	if err == nil || v.undone || v.closed {
 		return
 	}
 	v.halt(volume.Condition{Kind: volume.Failed, Detail: "a write failed: " + err.Error()})
@@ -142,6 +168,7 @@ func (v *Volume) Close() error {
 	v.writer.Lock()
 	defer v.writer.Unlock()
 	v.writable.Store(false)
+	v.closed = true
 	if v.timer != nil {
 		v.timer.Stop()
 	}

@@ -1,0 +1,70 @@
+package disk
+
+// writeBackStep is how much file data may gather before the medium is told to start on it.
+const writeBackStep = 4 << 20
+
+// EarlyFlusher is a [Medium] that can start on its writes before it is flushed, so that a stream
+// of them and the flush at its end overlap.
+type EarlyFlusher interface {
+	// StartFlush promises nothing. A failure shows in the next Flush.
+	StartFlush()
+}
+
+var zeros [1 << 20]byte
+
+// dataWrite with no data writes zeros.
+type dataWrite struct {
+	Range
+	data []byte
+}
+
+// piece returns the write's bytes from some point on, or a good many of them.
+func (w dataWrite) piece(from int64) []byte {
+	if w.data == nil {
+		return zeros[:min(w.Length-from, int64(len(zeros)))]
+	}
+	return w.data[from:]
+}
+
+func (t *Tx) writeData() error {
+	for _, w := range t.writes {
+		for done := int64(0); done < w.Length; {
+			piece := w.piece(done)
+			if err := t.journal.writeMedium(piece, w.Offset+done); err != nil {
+				return err
+			}
+			done += int64(len(piece))
+			t.journal.noteStreamed(len(piece))
+		}
+	}
+	return nil
+}
+
+func (j *Journal) noteStreamed(length int) {
+	if j.streamed += int64(length); j.streamed < writeBackStep {
+		return
+	}
+	if medium, ok := j.region.device.(EarlyFlusher); ok && j.writingBack.CompareAndSwap(false, true) {
+		j.streamed = 0
+		// It waits while the device's queue is full, which the writer should not.
+		go func() {
+			medium.StartFlush()
+			j.writingBack.Store(false)
+		}()
+	}
+}
+
+// arrival is file data on its way to the medium. Until it is there, its place holds old data.
+type arrival struct {
+	ranges rangeSet
+	done   chan struct{}
+	err    error
+}
+
+func (j *Journal) awaitData(r Range) error {
+	if data := j.arriving.Load(); data != nil && data.ranges.overlaps(r) {
+		<-data.done
+		return data.err
+	}
+	return nil
+}

@@ -1,0 +1,11 @@
+package disk
+
+import "golang.org/x/sys/unix"
+
+// StartFlush implements [EarlyFlusher].
+func (f *File) StartFlush() {
+	if raw, err := f.file.SyscallConn(); err == nil {
+		// Without the flags that wait, this leaves any error for fdatasync to report.
+		_ = raw.Control(func(fd uintptr) { _ = unix.SyncFileRange(int(fd), 0, 0, unix.SYNC_FILE_RANGE_WRITE) })
+	}
+}
