@@ -1,0 +1,81 @@
+package container
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/sparse"
+	"github.com/imgnfs/imgnfs/internal/testenv"
+)
+
+func addSeeds(f *testing.F, pattern string) {
+	paths, _ := filepath.Glob(filepath.Join("testdata", "seeds", pattern))
+	if len(paths) == 0 {
+		f.Fatal("there are no seeds")
+	}
+	for _, path := range paths {
+		seed, err := os.ReadFile(path)
+		testenv.Check(f, err)
+		f.Add(seed)
+	}
+}
+
+// FuzzInPlace covers detection, VHD and qcow2, which stands on a backing file in memory.
+func FuzzInPlace(f *testing.F) {
+	addSeeds(f, "disk-*")
+	backing := bytes.NewReader(bytes.Repeat([]byte("backing"), 1000))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var device disk.Device = bytes.NewReader(data)
+		switch Detect(device) {
+		case FixedVHD:
+			device = fixedVHD{device}
+		case Qcow2:
+			q, err := readQcow2(device, disk.NewCache(1<<20))
+			if err != nil {
+				return
+			}
+			if device = q; q.backingName != "" {
+				q.backing = backing
+			}
+		default:
+			return
+		}
+		piece := make([]byte, 5000)
+		for _, off := range []int64{0, 511, device.Size() / 2, device.Size() - 1} {
+			p, _ := sparse.Clip(piece, off, device.Size())
+			err := sparse.ReadFull(device, p, off)
+			if _, damaged := errors.AsType[*DamagedError](err); err != nil && !damaged {
+				t.Fatalf("at %d: %v", off, err)
+			}
+			if hole := max(0, sparse.NextData(device, off)-off); err == nil && !sparse.IsZero(p[:min(hole, int64(len(p)))]) {
+				t.Fatalf("the hole at %d has data", off)
+			}
+		}
+	})
+}
+
+// FuzzUnpack covers what lies round the decoders: xz's index, zip's members, gzip's trailers, layers.
+func FuzzUnpack(f *testing.F) {
+	addSeeds(f, "packed-*")
+	f.Fuzz(func(t *testing.T, data []byte) {
+		const limit = 64 << 10
+		file := bytes.NewReader(data)
+		format := Detect(file)
+		if !format.packed() {
+			return
+		}
+		u := &unpacker{ctx: t.Context(), source: file, options: Options{MaxSize: limit}, put: func(p []byte, off int64) error {
+			if off < 0 || off+int64(len(p)) > limit {
+				t.Errorf("%d bytes were put at %d", len(p), off)
+			}
+			return nil
+		}}
+		if size, err := u.unpack(format); err == nil && (size <= 0 || size > limit) {
+			t.Errorf("the size is %d", size)
+		}
+	})
+}
