@@ -27,6 +27,13 @@ type Handle []byte
 type Client struct {
 	*rpc.Client
 	Version rpc.Version
+	// Via, if set, carries the calls instead of the embedded client.
+	Via Caller
+}
+
+// Caller runs a procedure and returns a decoder at its results.
+type Caller interface {
+	Call(program rpc.Program, version rpc.Version, procedure uint32, args []byte) (*xdr.Decoder, error)
 }
 
 // Attr is fattr or fattr3.
@@ -58,6 +65,13 @@ type message struct {
 	ok bool
 }
 
+func (c *Client) caller() Caller {
+	if c.Via != nil {
+		return c.Via
+	}
+	return c.Client
+}
+
 func (c *Client) on(handle Handle) *message {
 	m := &message{v3: c.Version == 3}
 	m.putHandle(handle)
@@ -77,7 +91,7 @@ func (c *Client) call(procedure nfs.NFSProcedure, m *message, decode func()) err
 }
 
 func (c *Client) exchange(program rpc.Program, version rpc.Version, number uint32, m *message, decode func()) (err error) {
-	if m.in, err = c.Call(program, version, number, m.Bytes()); err != nil {
+	if m.in, err = c.caller().Call(program, version, number, m.Bytes()); err != nil {
 		return err
 	}
 	status := nfs.NFSStatus(m.in.Uint32())

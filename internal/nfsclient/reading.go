@@ -6,14 +6,19 @@ import (
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
 
-// Mount calls MNT, in the version of MOUNT that goes with the client's.
-func (c *Client) Mount(path string) (handle Handle, err error) {
-	m, version := &message{v3: c.Version == 3}, rpc.Version(1)
-	if m.v3 {
-		version = 3
+// MountVersion is the version of MOUNT that goes with a version of NFS.
+func MountVersion(version rpc.Version) rpc.Version {
+	if version == 3 {
+		return 3
 	}
+	return 1
+}
+
+// Mount calls MNT.
+func (c *Client) Mount(path string) (handle Handle, err error) {
+	m := &message{v3: c.Version == 3}
 	m.String(path)
-	err = c.exchange(rpc.Mount, version, uint32(nfs.MountProcMount), m, func() {
+	err = c.exchange(rpc.Mount, MountVersion(c.Version), uint32(nfs.MountProcMount), m, func() {
 		if m.ok {
 			handle = m.handle()
 		}
@@ -22,6 +27,14 @@ func (c *Client) Mount(path string) (handle Handle, err error) {
 		}
 	})
 	return handle, err
+}
+
+// Unmount calls UMNT.
+func (c *Client) Unmount(path string) error {
+	var m message
+	m.String(path)
+	_, err := c.caller().Call(rpc.Mount, MountVersion(c.Version), uint32(nfs.MountProcUmnt), m.Bytes())
+	return err
 }
 
 // GetAttr calls GETATTR.
@@ -105,24 +118,35 @@ type Entry struct {
 type Page struct {
 	Entries []Entry
 	EOF     bool
+	// Verifier is the cookie verifier of version 3.
+	Verifier uint64
 	// Size is the length of the results after the status.
 	Size int
 }
 
 // ReadDir calls READDIR.
 func (c *Client) ReadDir(dir Handle, cookie uint64, count uint32) (Page, error) {
-	return c.list(nfs.NFSProcedureReadDir, dir, cookie, count)
+	return c.list(nfs.NFSProcedureReadDir, dir, cookie, 0, count)
+}
+
+// ReadDirAfter calls READDIR for what follows a page. An empty page starts the listing.
+func (c *Client) ReadDirAfter(dir Handle, page Page, count uint32) (Page, error) {
+	var cookie uint64
+	if len(page.Entries) > 0 {
+		cookie = page.Entries[len(page.Entries)-1].Cookie
+	}
+	return c.list(nfs.NFSProcedureReadDir, dir, cookie, page.Verifier, count)
 }
 
 // ReadDirPlus calls READDIRPLUS.
 func (c *Client) ReadDirPlus(dir Handle, cookie uint64, dirCount, maxCount uint32) (Page, error) {
-	return c.list(nfs.NFSProcedureReadDirPlus, dir, cookie, dirCount, maxCount)
+	return c.list(nfs.NFSProcedureReadDirPlus, dir, cookie, 0, dirCount, maxCount)
 }
 
-func (c *Client) list(procedure nfs.NFSProcedure, dir Handle, cookie uint64, counts ...uint32) (page Page, err error) {
+func (c *Client) list(procedure nfs.NFSProcedure, dir Handle, cookie, verifier uint64, counts ...uint32) (page Page, err error) {
 	m := c.on(dir)
 	if m.putWide(cookie); m.v3 {
-		m.Uint64(0) // verifier
+		m.Uint64(verifier)
 	}
 	m.Uint32(counts...)
 	err = c.call(procedure, m, func() {
@@ -131,7 +155,7 @@ func (c *Client) list(procedure nfs.NFSProcedure, dir Handle, cookie uint64, cou
 			return
 		}
 		if m.v3 {
-			m.in.Uint64() // verifier
+			page.Verifier = m.in.Uint64()
 		}
 		for m.in.Bool() {
 			e := Entry{FileID: m.wide(), Name: m.in.String(rpc.MaxPayload), Cookie: m.wide()}
@@ -173,8 +197,13 @@ type Limits struct {
 	CaseInsensitive, CasePreserving                  bool
 }
 
-// Limits calls FSINFO and PATHCONF.
-func (c *Client) Limits(handle Handle) (l Limits, err error) {
+// MaxTransfer calls FSINFO, for the most that both READ and WRITE can move.
+func (c *Client) MaxTransfer(handle Handle) (uint32, error) {
+	l, err := c.fsInfo(handle)
+	return min(l.MaxRead, l.MaxWrite), err
+}
+
+func (c *Client) fsInfo(handle Handle) (l Limits, err error) {
 	m := c.on(handle)
 	err = c.call(nfs.NFSProcedureFSInfo, m, func() {
 		if m.postOpAttr(); m.ok {
@@ -182,9 +211,15 @@ func (c *Client) Limits(handle Handle) (l Limits, err error) {
 			l.MaxFileSize, _, l.Properties = m.wide(), m.time(), m.in.Uint32()
 		}
 	})
-	if err != nil {
+	return l, err
+}
+
+// Limits calls FSINFO and PATHCONF.
+func (c *Client) Limits(handle Handle) (l Limits, err error) {
+	if l, err = c.fsInfo(handle); err != nil {
 		return l, err
 	}
+	m := c.on(handle)
 	err = c.call(nfs.NFSProcedurePathConf, m, func() {
 		if m.postOpAttr(); m.ok {
 			l.MaxLinks, l.MaxName, _, _ = m.in.Uint32(), m.in.Uint32(), m.in.Bool(), m.in.Bool()
