@@ -39,7 +39,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 		DisableSuggestions: true,
 	}
 	root.SetFlagErrorFunc(usageError)
-	root.AddCommand(serveCommand(), demoCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), versionCommand())
+	root.AddCommand(serveCommand(), demoCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), loadCommand(), flattenCommand(), cacheCommand(), versionCommand())
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
@@ -56,7 +56,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 	if !errors.Is(err, errReported) {
 		complain(stderr, err)
 	}
-	return 1
+	return exitStatus(command, err)
 }
 
 // complain prints one line, whatever names the error holds.

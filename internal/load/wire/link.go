@@ -1,0 +1,164 @@
+package wire
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/imgnfs/imgnfs/internal/rpc"
+)
+
+const maxDatagram = 1 << 16
+
+// errReconnecting ends a connection on purpose.
+var errReconnecting = errors.New("reconnecting")
+
+// Link is one client's way to a server. It connects when it must, and is safe for concurrent use.
+type Link struct {
+	network     *Network
+	transport   rpc.Transport
+	server      netip.AddrPort
+	dialTimeout time.Duration
+
+	dialing sync.Mutex // guards current and port
+	current *connection
+	port    int
+
+	mu    sync.Mutex // guards calls
+	calls map[rpc.XID]*Call
+}
+
+// connection is a socket. The cause of its context says why it ended.
+type connection struct {
+	net.Conn
+	open    context.Context
+	end     context.CancelCauseFunc
+	writing sync.Mutex
+}
+
+// Dial makes a link, and connects it within the timeout.
+func (n *Network) Dial(transport rpc.Transport, server netip.AddrPort, timeout time.Duration) (*Link, error) {
+	l := &Link{network: n, transport: transport, server: server, dialTimeout: timeout, calls: make(map[rpc.XID]*Call)}
+	if _, err := l.connect(); err != nil {
+		return nil, err
+	}
+	return l, nil
+}
+
+// Network is the link's.
+func (l *Link) Network() *Network { return l.network }
+
+// Close ends a link that has no call in progress.
+func (l *Link) Close() {
+	l.dialing.Lock()
+	defer l.dialing.Unlock()
+	l.current.close(errReconnecting)
+}
+
+func (c *connection) close(cause error) {
+	c.end(cause)
+	_ = c.Close()
+}
+
+func (c *connection) endedOnPurpose() bool { return errors.Is(context.Cause(c.open), errReconnecting) }
+
+func (l *Link) connect() (*connection, error) {
+	l.dialing.Lock()
+	defer l.dialing.Unlock()
+	old := l.current
+	if old != nil && old.open.Err() == nil {
+		return old, nil
+	}
+	if old != nil {
+		_ = old.Close() // Its port is free only after this.
+	}
+	conn, err := l.dial(old != nil && (!l.network.settings.NewPort || !old.endedOnPurpose()))
+	if err != nil {
+		return nil, err
+	}
+	l.current = &connection{Conn: conn}
+	l.current.open, l.current.end = context.WithCancelCause(context.Background())
+	go l.receive(l.current)
+	return l.current, nil
+}
+
+// lose ends a connection that has failed.
+func (l *Link) lose(c *connection, cause error) {
+	if c.open.Err() == nil {
+		l.network.lost.Add(1)
+		l.network.Disturb()
+	}
+	c.close(cause)
+}
+
+// send returns the connection that took the request, whose end means that no reply will come.
+func (l *Link) send(request []byte) *connection {
+	c, err := l.connect()
+	if err != nil {
+		l.network.Disturb()
+		c = new(connection)
+		c.open, c.end = context.WithCancelCause(context.Background())
+		c.end(err)
+		return c
+	}
+	if l.transport == rpc.UDP {
+		request = request[markSize:]
+	}
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	_ = c.SetWriteDeadline(time.Now().Add(time.Duration(l.network.patience.Load())))
+	if _, err := c.Write(request); err != nil {
+		l.lose(c, err)
+	}
+	return c
+}
+
+func (l *Link) receive(c *connection) {
+	in := bufio.NewReaderSize(c, maxDatagram)
+	next := func() ([]byte, error) { return readRecord(in) }
+	if l.transport == rpc.UDP {
+		datagram := make([]byte, maxDatagram)
+		next = func() ([]byte, error) {
+			size, err := c.Read(datagram)
+			return bytes.Clone(datagram[:size]), err
+		}
+	}
+	for {
+		message, err := next()
+		if err != nil {
+			l.lose(c, err)
+			return
+		}
+		if xid, r, ok := decodeReply(message); ok {
+			l.deliver(xid, r)
+		}
+	}
+}
+
+func (l *Link) deliver(xid rpc.XID, r reply) {
+	l.mu.Lock()
+	call := l.calls[xid]
+	l.mu.Unlock()
+	if call != nil {
+		call.receive(r)
+	}
+}
+
+func (l *Link) expect(call *Call) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.calls[call.XID] = call
+}
+
+func (l *Link) forget(call *Call) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.calls[call.XID] == call {
+		delete(l.calls, call.XID)
+	}
+}
