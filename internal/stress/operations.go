@@ -159,6 +159,10 @@ func (w *worker) resize(file *node) operation {
 
 func (w *worker) write(file *node) operation {
 	off, data := w.offsetIn(file), make([]byte, w.length())
+	if w.random.IntN(25) == 0 {
+		// More than a record of the log carries.
+		data = make([]byte, 130<<10)
+	}
 	_, _ = w.bytes.Read(data)
 	return operation{
 		text:  fmt.Sprintf("write %d bytes at %d of %d, whose size is %d", len(data), off, file.fileID, file.content.size),

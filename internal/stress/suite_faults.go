@@ -60,7 +60,8 @@ func (b *bench) faultRun(seed uint64) error {
 	machine.SetHook(nil)
 	at := w.span()
 	switch {
-	case err != nil && !errors.Is(err, simdisk.ErrInjected):
+	// A read that fails after a change, in freeing its space, shows only in the next one.
+	case err != nil && !errors.Is(err, simdisk.ErrInjected) && (f.hit == nil || !errors.Is(err, volume.ErrReadOnly)):
 	case err != nil && w.history[at.begun-1] != "close":
 		err = checkAfterFailure(w, *f.hit)
 	default:
