@@ -19,11 +19,11 @@ func openExt(j *disk.Journal, write volume.WriteOptions) (volume.Writable, error
 	return ext2.OpenWritable(j, ext2.Options{}, write)
 }
 
-// The journal's own tests do the same for the flushes that only its callers' crashes can reach.
+// The journal's own tests do the same for every flush. Those left out here need two crashes, or another system.
 func TestTheCrashSuiteFailsWithoutAFlush(t *testing.T) {
 	for _, site := range []string{
 		"start on the folder", "restart on the log", "append on the log", "makeDurable on the disk", "putInPlace on the disk",
-		"settle on the disk", "saveTable on the draft", "saveTable on the folder", "reopenLog on the log",
+		"settle on the disk", "saveTable on the draft", "saveTable on the folder",
 	} {
 		t.Run(site, func(t *testing.T) {
 			e := FAT(openFAT, 1<<20, "-s", "1")
