@@ -3,6 +3,7 @@ package adapter
 import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
+	"github.com/imgnfs/imgnfs/fat/exfat"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -12,6 +13,13 @@ var fatEngines = []*engine{{
 	},
 	openWritable: func(journal *disk.Journal, o Options, write volume.WriteOptions) (volume.Writable, error) {
 		return fat.OpenWritable(journal, o.fat(), write)
+	},
+}, {
+	open: func(region *disk.Region, o Options) (volume.Volume, error) {
+		return exfat.Open(region, exfat.Options{Location: o.Location})
+	},
+	openWritable: func(journal *disk.Journal, o Options, write volume.WriteOptions) (volume.Writable, error) {
+		return exfat.OpenWritable(journal, exfat.Options{Location: o.Location}, write)
 	},
 }}
 

@@ -77,6 +77,9 @@ func (f *format) noteConditions(v *tree.Volume, g *geometry) error {
 	if f.flags&noMirroring == 0 && f.heap.Table != g.firstFAT {
 		v.Note(volume.Damaged, "its first FAT is damaged, so a copy is read instead")
 	}
+	if f.isBackup {
+		v.Note(volume.FromBackup, "its boot sector is damaged, so the backup is read instead")
+	}
 	if g.excessClusters > 0 {
 		v.Note(volume.Damaged, "its FAT has no room for the last %d clusters", g.excessClusters)
 	}

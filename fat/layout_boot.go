@@ -32,12 +32,11 @@ const (
 	bpbTotSec32   = 32
 
 	// FAT32 only.
-	bpbFATSz32   = 36
-	bpbExtFlags  = 40
-	bpbFSVer     = 42
-	bpbRootClus  = 44
-	bpbFSInfo    = 48
-	bpbBkBootSec = 50
+	bpbFATSz32  = 36
+	bpbExtFlags = 40
+	bpbFSVer    = 42
+	bpbRootClus = 44
+	bpbFSInfo   = 48
 )
 
 // backupSector is the only place that the specification allows for FAT32's copy of the boot sector.
@@ -83,21 +82,6 @@ const (
 	bootSigFull       = 0x29
 )
 
-// The part of a master boot record that a boot sector fills with code.
-const (
-	mbrTable     = 446
-	mbrEntries   = 4
-	mbrEntrySize = 16
-	mbrStatus    = 0
-	mbrType      = 4
-	mbrStart     = 8
-	mbrSectors   = 12
-	mbrActive    = 0x80
-
-	signatureWord = 510
-	signature     = 0xAA55
-)
-
 // media is BPB_Media, which is also the first byte of each FAT.
 type media uint8
 
@@ -136,6 +120,8 @@ type parameters struct {
 	infoSector  int64
 
 	isAtari bool
+	// isBackup means that sector 0 is damaged.
+	isBackup bool
 
 	// These are zero without an extended boot record. stateOffset is where state is stored.
 	stateOffset int
@@ -182,21 +168,6 @@ func (b *bootSector) parameters() parameters {
 		p.label = shortName(extended[bsVolLab:])
 	}
 	return p
-}
-
-// partitionEntry is a line of a master boot record's table.
-type partitionEntry struct {
-	status, kind   uint8
-	start, sectors uint32
-}
-
-// partitionTable reads the sector as a master boot record, if it has the signature of one.
-func (b *bootSector) partitionTable() (table [mbrEntries]partitionEntry, ok bool) {
-	for i := range table {
-		raw := b[mbrTable+i*mbrEntrySize:]
-		table[i] = partitionEntry{raw[mbrStatus], raw[mbrType], le.Uint32(raw[mbrStart:]), le.Uint32(raw[mbrSectors:])}
-	}
-	return table, le.Uint16(b[signatureWord:]) == signature
 }
 
 // dos1Formats are the floppies from before the parameter block.

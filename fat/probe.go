@@ -6,16 +6,17 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat/internal/heap"
+	"github.com/imgnfs/imgnfs/internal/probe"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 // maxDOS1Image allows for a floppy that was imaged in a drive of a larger format.
 const maxDOS1Image = 720 << 10
 
-// probe decides whether the region starts with a FAT volume, and returns its parameters.
+// recognise decides whether the region starts with a FAT volume, and returns its parameters.
 //
 // It asks for neither a jump nor 55 AA: old floppies lack them, and partition tables have both.
-func probe(region *disk.Region) (parameters, error) {
+func recognise(region *disk.Region) (parameters, error) {
 	if region.Present() < minSectorSize {
 		return parameters{}, volume.ErrUnrecognised
 	}
@@ -24,42 +25,59 @@ func probe(region *disk.Region) (parameters, error) {
 		return parameters{}, err
 	}
 	p := boot.parameters()
-	if isPartitioned(&boot, p.hiddenSectors, region.Size()) {
+	if probe.Partitioned(boot[:], p.hiddenSectors, region.Size()) {
 		return parameters{}, volume.ErrUnrecognised
 	}
-	if g, ok := p.geometry(); ok {
-		// One copy is enough: the other may be inactive or damaged.
-		for index := range p.fatCount {
-			if m, err := tableMedia(region, &g, index); err != nil || m.valid() {
-				return p, err
-			}
+	err := p.check(region)
+	if _, ok := p.geometry(); !ok {
+		p, err = probeDOS1(region)
+	}
+	if _, corrupt := errors.AsType[*volume.CorruptError](err); corrupt || errors.Is(err, volume.ErrUnrecognised) {
+		if backup, backupErr := probeBackup(region); !errors.Is(backupErr, volume.ErrUnrecognised) {
+			return backup, backupErr
 		}
-		return parameters{}, volume.ErrUnrecognised
 	}
-	return probeDOS1(region)
+	return p, err
 }
 
-// isPartitioned reports whether sector 0 holds a table of partitions that lie further on.
-// Partitioning keeps the boot code, and with it an old parameter block. Even the old FAT survives,
-// in the gap before the first partition, so only the table can tell.
-func isPartitioned(boot *bootSector, hiddenSectors uint32, size int64) bool {
-	table, ok := boot.partitionTable()
-	if !ok {
-		return false
-	}
+// check fails unless the region holds a volume with these parameters.
+func (p parameters) check(region *disk.Region) error {
+	g, ok := p.geometry()
+	// One copy is enough: the other may be inactive or damaged.
 	found := false
-	for _, e := range table {
-		switch {
-		case e.status&^mbrActive != 0:
-			return false // code or text
-		case e.kind == 0 || e.sectors == 0:
-		case e.start == 0 || e.start == hiddenSectors:
-			return false // formatters add an entry for the volume itself, to please firmware
-		case int64(e.start)*minSectorSize < size:
-			found = true
+	for index := int64(0); ok && !found && index < p.fatCount; index++ {
+		m, err := tableMedia(region, &g, index)
+		if err != nil {
+			return err
+		}
+		found = m.valid()
+	}
+	switch {
+	case !found:
+		return volume.ErrUnrecognised
+	case p.version != 0:
+		return &volume.UnsupportedError{What: fmt.Sprintf("FAT32 version %d.%d", p.version>>8, p.version&0xFF)}
+	case p.isFAT32 && !g.Holds(p.rootCluster):
+		return &volume.CorruptError{Structure: "the boot sector", Problem: fmt.Sprintf("its root cluster, %d, is out of range", p.rootCluster)}
+	}
+	_, err := chooseTable(region, p, &g)
+	return err
+}
+
+// probeBackup looks for FAT32's copy of the boot sector, unless that has outlived a reformat.
+func probeBackup(region *disk.Region) (parameters, error) {
+	for size := int64(minSectorSize); size <= maxSectorSize && (backupSector+1)*size <= region.Present(); size *= 2 {
+		var boot bootSector
+		if _, err := region.ReadAt(boot[:], backupSector*size); err != nil {
+			return parameters{}, err
+		}
+		p := boot.parameters()
+		if p.isFAT32 && p.bytesPerSector == size && p.reservedSectors > backupSector && !probe.Occupied(region) {
+			p.isBackup = true
+			return p, p.check(region)
 		}
 	}
-	return found
+	return parameters{}, volume.ErrUnrecognised
 }
 
 // probeDOS1 has only the media byte to go by, so it wants that in both FATs.

@@ -159,6 +159,7 @@ func TestDOS1FloppyIsKnownByItsMediaByte(t *testing.T) {
 
 func TestFAT32HeaderFaultsAreNamed(t *testing.T) {
 	m := make32(t)
+	clear(m.data[6*sector:][:sector])
 	m.data[43] = 1
 	if _, err := m.tryOpen(); err == nil || err.Error() != "FAT32 version 1.0 is not supported" {
 		t.Errorf("got %v", err)

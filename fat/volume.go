@@ -2,7 +2,6 @@ package fat
 
 import (
 	"cmp"
-	"fmt"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
@@ -44,17 +43,11 @@ func open(region *disk.Region, options Options) (*tree.Volume, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := probe(region)
+	p, err := recognise(region)
 	if err != nil {
 		return nil, err
 	}
 	g, _ := p.geometry()
-	if p.version != 0 {
-		return nil, &volume.UnsupportedError{What: fmt.Sprintf("FAT32 version %d.%d", p.version>>8, p.version&0xFF)}
-	}
-	if p.isFAT32 && !g.Holds(p.rootCluster) {
-		return nil, &volume.CorruptError{Structure: "the boot sector", Problem: fmt.Sprintf("its root cluster, %d, is out of range", p.rootCluster)}
-	}
 	index, err := chooseTable(region, p, &g)
 	if err != nil {
 		return nil, err

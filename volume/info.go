@@ -67,6 +67,8 @@ const (
 	NeedsRecovery ConditionKind = "needs-recovery"
 	// CutOff means that the file system is larger than its partition or image.
 	CutOff ConditionKind = "cut-off"
+	// FromBackup means that the structure that describes the volume is damaged, and a copy is read.
+	FromBackup ConditionKind = "from-backup"
 	// Failed means that the image or its log could not be written.
 	Failed ConditionKind = "failed"
 	// ReadOnlyFeature means that the volume uses a feature that the engine can only read.

@@ -16,7 +16,6 @@ var volumeFormats = []struct {
 	{"BitLocker", at("-FVE-FS-", 3)},
 
 	{"NTFS", at("NTFS    ", 3)},
-	{"exFAT", at("EXFAT   ", 3)},
 	{"XFS", at("XFSB", 0)},
 	{"SquashFS", at("hsqs", 0)},
 	{"APFS", at("NXSB", 32)},

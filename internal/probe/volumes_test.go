@@ -29,7 +29,6 @@ func TestNameOfRealVolumes(t *testing.T) {
 		command string
 	}{
 		{"NTFS", 4, "mkntfs -q -F -f IMAGE"},
-		{"exFAT", 4, "mkfs.exfat IMAGE"},
 		{"XFS", 300, "mkfs.xfs -q IMAGE"},
 		{"btrfs", 16, "mkfs.btrfs -q --mixed IMAGE"},
 		{"ISO 9660", 0, "genisoimage -quiet -o IMAGE FOLDER"},

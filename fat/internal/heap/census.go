@@ -1,6 +1,10 @@
 package heap
 
-import "github.com/imgnfs/imgnfs/volume"
+import (
+	"cmp"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
 
 // Census finds the clusters whose owner is in doubt, before anything is written. A chain alone does
 // not show that it shares a cluster, nor a free mark that some file still leads to it.
@@ -60,8 +64,8 @@ func (n *Census) doubt(word uint32, mask uint64) {
 	space.used[word] |= mask
 }
 
-// GiveUp ends a census early. Every change is then refused, for the cause given.
-func (n *Census) GiveUp(cause error) { n.heap.space.refusal = cause }
+// Refuse makes every change fail, for the first cause given.
+func (h *Heap) Refuse(cause error) { h.space.refusal = cmp.Or(h.space.refusal, cause) }
 
 func (c *Chain) incomplete() error {
 	if c.damage != nil || !c.stream.Unsized && c.length < c.stream.Length {

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"sort"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -60,6 +61,17 @@ func (c *Chain) Shortfall() error {
 		return c.damage
 	}
 	return Damaged(c.stream.First, "it ends after %d clusters, too soon for the %d of its file", c.length, c.stream.Length)
+}
+
+// Ranges visits where a chain's clusters are on the disk.
+func (h *Heap) Ranges(c *Chain) iter.Seq[disk.Range] {
+	return func(yield func(disk.Range) bool) {
+		for s := range c.spans(0) {
+			if !yield(h.bytesOf(s)) {
+				return
+			}
+		}
+	}
 }
 
 // Footprint implements [memo.Sized].

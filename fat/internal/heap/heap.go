@@ -68,6 +68,7 @@ type Heap struct {
 	Table  Area
 	Copies []Area
 	// Bitmap is exFAT's record of the clusters in use. Without one, the FAT is the record.
+	// If it is empty, nothing is known to be free.
 	Bitmap *Chain
 	// Summarise, if set, is called after each change to the free space.
 	Summarise func(*disk.Tx) error

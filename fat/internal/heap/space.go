@@ -114,7 +114,9 @@ func (h *Heap) readMarks(fetch fetcher, s span, marks bitset, buffer *bytes.Buff
 		buffer.Grow(int(size))
 		return buffer.AvailableBuffer()[:size]
 	}
-	if h.Bitmap != nil {
+	if h.Bitmap != nil && h.Bitmap.length == 0 {
+		return false, nil
+	} else if h.Bitmap != nil {
 		raw := scratch(DivideUp(int64(s.count), wordBits) * 8)
 		if err := h.fetchChain(fetch, h.Bitmap, raw[:DivideUp(int64(s.count), 8)], int64(s.start-First)/8); IsMissing(err) {
 			return false, nil

@@ -20,6 +20,12 @@ func (v *Volume) Note(kind volume.ConditionKind, format string, args ...any) {
 	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: fmt.Sprintf(format, args...)})
 }
 
+// Disable notes damage that rules out every change, even a forced one.
+func (v *Volume) Disable(damage error) {
+	v.Note(volume.Damaged, "%v", damage)
+	v.heap.Refuse(damage)
+}
+
 // Writable takes over the journal whose region the volume reads.
 func (v *Volume) Writable(journal *disk.Journal, options volume.WriteOptions) (volume.Writable, error) {
 	if v.heap.Clusters > heap.MaxWritableClusters {
@@ -65,7 +71,7 @@ func (v *Volume) audit() error {
 		}
 	}
 	if a.faults >= maxFaults || v.heap.CheckSound(v.heap.Bitmap) != nil {
-		census.GiveUp(a.fault)
+		v.heap.Refuse(a.fault)
 	}
 	if a.fault != nil {
 		v.Note(volume.Damaged, "%v", a.fault)
@@ -77,7 +83,7 @@ func (a *auditor) goesOn() bool { return a.failure == nil && a.faults < maxFault
 
 // check reports whether there is no error.
 func (a *auditor) check(err error) bool {
-	if isDamage(err) {
+	if IsDamage(err) {
 		a.faults, a.fault = a.faults+1, cmp.Or(a.fault, err)
 	} else {
 		a.failure = cmp.Or(a.failure, err)
@@ -85,7 +91,8 @@ func (a *auditor) check(err error) bool {
 	return err == nil
 }
 
-func isDamage(err error) bool {
+// IsDamage tells what is wrong with the image from a read that may work next time.
+func IsDamage(err error) bool {
 	_, corrupt := errors.AsType[*volume.CorruptError](err)
 	return corrupt || heap.IsMissing(err)
 }

@@ -103,7 +103,6 @@ func (e *editor) makeRoom(f *folder, d *draft) error {
 	}
 	if had == 0 {
 		e.names.Drop(noID)
-		delete(f.self.parent.subdirectories, noID)
 		f.id = directoryID(f.self.First)
 		e.settle(f.self.parent, f.self.at.slot, f.id)
 	}

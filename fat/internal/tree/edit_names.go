@@ -143,6 +143,10 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 	if err != nil {
 		return err
 	}
+	// The cache may have loaded a second copy between the two.
+	if parent := to.self.parent; parent != nil && parent.id == from.id {
+		to.self.parent = from.directory
+	}
 	n, err := e.tenant(from, fromName)
 	if err == nil {
 		err = e.move(&n, from, to, toName)

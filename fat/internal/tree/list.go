@@ -70,7 +70,7 @@ func (v *Volume) complete(out *volume.Entry, d *directory, s slot, detail volume
 		out.Attr, out.AttrErr = v.attr(&n)
 	case detail == volume.WithAttrs:
 		out.AttrErr = err
-	case !isDamage(err):
+	case !IsDamage(err):
 		return err
 	}
 	return nil

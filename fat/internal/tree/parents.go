@@ -75,7 +75,7 @@ func (v *Volume) searchFor(wanted directoryID) error {
 	p.searching.Lock()
 	defer p.searching.Unlock()
 	for id := p.next(wanted); id != noID; id = p.next(wanted) {
-		if err := v.explore(id); err != nil && !errors.Is(err, errDetached) && !isDamage(err) {
+		if err := v.explore(id); err != nil && !errors.Is(err, errDetached) && !IsDamage(err) {
 			return err
 		}
 		p.explored()
