@@ -17,7 +17,7 @@ type pacer struct {
 	taken   atomic.Int64
 }
 
-func (p *pacer) init(config Config) {
+func (p *pacer) setPace(config Config) {
 	p.rate, p.duration, p.begun = config.Rate, config.Duration, make(chan struct{})
 }
 

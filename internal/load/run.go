@@ -58,7 +58,7 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 		return nil, err
 	}
 	r := &run{config: config, tally: newTally(), salt: stamp(rand.Uint64() &^ 1)}
-	r.pacer.init(config)
+	r.setPace(config)
 	r.network = wire.NewNetwork(r.settings())
 	defer context.AfterFunc(ctx, func() { r.network.Hurry(hurriedPatience) })()
 
@@ -66,7 +66,10 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 	if err != nil {
 		return nil, r.finish(err)
 	}
-	err = r.work(ctx, slots)
+	if err = r.work(ctx, slots); err == nil {
+		// A run that only reads would not have seen a new verifier.
+		err = r.probe()
+	}
 	report := r.report(ctx.Err() != nil)
 	if err == nil && report.Operations == 0 {
 		err = cmp.Or(ctx.Err(), errors.New("no operation was made; give a longer --duration"))

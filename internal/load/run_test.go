@@ -38,7 +38,7 @@ func TestEachSlotsOperationsFollowFromTheSeed(t *testing.T) {
 			if parts := strings.SplitN(c.Path, "/", 4); inRound(c) && made(c) && c.Copy == 0 {
 				line := fmt.Sprint(c.Procedure, parts[3])
 				if c.Procedure == nfs.NFSProcedureRead || changesData(c.Procedure) {
-					line += fmt.Sprint(c.Args[:min(len(c.Args), 20)])
+					line += fmt.Sprintf("%x", c.Args[:min(len(c.Args), 20)])
 				}
 				calls[parts[2]] = append(calls[parts[2]], line)
 			}
