@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/metrics"
@@ -54,10 +55,18 @@ type Config struct {
 	// ReplyCache is the number of replies to keep, so that a change that is sent twice is made once.
 	// Zero means [DefaultReplyCache], and a negative number none. Only the native core has the cache.
 	ReplyCache int
+	// LockDir keeps the list of clients that hold locks, so that they can reclaim them after a restart.
+	// Nothing is written until a client locks. Without it, locks are granted and end with the server.
+	LockDir string
+	// Grace is how long new locks wait after a restart, if any were held. Zero means [DefaultGrace].
+	Grace time.Duration
 	// Metrics, if set, counts calls and connections.
 	Metrics *metrics.Metrics
 	// Logger is told of refused clients and failed calls. Nil means slog's default.
 	Logger *slog.Logger
+
+	// clientPortmapPort lets tests play a client without port 111.
+	clientPortmapPort uint16
 }
 
 // Check finds the faults that [Start] would, short of opening a socket.
@@ -81,6 +90,8 @@ func (c Config) plan(ctx context.Context) (p plan, err error) {
 		err = errors.New("the configuration has no exports")
 	case len(c.Allow)+len(c.ExportRules) == 0 && slices.ContainsFunc(p.hosts, func(h host) bool { return !h.addr.IsLoopback() }):
 		err = ErrNeedsRules
+	case c.Grace < 0:
+		err = errors.New("the grace period cannot be negative")
 	case c.Core != "" && c.Core != Native && c.Core != GoNFS:
 		err = fmt.Errorf("there is no core %q; use %s or %s", c.Core, Native, GoNFS)
 	default:

@@ -1,6 +1,6 @@
 // Package server serves an [adapter.Exports] over NFS versions 2 and 3.
 //
-// NFS and MOUNT share one port, on TCP and UDP. Every call is checked against the client's address:
+// NFS, MOUNT and the lock protocols share one port, on TCP and UDP. Every call is checked against the client's address:
 // with no rules only this host is served, and rules are needed to listen beyond loopback. The calls
 // of one connection run concurrently, and may be answered in any order.
 package server
@@ -21,20 +21,25 @@ import (
 	"github.com/imgnfs/imgnfs/server/internal/nfs2"
 	"github.com/imgnfs/imgnfs/server/internal/nfs3"
 	"github.com/imgnfs/imgnfs/server/internal/nfsproc"
+	"github.com/imgnfs/imgnfs/server/internal/nlm"
+	"github.com/imgnfs/imgnfs/server/internal/nsm"
+	"github.com/imgnfs/imgnfs/server/internal/portmap"
 	"github.com/imgnfs/imgnfs/server/internal/replycache"
 )
 
 // Server is a running server.
 type Server struct {
-	config Config
-	gate   *gate.Gate
-	addrs  []netip.AddrPort
-	calls  *rpc.Server
-	mounts mount.Table
+	config  Config
+	gate    *gate.Gate
+	addrs   []netip.AddrPort
+	calls   *rpc.Server
+	mounts  mount.Table
+	monitor *nsm.Monitor
+	guests  portmap.Guests
 
-	// portmapErr is why clients cannot look the server up; unpublish undoes the opposite.
-	portmapErr error
-	unpublish  func(context.Context) error
+	// These say why clients cannot look the server up; unpublish undoes the opposite.
+	portmapErr, lockErr error
+	unpublish           func(context.Context) error
 }
 
 // Start opens the sockets and serves in the background until [Server.Shutdown].
@@ -49,19 +54,22 @@ func Start(config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.addrs = sockets.addrs()
+	s.addrs, s.monitor = sockets.addrs(), s.newMonitor(plan)
 
 	backend := nfsproc.Backend{Exports: config.Exports, Gate: s.gate, Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache))}
 	transport := s.transport(append(mount.Services(config.Exports, s.gate, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))
 	if config.Core == GoNFS {
 		transport.Divert = newGoNFS(config.Exports, s.gate).serve
+	} else {
+		transport.Services = slices.Concat(transport.Services, nlm.Services(s.monitor, backend.Replies), []rpc.Service{s.monitor.Service()})
 	}
 	s.calls = sockets.serve(transport)
 	if config.Metrics != nil {
 		config.Metrics.WatchConnections(s.calls.Connections)
 		config.Metrics.WatchReplyCache(backend.Replies.Stats)
 	}
-	s.portmapErr = s.publish(plan.hosts, transport.Services)
+	s.publish(plan.hosts, transport.Services)
+	s.monitor.Start()
 	return s, nil
 }
 
@@ -80,7 +88,8 @@ func (s *Server) transport(services []rpc.Service) rpc.Config {
 }
 
 // SetRules replaces [Config.Allow] and [Config.ExportRules] in one step. The new rules hold from the
-// next call on, also on open connections. After an error the old ones stay.
+// next call on, also on open connections. A client that loses an export loses its locks there.
+// After an error the old rules stay.
 func (s *Server) SetRules(ctx context.Context, allow []access.Rule, byExport map[string][]access.Rule) error {
 	config := s.config
 	config.Allow, config.ExportRules = allow, byExport
@@ -89,6 +98,7 @@ func (s *Server) SetRules(ctx context.Context, allow []access.Rule, byExport map
 		return err
 	}
 	s.gate.Replace(rules)
+	s.releaseStrangers()
 	return nil
 }
 
@@ -102,5 +112,8 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	if s.unpublish != nil {
 		err = s.unpublish(ctx)
 	}
-	return errors.Join(err, s.calls.Shutdown(ctx))
+	s.monitor.Tasks.Stop()
+	err = errors.Join(err, s.calls.Shutdown(ctx))
+	s.monitor.Close()
+	return err
 }

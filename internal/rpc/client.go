@@ -38,13 +38,11 @@ func NewClient(conn net.Conn, timeout time.Duration) *Client {
 // Close closes the connection.
 func (c *Client) Close() error { return c.conn.Close() }
 
-// Call runs a procedure and returns a decoder at its results. After [ErrProgramMismatch], the
-// decoder is at the range of versions.
-func (c *Client) Call(program Program, version Version, procedure uint32, args []byte) (*xdr.Decoder, error) {
-	xid := c.XID
-	c.XID++
+// Send makes a call without waiting for a reply.
+func (c *Client) Send(program Program, version Version, procedure uint32, args []byte) error {
 	var e xdr.Encoder
-	e.Uint32(0, uint32(xid), messageCall, rpcVersion, uint32(program), uint32(version), procedure)
+	e.Uint32(0, uint32(c.XID), messageCall, rpcVersion, uint32(program), uint32(version), procedure)
+	c.XID++
 	c.Credential.encode(&e)
 	e.Fixed(args)
 	message := sealRecord(e.Bytes())
@@ -52,9 +50,17 @@ func (c *Client) Call(program Program, version Version, procedure uint32, args [
 		message = message[markSize:]
 	}
 	if err := c.conn.SetDeadline(time.Now().Add(c.timeout)); err != nil {
-		return nil, err
+		return err
 	}
-	if _, err := c.conn.Write(message); err != nil {
+	_, err := c.conn.Write(message)
+	return err
+}
+
+// Call runs a procedure and returns a decoder at its results. After [ErrProgramMismatch], the
+// decoder is at the range of versions.
+func (c *Client) Call(program Program, version Version, procedure uint32, args []byte) (*xdr.Decoder, error) {
+	xid := c.XID
+	if err := c.Send(program, version, procedure, args); err != nil {
 		return nil, err
 	}
 	for {

@@ -11,12 +11,14 @@ type Program uint32
 
 // The programs that this project speaks.
 const (
-	Portmapper Program = 100000
-	NFS        Program = 100003
-	Mount      Program = 100005
+	Portmapper    Program = 100000
+	NFS           Program = 100003
+	Mount         Program = 100005
+	LockManager   Program = 100021
+	StatusMonitor Program = 100024
 )
 
-var programNames = map[Program]string{Portmapper: "portmap", NFS: "nfs", Mount: "mount"}
+var programNames = map[Program]string{Portmapper: "portmap", NFS: "nfs", Mount: "mount", LockManager: "nlm", StatusMonitor: "nsm"}
 
 func (p Program) String() string {
 	if name, ok := programNames[p]; ok {

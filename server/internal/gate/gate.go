@@ -29,12 +29,12 @@ type Gate struct {
 	exports     *adapter.Exports
 	rules       atomic.Pointer[Rules]
 	servingUser int
-	refusals    *refusalLog
+	log         *clientLog
 }
 
 // New makes a gate.
 func New(exports *adapter.Exports, rules Rules, logger *slog.Logger) *Gate {
-	g := &Gate{exports: exports, servingUser: os.Geteuid(), refusals: newRefusalLog(logger)}
+	g := &Gate{exports: exports, servingUser: os.Geteuid(), log: newClientLog(logger)}
 	g.Replace(rules)
 	return g
 }
@@ -86,9 +86,16 @@ func (g *Gate) find(address netip.Addr, export string, fit func(*access.Rule) bo
 
 // Peek is [Gate.Admit] without the log.
 func (g *Gate) Peek(peer *rpc.Peer, export string) *access.Rule {
-	return g.find(peer.Addr.Addr(), export, func(rule *access.Rule) bool {
-		return rule.Insecure || peer.Addr.Port() < firstUserPort || isLocal(rule) && g.IsOperator(peer)
-	})
+	return g.find(peer.Addr.Addr(), export, func(rule *access.Rule) bool { return g.trustsPort(rule, peer) })
+}
+
+func (g *Gate) trustsPort(rule *access.Rule, peer *rpc.Peer) bool {
+	return rule.Insecure || peer.Addr.Port() < firstUserPort || isLocal(rule) && g.IsOperator(peer)
+}
+
+// SpeaksForHost reports whether a client's port is trusted by every export that the client may use.
+func (g *Gate) SpeaksForHost(peer *rpc.Peer) bool {
+	return g.find(peer.Addr.Addr(), AnyExport, func(rule *access.Rule) bool { return !g.trustsPort(rule, peer) }) == nil
 }
 
 // Admit returns the rule under which a peer may reach an export's files, or nil.
@@ -104,12 +111,12 @@ func (g *Gate) Admit(peer *rpc.Peer, export string) *access.Rule {
 	case g.find(address, export, isLocal) != nil:
 		cause = "its socket belongs to neither root nor the serving user"
 	}
-	g.refusals.note(address, cause, g.rules.Load().remedy(export, fmt.Sprintf("%v(insecure)", address.WithZone(""))))
+	g.noteRefusal(address, cause, g.rules.Load().remedy(export, fmt.Sprintf("%v(insecure)", address.WithZone(""))))
 	return nil
 }
 
 func (g *Gate) noteStranger(address netip.Addr, export string) {
-	g.refusals.note(address, "it is not on the allow list", g.rules.Load().remedy(export, address.WithZone("").String()))
+	g.noteRefusal(address, "it is not on the allow list", g.rules.Load().remedy(export, address.WithZone("").String()))
 }
 
 // IsOperator reports whether a peer is root or the serving user on this host. Where the system does

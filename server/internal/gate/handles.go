@@ -15,8 +15,8 @@ func NameIn(path string) string {
 
 // ExportOf names the export that a handle is of, or returns [AnyExport].
 func (g *Gate) ExportOf(handle []byte) string {
-	if node, err := g.exports.Resolve(handle); err == nil {
-		return NameIn(node.Export().Path())
+	if x := g.exports.Holder(handle); x != nil {
+		return NameIn(x.Path())
 	}
 	return AnyExport
 }

@@ -7,33 +7,44 @@ import (
 	"time"
 )
 
-// Within each period, a client is logged once, and only so many clients are.
+// Within each period, a message is logged once for a client, and only so many lines are.
 const (
-	refusalPeriod     = time.Minute
-	refusalsPerPeriod = 20
+	logPeriod      = time.Minute
+	linesPerPeriod = 20
 )
 
-type refusalLog struct {
+type clientLog struct {
 	logger *slog.Logger
 
 	mu      sync.Mutex // guards all below
 	started time.Time
-	logged  map[netip.Addr]bool
+	logged  map[topic]bool
 }
 
-func newRefusalLog(logger *slog.Logger) *refusalLog {
-	return &refusalLog{logger: logger, logged: make(map[netip.Addr]bool)}
+type topic struct {
+	client  netip.Addr
+	message string
 }
 
-func (l *refusalLog) note(client netip.Addr, cause, admitWith string) {
+func newClientLog(logger *slog.Logger) *clientLog {
+	return &clientLog{logger: logger, logged: make(map[topic]bool)}
+}
+
+// Warn logs something that a client could cause any number of times.
+func (g *Gate) Warn(client netip.Addr, message string, details ...any) {
+	l := g.log
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if time.Since(l.started) > refusalPeriod {
+	if time.Since(l.started) > logPeriod {
 		l.started = time.Now()
 		clear(l.logged)
 	}
-	if !l.logged[client] && len(l.logged) < refusalsPerPeriod {
-		l.logged[client] = true
-		l.logger.Warn("refused a client", "client", client, "cause", cause, "admit_with", admitWith)
+	if about := (topic{client, message}); !l.logged[about] && len(l.logged) < linesPerPeriod {
+		l.logged[about] = true
+		l.logger.With("client", client).Warn(message, details...)
 	}
+}
+
+func (g *Gate) noteRefusal(client netip.Addr, cause, admitWith string) {
+	g.Warn(client, "refused a client", "cause", cause, "admit_with", admitWith)
 }

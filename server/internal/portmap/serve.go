@@ -13,8 +13,8 @@ type portmapper struct {
 }
 
 // Services returns versions 2, 3 and 4 of a portmapper that knows the mappings.
-func Services(own []Mapping, mayRegister func(*rpc.Peer) bool) []rpc.Service {
-	p := &portmapper{table: table{own: own}, mayRegister: mayRegister}
+func Services(own []Mapping, guests *Guests, mayRegister func(*rpc.Peer) bool) []rpc.Service {
+	p := &portmapper{table: table{own, guests}, mayRegister: mayRegister}
 	// Forwarding calls would hide their sender and amplify floods. A failed CALLIT gets no reply.
 	callIt := rpc.Procedure{Name: "callit", Serve: func(*rpc.Call) (rpc.Outcome, error) { return rpc.Ignored, nil }}
 	v2 := []rpc.Procedure{

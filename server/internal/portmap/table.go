@@ -10,41 +10,62 @@ import (
 // maxGuests bounds what other programs on this host may register.
 const maxGuests = 128
 
-// table holds the server's own mappings, which nobody can change, and those of local programs. The
-// kernel's lock manager and rpc.statd need to register before a local mount works.
-type table struct {
-	own []Mapping
+// Guests are the mappings of other programs on this host. The zero value is empty.
+type Guests struct {
+	mu       sync.Mutex // guards mappings
+	mappings []Mapping
+}
 
-	mu     sync.Mutex // guards guests
-	guests []Mapping
+// Port finds a guest, also one that a program of the server's own hides from clients.
+func (g *Guests) Port(want Mapping) (uint16, bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if i := slices.IndexFunc(g.mappings, want.sameService); i >= 0 {
+		return g.mappings[i].Addr.Port(), true
+	}
+	return 0, false
+}
+
+// table holds the server's own mappings, which nobody can change, and its guests'.
+type table struct {
+	own    []Mapping
+	guests *Guests
+}
+
+func (t *table) owns(m Mapping) bool {
+	return slices.ContainsFunc(t.own, func(own Mapping) bool { return own.Program == m.Program })
 }
 
 func (t *table) list() []Mapping {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return slices.Concat(t.own, t.guests)
+	t.guests.mu.Lock()
+	defer t.guests.mu.Unlock()
+	return slices.Concat(t.own, slices.DeleteFunc(slices.Clone(t.guests.mappings), t.owns))
 }
 
+// set takes a lock manager and a status monitor even though the server's own hide them: Linux
+// refuses to mount unless its lock manager can register.
 func (t *table) set(m Mapping) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if m.Transport == "" || !m.Addr.IsValid() || len(t.guests) == maxGuests || slices.ContainsFunc(t.guests, m.sameService) ||
-		slices.ContainsFunc(t.own, func(own Mapping) bool { return own.Program == m.Program }) {
+	g := t.guests
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if m.Transport == "" || !m.Addr.IsValid() || len(g.mappings) == maxGuests || slices.ContainsFunc(g.mappings, m.sameService) ||
+		t.owns(m) && m.Program != rpc.LockManager && m.Program != rpc.StatusMonitor {
 		return false
 	}
-	t.guests = append(t.guests, m)
+	g.mappings = append(g.mappings, m)
 	return true
 }
 
 // unset removes a version on one network, or on all if netID is empty.
 func (t *table) unset(program rpc.Program, version rpc.Version, netID string) bool {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	before := len(t.guests)
-	t.guests = slices.DeleteFunc(t.guests, func(m Mapping) bool {
+	g := t.guests
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	before := len(g.mappings)
+	g.mappings = slices.DeleteFunc(g.mappings, func(m Mapping) bool {
 		return m.Program == program && m.Version == version && (netID == "" || m.netID() == netID)
 	})
-	return len(t.guests) < before
+	return len(g.mappings) < before
 }
 
 // find prefers the version asked for. Any other tells the client, by PROG_MISMATCH, which there are.
