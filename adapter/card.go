@@ -10,14 +10,18 @@ func openCard(slot *disk.Slot, options Options) (*Image, *disk.Card, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	// A card with no table is watched at its start alone, and a failed read fails the survey too.
+	// A read that fails here fails the survey too.
+	_ = card.Watch(max(options.Offset, 0))
 	if table, err := mbr.Read(card, card.SectorSize()); err == nil {
 		for _, p := range table.Partitions {
 			_ = card.Watch(p.Start)
 		}
 	}
 	options.Writable = options.Writable && !card.WriteProtected()
-	image, err := OpenSource(Source{Device: card, Closer: card, Path: slot.Path, SectorSize: card.SectorSize(), IsDevice: true}, options)
+	image, err := OpenSource(Source{
+		Device: card, Closer: card, Path: slot.Path, SectorSize: card.SectorSize(), IsDevice: true,
+		layers: Layers{Files: []string{slot.Path}},
+	}, options)
 	return image, card, err
 }
 

@@ -46,6 +46,12 @@ type Options struct {
 	Container container.Options
 	// CheckProgress is told how much of an overlay's base has been hashed. It may be nil.
 	CheckProgress func(done, total int64)
+
+	// Removable treats a file as a device's card: one that may be missing, replaced or overwritten.
+	Removable bool
+
+	// reader keeps apart the handles of two copies of a card that are in two readers.
+	reader string
 }
 
 // Image is an open disk image or device.

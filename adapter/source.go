@@ -66,6 +66,10 @@ func Open(path string, options Options) (*Image, error) {
 // OpenContext is [Open] with a context that can stop an unpack, or the check of an overlay's base.
 func OpenContext(ctx context.Context, path string, options Options) (*Image, error) {
 	options = options.withDefaults()
+	if options.followsCards(path) {
+		image, _, err := openCard(&disk.Slot{Path: path}, options)
+		return image, err
+	}
 	source, err := openLayers(ctx, path, options)
 	if err != nil {
 		return nil, err

@@ -27,11 +27,11 @@ func (e *StateError) Unwrap() error { return e.Err }
 func (m *Image) stateFolder(path string) (string, error) {
 	dir := m.options.StateDir
 	if m.source.IsDevice {
+		var err error
 		if dir == "" {
-			home, err := stateHome()
-			return filepath.Join(home, "imgnfs", "devices"), err
+			dir, err = DefaultStateDir()
 		}
-		return filepath.Join(dir, "devices"), nil
+		return filepath.Join(dir, "devices"), err
 	}
 	path, err := filepath.Abs(path)
 	if err == nil {
@@ -44,12 +44,16 @@ func (m *Image) stateFolder(path string) (string, error) {
 	return filepath.Join(dir, fmt.Sprintf("%.64s-%x", filepath.Base(path), digest[:8])), err
 }
 
-func stateHome() (string, error) {
+// DefaultStateDir is this user's folder for what cannot be kept beside an image.
+func DefaultStateDir() (string, error) {
 	if dir := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(dir) {
-		return dir, nil
+		return filepath.Join(dir, "imgnfs"), nil
 	}
 	home, err := os.UserHomeDir()
-	return filepath.Join(home, ".local", "state"), err
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(home, ".local", "state", "imgnfs"), nil
 }
 
 // checkUsable finds out now what a client would otherwise be the first to learn.
@@ -87,8 +91,12 @@ func (m *Image) openJournal(p *Partition, path string) {
 	if m.source.IsDevice || m.Offset != 0 {
 		name = fmt.Sprintf("%d+%d", p.Start, p.Size)
 	}
+	if serial := m.serial(); serial != "" {
+		name += "@" + serial
+	}
 	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
-		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable, Removable: m.source.IsDevice, Logger: logger,
+		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable, Logger: logger,
+		Removable: m.source.IsDevice, Reader: m.options.reader,
 	})
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:

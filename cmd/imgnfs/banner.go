@@ -3,107 +3,91 @@ package main
 import (
 	"fmt"
 	"io"
-	"os"
-	"regexp"
 	"runtime"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/printable"
+	"github.com/imgnfs/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/server"
 )
 
 // banner is what serve prints once it is ready.
 type banner struct {
-	out     io.Writer
-	server  *server.Server
-	core    server.Core
-	metrics string
+	endpoint report.Endpoint
+	server   *server.Server
+	core     server.Core
+	web      string
 }
 
-func (b banner) print(images []servedImage) {
+func (b banner) print(out io.Writer, drives []*adapter.Drive) {
 	// One write, so that whoever waits for the first line has them all.
 	var text strings.Builder
 	protocols := "NFS 2 and 3, TCP and UDP"
 	if b.core == server.GoNFS {
 		protocols = "NFS 3, TCP"
 	}
-	fmt.Fprintf(&text, "Serving on %v (%s)\n\n", b.server.Addrs()[0], protocols)
+	fmt.Fprintf(&text, "Serving on %v (%s)\n\n", b.endpoint.Addr, protocols)
+	printDrives(&text, drives)
 
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	for _, image := range images {
-		for _, p := range image.Partitions {
-			fmt.Fprintf(table, "  %s\t%s\n", image.exportPath(p), describePartition(p))
-		}
+	system := report.Linux
+	switch runtime.GOOS {
+	case "darwin":
+		system = report.MacOS
+	case "freebsd":
+		system = report.FreeBSD
 	}
-	_ = table.Flush()
-	for _, image := range images {
-		for _, note := range notesOn(image.path, image.Image) {
-			fmt.Fprintf(&text, "  /%s: %s\n", image.name, note)
-		}
-	}
-
 	text.WriteString("\nMount with:\n")
-	for _, image := range images {
-		fmt.Fprintf(&text, "  %s\n", b.mountCommand("/"+image.name))
+	for _, drive := range drives {
+		fmt.Fprintf(&text, "  %s\n", b.endpoint.Mount(system, "", "/"+drive.Name()).Command)
 	}
 	if err := b.server.PortmapErr(); err != nil {
-		fmt.Fprintf(&text, "\nWindows, U-Boot, klibc and showmount will not find this server: %v.\n", err)
+		fmt.Fprintf(&text, "\nWindows, U-Boot, klibc, showmount and lock clients will not find this server: %v.\n", err)
+	} else if err := b.server.LockErr(); err != nil {
+		fmt.Fprintf(&text, "\nLocks are not served: %v.\n", err)
 	}
 	if b.core == server.GoNFS {
 		text.WriteString("\nThe go-nfs core sees no user ids: all users of a client have the same rights.\n")
 	}
-	if b.metrics != "" {
-		fmt.Fprintf(&text, "\nMetrics: http://%s/metrics\n", b.metrics)
+	if b.web != "" {
+		fmt.Fprintf(&text, "\nStatus:  http://%s/\nMetrics: http://%[1]s/metrics\n", b.web)
 	}
-	fmt.Fprint(b.out, text.String())
+	fmt.Fprint(out, text.String())
 }
 
-func (s servedImage) exportPath(p adapter.Partition) string {
-	if s.HasFolder() {
-		return "/" + s.name + "/" + p.Folder()
+func printDrives(out io.Writer, drives []*adapter.Drive) {
+	var notes []string
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	for _, drive := range drives {
+		top, status := "/"+drive.Name(), drive.Status()
+		if status.Image == nil || status.WriteProtected {
+			notes = append(notes, fmt.Sprintf("%s: %s: %s", top, printable.Text(drive.Path()), report.Detail(status)))
+		}
+		if status.Image == nil {
+			continue
+		}
+		for _, p := range status.Image.Partitions {
+			path := top
+			if status.Image.HasFolder() {
+				path += "/" + p.Folder()
+			}
+			fmt.Fprintf(table, "  %s\t%s\n", path, describePartition(p))
+		}
+		for _, note := range report.Notes(drive.Path(), status.Image) {
+			notes = append(notes, top+": "+note)
+		}
 	}
-	return "/" + s.name
+	_ = table.Flush()
+	for _, note := range notes {
+		fmt.Fprintf(out, "  %s\n", note)
+	}
 }
 
 func describePartition(p adapter.Partition) string {
 	if p.Volume == nil {
-		return fmt.Sprintf("-\t%s\tnot served: %s", byteSize(p.Size), printable.Text(p.Err.Error()))
+		return fmt.Sprintf("-\t%s\tnot served: %s", printable.Size(p.Size), printable.Text(p.Err.Error()))
 	}
-	info, mode := p.Volume.Info(), "read-only"
-	if p.Writable() {
-		mode = "writable"
-	}
-	return fmt.Sprintf("%s\t%s\t%s\t%s", info.Format, byteSize(p.Size), mode, printable.Text(info.Label))
-}
-
-func (b banner) mountCommand(path string) string {
-	addr := b.server.Addrs()[0]
-	host := addr.Addr().String()
-	if name, err := os.Hostname(); err == nil && addr.Addr().IsUnspecified() {
-		host = name
-	} else if addr.Addr().Is6() {
-		host = "[" + host + "]"
-	}
-	options, mountPoint := "vers=3,nolock", "/mnt"
-	switch runtime.GOOS {
-	case "darwin":
-		options, mountPoint = "vers=3,locallocks,resvport", "/path/to/folder"
-	case "freebsd":
-		options = "nfsv3,nolockd"
-	}
-	if b.server.PortmapErr() != nil {
-		options += fmt.Sprintf(",tcp,port=%d,mountport=%[1]d", addr.Port())
-	}
-	return fmt.Sprintf("sudo mount -t nfs -o %s %s %s", options, shellQuote(host+":"+path), mountPoint)
-}
-
-var shellSafe = regexp.MustCompile(`^[\w./:@%+=,-]+$`)
-
-func shellQuote(word string) string {
-	if shellSafe.MatchString(word) {
-		return word
-	}
-	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	info := p.Volume.Info()
+	return fmt.Sprintf("%s\t%s\t%s\t%s", info.Format, printable.Size(p.Size), report.Access(p.Writable()), printable.Text(info.Label))
 }

@@ -48,10 +48,9 @@ func copyOut(command *cobra.Command, flags *imageFlags, sources []string, target
 		return fmt.Errorf("the target %q is not a folder; make it first", target)
 	}
 	return flags.inside(command, sources, func(tree *adapter.Filesystem, at location) error {
-		image, _ := os.Stat(at.image)
 		progress := newProgressLine(command.ErrOrStderr())
 		defer progress.clear()
-		err := transfer.Extraction{Tree: tree, Source: at.path, Target: target, Image: image, Observer: progress}.Run(command.Context())
+		err := transfer.Extraction{Tree: tree, Source: at.path, Target: target, Image: at.layers, Observer: progress}.Run(command.Context())
 		if errors.Is(err, transfer.ErrIncomplete) {
 			return fmt.Errorf("%v: %w; the rest is in %s", at, err, target)
 		}
@@ -69,11 +68,10 @@ func copyIn(command *cobra.Command, flags *imageFlags, sources []string, target 
 		if info, err := tree.Stat(at.path); len(sources) > 1 && (err != nil || !info.IsDir()) {
 			return fmt.Errorf("the target %q is not a folder; copy a folder there first", at)
 		}
-		image, _ := os.Stat(at.image)
 		progress := newProgressLine(command.ErrOrStderr())
 		defer progress.clear()
 		for _, source := range sources {
-			err := transfer.Insertion{Source: source, Tree: tree, Target: at.path, Image: image, Observer: progress}.Run(command.Context())
+			err := transfer.Insertion{Source: source, Tree: tree, Target: at.path, Image: at.layers, Observer: progress}.Run(command.Context())
 			if errors.Is(err, transfer.ErrIncomplete) {
 				result = fmt.Errorf("%w; the rest is in %v", err, at)
 			} else if err != nil {

@@ -9,10 +9,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/internal/demo"
+	"github.com/imgnfs/imgnfs/server"
 )
 
 func demoCommand() *cobra.Command {
-	flags := serveFlags{writable: true, imageFlags: imageFlags{timeZone: "Local"}}
+	flags := serveFlags{writable: true, transient: true, grace: server.DefaultGrace, imageFlags: imageFlags{timeZone: "Local"}}
 	command := &cobra.Command{
 		Use:   "demo [flags]",
 		Short: "Serve a built-in, writable sample disk as /demo",

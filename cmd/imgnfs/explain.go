@@ -12,12 +12,13 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 // formatsServed ends a message about what is not.
-const formatsServed = "imgnfs reads images of FAT12/16/32 and ext2/3/4"
+const formatsServed = "imgnfs reads images of FAT12/16/32, exFAT and ext2/3/4"
 
 // cause drops the operation and the path, which the caller words itself.
 func cause(err error) error {
@@ -62,6 +63,15 @@ func explainImage(path string, err error) error {
 	return fmt.Errorf("%s: %w; %s", path, cause(err), remedy)
 }
 
+// explainClose adds the remedy to a failure to make the last changes durable.
+func explainClose(path string, err error) error {
+	if err == nil {
+		return nil
+	}
+	first, _, _ := strings.Cut(err.Error(), "\n")
+	return fmt.Errorf("%s: %s; once that is put right, open it for writing again, and its log will make it whole", path, first)
+}
+
 // partitionAt returns the partition that a location is in, if any.
 func partitionAt(image *adapter.Image, at location) *adapter.Partition {
 	first, _, _ := strings.Cut(strings.TrimLeft(at.path, "/"), "/")
@@ -82,7 +92,7 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	case p != nil && p.Err != nil:
 		return fmt.Errorf("%v: %s: %w; %s", at, p.Folder(), p.Err, formatsServed)
 	case p != nil && errors.Is(err, volume.ErrReadOnly):
-		return fmt.Errorf("%v: %s", at, strings.Join(whyLayersReadOnly(at.image, image, *p), "; "))
+		return fmt.Errorf("%v: %s", at, strings.Join(report.WhyReadOnly(at.image, image, *p), "; "))
 	case p == nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, volume.ErrReadOnly)):
 		return fmt.Errorf("%v: no such partition; paths in this image start with /p1 or the like, which 'imgnfs info' lists", at)
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, volume.ErrIsDir), errors.Is(err, volume.ErrNotDir):

@@ -8,13 +8,13 @@ import (
 	"log/slog"
 	"os"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
+	"github.com/imgnfs/imgnfs/server/exportsfile"
 )
 
 // imageFlags are those of every command that opens an image.
@@ -56,32 +56,14 @@ func (f *imageFlags) options(stderr io.Writer) (adapter.Options, error) {
 		return options, fmt.Errorf("--codepage: %w", err)
 	}
 	var err error
-	options.Location, err = parseTimeZone(f.timeZone)
-	return options, err
-}
-
-func parseTimeZone(text string) (*time.Location, error) {
-	for _, layout := range []string{"-07:00", "-0700", "-07"} {
-		if sample, err := time.Parse(layout, text); err == nil {
-			_, offset := sample.Zone()
-			return time.FixedZone(text, offset), nil
-		}
+	if options.Location, err = exportsfile.ParseTimeZone(f.timeZone); err != nil {
+		return options, fmt.Errorf("--timezone: %w", err)
 	}
-	zone, err := time.LoadLocation(text)
-	if err != nil {
-		return nil, fmt.Errorf("--timezone: %q is not a time zone; use a name such as Europe/Berlin or UTC, or an offset such as +05:30", text)
-	}
-	return zone, nil
+	return options, nil
 }
 
 // closeImage reports a failure to make the last changes durable.
-func closeImage(image *adapter.Image, path string) error {
-	if err := image.Close(); err != nil {
-		first, _, _ := strings.Cut(err.Error(), "\n")
-		return fmt.Errorf("%s: %s; once that is put right, open it for writing again, and its log will make it whole", path, first)
-	}
-	return nil
-}
+func closeImage(image *adapter.Image, path string) error { return explainClose(path, image.Close()) }
 
 func openImage(command *cobra.Command, path string, options adapter.Options) (*adapter.Image, error) {
 	progress := watchOpening(command.ErrOrStderr(), path, &options)
@@ -96,6 +78,8 @@ func openImage(command *cobra.Command, path string, options adapter.Options) (*a
 // location is a place in an image.
 type location struct {
 	image, path string
+	// layers is set once the image is open.
+	layers adapter.Layers
 }
 
 func (l location) String() string { return l.image + ":" + l.path }
@@ -111,9 +95,9 @@ func parseLocation(text string) location {
 		}
 	}
 	if split < 0 || split == len(text) {
-		return location{text, "/"}
+		return location{image: text, path: "/"}
 	}
-	return location{text[:split], "/" + strings.TrimLeft(text[split+1:], "/")}
+	return location{image: text[:split], path: "/" + strings.TrimLeft(text[split+1:], "/")}
 }
 
 func isImage(path string) bool {
@@ -170,6 +154,7 @@ func lookInside(command *cobra.Command, at location, options adapter.Options, wo
 	if err != nil {
 		return explainImage(at.image, err)
 	}
+	at.layers = image.Layers
 	warnOfStaleContents(command.ErrOrStderr(), image, at)
 	return explainPath(image, at, work(tree, at))
 }

@@ -39,7 +39,10 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 		DisableSuggestions: true,
 	}
 	root.SetFlagErrorFunc(usageError)
-	root.AddCommand(serveCommand(), demoCommand(), infoCommand(), lsCommand(), catCommand(), cpCommand(), loadCommand(), flattenCommand(), cacheCommand(), versionCommand())
+	root.AddCommand(
+		serveCommand(), demoCommand(), statusCommand(), ejectCommand(), reloadCommand(),
+		infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), loadCommand(), versionCommand(),
+	)
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)

@@ -70,8 +70,8 @@ func TestABadImageGivesOneLineWithCauseAndRemedy(t *testing.T) {
 	for _, c := range []struct{ path, cause, remedy string }{
 		{filepath.Join(t.TempDir(), "gone\n.img"), `gone\n.img`, "check the path"},
 		{writeFile(t, "empty.img", nil), "it is empty", "download or copy finished"},
-		{writeFile(t, "tiny.img", []byte("x")), "no known file system", "FAT12/16/32 and ext2/3/4"},
-		{writeFile(t, "noise.img", testimage.Noise("", mib)), "no known file system", "FAT12/16/32 and ext2/3/4"},
+		{writeFile(t, "tiny.img", []byte("x")), "no known file system", "FAT12/16/32, exFAT and ext2/3/4"},
+		{writeFile(t, "noise.img", testimage.Noise("", mib)), "no known file system", "FAT12/16/32, exFAT and ext2/3/4"},
 		{writeFile(t, "disk.vhdx", []byte("vhdxfile")), "VHDX", "qemu-img convert"},
 		{t.TempDir(), "it is a folder", "give a disk image"},
 	} {
@@ -110,7 +110,7 @@ func TestBadArgumentsGiveOneLineWithCauseAndRemedy(t *testing.T) {
 		{"serv", "unknown command", "imgnfs --help"},
 		{"serve --nope CARD", "unknown flag", "imgnfs serve --help"},
 		{"serve --listen :0 CARD", "beyond loopback", "--allow"},
-		{"serve --allow lab CARD", "not a client", "192.168.1.0/24"},
+		{"serve --allow 10.0.0.300 CARD", "not a client", "192.168.1.0/24"},
 		{"serve --portmap on CARD", `no mode "on"`, "auto or off"},
 		{"serve --core go-nfs --allow ::1 CARD", "root_squash", "no_root_squash"},
 		{"serve --codepage 7 CARD", "--codepage", "850"},
@@ -198,7 +198,7 @@ func TestLsAndCat(t *testing.T) {
 }
 
 func TestHelpVersionAndCompletion(t *testing.T) {
-	for _, command := range []string{"serve", "info", "ls", "cat", "cp", "version"} {
+	for _, command := range []string{"serve", "demo", "status", "eject", "reload", "info", "ls", "cat", "cp", "version"} {
 		imgnfs(t, "help", command).expect(t, 0, "Examples:\n", "  imgnfs "+command)
 	}
 	imgnfs(t, "version").expect(t, 0, "imgnfs ", " go1.")

@@ -2,36 +2,30 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net"
-	"net/http"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
-	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/server/access"
-)
-
-const (
-	stopTimeout = 10 * time.Second
-	httpTimeout = 30 * time.Second
 )
 
 type serveFlags struct {
 	imageFlags
 	listen, portmap, metrics, core string
+	control, exports               string
 	allow                          []string
 	replyCache                     int
-	writable                       bool
+	grace                          time.Duration
+	writable, removable, check     bool
+	// transient is set for the demo, whose locks need not outlive it.
+	transient bool
 }
 
 func serveCommand() *cobra.Command {
@@ -42,40 +36,69 @@ func serveCommand() *cobra.Command {
 		Long: `Export images or devices over NFS versions 2 and 3, read-only unless --rw is given.
 
 An unpartitioned image is /NAME. A partitioned image or a device is /NAME/p1, /NAME/p2 and so on,
-and /NAME is a folder that holds them. NAME defaults to the file's name without its extensions.`,
+and /NAME is a folder that holds them. NAME defaults to the file's name without its extensions.
+A device is followed as cards come and go, and may be empty or unplugged at the start.`,
 		Example: `  # To this host only
   imgnfs serve raspios.img
 
   # Writable, to a network whose root users may act as root
-  imgnfs serve --rw --listen 0.0.0.0:2049 --allow '192.168.1.0/24(no_root_squash)' card=/dev/sdb`,
-		Args: needs("at least one image or device", 1, -1),
+  imgnfs serve --rw --listen 0.0.0.0:2049 --allow '192.168.1.0/24(no_root_squash)' card=/dev/sdb
+
+  # From a file that SIGHUP reloads, with a status page
+  imgnfs serve --listen 0.0.0.0:2049 --exports /etc/imgnfs/exports --metrics :9049`,
 		RunE: flags.serve,
 	}
 	flags.imageFlags.register(command)
 	flags.registerForce(command)
 	flags.registerNetwork(command)
-	command.Flags().BoolVar(&flags.writable, "rw", false, "open the images for writing")
+	set := command.Flags()
+	set.BoolVar(&flags.writable, "rw", false, "open the images for writing")
+	set.BoolVar(&flags.removable, "removable", false, "treat image files as cards, which may be missing or replaced")
+	set.StringVar(&flags.exports, "exports", "", "take images and their clients from a `file` in exports(5) syntax")
+	set.BoolVar(&flags.check, "check", false, "check the flags and the exports file, and exit")
+	set.DurationVar(&flags.grace, "grace", server.DefaultGrace, "how long clients have to reclaim their locks after a restart")
 	return command
 }
 
 func (f *serveFlags) registerNetwork(command *cobra.Command) {
 	set := command.Flags()
-	set.StringVar(&f.listen, "listen", server.DefaultAddress, "`address` for NFS and MOUNT, on TCP and UDP")
+	set.StringVar(&f.listen, "listen", server.DefaultAddress, "`address` for NFS, MOUNT and locks, on TCP and UDP")
 	set.StringArrayVar(&f.allow, "allow", nil, "admit a `CLIENT(options)` as in exports(5); repeatable, and needed beyond loopback")
 	set.StringVar(&f.portmap, "portmap", "auto", "`mode`: auto registers with rpcbind or serves port 111, off does neither")
-	set.StringVar(&f.metrics, "metrics", "", "`address` for HTTP: /metrics, /healthz and /readyz")
+	set.StringVar(&f.metrics, "metrics", "", "`address` for HTTP: the status page, /metrics, /healthz and /readyz")
+	set.StringVar(&f.control, "control", "", "`socket` for status, eject and reload, or off (default: one that they find by themselves)")
 	set.StringVar(&f.core, "core", string(server.Native), "protocol `engine`: native, or go-nfs (version 3 on TCP only)")
 	set.IntVar(&f.replyCache, "reply-cache", server.DefaultReplyCache, "`number` of replies kept so that a repeated change is made once; 0 turns that off")
 	completeWith(command, "portmap", "auto", "off")
 	completeWith(command, "core", string(server.Native), string(server.GoNFS))
 }
 
+// checkArguments refuses the flags that would silently do nothing.
+func (f *serveFlags) checkArguments(command *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return nil
+	}
+	if f.exports == "" {
+		return usageError(command, errors.New("serve takes at least one image or device, or --exports"))
+	}
+	for _, flag := range []string{"rw", "allow", "removable", "overlay", "offset", "member"} {
+		if command.Flags().Changed(flag) {
+			return fmt.Errorf("--%s is for images on the command line; an exports file has its own clients and options on each line", flag)
+		}
+	}
+	return nil
+}
+
 func (f *serveFlags) config() (server.Config, error) {
 	config := server.Config{
 		Exports: new(adapter.Exports), Address: f.listen, Core: server.Core(f.core), Portmap: f.portmap == "auto",
+		ReplyCache: cmp.Or(f.replyCache, -1), LockDir: f.lockDir(), Grace: f.grace,
 	}
-	if config.ReplyCache = cmp.Or(f.replyCache, -1); f.replyCache < 0 {
+	if f.replyCache < 0 {
 		return config, errors.New("--reply-cache cannot be negative; 0 turns it off")
+	}
+	if f.grace <= 0 {
+		return config, errors.New("--grace needs a time above zero, such as 45s")
 	}
 	if f.portmap != "auto" && f.portmap != "off" {
 		return config, fmt.Errorf("--portmap: there is no mode %q; use auto or off", f.portmap)
@@ -90,10 +113,22 @@ func (f *serveFlags) config() (server.Config, error) {
 	return config, nil
 }
 
-// servedImage is an image under its export's name.
-type servedImage struct {
-	*adapter.Image
+// lockDir is empty for a server that can only ever read, which writes nothing unless it is told where.
+func (f *serveFlags) lockDir() string {
+	dir := f.state
+	if dir == "" {
+		dir, _ = adapter.DefaultStateDir()
+	}
+	if dir == "" || f.transient || !f.writable && len(f.overlays) == 0 && f.exports == "" && f.state == "" {
+		return ""
+	}
+	return filepath.Join(dir, "locks")
+}
+
+// argument is an image on the command line.
+type argument struct {
 	name, path string
+	options    adapter.Options
 }
 
 // parseExport reads [NAME=]IMAGE. A file whose own name holds "=" wins.
@@ -106,83 +141,19 @@ func parseExport(arg string) (name, path string) {
 	return name, path
 }
 
-func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
-	options, err := f.options(command.ErrOrStderr())
-	if err != nil {
-		return err
+// arguments gives each image its options. An overlay makes it writable, unless --rw=false is given.
+func (f *serveFlags) arguments(command *cobra.Command, args []string, options adapter.Options) (images []argument, err error) {
+	images, names := make([]argument, len(args)), make([]string, len(args))
+	for i, arg := range args {
+		images[i].name, images[i].path = parseExport(arg)
+		names[i] = images[i].name
 	}
-	config, err := f.config()
-	if err != nil {
-		return err
-	}
-	config.Logger, options.Writable = options.Logger, f.writable
-	if f.metrics != "" {
-		config.Metrics = metrics.New(config.Exports, options.Cache)
-		web, err := serveHTTP(f.metrics, config.Metrics, options.Logger)
-		if err != nil {
-			return explainListen("--metrics", err)
+	for i := range images {
+		own := &images[i].options
+		if *own, err = f.forName(options, names[i], names); err != nil {
+			return nil, err
 		}
-		defer web.Close()
-		f.metrics = web.Addr
+		own.Writable, own.Removable = f.writable || own.Overlay != "" && !command.Flags().Changed("rw"), f.removable
 	}
-	var images []servedImage
-	for _, arg := range args {
-		name, path := parseExport(arg)
-		image, openErr := f.openExport(command, arg, args, options)
-		if openErr != nil {
-			return openErr
-		}
-		defer func() { err = cmp.Or(closeImage(image, path), err) }()
-		if err := config.Exports.Add(name, image); err != nil {
-			return explainImage(path, err)
-		}
-		images = append(images, servedImage{image, name, path})
-	}
-	return runServer(command.Context(), config, func(s *server.Server) {
-		banner{command.OutOrStdout(), s, config.Core, f.metrics}.print(images)
-	})
-}
-
-// runServer serves until the context ends.
-func runServer(ctx context.Context, config server.Config, started func(*server.Server)) error {
-	// go-nfs would print clients' names raw, and a line for each call that it does not know.
-	nfs.Log.SetLevel(nfs.FatalLevel)
-	s, err := server.Start(config)
-	if err != nil {
-		return explainListen("--listen", err)
-	}
-	setReady := func(ready bool) {
-		if config.Metrics != nil {
-			config.Metrics.SetReady(ready)
-		}
-	}
-	setReady(true)
-	started(s)
-	<-ctx.Done()
-	setReady(false)
-
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
-	defer cancel()
-	if err = s.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("stopped with calls unanswered after %v; their clients will send them again", stopTimeout)
-	}
-	return err
-}
-
-func serveHTTP(address string, m *metrics.Metrics, logger *slog.Logger) (*http.Server, error) {
-	listener, err := net.Listen("tcp", address)
-	if err != nil {
-		return nil, err
-	}
-	web := &http.Server{
-		Addr: listener.Addr().String(), Handler: m.Handler(),
-		ReadTimeout: httpTimeout, WriteTimeout: httpTimeout,
-		ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
-	}
-	go func() {
-		if err := web.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			logger.Error("metrics are no longer served", "error", err)
-		}
-	}()
-	return web, nil
+	return images, nil
 }

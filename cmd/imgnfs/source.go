@@ -107,23 +107,6 @@ func (f *imageFlags) optionsFor(command *cobra.Command, path string) (adapter.Op
 	return f.forPath(options, path, path)
 }
 
-// openExport opens one of serve's arguments. An overlay makes it writable, unless --rw=false is given.
-func (f *imageFlags) openExport(command *cobra.Command, arg string, args []string, options adapter.Options) (*adapter.Image, error) {
-	names := make([]string, len(args))
-	for i := range args {
-		names[i], _ = parseExport(args[i])
-	}
-	name, path := parseExport(arg)
-	options, err := f.forName(options, name, names)
-	if err != nil {
-		return nil, err
-	}
-	if options.Overlay != "" && !command.Flags().Changed("rw") {
-		options.Writable = true
-	}
-	return openImage(command, path, options)
-}
-
 // watchOpening has the slow steps of opening an image shown on a line, which the caller clears.
 func watchOpening(stderr io.Writer, path string, options *adapter.Options) *progressLine {
 	line := newProgressLine(stderr)

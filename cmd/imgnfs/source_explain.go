@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"slices"
 	"strings"
 
 	"github.com/imgnfs/imgnfs/adapter"
@@ -93,30 +92,4 @@ func overlayRemedy(err *adapter.OverlayError) string {
 		return "check its path; only serve, and cp into an image, make a new one"
 	}
 	return "check that its folder has room, and that this user may write there"
-}
-
-// whyLayersReadOnly is whyReadOnly with a repair that fits what lies over the image: no checker reads
-// a container, and none may touch an overlay's base.
-func whyLayersReadOnly(path string, image *adapter.Image, p adapter.Partition) []string {
-	const copyName = "flat.img"
-	layered := image.Overlay != nil || len(image.Containers) > 0
-	if !layered && image.Offset == 0 {
-		return whyReadOnly(path, image, p)
-	}
-	plain, checked := &adapter.Image{}, path
-	if image.Table != nil || image.Offset != 0 {
-		plain.Table = new(mbr.Table)
-	}
-	if layered {
-		checked = copyName
-	}
-	lines := whyReadOnly(checked, plain, p)
-	if at := slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, "repair it") }); at >= 0 && layered {
-		command := "imgnfs flatten "
-		if image.Overlay != nil {
-			command += "--overlay " + shellQuote(image.Overlay.Path) + " "
-		}
-		lines = slices.Insert(lines, at, "make a raw copy with: "+command+shellQuote(path)+" "+copyName)
-	}
-	return lines
 }

@@ -28,14 +28,14 @@ type Extraction struct {
 	// Target is on the host. As with cp, an existing folder receives the source under its own name,
 	// or its contents if Source ends in "/." or is the root.
 	Target string
-	// Image is the host's file behind Tree, which is never replaced.
-	Image    fs.FileInfo
+	// Image has the host's files behind Tree, which are never replaced.
+	Image    adapter.Layers
 	Observer Observer
 }
 
 type extractor struct {
 	survey
-	image fs.FileInfo
+	image ownFiles
 	root  *os.Root
 	// name is the top's place in root.
 	name string
@@ -66,7 +66,7 @@ func (x Extraction) Run(ctx context.Context) error {
 
 	e := &extractor{
 		survey: survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: map[adapter.Handle]bool{}},
-		image:  x.Image, root: root, name: name, buffer: make([]byte, chunkSize),
+		image:  filesOf(x.Image), root: root, name: name, buffer: make([]byte, chunkSize),
 		made: map[string]bool{}, folded: map[string]string{}, linked: map[adapter.Handle]string{},
 	}
 	e.add(ctx, item{".", info.(adapter.FileInfo)})
@@ -143,7 +143,7 @@ func (e *extractor) checkExisting(target string) (fs.FileInfo, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if os.SameFile(existing, e.image) {
+	if e.image.has(existing) {
 		return nil, errors.New("it would replace the image itself")
 	}
 	if other, err := e.root.Lstat(earlier); repeated && err == nil && os.SameFile(existing, other) {

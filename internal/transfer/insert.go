@@ -27,8 +27,8 @@ type Insertion struct {
 	Source string
 	Tree   *adapter.Filesystem
 	Target string
-	// Image is the host's file behind Tree, which is never copied into itself.
-	Image    fs.FileInfo
+	// Image has the host's files behind Tree, which are never copied into it.
+	Image    adapter.Layers
 	Observer Observer
 }
 
@@ -39,7 +39,7 @@ type hostItem struct {
 
 type inserter struct {
 	tally
-	image  fs.FileInfo
+	image  ownFiles
 	caller adapter.Caller
 	// dirs maps host directories to theirs in the image.
 	dirs map[string]adapter.Node
@@ -63,7 +63,7 @@ func (x Insertion) Run(ctx context.Context) error {
 		return err
 	}
 	n := &inserter{
-		tally: tally{observer: x.Observer}, image: x.Image, caller: adapter.Caller{Unstable: true},
+		tally: tally{observer: x.Observer}, image: filesOf(x.Image), caller: adapter.Caller{Unstable: true},
 		dirs: map[string]adapter.Node{}, written: map[adapter.Handle]bool{}, linked: map[uint64][]hostLink{},
 	}
 	items := n.survey(ctx, top)
@@ -135,7 +135,7 @@ func (n *inserter) write(ctx context.Context, dir adapter.Node, name string, it 
 	switch {
 	case !exists && !errors.Is(err, volume.ErrNotExist):
 		return err
-	case os.SameFile(it.info, n.image):
+	case n.image.has(it.info):
 		return errors.New("it is the image itself")
 	case exists && n.written[existing.Handle()]:
 		return errors.New("the volume cannot tell its name from that of another file in the copy")

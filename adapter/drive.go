@@ -1,0 +1,258 @@
+package adapter
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+)
+
+// DriveState says what a [Drive] holds. The values appear in JSON output.
+type DriveState string
+
+// The states of a drive.
+const (
+	// Opening means that a card is slow to answer its first reads.
+	Opening DriveState = "opening"
+	Serving DriveState = "serving"
+	// Empty is a reader with no card, and Unplugged a path with no reader.
+	Empty     DriveState = "empty"
+	Unplugged DriveState = "unplugged"
+	// Unusable means that there is a card, which cannot be served now.
+	Unusable DriveState = "unusable"
+	// Ejected means that the image or card has been released on request.
+	Ejected DriveState = "ejected"
+)
+
+// DriveStatus is a snapshot of a [Drive].
+type DriveStatus struct {
+	State DriveState
+	// Err is why the state is Unusable, or why what was Ejected is not whole.
+	Err error
+	// Image is set while Serving, and still belongs to the drive.
+	Image *Image
+	// Exports is what clients see now, the top one first.
+	Exports []*Export
+	// Writable repeats [Options.Writable]. WriteProtected is set for a card that is read-only despite it.
+	Writable, WriteProtected bool
+}
+
+// ErrNoCard means that there was nothing to eject, or to take back.
+var ErrNoCard = errors.New("there is no card in the reader")
+
+// startPatience is how long a hung card may hold up [Exports.Attach].
+const startPatience = 3 * time.Second
+
+// Drive keeps one name exporting what is at a path: an image file, or whichever card is in a reader.
+// Each has a goroutine of its own, so a card that hangs holds up no other.
+type Drive struct {
+	exports    *Exports
+	name, path string
+	options    Options
+	logger     *slog.Logger
+
+	status   atomic.Pointer[DriveStatus]
+	requests chan func()
+	stop     context.CancelFunc
+	// stopped is closed when the goroutine has ended, and closeErr is set.
+	stopped  chan struct{}
+	closeErr error
+
+	// reader is nil for an image file. It belongs to the goroutine.
+	reader *reader
+}
+
+// Attach opens an image file or a device, and exports it as [Exports.Add] does, until the drive is
+// closed. The context bounds only the opening.
+//
+// A device, or a path with [Options.Removable], is followed as cards come and go. It may be empty or
+// missing now. Handles for a card that has left are stale until that card is back, unchanged.
+func (e *Exports) Attach(ctx context.Context, name, path string, options Options) (*Drive, error) {
+	options = options.withDefaults()
+	options.reader = name
+	if err := options.CodePage.Check(); err != nil {
+		return nil, err
+	}
+	if err := e.reserve(name); err != nil {
+		return nil, err
+	}
+	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	d := &Drive{
+		exports: e, name: name, path: path, options: options, logger: options.Logger.With("export", "/"+name),
+		requests: make(chan func()), stop: stop, stopped: make(chan struct{}),
+	}
+	var patience <-chan time.Time
+	if options.followsCards(path) {
+		d.reader, patience = &reader{Drive: d, slot: disk.Slot{Path: path}}, time.After(startPatience)
+	}
+	d.show(DriveStatus{State: Opening})
+
+	started := make(chan error, 1)
+	go func() {
+		started <- d.start(ctx)
+		d.run(life)
+	}()
+	select {
+	case err := <-started:
+		if err != nil {
+			_ = d.Close(life)
+			return nil, err
+		}
+	case <-patience:
+	}
+	return d, nil
+}
+
+// Name is the export's, without a slash.
+func (d *Drive) Name() string { return d.name }
+
+// Path is that of the image or device.
+func (d *Drive) Path() string { return d.path }
+
+// Status never waits for the card.
+func (d *Drive) Status() DriveStatus { return *d.status.Load() }
+
+// Eject makes every change durable, and releases the image or card. It is safe to pull if there is no
+// error. The drive takes the next card that is put in, or this one again after [Drive.Reload].
+func (d *Drive) Eject(ctx context.Context) error {
+	return d.do(ctx, func() error {
+		if state := d.Status().State; state == Empty || state == Unplugged {
+			return ErrNoCard
+		}
+		return d.unload(Ejected)
+	})
+}
+
+// Reload undoes [Drive.Eject]. It leaves a drive that is serving as it is.
+func (d *Drive) Reload(ctx context.Context) error {
+	return d.do(ctx, func() error {
+		switch {
+		case d.Status().State == Serving:
+			return nil
+		case d.reader == nil:
+			return d.loadFile(ctx)
+		}
+		d.reader.load()
+		if status := d.Status(); status.State != Serving {
+			return cmp.Or(status.Err, ErrNoCard)
+		}
+		return nil
+	})
+}
+
+// Close ends the export and closes its image, as [Image.Close] does. If the context ends first, that
+// goes on in the background.
+func (d *Drive) Close(ctx context.Context) error {
+	d.stop()
+	select {
+	case <-d.stopped:
+		return d.closeErr
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// do runs work on the drive's goroutine.
+func (d *Drive) do(ctx context.Context, work func() error) error {
+	result := make(chan error, 1)
+	select {
+	case d.requests <- func() { result <- work() }:
+	case <-d.stopped:
+		return errors.New("it is no longer exported")
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (d *Drive) start(ctx context.Context) error {
+	if d.reader != nil {
+		return d.reader.start()
+	}
+	return d.loadFile(ctx)
+}
+
+func (d *Drive) run(life context.Context) {
+	var ticks <-chan time.Time
+	if d.reader != nil {
+		ticker := time.NewTicker(pollInterval)
+		defer ticker.Stop()
+		ticks = ticker.C
+	}
+	for {
+		select {
+		case work := <-d.requests:
+			work()
+		case <-ticks:
+			d.reader.poll()
+		case <-d.reader.removal():
+			d.reader.poll()
+		case <-life.Done():
+			d.closeErr = d.unload(Ejected)
+			d.exports.release(d.name)
+			close(d.stopped)
+			return
+		}
+	}
+}
+
+func (d *Drive) loadFile(ctx context.Context) error {
+	image, err := OpenContext(ctx, d.path, d.options)
+	if err != nil {
+		return err
+	}
+	return d.serve(image, false)
+}
+
+// serve takes over an image.
+func (d *Drive) serve(image *Image, writeProtected bool) error {
+	exports, err := image.exports("/" + d.name)
+	if err != nil {
+		_ = image.Close()
+		return err
+	}
+	d.show(DriveStatus{State: Serving, Image: image, Exports: exports, WriteProtected: writeProtected})
+	return nil
+}
+
+// unload takes the image from clients before it closes it.
+func (d *Drive) unload(next DriveState) error {
+	image := d.Status().Image
+	if image == nil {
+		if status := d.Status(); status.State == Ejected {
+			return status.Err
+		}
+		d.show(DriveStatus{State: next})
+		return nil
+	}
+	d.exports.replace(d.name, d.vacancy())
+	err := image.Close()
+	d.show(DriveStatus{State: next, Err: err})
+	return err
+}
+
+func (d *Drive) show(status DriveStatus) {
+	if status.Image == nil {
+		status.Exports = d.vacancy()
+	}
+	status.Writable = d.options.Writable
+	d.exports.replace(d.name, status.Exports)
+	d.status.Store(&status)
+}
+
+// vacancy is what clients see with no image: for a reader an empty folder, which keeps their mounts.
+func (d *Drive) vacancy() []*Export {
+	if d.reader == nil {
+		return nil
+	}
+	return []*Export{newFolderExport("/"+d.name, &Image{IsDevice: true, options: d.options}, nil)}
+}

@@ -1,0 +1,127 @@
+package adapter
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+)
+
+const (
+	pollInterval = 250 * time.Millisecond
+	// retryInterval is how often a card that could not be served is tried again.
+	retryInterval = 2 * time.Second
+)
+
+// reader is the part of a drive that follows cards. It runs on the drive's goroutine.
+type reader struct {
+	*Drive
+	slot disk.Slot
+	// card is the one that was opened last.
+	card  *disk.Card
+	tried time.Time
+}
+
+func (o Options) followsCards(path string) bool {
+	// An overlay belongs to one base.
+	return o.Overlay == "" && (o.Removable || disk.NamesDevice(path))
+}
+
+// start fails for what no other card would put right.
+func (r *reader) start() error {
+	r.take()
+	err := r.Status().Err
+	if _, unfit := errors.AsType[*StateError](err); unfit {
+		return err
+	}
+	for _, cause := range []error{fs.ErrPermission, disk.ErrFolder, disk.ErrNotDisk, disk.ErrBusy, disk.ErrMounted} {
+		if errors.Is(err, cause) {
+			return err
+		}
+	}
+	return nil
+}
+
+// removal is closed when I/O has found the card gone. The reader may be nil.
+func (r *reader) removal() <-chan struct{} {
+	if r == nil || r.Status().State != Serving {
+		return nil
+	}
+	return r.card.Removed()
+}
+
+func (r *reader) poll() {
+	switch r.Status().State {
+	case Serving:
+		if r.card.Check() == nil {
+			return
+		}
+		err := r.unload(Empty)
+		if r.show(DriveStatus{State: Empty}); err != nil {
+			r.logger.Warn("the card left while it was being written; put it back here, and it will be made whole")
+		} else {
+			r.logger.Info("the card was removed")
+		}
+	case Ejected:
+		if r.slot.Changed() {
+			r.load()
+		}
+	case Unusable:
+		if r.slot.Changed() || time.Since(r.tried) > retryInterval && r.worthRetrying() {
+			r.load()
+		}
+	default:
+		r.load()
+	}
+}
+
+// worthRetrying only reads. Opening a blank card for writing would keep mkfs out, and wake udev.
+func (r *reader) worthRetrying() bool {
+	r.tried = time.Now()
+	options := r.options
+	options.Writable, options.Logger = false, slog.New(slog.DiscardHandler)
+	image, _, err := openCard(&r.slot, options)
+	if err != nil {
+		return false
+	}
+	defer image.Close()
+	_, err = image.exports("")
+	return err == nil
+}
+
+// load is take, with a line in the log if there is news.
+func (r *reader) load() {
+	before := r.Status()
+	r.take()
+	switch now := r.Status(); {
+	case now.State == Serving:
+		r.logger.Info("serving a card", "bytes", now.Image.Size, "write_protected", now.WriteProtected)
+	case now.State == Unusable && fmt.Sprint(now.Err) != fmt.Sprint(before.Err):
+		r.logger.Warn("the card cannot be served", "cause", now.Err)
+	}
+}
+
+func (r *reader) take() {
+	r.tried = time.Now()
+	image, card, err := openCard(&r.slot, r.options)
+	if err == nil {
+		r.card, err = card, r.serve(image, card.WriteProtected() && r.options.Writable)
+	}
+	status := DriveStatus{State: Unusable, Err: err}
+	_, unfit := errors.AsType[*StateError](err)
+	switch {
+	case err == nil:
+		return
+	case errors.Is(err, disk.ErrEmpty), errors.Is(err, disk.ErrRemoved):
+		status = DriveStatus{State: Empty}
+	case errors.Is(err, fs.ErrNotExist) && !unfit:
+		status = DriveStatus{State: Unplugged}
+	}
+	// An empty folder that keeps its time keeps its place in clients' caches.
+	if status.Err != nil || status.State != r.Status().State {
+		r.show(status)
+	}
+}

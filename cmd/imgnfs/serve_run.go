@@ -1,0 +1,170 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/lineup"
+	"github.com/imgnfs/imgnfs/internal/report"
+	"github.com/imgnfs/imgnfs/metrics"
+	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/server/access"
+)
+
+const stopTimeout = 10 * time.Second
+
+func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
+	ctx := command.Context()
+	options, badOption := f.options(command.ErrOrStderr())
+	config, badConfig := f.config()
+	images, badImage := f.arguments(command, args, options)
+	if err := cmp.Or(f.checkArguments(command, args), badOption, badConfig, badImage); err != nil {
+		return err
+	}
+	config.Logger = options.Logger
+	s := &service{config: config, ready: make(chan struct{}), drives: lineup.Lineup{
+		Exports: config.Exports, File: f.exports, Defaults: options, Attach: attacher(config.Exports, command.ErrOrStderr()),
+	}}
+	// With a file, --allow is for the images on the command line alone.
+	var ownRules []access.Rule
+	if f.exports != "" {
+		ownRules, s.config.Allow = config.Allow, nil
+	}
+	if f.check {
+		return s.check(ctx, command.OutOrStdout(), images, ownRules)
+	}
+
+	hangUps := make(chan os.Signal, 1)
+	if f.exports != "" || !signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(hangUps, syscall.SIGHUP)
+		defer signal.Stop(hangUps)
+	}
+	if f.metrics != "" {
+		s.config.Metrics = metrics.New(config.Exports, options.Cache)
+		web, err := s.serveWeb(f.metrics)
+		if err != nil {
+			return explainListen("--metrics", err)
+		}
+		defer web.Close()
+		f.metrics = web.Addr
+	}
+	defer func() { err = cmp.Or(explainCloses(s.drives.Close(context.WithoutCancel(ctx))), err) }()
+	if err := s.start(ctx, images, ownRules); err != nil {
+		return err
+	}
+	socket, err := s.serveControl(f.control)
+	if err == nil {
+		banner{s.reporter.Endpoint, s.server, config.Core, f.metrics}.print(command.OutOrStdout(), s.drives.Drives())
+		s.wait(ctx, hangUps)
+		err = socket.Close()
+	}
+	return cmp.Or(err, s.stop(ctx))
+}
+
+// attacher shows the slow steps of opening an image, and explains a failure.
+func attacher(exports *adapter.Exports, stderr io.Writer) func(context.Context, string, string, adapter.Options) (*adapter.Drive, error) {
+	return func(ctx context.Context, name, path string, options adapter.Options) (*adapter.Drive, error) {
+		progress := watchOpening(stderr, path, &options)
+		drive, err := exports.Attach(ctx, name, path, options)
+		if progress.clear(); err != nil {
+			return nil, explainImage(path, err)
+		}
+		return drive, nil
+	}
+}
+
+func explainCloses(err error) error {
+	if failed, ok := errors.AsType[*lineup.CloseError](err); ok {
+		return explainClose(failed.Path, failed.Err)
+	}
+	return err
+}
+
+// service is a server with its drives.
+type service struct {
+	config server.Config
+	drives lineup.Lineup
+	// ready is closed once the fields below are set.
+	ready    chan struct{}
+	server   *server.Server
+	reporter *report.Reporter
+}
+
+// start opens the port once the exports are ready.
+func (s *service) start(ctx context.Context, images []argument, ownRules []access.Rule) (err error) {
+	// An image may take minutes to unpack, so whatever can be refused before that is.
+	if _, err := s.plan(ctx, images, ownRules); err != nil {
+		return err
+	}
+	for _, image := range images {
+		if err := s.drives.Add(ctx, image.name, image.path, image.options, ownRules); err != nil {
+			return err
+		}
+	}
+	if s.drives.File != "" {
+		if err := s.drives.Reload(ctx, func(rules lineup.Rules) error {
+			s.config.ExportRules = rules
+			return nil
+		}); err != nil {
+			return err
+		}
+	}
+	// go-nfs would print clients' names raw, and a line for each call that it does not know.
+	nfs.Log.SetLevel(nfs.FatalLevel)
+	if s.server, err = server.Start(s.config); err != nil {
+		return explainListen("--listen", err)
+	}
+	s.reporter = &report.Reporter{
+		Version: version(), Started: time.Now(), Server: s.server, Drives: s.drives.Drives,
+		Endpoint: report.Endpoint{
+			Addr: s.server.Addrs()[0], Portmap: s.server.PortmapErr() == nil, Locks: s.server.LockErr() == nil,
+			OnlyTCP: s.config.Core == server.GoNFS,
+		},
+	}
+	close(s.ready)
+	s.setReady(true)
+	return nil
+}
+
+func (s *service) setReady(ready bool) {
+	if s.config.Metrics != nil {
+		s.config.Metrics.SetReady(ready)
+	}
+}
+
+// wait returns when it is time to stop. With no file to reload, a hang-up means that too.
+func (s *service) wait(ctx context.Context, hangUps <-chan os.Signal) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-hangUps:
+			if s.drives.File == "" {
+				return
+			}
+			_ = s.Reload(ctx) // It logs how it went.
+		}
+	}
+}
+
+func (s *service) stop(ctx context.Context) error {
+	s.setReady(false)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), stopTimeout)
+	defer cancel()
+	err := s.server.Shutdown(ctx)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("stopped with calls unanswered after %v; their clients will send them again", stopTimeout)
+	}
+	return err
+}

@@ -1,0 +1,5 @@
+package main
+
+import "github.com/imgnfs/imgnfs/internal/printable"
+
+var byteSize, shellQuote = printable.Size, printable.Word

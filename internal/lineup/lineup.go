@@ -1,0 +1,125 @@
+// Package lineup keeps a server's drives and rules in step with its command line and its exports file.
+package lineup
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/server/exportsfile"
+)
+
+// Rules are by export name.
+type Rules = map[string][]access.Rule
+
+// Lineup is a set of drives. Its fields must be set before it is used.
+type Lineup struct {
+	Exports *adapter.Exports
+	// File is the exports file, if there is one. Its exports are opened with Defaults.
+	File     string
+	Defaults adapter.Options
+	// Attach is [adapter.Exports.Attach], with whatever progress and advice the caller adds.
+	Attach func(ctx context.Context, name, path string, options adapter.Options) (*adapter.Drive, error)
+
+	// changing is held through a reload, and guards the two fields below.
+	changing sync.Mutex
+	fixed    Rules
+	listed   []exportsfile.Export
+
+	mu     sync.Mutex // guards drives
+	drives []*adapter.Drive
+}
+
+// Drives is in the order in which they were attached.
+func (l *Lineup) Drives() []*adapter.Drive {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.drives)
+}
+
+// Drive returns nil if no export has the name.
+func (l *Lineup) Drive(name string) *adapter.Drive {
+	for _, drive := range l.Drives() {
+		if drive.Name() == name {
+			return drive
+		}
+	}
+	return nil
+}
+
+// Add attaches an export that no reload changes. With no rules, the server's general ones apply.
+func (l *Lineup) Add(ctx context.Context, name, path string, options adapter.Options, rules []access.Rule) error {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	if l.fixed == nil {
+		l.fixed = Rules{}
+	}
+	l.fixed[name] = rules
+	return l.attach(ctx, name, path, options)
+}
+
+func (l *Lineup) attach(ctx context.Context, name, path string, options adapter.Options) error {
+	drive, err := l.Attach(ctx, name, path, options)
+	if err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.drives = append(l.drives, drive)
+	return nil
+}
+
+// CloseError is a failure to make an export's last changes durable.
+type CloseError struct {
+	Path string
+	Err  error
+}
+
+func (e *CloseError) Error() string { return fmt.Sprintf("%s: %v", e.Path, e.Err) }
+
+func (e *CloseError) Unwrap() error { return e.Err }
+
+// detach closes drives side by side, so that one that hangs keeps no other from being left whole.
+func (l *Lineup) detach(ctx context.Context, leaves func(*adapter.Drive) bool) error {
+	l.mu.Lock()
+	leaving := slices.DeleteFunc(slices.Clone(l.drives), func(d *adapter.Drive) bool { return !leaves(d) })
+	l.drives = slices.DeleteFunc(l.drives, leaves)
+	l.mu.Unlock()
+
+	errs := make([]error, len(leaving))
+	var all sync.WaitGroup
+	for i, drive := range leaving {
+		all.Go(func() {
+			if err := drive.Close(ctx); err != nil {
+				errs[i] = &CloseError{drive.Path(), err}
+			}
+		})
+	}
+	all.Wait()
+	return errors.Join(errs...)
+}
+
+// Close closes every drive, once a reload that is under way has ended.
+func (l *Lineup) Close(ctx context.Context) error {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	return l.detach(ctx, func(*adapter.Drive) bool { return true })
+}
+
+// rulesFor lets the last of several lists win.
+func (l *Lineup) rulesFor(lists ...[]exportsfile.Export) Rules {
+	rules := maps.Clone(l.fixed)
+	if rules == nil {
+		rules = Rules{}
+	}
+	maps.DeleteFunc(rules, func(_ string, own []access.Rule) bool { return len(own) == 0 })
+	for _, list := range lists {
+		maps.Copy(rules, exportsfile.Rules(list))
+	}
+	return rules
+}

@@ -1,0 +1,132 @@
+package lineup
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/server/exportsfile"
+)
+
+// closeTimeout is how long a hung card may hold up a reload.
+const closeTimeout = 30 * time.Second
+
+// Read parses the exports file, and opens nothing.
+func (l *Lineup) Read(ctx context.Context) ([]exportsfile.Export, error) {
+	exports, err := exportsfile.Load(ctx, l.File, nil)
+	if err == nil && len(exports) == 0 {
+		// An editor may have emptied the file, to write it again.
+		err = fmt.Errorf("%s: it lists no exports; add a line such as: card=/dev/sdb 192.168.1.0/24(rw)", l.File)
+	}
+	return exports, err
+}
+
+// AtLine says where in the file an export's fault is.
+func (l *Lineup) AtLine(x exportsfile.Export, err error) error {
+	return fmt.Errorf("%s: %w", l.File, &exportsfile.Error{Line: x.Line, Err: err})
+}
+
+// OptionsFor says how an export of the file is opened.
+func (l *Lineup) OptionsFor(x exportsfile.Export) adapter.Options {
+	options := l.Defaults
+	options.CodePage, options.Location = cmp.Or(x.CodePage, options.CodePage), cmp.Or(x.Location, options.Location)
+	options.Force, options.Writable = x.Force || options.Force, x.Writable()
+	options.Overlay, options.Offset, options.Removable = x.Overlay, x.Offset, x.Removable
+	return options
+}
+
+func (l *Lineup) open(ctx context.Context, x exportsfile.Export) error {
+	if err := l.attach(ctx, x.Name, x.Image, l.OptionsFor(x)); err != nil {
+		return l.AtLine(x, err)
+	}
+	return nil
+}
+
+func (l *Lineup) close(ctx context.Context, exports []exportsfile.Export) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeTimeout)
+	defer cancel()
+	return l.detach(ctx, func(d *adapter.Drive) bool {
+		return slices.ContainsFunc(exports, func(x exportsfile.Export) bool { return x.Name == d.Name() })
+	})
+}
+
+// without returns the exports that none of others opens in the same way.
+func without(exports, others []exportsfile.Export) []exportsfile.Export {
+	return slices.DeleteFunc(slices.Clone(exports), func(x exportsfile.Export) bool {
+		return slices.ContainsFunc(others, func(other exportsfile.Export) bool { return x.Name == other.Name && x.OpensLike(other) })
+	})
+}
+
+// Reload applies the exports file: whole or, if a line is faulty or its image does not open, not at
+// all. An export whose image and options are the same stays open, whatever happens to its clients.
+func (l *Lineup) Reload(ctx context.Context, setRules func(Rules) error) error {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	wanted, err := l.Read(ctx)
+	if err != nil {
+		return err
+	}
+	for _, x := range wanted {
+		if _, taken := l.fixed[x.Name]; taken {
+			return l.AtLine(x, fmt.Errorf("%q is also the name of an image on the command line; rename one with NAME=IMAGE", x.Name))
+		}
+	}
+	leaving, coming := without(l.listed, wanted), without(wanted, l.listed)
+	needsRoom := func(x exportsfile.Export) bool {
+		return slices.ContainsFunc(leaving, func(old exportsfile.Export) bool {
+			return old.Name == x.Name || old.Image == x.Image || old.Overlay != "" && old.Overlay == x.Overlay
+		})
+	}
+
+	// What can be opened beside the old exports comes first, so that its faults disturb nobody.
+	var opened, closed []exportsfile.Export
+	openAll := func(second bool) error {
+		for _, x := range coming {
+			if needsRoom(x) != second {
+				continue
+			}
+			if err := l.open(ctx, x); err != nil {
+				return err
+			}
+			opened = append(opened, x)
+		}
+		return nil
+	}
+	// No export is ever open without its rules.
+	var closeErr error
+	if err = setRules(l.rulesFor(wanted, l.listed)); err == nil {
+		err = openAll(false)
+	}
+	if err == nil {
+		closed, closeErr = leaving, l.close(ctx, leaving)
+		err = setRules(l.rulesFor(wanted))
+	}
+	if err == nil {
+		err = openAll(true)
+	}
+	if err != nil {
+		return errors.Join(err, closeErr, l.undo(ctx, opened, closed, setRules))
+	}
+	if l.listed = wanted; closeErr != nil {
+		return fmt.Errorf("%w, but %w", ErrApplied, closeErr)
+	}
+	return nil
+}
+
+// ErrApplied marks an error from [Lineup.Reload] that did not keep the new file from taking effect.
+var ErrApplied = errors.New("the exports were reloaded")
+
+func (l *Lineup) undo(ctx context.Context, opened, closed []exportsfile.Export, setRules func(Rules) error) error {
+	err := errors.Join(l.close(ctx, opened), setRules(l.rulesFor(l.listed)))
+	for _, x := range closed {
+		if lost := l.open(ctx, x); lost != nil {
+			l.listed = without(l.listed, []exportsfile.Export{x})
+			err = errors.Join(err, fmt.Errorf("/%s could not be opened again: %w", x.Name, lost))
+		}
+	}
+	return err
+}

@@ -1,0 +1,113 @@
+// Package report describes images and running servers, to people and as JSON. The JSON fields are a
+// promise.
+package report
+
+import (
+	"errors"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Image is the output of info --json.
+type Image struct {
+	Image      string             `json:"image"`
+	Size       int64              `json:"size"`
+	Device     bool               `json:"device"`
+	Containers []container.Format `json:"containers,omitempty"`
+	Overlay    *Overlay           `json:"overlay,omitempty"`
+	Offset     int64              `json:"offset,omitempty"`
+	Scheme     string             `json:"scheme"`
+	SectorSize int                `json:"sector_size,omitempty"`
+	Warnings   []string           `json:"warnings"`
+	Partitions []Partition        `json:"partitions"`
+}
+
+// Overlay is the copy-on-write layer over an image.
+type Overlay struct {
+	Path    string `json:"path"`
+	Changed int64  `json:"changed_bytes"`
+	// BaseCheck is "whole" or "sampled".
+	BaseCheck string `json:"base_check"`
+}
+
+// Partition is one part of an image, or all of an unpartitioned one.
+type Partition struct {
+	Number     int         `json:"number"`
+	Path       string      `json:"path"`
+	Start      int64       `json:"start"`
+	Size       int64       `json:"size"`
+	Type       string      `json:"type,omitempty"`
+	Name       string      `json:"name,omitempty"`
+	Served     bool        `json:"served"`
+	Writable   bool        `json:"writable"`
+	Error      string      `json:"error,omitempty"`
+	Filesystem string      `json:"filesystem,omitempty"`
+	Label      string      `json:"label,omitempty"`
+	UUID       string      `json:"uuid,omitempty"`
+	Usage      *Usage      `json:"usage,omitempty"`
+	Conditions []Condition `json:"conditions"`
+}
+
+// Usage is a volume's space.
+type Usage struct {
+	Total     int64 `json:"total_bytes"`
+	Free      int64 `json:"free_bytes"`
+	Available int64 `json:"available_bytes"`
+}
+
+// Condition is one reason not to write a volume.
+type Condition struct {
+	Kind   volume.ConditionKind `json:"kind"`
+	Detail string               `json:"detail"`
+}
+
+// OnImage describes an image. A partition counts as writable if it could be opened for writing.
+func OnImage(path string, image *adapter.Image) Image {
+	report := Image{
+		Image: path, Size: image.Size, Device: image.IsDevice, Scheme: "none",
+		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
+	}
+	if o := image.Overlay; o != nil {
+		if report.Overlay = (&Overlay{o.Path, o.Changed, "sampled"}); o.ChecksWholeBase {
+			report.Overlay.BaseCheck = "whole"
+		}
+	}
+	if table := image.Table; table != nil {
+		report.Scheme, report.SectorSize = string(table.Scheme), table.SectorSize
+		report.Warnings = append(report.Warnings, table.Warnings...)
+	}
+	for _, p := range image.Partitions {
+		row := Partition{
+			Number: p.Number, Path: "/", Start: p.Start, Size: p.Size, Type: p.Type, Name: p.Name, Conditions: []Condition{},
+		}
+		if image.HasFolder() {
+			row.Path += p.Folder()
+		}
+		row.describe(p)
+		report.Partitions = append(report.Partitions, row)
+	}
+	return report
+}
+
+func (r *Partition) describe(p adapter.Partition) {
+	if p.Volume == nil {
+		r.Error = p.Err.Error()
+		if unsupported, ok := errors.AsType[*volume.UnsupportedError](p.Err); ok {
+			r.Filesystem = unsupported.What
+		}
+		return
+	}
+	info := p.Volume.Info()
+	r.Served, r.Filesystem, r.Label, r.UUID = true, info.Format, info.Label, info.UUID
+	r.Writable = len(info.Conditions) == 0
+	for _, condition := range info.Conditions {
+		r.Conditions = append(r.Conditions, Condition(condition))
+	}
+	if usage, err := p.Volume.Usage(); err == nil {
+		r.Usage = &Usage{usage.TotalBytes, usage.FreeBytes, usage.AvailableBytes}
+	} else {
+		r.Error = "free space is unknown: " + err.Error()
+	}
+}

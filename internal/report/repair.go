@@ -1,0 +1,107 @@
+package report
+
+import (
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/printable"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// Notes lists what is wrong with an image's table, and with the volumes that are served.
+func Notes(path string, image *adapter.Image) []string {
+	notes := []string{}
+	if image.Table != nil {
+		notes = append(notes, image.Table.Warnings...)
+	}
+	for _, p := range image.Partitions {
+		if p.Volume == nil {
+			continue
+		}
+		subject := "the volume"
+		if image.HasFolder() {
+			subject = p.Folder()
+		}
+		for _, line := range WhyReadOnly(path, image, p) {
+			notes = append(notes, printable.Text(subject+": "+line))
+		}
+	}
+	return notes
+}
+
+// WhyReadOnly lists what stands in the way of writing a volume, and then what to do about it.
+func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []string {
+	var lines []string
+	info, verdict := p.Volume.Info(), "not writable, as "
+	if p.Writable() {
+		verdict = "forced writable, though "
+	}
+	needsCheck, forceable := false, !p.Writable()
+	for _, condition := range info.Conditions {
+		lines = append(lines, verdict+condition.Detail)
+		unclean := condition.Kind == volume.Dirty || condition.Kind == volume.Damaged
+		needsCheck, forceable = needsCheck || unclean || condition.Kind == volume.NeedsRecovery, forceable && unclean
+	}
+	if needsCheck {
+		lines = append(lines, repairSteps(path, image, p, info.Format)...)
+	}
+	if needsCheck && forceable {
+		lines = append(lines, "or write to it as it is with --force")
+	}
+	return lines
+}
+
+// repairSteps fits what lies over the image: no checker reads a container, and none may touch an
+// overlay's base.
+func repairSteps(path string, image *adapter.Image, p adapter.Partition, format string) (steps []string) {
+	isDevice := image.IsDevice
+	if image.Overlay != nil || len(image.Containers) > 0 {
+		const copyName = "flat.img"
+		command := "imgnfs flatten "
+		if image.Overlay != nil {
+			command += "--overlay " + printable.Word(image.Overlay.Path) + " "
+		}
+		steps = append(steps, "make a raw copy with: "+command+printable.Word(path)+" "+copyName)
+		path, isDevice = copyName, false
+	}
+	tool, isExt := "fsck.fat -a", strings.HasPrefix(format, "ext")
+	if isExt {
+		tool = "e2fsck -f"
+	} else if format == "exFAT" {
+		tool = "fsck.exfat -p"
+	}
+	var command string
+	switch {
+	case p.Start == 0:
+		command = tool + " " + printable.Word(path)
+	case isDevice && image.Offset == 0 && isDevicePath(path):
+		command = tool + " " + printable.Word(partitionDevice(path, p.Number))
+	case isExt:
+		command = tool + " " + printable.Word(fmt.Sprintf("%s?offset=%d", path, p.Start))
+	default:
+		// Only e2fsck can start in the middle of a file.
+		command = fmt.Sprintf(`loop=$(sudo losetup -f --show -o %d --sizelimit %d %s); sudo %s "$loop"; sudo losetup -d "$loop"`,
+			p.Start, p.Size, printable.Word(path), tool)
+	}
+	return append(steps, "repair it with: "+command)
+}
+
+func isDevicePath(path string) bool {
+	return strings.HasPrefix(path, "/dev/") && !strings.HasPrefix(path, "/dev/shm/")
+}
+
+// partitionDevice names a disk's partition as Linux and udev do, and as macOS does.
+func partitionDevice(disk string, number int) string {
+	separator := ""
+	switch {
+	case strings.HasPrefix(disk, "/dev/disk/"):
+		separator = "-part"
+	case strings.HasPrefix(disk, "/dev/disk"), strings.HasPrefix(disk, "/dev/rdisk"):
+		separator = "s"
+	case unicode.IsDigit(rune(disk[len(disk)-1])):
+		separator = "p"
+	}
+	return fmt.Sprint(disk, separator, number)
+}
