@@ -65,7 +65,7 @@ func (m *Monitor) hear(from *rpc.Peer, name string, state State) {
 // Suspect is told of a client whose lock is in another's way. If its notice would not have arrived,
 // it is asked whether it has restarted.
 func (m *Monitor) Suspect(holder locks.Owner) {
-	if !m.Deaf.Load() {
+	if !m.Deaf.Load() && !m.Dialer.Guests.HasMonitor() {
 		return
 	}
 	m.mu.Lock()

@@ -26,6 +26,15 @@ func (g *Guests) Port(want Mapping) (uint16, bool) {
 	return 0, false
 }
 
+// HasMonitor reports whether the host runs a status monitor of its own.
+func (g *Guests) HasMonitor() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return slices.ContainsFunc(g.mappings, isMonitor)
+}
+
+func isMonitor(m Mapping) bool { return m.Program == rpc.StatusMonitor }
+
 // table holds the server's own mappings, which nobody can change, and its guests'.
 type table struct {
 	own    []Mapping
@@ -36,20 +45,25 @@ func (t *table) owns(m Mapping) bool {
 	return slices.ContainsFunc(t.own, func(own Mapping) bool { return own.Program == m.Program })
 }
 
+// list puts the host's own status monitor, which its other mounts depend on, in place of the server's.
 func (t *table) list() []Mapping {
 	t.guests.mu.Lock()
 	defer t.guests.mu.Unlock()
-	return slices.Concat(t.own, slices.DeleteFunc(slices.Clone(t.guests.mappings), t.owns))
+	own, guests := slices.Clone(t.own), slices.Clone(t.guests.mappings)
+	if slices.ContainsFunc(guests, isMonitor) {
+		own = slices.DeleteFunc(own, isMonitor)
+	}
+	return append(own, slices.DeleteFunc(guests, func(m Mapping) bool { return t.owns(m) && !isMonitor(m) })...)
 }
 
-// set takes a lock manager and a status monitor even though the server's own hide them: Linux
-// refuses to mount unless its lock manager can register.
+// set takes a lock manager even though the server's own hides it: Linux refuses to mount unless its
+// own can register.
 func (t *table) set(m Mapping) bool {
 	g := t.guests
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if m.Transport == "" || !m.Addr.IsValid() || len(g.mappings) == maxGuests || slices.ContainsFunc(g.mappings, m.sameService) ||
-		t.owns(m) && m.Program != rpc.LockManager && m.Program != rpc.StatusMonitor {
+		t.owns(m) && m.Program != rpc.LockManager && !isMonitor(m) {
 		return false
 	}
 	g.mappings = append(g.mappings, m)
