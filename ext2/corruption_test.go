@@ -17,12 +17,17 @@ import (
 )
 
 // explore uses every call on all that it can reach, and returns the errors.
-func explore(t *testing.T, device disk.Device) []error {
+func explore(t testing.TB, device disk.Device) []error {
 	v, err := Open(disk.NewRegion(device, 0, device.Size(), nil), Options{})
 	if err != nil {
 		return []error{err}
 	}
-	_, err = v.Usage()
+	return walk(t, v, func(volume.Ref, volume.Entry) {})
+}
+
+// walk is explore for an open volume. It tells found of each name that leads to a node.
+func walk(t testing.TB, v volume.Volume, found func(dir volume.Ref, e volume.Entry)) []error {
+	_, err := v.Usage()
 	errs, buffer := []error{err}, make([]byte, 1000)
 	seen := map[volume.Ref]bool{v.Root(): true}
 	for queue := []volume.Ref{v.Root()}; len(queue) > 0; queue = queue[1:] {
@@ -37,6 +42,9 @@ func explore(t *testing.T, device disk.Device) []error {
 				t.Errorf("entry %d is %+v", i, e)
 			}
 			_, err := v.Lookup(node, e.Name)
+			if e.AttrErr == nil && !isDot(e.Name) {
+				found(node, e)
+			}
 			if errs = append(errs, err, e.AttrErr); e.AttrErr == nil && !seen[e.Attr.Ref] {
 				seen[e.Attr.Ref], queue = true, append(queue, e.Attr.Ref)
 			}
@@ -66,11 +74,16 @@ func (l *readLog) ReadAt(p []byte, off int64) (int, error) {
 	return n, err
 }
 
+// assortment has one of each structure.
+func assortment() volumetest.Tree {
+	tree := append(folder("d", numbered(30, 100)), folder("d/small", []string{"a", "b"})...)
+	return append(tree, fragmented(6), sparseFile("g", 0, 300<<10, 70<<20), testimage.File("tiny", 100),
+		testimage.Symlink("short", "f"), testimage.Symlink("long", strings.Repeat("l", 100)))
+}
+
 func TestRandomCorruptionNeverPanicsOrHangs(t *testing.T) {
 	t.Parallel()
-	tree := append(folder("d", numbered(30, 100)), folder("d/small", []string{"a", "b"})...)
-	tree = append(tree, fragmented(6), sparseFile("g", 0, 300<<10, 70<<20), testimage.File("tiny", 100),
-		testimage.Symlink("short", "f"), testimage.Symlink("long", strings.Repeat("l", 100)))
+	tree := assortment()
 	for _, options := range []string{"-t ext2", "-t ext4 -O ^metadata_csum,inline_data,large_dir", "-t ext4"} {
 		t.Run(options, func(t *testing.T) {
 			t.Parallel()
@@ -103,14 +116,18 @@ func corruptAndExplore(t *testing.T, data []byte, targets []int64, seed uint64) 
 		data[at] = []byte{0, 0xFF, data[at] + 1, data[at] ^ 1<<random.IntN(8), byte(random.Uint32())}[random.IntN(5)]
 	}
 	for _, err := range explore(t, bytes.NewReader(data)) {
-		_, refusal := errors.AsType[volume.Error](err)
-		_, unsupported := errors.AsType[*volume.UnsupportedError](err)
-		if err != nil && !refusal && !unsupported && !isLoss(err) {
+		if !isKnown(err) {
 			t.Errorf("seed %d: an error of no known kind: %v", seed, err)
 		}
 		noticed = noticed || isLoss(err)
 	}
 	return noticed
+}
+
+func isKnown(err error) bool {
+	_, refusal := errors.AsType[volume.Error](err)
+	_, unsupported := errors.AsType[*volume.UnsupportedError](err)
+	return err == nil || refusal || unsupported || isLoss(err)
 }
 
 var errFlaky = errors.New("the card did not answer")

@@ -90,9 +90,6 @@ func (e *editor) editGroup(n groupNumber, change func(raw []byte)) error {
 // SetDirty uses the flag of ext2 on every volume: ext3's own would ask for a replay, and not a check.
 func (e *editor) SetDirty(dirty bool) error {
 	if dirty {
-		if err := e.survey(); err != nil {
-			return err
-		}
 		// Space that was freed in the last burst of changes is used before any that never was.
 		e.placement.small, e.placement.bulk = 0, 0
 	}
@@ -102,8 +99,10 @@ func (e *editor) SetDirty(dirty bool) error {
 			state &^= stateValid
 		}
 		sState.put(raw, uint16(state))
-		sWtime.put(raw, uint32(e.now.Unix()))
-		sWtimeHi.put(raw, uint8(e.now.Unix()>>32))
+		// e2fsck objects to a time in the future, and the clock that it reads lags by a tick.
+		written := e.now.Unix() - 1
+		sWtime.put(raw, uint32(written))
+		sWtimeHi.put(raw, uint8(written>>32))
 	})
 }
 

@@ -13,12 +13,19 @@ const maxWitnessBytes = 4 << 20
 
 // OpenWritable opens the volume in a journal's region, and takes over the journal. It fails as [Open]
 // does. If the journal is read-only, or the volume has a condition, the result refuses every change.
+// Otherwise it first replays the volume's own journal on the disk, and frees any orphans.
 func OpenWritable(journal *disk.Journal, options Options, write volume.WriteOptions) (volume.Writable, error) {
 	v, err := Open(journal.Region(), options)
 	if err != nil {
 		return nil, err
 	}
-	return writable.Open(&engine{Volume: v}, journal, write)
+	e := &engine{Volume: v}
+	if v.mayRecover(journal, write.Force) {
+		if e, err = recovered(v, journal, options); err != nil {
+			return nil, err
+		}
+	}
+	return writable.Open(e, journal, write)
 }
 
 // engine is a volume with what its one writer remembers.
@@ -30,6 +37,10 @@ type engine struct {
 	recounted bool
 	// sound marks the bitmaps that have been checked against their descriptors.
 	sound [bitmapKinds]bitmap
+
+	// orphans is whether another system's are left to adopt, and orphanBlock how much of their file is empty.
+	orphans     bool
+	orphanBlock fileBlock
 
 	placement placement
 	editor    editor

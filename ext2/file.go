@@ -31,6 +31,9 @@ func (v *Volume) Map(file volume.Ref, off, length int64, visit func(volume.Exten
 	if has(in.flags, inodeInlineData) {
 		return mapInline(&in, off, off+length, visit)
 	}
+	if v.replay != nil {
+		visit = v.replay.hiding(visit)
+	}
 	return v.mapBlocks(&in, off, off+length, visit)
 }
 

@@ -216,7 +216,7 @@ func expectNames(t testing.TB, entries []volume.Entry, want []string) {
 	}
 }
 
-func readAll(t testing.TB, v *Volume, path string) ([]byte, error) {
+func readAll(t testing.TB, v volume.Volume, path string) ([]byte, error) {
 	t.Helper()
 	attr := volumetest.Find(t, v, path)
 	data := slices.Repeat([]byte{0xAA}, int(attr.Size))
@@ -224,7 +224,7 @@ func readAll(t testing.TB, v *Volume, path string) ([]byte, error) {
 	return data[:n], err
 }
 
-func expectContent(t testing.TB, v *Volume, f volumetest.File) {
+func expectContent(t testing.TB, v volume.Volume, f volumetest.File) {
 	t.Helper()
 	if got, err := readAll(t, v, f.Path); err != nil || !slices.Equal(got, f.Content(0, f.Size)) {
 		t.Errorf("%s: read %d bytes, %v; want the %d of the source", f.Path, len(got), err, f.Size)
@@ -246,7 +246,7 @@ func expectDamage(t testing.TB, err error, pattern string) {
 }
 
 // expectCondition wants a condition of the kind that matches the pattern, or none if that is empty.
-func expectCondition(t testing.TB, v *Volume, kind volume.ConditionKind, pattern string) {
+func expectCondition(t testing.TB, v volume.Volume, kind volume.ConditionKind, pattern string) {
 	t.Helper()
 	conditions := v.Info().Conditions
 	found := slices.ContainsFunc(conditions, func(c volume.Condition) bool {

@@ -28,6 +28,14 @@ func (v *Volume) Info() volume.Info {
 	return info
 }
 
+func (v *Volume) addCondition(kind volume.ConditionKind, detail string) {
+	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: detail})
+}
+
+func (v *Volume) dropConditions(kinds ...volume.ConditionKind) {
+	v.info.Conditions = slices.DeleteFunc(v.info.Conditions, func(c volume.Condition) bool { return slices.Contains(kinds, c.Kind) })
+}
+
 func (s *superblock) describe(present int64) volume.Info {
 	label, _, _ := bytes.Cut(sVolumeName.in(s.raw), []byte{0})
 	info := volume.Info{
@@ -83,17 +91,14 @@ func (s *superblock) conditions(present int64) []volume.Condition {
 		found = append(found, volume.Condition{Kind: kind, Detail: detail})
 	}
 	state := superState(sState.in(s.raw))
-	switch {
-	case !has(state, stateValid):
+	if !has(state, stateValid) {
 		add(volume.Dirty, "it was not unmounted cleanly")
-	case has(state, stateOrphans) || sLastOrphan.in(s.raw) != 0 || has(s.roCompat, roOrphanPresent):
-		add(volume.Dirty, "it was not unmounted cleanly, and may hold orphans that were being deleted or truncated")
 	}
 	if has(state, stateError) {
 		add(volume.Damaged, "its superblock records errors that e2fsck has not repaired")
 	}
-	if has(s.incompat, incompatRecover) {
-		add(volume.NeedsRecovery, "its journal is not replayed, so the latest changes may be missing")
+	if s.hasOrphans() {
+		add(volume.NeedsRecovery, "it may hold orphans, whose space is not free until it is opened for writing")
 	}
 	if size := s.bytes(s.blocks); size > present {
 		add(volume.CutOff, fmt.Sprintf("the last %d of its %d bytes are missing", size-present, size))

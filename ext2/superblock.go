@@ -31,13 +31,13 @@ type superblock struct {
 	seed crc32c
 }
 
-func readSuperblock(region *disk.Region) (superblock, error) {
-	if region.Present() < superblockOffset+superblockSize {
+func readSuperblock(region *disk.Region, offset int64) (superblock, error) {
+	if region.Present() < offset+superblockSize {
 		return superblock{}, volume.ErrUnrecognised
 	}
 	// Not through the cache: the size of the block that holds it is not known yet.
 	raw := make([]byte, superblockSize)
-	if _, err := region.ReadAt(raw, superblockOffset); err != nil {
+	if _, err := region.ReadAt(raw, offset); err != nil {
 		return superblock{}, fmt.Errorf("reading the superblock: %w", err)
 	}
 	if sMagic.in(raw) != superblockMagic {

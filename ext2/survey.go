@@ -139,8 +139,10 @@ func (s *superblock) groupHeader(n groupNumber) span {
 func (e *editor) addOwnFiles(own structures) (structures, error) {
 	s := &e.super
 	var err error
-	if n := inodeNumber(sJournalInum.in(s.raw)); has(s.compat, compatHasJournal) && n != 0 {
-		own, err = e.addFile(own, n)
+	if n := s.journalInode(); n != 0 {
+		if err = e.checkJournalEmpty(); err == nil {
+			own, err = e.addFile(own, n)
+		}
 	}
 	if err == nil && has(s.compat, compatOrphanFile) {
 		own, err = e.addFile(own, inodeNumber(sOrphanFileInum.in(s.raw)))
@@ -158,6 +160,15 @@ func (e *editor) addOwnFiles(own structures) (structures, error) {
 	return own, nil
 }
 
+// checkJournalEmpty finds changes that no flag announces, which e2fsck would replay over ours.
+func (e *editor) checkJournalEmpty() error {
+	journal, _, err := e.openJournal()
+	if err == nil && !journal.Empty() {
+		return badSuperblock("it says that the journal is empty, and it is not")
+	}
+	return err
+}
+
 func (e *editor) addFile(own structures, n inodeNumber) (structures, error) {
 	file, err := e.ownFile(n)
 	if err != nil {
@@ -165,15 +176,12 @@ func (e *editor) addFile(own structures, n inodeNumber) (structures, error) {
 	}
 	nodes := map[blockNumber]bool{}
 	file.watch = func(n blockNumber) { nodes[n] = true }
-	for at, end := fileBlock(0), min(e.super.blocksFor(file.inode.size), fileBlock(e.super.blocks)); at < end; {
-		found, err := file.find(at, end-at)
-		if err != nil {
-			return nil, err
-		}
-		if start := max(found.start, found.unwritten); start != 0 {
-			own = append(own, span{start, start + blockNumber(found.count)})
-		}
-		at += found.count
+	extents, err := file.wholeMap()
+	if err != nil {
+		return nil, err
+	}
+	for _, x := range extents {
+		own = append(own, x.blocks())
 	}
 	for n := range nodes {
 		own = append(own, span{n, n + 1})

@@ -58,14 +58,17 @@ func (e *editor) setPending(n inodeNumber, pending bool) error {
 	return nil
 }
 
-func (e *engine) NeedsTidying() bool { return e.region.Note(pendingNote) != "" }
+func (e *engine) NeedsTidying() bool { return e.orphans || e.region.Note(pendingNote) != "" }
 
 // Tidy goes on with a file that was removed, or made shorter.
 func (e *editor) Tidy() error {
 	return e.change(func() error {
 		inodes, err := e.pending()
-		if err != nil || len(inodes) == 0 {
+		if err != nil {
 			return err
+		}
+		if len(inodes) == 0 {
+			return e.adoptOrphan()
 		}
 		d, err := e.editOrphan(inodes[0])
 		switch {

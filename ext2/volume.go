@@ -18,6 +18,10 @@ type Volume struct {
 	super  superblock
 	info   volume.Info
 	root   volume.Ref
+	// replay is set if the region shows a journal's changes that are not in place.
+	replay *replay
+	// unrecoverable is whether the journal holds changes that only e2fsck can deal with.
+	unrecoverable bool
 
 	usage    atomic.Pointer[volume.Usage]
 	bitmaps  verifiedBitmaps
@@ -27,24 +31,41 @@ type Volume struct {
 
 var _ volume.Volume = (*Volume)(nil)
 
-// Open reads the superblock and the root's inode. It fails with [volume.ErrUnrecognised] if the
-// region holds no ext superblock, a [*volume.UnsupportedError] if a feature cannot be read, and a
-// [*volume.CorruptError] if either structure is damaged.
+// Open reads the superblock and the root's inode, and replays a pending journal in memory. It fails
+// with [volume.ErrUnrecognised] if the region holds no ext superblock, a [*volume.UnsupportedError]
+// if a feature cannot be read, and a [*volume.CorruptError] if the root is damaged, or the
+// superblock and its backup are.
 func Open(region *disk.Region, _ Options) (*Volume, error) {
-	super, err := readSuperblock(region)
+	super, err := readSuperblock(region, superblockOffset)
+	if err != nil {
+		return openByBackup(region, err)
+	}
+	v := newVolume(region, super)
+	if has(super.incompat, incompatRecover) {
+		v, err = v.replayed()
+	} else {
+		err = v.readRoot()
+	}
 	if err != nil {
 		return nil, err
 	}
-	v := &Volume{region: region, super: super, info: super.describe(region.Present())}
+	return v, nil
+}
+
+func newVolume(region *disk.Region, super superblock) *Volume {
+	return &Volume{region: region, super: super, info: super.describe(region.Present())}
+}
+
+func (v *Volume) readRoot() error {
 	root, err := v.inode(rootInode)
 	switch {
 	case errors.Is(err, volume.ErrStale), err == nil && root.kind != volume.Directory:
-		return nil, rootInode.damage("the root is not a directory in use")
+		return rootInode.damage("the root is not a directory in use")
 	case err != nil:
-		return nil, fmt.Errorf("reading the root directory: %w", err)
+		return fmt.Errorf("reading the root directory: %w", err)
 	}
 	v.root = root.ref()
-	return v, nil
+	return nil
 }
 
 // Root names the top directory.

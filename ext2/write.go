@@ -57,10 +57,13 @@ func (d *draft) zeroStored(off, end int64) error {
 	}
 	e, s := d.e, &d.e.super
 	var failure error
+	left := s.bytes(s.blocks)
 	err := e.mapBlocks(&d.inode, off, end, func(x volume.Extent) bool {
 		if x.Kind == volume.Stored {
 			blocks := span{blockNumber(x.DiskOffset >> s.blockShift), blockNumber(s.blocksFor(x.DiskOffset + x.Length))}
-			if failure = e.guard(d.inode.number, blocks); failure == nil {
+			if left -= x.Length; left < 0 {
+				failure = d.damage("it uses the same blocks over and over")
+			} else if failure = e.guard(d.inode.number, blocks); failure == nil {
 				failure = e.tx.ZeroData(disk.Range{Offset: x.DiskOffset, Length: x.Length})
 			}
 		}

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"log/slog"
+	"os"
 	"strings"
 	"testing"
 
@@ -23,23 +24,40 @@ type session struct {
 	image
 	volume.Writable
 	how  volume.Transaction
-	file *disk.File
+	file *os.File
 }
 
 func (m image) write() *session { return m.writeWith(volume.WriteOptions{}) }
 
 func (m image) writeWith(options volume.WriteOptions) *session {
 	m.Helper()
-	file, err := disk.OpenWritable(m.path)
+	file, err := os.OpenFile(m.path, os.O_RDWR, 0)
 	testenv.Check(m, err)
 	m.Cleanup(func() { _ = file.Close() })
-	journal, err := disk.OpenJournal(disk.NewRegion(file, 0, file.Size(), nil),
-		disk.JournalOptions{State: disk.HostFolder(m.path + ".state"), Name: "p1", Writable: true, Logger: quiet})
+	info, err := file.Stat()
 	testenv.Check(m, err)
-	options.FlushDelay, options.Logger = -1, quiet
-	v, err := OpenWritable(journal, Options{}, options)
+	v, err := openMedium(plainFile{file, info.Size()}, disk.HostFolder(m.path+".state"), true, options)
 	testenv.Check(m, err)
 	return &session{m, v, volume.Transaction{Unstable: true}, file}
+}
+
+// plainFile is a medium that takes no lock, so that a test can also keep readers open.
+type plainFile struct {
+	*os.File
+	size int64
+}
+
+func (f plainFile) Size() int64 { return f.size }
+func (plainFile) Flush() error  { return nil }
+
+func openMedium(medium disk.Medium, state disk.StateFolder, writable bool, options volume.WriteOptions) (volume.Writable, error) {
+	journal, err := disk.OpenJournal(disk.NewRegion(medium, 0, medium.Size(), nil),
+		disk.JournalOptions{State: state, Name: "p1", Writable: writable, Logger: quiet})
+	if err != nil {
+		return nil, err
+	}
+	options.FlushDelay, options.Logger = -1, quiet
+	return OpenWritable(journal, Options{}, options)
 }
 
 func (s *session) close() {
