@@ -14,6 +14,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
+	"github.com/imgnfs/imgnfs/fat/internal/fattest"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/volume"
@@ -74,6 +75,8 @@ func make32(t testing.TB, tree ...volumetest.File) *image {
 	testenv.Check(t, os.Truncate(path, size))
 	m := load(t, path)
 	le.PutUint32(m.data[32:], size/sector)
+	le.PutUint32(m.data[6*sector+32:], size/sector)
+	le.PutUint32(m.data[sector+488:], le.Uint32(m.data[sector+488:])-(34*testimage.MiB-size)/sector)
 	return m
 }
 
@@ -248,12 +251,7 @@ func expectError(t testing.TB, err, want error) {
 	}
 }
 
-func expectCorrupt(t testing.TB, err error, mention string) {
-	t.Helper()
-	if _, ok := errors.AsType[*volume.CorruptError](err); !ok || !strings.Contains(err.Error(), mention) {
-		t.Errorf("got %v, want damage that mentions %q", err, mention)
-	}
-}
+var expectCorrupt = fattest.ExpectCorrupt
 
 func expectConditions(t testing.TB, v volume.Volume, want ...volume.ConditionKind) {
 	t.Helper()
@@ -264,4 +262,17 @@ func expectConditions(t testing.TB, v volume.Volume, want ...volume.ConditionKin
 	if !slices.Equal(got, want) {
 		t.Errorf("conditions %v, want %v", v.Info().Conditions, want)
 	}
+}
+
+// save puts the image into a file.
+func (m *image) save() string {
+	path := testimage.Blank(m, 0)
+	testimage.Patch(m, path, 0, m.data)
+	return path
+}
+
+func (m *image) card() *fattest.Card { return fattest.Insert(m, openWritable, m.save()) }
+
+func newCard(t testing.TB, size int64, options ...string) *fattest.Card {
+	return fattest.Insert(t, openWritable, testimage.FAT(t, size, nil, options...))
 }

@@ -1,6 +1,7 @@
 package fat_test
 
 import (
+	"bytes"
 	"errors"
 	"path/filepath"
 	"strconv"
@@ -170,4 +171,46 @@ func TestFAT32HeaderFaultsAreNamed(t *testing.T) {
 	m.data[40], m.data[44] = 0, 1
 	_, err = m.tryOpen()
 	expectCorrupt(t, err, "root cluster")
+}
+
+func TestAtariVolumesAreServed(t *testing.T) {
+	for kibibytes, want := range map[int64]string{720: "FAT12", 1440: "FAT12", 2000: "FAT16", 20_000: "FAT16", 500_000: "FAT16"} {
+		c := newCard(t, kibibytes<<10, "-A")
+		c.Put("ATARI.PRG", sample.Content(0, sample.Size))
+		c.Must(c.Close())
+		// It complains of any Atari volume's label, as there is no room for one.
+		report, _ := testenv.Command(t, "fsck.fat", "-n", "-v", "-A", c.Path).Output()
+		if got := c.Info().Format; got != want || !bytes.Contains(report, []byte(want[3:]+" bit entries")) ||
+			!bytes.Contains(report, []byte(" 1 files")) || bytes.Contains(report, []byte("ATARI")) {
+			t.Errorf("%d KiB: %s, want %s\n%s", kibibytes, got, want, report)
+		}
+		c.Open()
+		c.ExpectContents("atari.prg", sample.Content(0, sample.Size))
+	}
+	expectIntact(t, openFile(t, testimage.FAT(t, 720<<10, volumetest.Tree{sample}, "-A")), sample)
+}
+
+func TestDamagedBootSectorGivesWayToItsBackup(t *testing.T) {
+	for _, damage := range []func([]byte){func(boot []byte) { clear(boot) }, func(boot []byte) { boot[13] = 3 }, func(boot []byte) { boot[44] = 1 }} {
+		m := make32(t, sample)
+		identity := m.open().Info().Identity
+		damage(m.data[:sector])
+		c := m.card()
+		c.Force = true
+		c.Open()
+		c.ExpectReadOnly(volume.FromBackup, "boot sector")
+		if expectIntact(t, c.Volume, sample); c.Info().Identity != identity {
+			t.Error("the identity changed")
+		}
+	}
+}
+
+func TestBackupLeftByAReformatIsUnrecognised(t *testing.T) {
+	for off, signature := range map[int]string{1080: "\x53\xEF", 3: "NTFS    ", 0: "\xEB\x76\x90EXFAT   "} {
+		m := make32(t)
+		clear(m.data[:sector])
+		copy(m.data[off:], signature)
+		_, err := m.tryOpen()
+		expectError(t, err, volume.ErrUnrecognised)
+	}
 }

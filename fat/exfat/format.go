@@ -172,7 +172,6 @@ func (f *format) Owned(e *tree.Entry) heap.Stream {
 
 func (*format) Created(e *tree.Entry) dostime.Stamp { return createTime.get(e[:]) }
 
-// Erase never leaves an end mark: the type with the code zero is a secondary one.
 func (*format) Erase(e *tree.Entry) { e[0] &^= byte(inUse) }
 
 func (*format) Dots(tree.Record, heap.Cluster) []byte { return nil }

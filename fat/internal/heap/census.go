@@ -29,10 +29,10 @@ func (n *Census) Claim(s Stream) error {
 	}
 	fault := c.incomplete()
 	for clusters := range c.spans(0) {
-		if at := n.claimed.next(clusters.start, clusters.end(), true); at < clusters.end() {
+		if at := n.claimed.next(clusters.start, clusters.end(), true); at < clusters.end() && fault == nil {
 			fault = Damaged(s.First, "cluster %d also belongs to another file", at)
 		}
-		if at := h.space.used.next(clusters.start, clusters.end(), false); at < clusters.end() {
+		if at := h.space.used.next(clusters.start, clusters.end(), false); at < clusters.end() && fault == nil {
 			fault = Damaged(s.First, "cluster %d is marked free", at)
 		}
 		for i, mask := range words(clusters) {

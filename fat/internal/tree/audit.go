@@ -75,6 +75,8 @@ func (v *Volume) audit() error {
 	}
 	if a.fault != nil {
 		v.Note(volume.Damaged, "%v", a.fault)
+	} else {
+		v.parents.unexplored = nil
 	}
 	return a.failure
 }

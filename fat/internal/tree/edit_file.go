@@ -67,12 +67,12 @@ func (e *editor) setSize(n *node, size int64) error {
 
 // resize gives a file the clusters for a size. What it gains is not valid yet.
 func (e *editor) resize(n *node, size int64) (*heap.Chain, error) {
-	if size > e.heap.Data().Size {
-		return nil, volume.ErrNoSpace
-	}
 	c, err := e.soundChain(e.contents(n))
 	if err != nil {
 		return nil, err
+	}
+	if size > e.heap.Data().Size {
+		return nil, volume.ErrNoSpace
 	}
 	if want := e.heap.ClustersFor(size); want > c.Length() {
 		err = e.clusters.Grow(c, want-c.Length(), heap.ForFile)

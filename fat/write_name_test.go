@@ -1,0 +1,107 @@
+package fat_test
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+func TestNewNamesGetTheirAliases(t *testing.T) {
+	c := newCard(t, 4*testimage.MiB)
+	var want []string
+	for _, n := range []struct {
+		name, alias string
+		slots       volume.Cookie
+	}{
+		{"UPPER.TXT", "UPPER.TXT", 1}, {"lower.txt", "LOWER.TXT", 1}, {"half.TXT", "HALF.TXT", 1},
+		{"MiXed.c", "MIXED.C", 2}, {".hidden", "HIDDEN~1", 2}, {"a.b.c.d", "ABC~1.D", 2},
+		{"a+b=c.jpeg", "A_B_C~1.JPE", 2}, {"thirteen unit", "THIRTE~1", 2}, {"thirteen units", "THIRTE~2", 3},
+		{"THIRTE~3", "THIRTE~3", 1}, {"thirteen again", "THIRTE~4", 3}, {"åß", "__~1", 2}, {" .x", "~1.X", 2},
+		{strings.Repeat("n", 255), "NNNNNN~1", 21},
+	} {
+		var last, before volume.Cookie
+		file := c.Put(n.name, []byte(n.name))
+		c.Must(c.List(c.Root(), 0, volume.NamesOnly, func(e *volume.Entry) bool { before, last = last, e.Next; return true }))
+		c.Must(c.Sync())
+		if c.Find(n.alias).Ref != file.Ref || last-before != n.slots {
+			t.Errorf("%q takes %d slots, want %d and the alias %s", n.name, last-before, n.slots, n.alias)
+		}
+		if got := testenv.Run(t, "mtype", "-i", c.Path, "::"+n.alias); got != n.name {
+			t.Errorf("to mtools, %s holds %q", n.alias, got)
+		}
+		want = append(want, n.name)
+	}
+	c.Eject()
+	if got := testenv.Run(t, "mdir", "-b", "-i", c.Path, "::"); got != "::/"+strings.Join(want, "\n::/")+"\n" {
+		t.Errorf("mtools lists:\n%s", got)
+	}
+	c.Open()
+	c.ExpectNames(".", want...)
+}
+
+func TestFullFixedRootStillAllowsRenames(t *testing.T) {
+	c := newCard(t, testimage.MiB, "-r", "16")
+	for i := range 16 {
+		c.Put(fmt.Sprint("F", i), []byte{byte(i)})
+	}
+	free := c.Free()
+	c.Expect(c.Make("MORE", volume.Directory), volume.ErrNoSpace)
+	c.Expect(c.Rename("F0", "needs two slots"), volume.ErrNoSpace)
+	c.ExpectContents("F0", []byte{0})
+	if c.Free() != free {
+		t.Errorf("%d bytes free, and then %d", free, c.Free())
+	}
+	c.Must(c.Rename("F0", "g0"))
+	c.Must(c.Rename("F2", "F9"))
+	c.Must(c.Rename("F3", "two slots"))
+	c.Eject()
+}
+
+func TestDirectoryTakes65536EntriesAndNoMore(t *testing.T) {
+	m := make16(t, testimage.Dir("DIR"))
+	m.fill("DIR", 1<<16/slotsPerSector-1, numbered)
+	c := m.card()
+	for i := range slotsPerSector - 1 {
+		c.Must(c.Make(fmt.Sprint("DIR/G", i), volume.Regular))
+	}
+	c.Expect(c.Make("DIR/Two slots", volume.Regular), volume.ErrNoSpace)
+	c.Must(c.Make("DIR/LAST", volume.Regular))
+	c.Expect(c.Make("DIR/MORE", volume.Regular), volume.ErrNoSpace)
+	c.Must(c.Remove("DIR/F7"))
+	c.Must(c.Make("DIR/MORE", volume.Regular))
+	// fsck.fat compares every name with every other, which takes too long here.
+	c.Must(c.Close())
+	if got := strings.Count(testenv.Run(t, "mdir", "-b", "-i", c.Path, "::DIR"), "\n"); got != 1<<16-2 {
+		t.Errorf("mtools lists %d names", got)
+	}
+}
+
+func TestNewEntryJoinsNoLeftovers(t *testing.T) {
+	m := make16(t)
+	orphan := longEntry(units("an orphan"), "A")[:slotSize]
+	copy(m.table(2), slices.Concat(orphan, make([]byte, slotSize), shortEntry("GHOST", 0, 0, 0)))
+	c := m.card()
+	c.Put("A", nil)
+	c.Eject()
+	c.Open()
+	c.ExpectNames(".", "A")
+}
+
+func TestTwinsThatDifferInCaseCanBeChanged(t *testing.T) {
+	m := make16(t)
+	m.setRoot(longEntry(units("ä"), "A~1"), longEntry(units("Ä"), "A~2"), longEntry(units("b"), "B~1"), longEntry(units("B"), "B~2"))
+	c := m.card()
+	second := c.Find("Ä")
+	c.Must(c.Remove("ä"))
+	if got := c.Find("ä"); got.Ref != second.Ref {
+		t.Errorf("got %+v, want the remaining twin", got)
+	}
+	c.Must(c.Rename("b", "B"))
+	c.ExpectNames(".", "Ä", "B")
+	c.Eject()
+}
