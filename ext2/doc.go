@@ -1,4 +1,4 @@
-// Package ext2 reads ext2, ext3 and ext4 file systems.
+// Package ext2 reads and writes ext2, ext3 and ext4 file systems.
 //
 // # Model
 //
@@ -17,21 +17,35 @@
 // a listing that pauses among them while one is added or removed may repeat or miss another, except
 // that removing names already listed is always safe. Other directories list by position.
 //
+// # Writing
+//
+// [OpenWritable] adds one writer, whose transactions go through a [disk.Journal] and leave the
+// volume's own journal empty. Each ends with every count and checksum right. A file that is too long
+// to free in one is listed in the journal's notes, and freed in steps, also after a crash.
+//
+// Before its first change the writer finds the blocks of the volume's own structures, and it checks
+// each bitmap against its descriptor. Whatever contradicts these is damage, and ends writing.
+//
+// # Recovery
+//
+// [Open] replays a pending ext3 or ext4 journal in memory. OpenWritable does so on the disk, and then
+// frees orphans, if nothing else keeps the volume from being written.
+//
 // # Damage
 //
 // Where another structure can stand in for a damaged one, it does, and [Volume.Info] then reports
-// the damage: a scan replaces a directory's index, and inodes speak for their bitmap. An index that
-// checksums do not vouch for is compared with its directory once, at the first listing or failed
-// lookup. A directory with a damaged block yields its other names, and then the error.
+// the damage: a backup replaces the superblock, a scan replaces a directory's index, and inodes speak
+// for their bitmap. An index that checksums do not vouch for is compared with its directory once, at
+// the first listing or failed lookup. A directory with a damaged block yields its other names, and
+// then the error.
 //
 // # Concurrency
 //
-// All methods may be called at once, and no lock is held across I/O or a callback.
+// All methods of a Volume may be called at once, and no lock is held across I/O or a callback.
 //
 // # Limits
 //
-// The journal is not replayed. Extended attributes, and so ACLs, are ignored. The contents, names
-// and targets of encrypted nodes give [volume.ErrAccess]. Files under fs-verity are read without
-// verifying them. The features compression and dirdata, unknown incompatible features and external
-// journal devices are refused. A directory may be up to 8 GiB long.
+// Extended attributes, and so ACLs, are kept and otherwise ignored. The contents, names and targets
+// of encrypted nodes give [volume.ErrAccess]. Files under fs-verity are read without verifying them.
+// docs/ext.md lists the features that are written, only read, and refused.
 package ext2

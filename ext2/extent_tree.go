@@ -89,11 +89,13 @@ func (t *extentTree) store(level int, entries extentEntries) error {
 	}
 	all := make(extentEntries, 0, (to-from+1)*t.e.super.blockSize)
 	for i := from; i < to; i++ {
-		sibling, err := extentNode{entries: entries}, error(nil)
-		if i != parent.at {
-			if sibling, err = t.child(level-1, i); err != nil {
-				return err
-			}
+		if i == parent.at {
+			all = append(all, entries...)
+			continue
+		}
+		sibling, err := t.child(level-1, i)
+		if err != nil {
+			return err
 		}
 		all = append(all, sibling.entries...)
 	}

@@ -63,7 +63,7 @@ func exercise(t testing.TB, machine *simdisk.Machine) (damage int) {
 		}
 	}
 	open := func(writable bool) volume.Writable {
-		v, err := openMedium(machine.Disk(), machine.Folder(), writable, volume.WriteOptions{Force: true})
+		v, err := openMedium(machine.Disk(), nil, machine.Folder(), writable, volume.WriteOptions{Force: true})
 		judge(err)
 		return v
 	}

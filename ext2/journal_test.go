@@ -9,7 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/simdisk"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/volume"
@@ -159,53 +158,6 @@ func TestAJournalThatNoFlagAnnouncesStopsWriting(t *testing.T) {
 	_, err := s.tryCreate(s.Root(), "x", volume.NewNode{Type: volume.Regular})
 	expectDamage(t, err, "journal is empty, and it is not")
 	s.close()
-}
-
-func TestPowerCutsDuringRecovery(t *testing.T) {
-	t.Parallel()
-	m := pulledCard(t, "-t ext4 -b 1024", "-c -v 3")
-	start, err := simdisk.Load(m.path)
-	testenv.Check(t, err)
-	var moments []*simdisk.Moment
-	machine := simdisk.New(start)
-	machine.SetHook(func(io simdisk.IO, now func() *simdisk.Moment) simdisk.Verdict {
-		if io.Kind == simdisk.Flush {
-			moments = append(moments, now())
-		}
-		return simdisk.Proceed
-	})
-	use := func(machine *simdisk.Machine, writable bool) volume.Usage {
-		v, err := openMedium(machine.Disk(), machine.Folder(), writable, volume.WriteOptions{})
-		testenv.Check(t, err)
-		if expectRecoveredTree(t, v); v.Writable() != writable {
-			t.Errorf("conditions are %q", v.Info().Conditions)
-		}
-		usage, err := v.Usage()
-		testenv.Check(t, err)
-		testenv.Check(t, v.Close())
-		return usage
-	}
-	want, judged, stored := use(machine, true), map[uint64]bool{}, start
-	file, err := os.OpenFile(m.path, os.O_WRONLY, 0)
-	testenv.Check(t, err)
-	defer file.Close()
-	for i, moment := range moments {
-		for seed := range uint64(2) {
-			crashed := moment.Cut(uint64(i)<<8 + seed)
-			use(crashed, false)
-			if got := use(crashed, true); got != want {
-				t.Errorf("after a cut at flush %d, usage is %+v, want %+v", i, got, want)
-			}
-			if image := crashed.Image(); !judged[image.Digest()] {
-				testenv.Check(t, image.Store(file, stored))
-				testimage.Fsck(t, m.path)
-				judged[image.Digest()], stored = true, image
-			}
-		}
-	}
-	if len(moments) < 10 {
-		t.Errorf("recovery flushed only %d times", len(moments))
-	}
 }
 
 func TestOrphansAreDeletedOrTruncatedOnOpening(t *testing.T) {

@@ -172,7 +172,7 @@ func TestUsageIgnoresTheSuperblocksCounts(t *testing.T) {
 
 func TestHugeVolumeOpensWithAFewReads(t *testing.T) {
 	t.Parallel()
-	m := makeImage(t, 2<<40, nil, "-t ext4 -T largefile4 -O ^has_journal,^resize_inode,sparse_super2 -E lazy_itable_init=1,nodiscard")
+	m := makeImage(t, 2<<40, nil, hugeOptions)
 	if _, reads := m.openCounting(); reads.Load() > 4 {
 		t.Errorf("opening took %d reads", reads.Load())
 	}

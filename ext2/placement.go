@@ -42,6 +42,10 @@ func (p *placement) openWindow(w window) {
 	place := p.windowOf(w.owner)
 	if place == nil {
 		place, p.oldest = &p.windows[p.oldest], (p.oldest+1)%maxWindows
+		if place.owner != 0 {
+			// What the old window's file did not use would otherwise stay a gap.
+			p.small = min(p.small, place.start)
+		}
 	}
 	*place = w
 }

@@ -163,6 +163,23 @@ func TestFilesThatGrowTogetherStayInFewPieces(t *testing.T) {
 	})
 }
 
+func TestFilesThatHaveStoppedGrowingLeaveFewGaps(t *testing.T) {
+	t.Parallel()
+	const files, chunk = 10 * maxWindows, 8 << 10
+	s := makeImage(t, 64*mib, nil, "-t ext4 -b 4096 -O ^has_journal -N 1024").write()
+	var end int64
+	for i := range files {
+		file := s.create(s.Root(), fmt.Sprint(i), volume.Regular)
+		s.must(s.put(file, make([]byte, chunk), 0))
+		s.must(s.put(file, make([]byte, chunk), chunk))
+		s.must(s.Map(file, 0, 2*chunk, func(x volume.Extent) bool { end = max(end, x.DiskOffset); return true }))
+	}
+	if stored := int64(files * 2 * chunk); end > stored*3/2 {
+		t.Errorf("%d bytes are spread over %d", stored, end)
+	}
+	s.finish()
+}
+
 func TestOnlyThePrivilegedGetTheReserveAndRootGetsEveryBlock(t *testing.T) {
 	eachFormat(t, []string{"-t ext2 -b 1024 -g 1024", "-t ext4 -b 1024 -g 1024"}, func(t *testing.T, options string) {
 		m := usedImage(t, 12*mib, options+" -m 10")

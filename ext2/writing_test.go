@@ -23,8 +23,9 @@ var (
 type session struct {
 	image
 	volume.Writable
-	how  volume.Transaction
-	file *os.File
+	how   volume.Transaction
+	file  *os.File
+	cache *disk.Cache
 }
 
 func (m image) write() *session { return m.writeWith(volume.WriteOptions{}) }
@@ -36,9 +37,10 @@ func (m image) writeWith(options volume.WriteOptions) *session {
 	m.Cleanup(func() { _ = file.Close() })
 	info, err := file.Stat()
 	testenv.Check(m, err)
-	v, err := openMedium(plainFile{file, info.Size()}, disk.HostFolder(m.path+".state"), true, options)
+	cache := disk.NewCache(disk.DefaultCacheSize)
+	v, err := openMedium(plainFile{file, info.Size()}, cache, disk.HostFolder(m.path+".state"), true, options)
 	testenv.Check(m, err)
-	return &session{m, v, volume.Transaction{Unstable: true}, file}
+	return &session{m, v, volume.Transaction{Unstable: true}, file, cache}
 }
 
 // plainFile is a medium that takes no lock, so that a test can also keep readers open.
@@ -50,8 +52,8 @@ type plainFile struct {
 func (f plainFile) Size() int64 { return f.size }
 func (plainFile) Flush() error  { return nil }
 
-func openMedium(medium disk.Medium, state disk.StateFolder, writable bool, options volume.WriteOptions) (volume.Writable, error) {
-	journal, err := disk.OpenJournal(disk.NewRegion(medium, 0, medium.Size(), nil),
+func openMedium(medium disk.Medium, cache *disk.Cache, state disk.StateFolder, writable bool, options volume.WriteOptions) (volume.Writable, error) {
+	journal, err := disk.OpenJournal(disk.NewRegion(medium, 0, medium.Size(), cache),
 		disk.JournalOptions{State: state, Name: "p1", Writable: writable, Logger: quiet})
 	if err != nil {
 		return nil, err
