@@ -63,7 +63,7 @@ func TestConsecutiveClustersAreOneRead(t *testing.T) {
 
 func crowded(t testing.TB) *image {
 	m := make16(t, testimage.Dir("DIR"))
-	m.fill("DIR", 20_000/slotsPerSector+1, numbered)
+	m.fill(20_000/slotsPerSector+1, numbered)
 	return m
 }
 

@@ -38,9 +38,9 @@ func TestEntryThatLeadsAstrayIsDamage(t *testing.T) {
 	}
 }
 
-// fill gives an empty directory consecutive clusters that are full of entries.
-func (m *image) fill(dir string, clusters int, entry func(int) []byte) {
-	first := m.start(dir)
+// fill gives the empty directory DIR consecutive clusters that are full of entries.
+func (m *image) fill(clusters int, entry func(int) []byte) {
+	first := m.start("DIR")
 	m.linkAll(sequence(first, clusters))
 	for s := 2; s < clusters*slotsPerSector; s++ {
 		copy(m.cluster(first)[s*slotSize:], entry(s))
@@ -55,7 +55,7 @@ func TestLoopingDirectoryIsListedOnce(t *testing.T) {
 	m.link(first, first)
 	expectNames(t, m.open(), "DIR") // the loop is behind the end mark
 
-	m.fill("DIR", 3, numbered)
+	m.fill(3, numbered)
 	m.link(first+2, first+1)
 	v := m.open()
 	dir := volumetest.Find(t, v, "DIR").Ref
@@ -72,7 +72,7 @@ func TestDirectoryEndsAt65536Entries(t *testing.T) {
 	const limit = 1 << 16
 	m := make16(t, testimage.Dir("DIR"))
 	for _, extra := range []int{0, 1} {
-		m.fill("DIR", limit/slotsPerSector+extra, func(s int) []byte {
+		m.fill(limit/slotsPerSector+extra, func(s int) []byte {
 			if s < limit-1 {
 				return []byte{deleted}
 			}

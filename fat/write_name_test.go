@@ -64,7 +64,7 @@ func TestFullFixedRootStillAllowsRenames(t *testing.T) {
 
 func TestDirectoryTakes65536EntriesAndNoMore(t *testing.T) {
 	m := make16(t, testimage.Dir("DIR"))
-	m.fill("DIR", 1<<16/slotsPerSector-1, numbered)
+	m.fill(1<<16/slotsPerSector-1, numbered)
 	c := m.card()
 	for i := range slotsPerSector - 1 {
 		c.Must(c.Make(fmt.Sprint("DIR/G", i), volume.Regular))

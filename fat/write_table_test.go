@@ -144,7 +144,7 @@ func TestDamageIsFoundBeforeWritingAndNeverSpreads(t *testing.T) {
 func TestCrowdOfCrossLinksEndsTheAuditAndAllWriting(t *testing.T) {
 	m := make16(t, testimage.Dir("DIR"))
 	m.linkAll(sequence(3000, 4000))
-	m.fill("DIR", 2000, func(s int) []byte {
+	m.fill(2000, func(s int) []byte {
 		e := numbered(s)
 		copy(e[entryLow:], shortEntry("", 0, 3000, 4000*sector)[entryLow:])
 		return e

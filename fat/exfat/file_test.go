@@ -175,3 +175,12 @@ func TestFlagsAreKept(t *testing.T) {
 		m.card().ExpectReadOnly(want, "")
 	}
 }
+
+func TestShortStepInLengthLeavesTheWholeFileValid(t *testing.T) {
+	c := makeImage(t, sample).card()
+	c.Must(c.Set("sample", volume.Settings{Size: new(int64(100_000))}))
+	c.Eject()
+	if valid := le.Uint64(load(t, c.Path).set("sample")[setValidLength:]); valid != 100_000 {
+		t.Errorf("%d bytes are valid", valid)
+	}
+}

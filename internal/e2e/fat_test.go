@@ -65,6 +65,7 @@ func TestTheKernelsFATDriversReadOurWritesAndWeReadTheirs(t *testing.T) {
 	tree = tree[:len(tree)-100]
 	images := map[string]string{
 		"fat12": testimage.FAT(t, 2*mib, nil, "-F", "12", "-s", "1"),
+		"fat16": testimage.FAT(t, 9*mib, nil, "-F", "16", "-s", "4"),
 		"fat32": testimage.FAT(t, 34*mib, nil, "-F", "32", "-s", "1"),
 		"exfat": testimage.ExFAT(t, 8*mib, nil, "-c", "1K"),
 	}

@@ -8,7 +8,7 @@ import (
 
 // maxEagerZeros is how far an exFAT file is lengthened by writing zeros, where a valid length would do.
 // Linux 6.1 takes the valid length for the size.
-const maxEagerZeros = 16 << 20
+const maxEagerZeros = 256 << 20
 
 func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 	n, err := e.resolve(file)
