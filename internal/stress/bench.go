@@ -90,12 +90,12 @@ func (b *bench) start(seed uint64) (simdisk.Image, error) {
 	machine := simdisk.New(b.empty)
 	err := b.with(machine, setup{}, func(v volume.Writable) error {
 		file, err := create(v, v.Root(), ballast, volume.Regular)
-		piece := make([]byte, 64<<10)
-		for at := int64(0); err == nil; at += int64(len(piece)) {
-			if usage, err := v.Usage(); err != nil || usage.FreeBytes < max(room, 40*int64(v.Info().BlockSize))+int64(len(piece)) {
+		// More junk leaves most of the image as it was, which is cheap to keep and to store.
+		for at := int64(0); err == nil; at += int64(len(junk)) {
+			if usage, err := v.Usage(); err != nil || usage.FreeBytes < max(room, 40*int64(v.Info().BlockSize))+int64(len(junk)) {
 				return err
 			}
-			err = write(v, file, piece, at)
+			err = write(v, file, junk, at)
 		}
 		return fmt.Errorf("adding ballast: %w", err)
 	})

@@ -124,12 +124,13 @@ func (e Engine) amount(asked, usual int) int {
 	return cmp.Or(asked, max(1, int(float64(usual)*cmp.Or(e.Share, 1))))
 }
 
+var junk = bytes.Repeat([]byte("OLD DATA"), 1<<13)
+
 // format fills the image with junk first, so that a missing zero-fill shows.
 func (e Engine) format(t testing.TB, path string) simdisk.Image {
 	t.Helper()
 	file, err := os.Create(path)
 	testenv.Check(t, err)
-	junk := bytes.Repeat([]byte("OLD DATA"), 1<<13)
 	for at := int64(0); at < e.Size; at += int64(len(junk)) {
 		_, err := file.Write(junk[:min(int64(len(junk)), e.Size-at)])
 		testenv.Check(t, err)
