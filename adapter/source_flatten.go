@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/sparse"
@@ -64,12 +65,15 @@ func Flatten(ctx context.Context, path string, options Options, target Target) e
 	}
 	defer source.close() //nolint:errcheck // It was only read.
 	image := newImage(source, options)
-	_ = image.survey() // It only serves to tell whose a device's log is.
+	_ = image.survey() // It only serves to find dirty volumes.
 	if err := image.checkNoLog(); err != nil {
 		return &fs.PathError{Op: "flatten", Path: path, Err: err}
 	}
 	if err := target.check(source.layers); err != nil {
 		return err
+	}
+	if slices.ContainsFunc(image.Partitions, Partition.dirty) {
+		options.Logger.Warn("a volume is marked dirty, and no log of it was found; check the copy with fsck", "image", path)
 	}
 	return target.write(ctx, source)
 }

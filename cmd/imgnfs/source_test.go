@@ -192,6 +192,7 @@ func TestARepairIsNeverAimedAtAContainer(t *testing.T) {
 	testenv.Run(t, "debugfs", "-w", "-R", "ssv state 0", "card.img?offset=98304")
 	w.tool("gzip -k card.img")
 	w.succeeds("info card.img.gz", "imgnfs flatten card.img.gz flat.img", "e2fsck -f 'flat.img?offset=98304'")
+	w.succeeds("flatten card.img.gz flat.img", "marked dirty")
 	w.succeeds("info --offset 96K card.img", "e2fsck -f 'card.img?offset=98304'")
 }
 

@@ -73,7 +73,7 @@ type blamed struct {
 
 func (b blamed) Read(p []byte) (int, error) {
 	n, err := b.Reader.Read(p)
-	if err == io.EOF { //nolint:errorlint // Only the bare value is a sound end.
+	if err == io.EOF { // Only the bare value is a sound end.
 		return n, err
 	}
 	return n, blame(b.format, err)

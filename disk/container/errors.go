@@ -13,7 +13,7 @@ var (
 	ErrTooLarge = errors.New("it unpacks to more than the limit")
 	ErrChanging = errors.New("it changed while it was being unpacked")
 	// ErrNoSpace comes in a [*CacheError].
-	ErrNoSpace = errors.New("less than 256 MiB would be left free")
+	ErrNoSpace = errors.New("there is too little free space")
 	// These two come in a [*BackingError].
 	ErrOutsideFolder = errors.New("it is not a regular file in the image's own folder")
 	ErrLongChain     = errors.New("the chain of backing files loops, or has more than 16")

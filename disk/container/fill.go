@@ -17,15 +17,14 @@ import (
 )
 
 const (
-	// spareSpace is left to the rest of the host, and looked at again after each spaceCheckPeriod bytes.
-	spareSpace       = 256 << 20
-	spaceCheckPeriod = 16 << 20
-	lockPollPeriod   = 100 * time.Millisecond
+	// An unpack leaves the host this much, or an eighth of what was free if that is less.
+	spareSpace     = 256 << 20
+	lockPollPeriod = 100 * time.Millisecond
 )
 
 // openUnpacked opens a packed file's copy in the cache, and makes it first if need be.
-func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format, options Options) (*hostFile, error) {
-	cache, err := options.Cache, error(nil)
+func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format, options Options) (_ *hostFile, err error) {
+	cache := options.Cache
 	if cache == "" {
 		if cache, err = DefaultCache(); err != nil {
 			return nil, err
@@ -92,16 +91,23 @@ func (c Cache) lock(ctx context.Context, name string, waiting func()) (io.Closer
 	}
 }
 
-func (c Cache) checkSpace() error {
-	if free, known := sparse.FreeSpace(string(c)); known && free < spareSpace+spaceCheckPeriod {
-		return ErrNoSpace
+// checkRoom fails unless so many bytes are free.
+func (c Cache) checkRoom(bytes int64) error {
+	if free, known := sparse.FreeSpace(string(c)); known && free < bytes {
+		return c.failure(ErrNoSpace)
 	}
 	return nil
 }
 
 func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format Format, options Options) error {
-	if err := cmp.Or(c.makeWay(name), c.checkSpace()); err != nil {
+	if err := c.makeWay(name); err != nil {
 		return c.failure(err)
+	}
+	free, _ := sparse.FreeSpace(string(c))
+	spare := min(spareSpace, free/8)
+	// How much is holes shows only on the way, but the rest is hardly less than what was packed.
+	if err := c.checkRoom(spare + packed.Size()); err != nil && format != Zip {
+		return err
 	}
 	draft, err := sparse.NewDraft(c.path(name+draftEnding), 0o600)
 	if err != nil {
@@ -111,10 +117,9 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 
 	var stored atomic.Int64
 	u := &unpacker{ctx: ctx, source: packed, options: options, put: func(p []byte, off int64) error {
-		if total := stored.Add(int64(len(p))); total%spaceCheckPeriod < int64(len(p)) {
-			if err := c.checkSpace(); err != nil {
-				return c.failure(err)
-			}
+		stored.Add(int64(len(p)))
+		if err := c.checkRoom(spare + int64(len(p))); err != nil {
+			return err
 		}
 		return c.failure(draft.Put(p, off))
 	}}

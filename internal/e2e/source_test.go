@@ -221,10 +221,10 @@ func TestAnUnpackStopsShortOfFillingItsFileSystem(t *testing.T) {
 	t.Parallel()
 	testenv.NeedRoot(t)
 	image := testimage.Blank(t, 0)
-	testimage.Patch(t, image, 0, bytes.Repeat([]byte("full"), 10*mib))
-	const script = `mount -t tmpfs -o size=280m none "$1"; "$0" ls --unpack-dir "$1" "$2" 2>&1 || ls "$1"`
+	testimage.Patch(t, image, 0, bytes.Repeat([]byte("full"), mib-mib/16))
+	const script = `mount -t tmpfs -o size=4m none "$1"; "$0" ls --unpack-dir "$1" "$2" 2>&1 || ls "$1"`
 	out := testenv.Run(t, "unshare", "--mount", "sh", "-ec", script, os.Getenv(programVariable), t.TempDir(), packAs(t, image, "zstd -c IN"))
-	if expectText(t, out, "less than 256 MiB would be left free", "--unpack-dir"); !strings.HasSuffix(out, "--unpack-dir\nlocks\n") {
+	if expectText(t, out, "too little free space", "--unpack-dir"); !strings.HasSuffix(out, "--unpack-dir\nlocks\n") {
 		t.Errorf("something was left: %s", out)
 	}
 }

@@ -37,7 +37,7 @@ func Copy(writeAt func(p []byte, off int64) error, source io.Reader) (size int64
 			return size, err
 		}
 		if size += int64(count); err != nil {
-			return size, nil //nolint:nilerr // It is the end of the source.
+			return size, nil
 		}
 	}
 }

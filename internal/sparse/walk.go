@@ -73,7 +73,7 @@ func ReadFull(source io.ReaderAt, p []byte, off int64) error {
 	switch {
 	case n == len(p):
 		return nil
-	case err == nil, err == io.EOF: //nolint:errorlint // A ReaderAt never wraps it.
+	case err == nil, err == io.EOF:
 		return io.ErrUnexpectedEOF
 	}
 	return err
