@@ -137,8 +137,8 @@ func (b *bench) judge(image simdisk.Image, want tree) error {
 }
 
 // matchHost passes over devices, FIFOs and sockets, which the tools do not extract.
-func (want tree) matchHost(folder string) error {
-	for path, e := range want {
+func (all tree) matchHost(folder string) error {
+	for path, e := range all {
 		var same bool
 		switch host := filepath.Join(folder, path); e.kind {
 		case volume.Regular:
@@ -158,7 +158,7 @@ func (want tree) matchHost(folder string) error {
 		}
 	}
 	return fs.WalkDir(os.DirFS(folder), ".", func(path string, _ fs.DirEntry, err error) error {
-		if _, known := want[path]; err == nil && !known && path != "." && !isFurniture(path) {
+		if _, known := all[path]; err == nil && !known && path != "." && !isFurniture(path) {
 			return fmt.Errorf("%q should not be there", path)
 		}
 		return err

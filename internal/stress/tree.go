@@ -106,8 +106,8 @@ func (want entry) matchAttributes(got entry) error {
 	return nil
 }
 
-func (want tree) matchMetadata(got tree) error {
-	for name, e := range want {
+func (all tree) matchMetadata(got tree) error {
+	for name, e := range all {
 		if _, ok := got[name]; !ok {
 			return fmt.Errorf("%q is missing", name)
 		}
@@ -116,7 +116,7 @@ func (want tree) matchMetadata(got tree) error {
 		}
 	}
 	for name := range got {
-		if _, ok := want[name]; !ok {
+		if _, ok := all[name]; !ok {
 			return fmt.Errorf("%q should not be there", name)
 		}
 	}
