@@ -1,0 +1,71 @@
+package ext2
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// grow adds a block of zeros to the directory. Only large_dir would allow more than 2 GiB.
+func (d *draft) grow() (fileBlock, []byte, error) {
+	at, size := d.blocks, d.inode.size+int64(d.e.super.blockSize)
+	if size > math.MaxInt32 {
+		return 0, nil, volume.ErrNoSpace
+	}
+	// A directory may have been given blocks ahead of its size.
+	blocks, _, err := d.provide(at, 1)
+	if err != nil {
+		return 0, nil, err
+	}
+	block, err := d.e.tx.Fresh(d.e.super.bytes(blocks.start), d.e.super.blockSize)
+	d.blocks++
+	return at, block, cmp.Or(err, d.setSize(size))
+}
+
+func (d *draft) addLeaf(entries ...entry) (fileBlock, error) {
+	at, block, err := d.grow()
+	if err == nil {
+		d.packLeaf(block, entries)
+	}
+	return at, err
+}
+
+func (d *draft) startDirectory(parent *inode) error {
+	d.setLinks(2)
+	_, err := d.addLeaf(d.e.super.entryFor(".", &d.inode), d.e.super.entryFor("..", parent))
+	return err
+}
+
+func (d *draft) addName(name string, node *inode) error {
+	if len(name) > maxNameLength {
+		return volume.ErrNameTooLong
+	}
+	e := d.e.super.entryFor(name, node)
+	if d.indexed() {
+		return d.addIndexed(&e)
+	}
+	table, err := d.nameTable()
+	if err != nil {
+		return err
+	}
+	for at := table.nextWithRoom(0, e.size()); at < d.blocks; at = table.nextWithRoom(at+1, e.size()) {
+		if d.holeAt(at) > 0 {
+			continue
+		}
+		if stored, err := d.fillGap(at, &e); stored || err != nil {
+			return cmp.Or(err, d.tabulate(at, name, true))
+		}
+	}
+	if d.inHashOrder() {
+		if err := d.startIndex(); err != nil {
+			return err
+		}
+		return d.addIndexed(&e)
+	}
+	at, err := d.addLeaf(e)
+	if err != nil {
+		return err
+	}
+	return d.tabulate(at, name, true)
+}
