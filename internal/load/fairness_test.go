@@ -85,6 +85,17 @@ func TestAServerIsNotBlamedForTimeouts(t *testing.T) {
 	})
 }
 
+// A port that is lost in a reconnection would excuse the copy that follows.
+func TestAReconnectionKeepsItsPort(t *testing.T) {
+	ports := make(map[uint16]bool)
+	r := newTrial(t, watching(func(c loadtest.Call) { ports[c.From.Port()] = true }))
+	r.Clients, r.Depth, r.Faults.Reconnect, r.Operations = 1, 16, 0.5, 1000
+	// The client has one port and the run's own calls another. A few may go to other programs.
+	if r.expectClean(); len(ports) > 4 {
+		t.Errorf("calls came from %d ports", len(ports))
+	}
+}
+
 func TestAServerMayIgnoreCopies(t *testing.T) {
 	inEveryDialect(t, func() loadtest.Behaviour {
 		return loadtest.Behaviour{Intercept: every(1, func(c loadtest.Call) bool { return c.Copy == 1 }, loadtest.Action{Ignore: true})}

@@ -70,6 +70,26 @@ func TestEachChangeThatRunsTwiceIsNamed(t *testing.T) {
 	}
 }
 
+// NFS-Ganesha answers so when it runs two copies of a REMOVE at once.
+func TestACopyThatRacesItsTwinBreaksNoRFC(t *testing.T) {
+	t.Parallel()
+	r := newTrial(t, loadtest.Behaviour{Intercept: func(c loadtest.Call) (a loadtest.Action) {
+		// The first copy's reply is lost. A REMOVE that is not repeated at once so times out, and is excused.
+		if c.Procedure == nfs.NFSProcedureRemove && c.Copy == 0 {
+			a.LoseReply = true
+		} else if c.Procedure == nfs.NFSProcedureRemove && c.Copy == 1 && !strings.Contains(c.Path, "probe") {
+			a.Refuse = nfs.NFSStatusStale
+		}
+		return a
+	}})
+	r.Transport, r.Mix, r.Faults.Reconnect, r.Timeout = rpc.UDP, load.NonIdempotent, 1, 20*time.Millisecond
+	r.Operations = 100
+	report, _ := load.Run(t.Context(), r.Config)
+	if len(report.Findings) != 1 || report.Findings[0].Kind != load.SecondExecution || !strings.Contains(report.Findings[0].Summary, "STALE") {
+		t.Errorf("got %+v", report.Findings)
+	}
+}
+
 // A cache that keeps only a client's last change stops every copy but a late one, and all replies say OK.
 func TestOnlyTheTreeShowsALateCopy(t *testing.T) {
 	t.Parallel()

@@ -17,17 +17,18 @@ func (s *slot) judge(m *mismatch) error {
 		return err
 	}
 	suspects := s.suspects(m.subject)
-	// A repeated change that failed in some other way may have tripped over its own first copy.
-	if w := m.witness; w.verb.changes() && w.Repeated() && contradicts(m.status) && len(suspects) == 0 && (w.Excused() || w.succeeded()) {
-		suspects = append(suspects, w)
-	}
-	// Its failure is explained here, and is no sign that it ran twice itself.
-	m.witness.judged = true
+	w := m.witness
+	// Two copies that run at once can fail in any way: one finds a name, and the other removes its file.
+	raced := w.verb.changesNames() && w.Repeated() && contradicts(m.status) && (w.succeeded() || !w.Settled())
+	// Its failure is explained here, and must not be counted again.
+	w.judged = true
 	switch echo := s.echo(); {
-	case slices.ContainsFunc(suspects, (*call).Excused), echo != nil && s.answeredAgain(echo):
+	case slices.ContainsFunc(suspects, (*call).Excused), raced && w.Excused(), echo != nil && s.answeredAgain(echo):
 		s.run.tally.excuse()
 	case echo != nil:
 		s.report(ForeignReply, echo, m, fmt.Sprintf("%s got the reply to %s, which had its xid before: %s", echo.Label, echo.Reused.Label, m.text))
+	case raced:
+		s.report(SecondExecution, w, nil, w.tripped(m.status))
 	case len(suspects) > 0:
 		s.blame(suspects, m)
 	case m.blocks != 0 && m.status == nil, s.run.network.Disturbances() != s.began && !errors.Is(m.status, errAbsurd):
@@ -88,8 +89,7 @@ func (s *slot) reviewReplies(c *call) error {
 		s.run.tally.excuse()
 		return nil
 	}
-	text := fmt.Sprintf("a copy of %s was answered with %s %s", c.Label, statusName(events[at].Failure), c.spread())
-	s.report(SecondExecution, c, nil, text)
+	s.report(SecondExecution, c, nil, c.tripped(events[at].Failure))
 	return nil
 }
 
@@ -108,6 +108,10 @@ func (s *slot) tolerate(r *refusal) error {
 
 func (c *call) succeeded() bool {
 	return slices.ContainsFunc(c.Events(), func(e wire.Event) bool { return e.Kind == wire.Answered && e.Failure == nil })
+}
+
+func (c *call) tripped(failure error) string {
+	return fmt.Sprintf("a copy of %s was answered with %s %s", c.Label, statusName(failure), c.spread())
 }
 
 // spread tells how small a reply cache would have done.

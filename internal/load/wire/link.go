@@ -39,6 +39,7 @@ type connection struct {
 	open    context.Context
 	end     context.CancelCauseFunc
 	writing sync.Mutex
+	closing sync.Once
 }
 
 // Dial makes a link, and connects it within the timeout.
@@ -60,9 +61,10 @@ func (l *Link) Close() {
 	l.current.close(errReconnecting)
 }
 
+// close returns when the port is free, also if another goroutine is closing the socket.
 func (c *connection) close(cause error) {
 	c.end(cause)
-	_ = c.Close()
+	c.closing.Do(func() { _ = c.Close() })
 }
 
 func (c *connection) endedOnPurpose() bool { return errors.Is(context.Cause(c.open), errReconnecting) }
@@ -75,7 +77,7 @@ func (l *Link) connect() (*connection, error) {
 		return old, nil
 	}
 	if old != nil {
-		_ = old.Close() // Its port is free only after this.
+		old.close(nil)
 	}
 	conn, err := l.dial(old != nil && (!l.network.settings.NewPort || !old.endedOnPurpose()))
 	if err != nil {
