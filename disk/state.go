@@ -60,7 +60,7 @@ func (h HostFolder) Create(name string) (StateFile, error) {
 	file, err := h.open(name, os.O_RDWR|os.O_CREATE, exclusive)
 	// Only now that it is locked, since it could have been a running journal's.
 	if err == nil && file.Size() != 0 {
-		if err = os.Truncate(h.path(name), 0); err != nil {
+		if err = file.(hostFile).Truncate(0); err != nil {
 			return nil, errors.Join(err, file.Close())
 		}
 	}
