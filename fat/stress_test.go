@@ -20,6 +20,7 @@ func TestStress(t *testing.T) {
 		"FAT16": stress.FAT(openWritable, 5*testimage.MiB, "-F", "16", "-s", "2"),
 		"FAT32": stress.FAT(openWritable, 33*testimage.MiB, "-F", "32", "-s", "1"),
 	} {
+		engine.Share = 0.5
 		t.Run(name, func(t *testing.T) { stress.Run(t, engine) })
 	}
 }

@@ -12,6 +12,7 @@ func TestStress(t *testing.T) {
 		"512": stress.ExFAT(openWritable, 4*testimage.MiB, "-c", "512", "-b", "16K"),
 		"8K":  stress.ExFAT(openWritable, 8*testimage.MiB, "-c", "8K"),
 	} {
+		engine.Share = 0.5
 		t.Run(name, func(t *testing.T) { stress.Run(t, engine) })
 	}
 }

@@ -144,19 +144,33 @@ func TestForbiddenNamesAreRefusedWhole(t *testing.T) {
 }
 
 func TestColdestOfTooManyMovedFilesGoStale(t *testing.T) {
-	if *crowd <= moved.Limit {
-		t.Skipf("needs -crowd above %d", moved.Limit)
+	c := newExFAT(t, 16<<20, 4096)
+	cold, hot := c.Put("cold", nil), c.Put("hot", nil)
+	c.Must(c.Rename("cold", "colder"))
+	c.Must(c.Rename("hot", "hotter"))
+	c.Must(c.Close())
+
+	// Records of nodes that another system has removed fill the table far sooner than renames would.
+	c.Open()
+	table := moved.Load(c.Journal.Region(), 0, 0)
+	c.Must(c.Make("starts the log", volume.Regular))
+	tx := c.Journal.Begin()
+	for i := range volume.NodeID(moved.Limit - 2) {
+		gone := func(base volume.NodeID) moved.Identity {
+			return moved.Identity{Ref: volume.Ref{ID: base + i}, FileID: volume.FileID(base + i)}
+		}
+		table.Place(tx, gone(1<<40), gone(1<<41))
 	}
-	c := newExFAT(t, 64<<20, 4096)
-	dir := populate(c, *crowd)
-	cold, hot := c.Find("many/"+photo(0)), c.Find("many/"+photo(1))
-	for i := range *crowd {
-		c.Must(c.Change(func(e volume.Editor) error { return e.Rename(dir, photo(i), dir, fmt.Sprint(i)) }))
-		_, err := c.Volume.Attr(hot.Ref)
-		c.Must(err)
-	}
+	tx.Publish()
+	_, err := tx.Finish()
+	c.Must(err)
+	c.Must(c.Close())
+
+	c.Open()
+	expectSame(c, "hotter", hot)
+	c.Must(c.Rename("starts the log", "one too many"))
 	c.Eject()
 	c.Open()
 	expectStale(c, cold)
-	expectSame(c, "many/1", hot)
+	expectSame(c, "hotter", hot)
 }
