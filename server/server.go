@@ -17,6 +17,7 @@ import (
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/server/internal/lanes"
 	"github.com/imgnfs/imgnfs/server/internal/mount"
 	"github.com/imgnfs/imgnfs/server/internal/nfs2"
 	"github.com/imgnfs/imgnfs/server/internal/nfs3"
@@ -56,12 +57,15 @@ func Start(config Config) (*Server, error) {
 	}
 	s.addrs, s.monitor = sockets.addrs(), s.newMonitor(plan)
 
-	backend := nfsproc.Backend{Exports: config.Exports, Gate: s.gate, Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache))}
-	transport := s.transport(append(mount.Services(config.Exports, s.gate, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))
+	backend := nfsproc.Backend{
+		Exports: config.Exports, Gate: s.gate, Lanes: lanes.New(s.gate.Warn),
+		Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache)),
+	}
+	transport := s.transport(append(mount.Services(config.Exports, s.gate, backend.Lanes, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))
 	if config.Core == GoNFS {
 		transport.Divert = newGoNFS(config.Exports, s.gate).serve
 	} else {
-		transport.Services = slices.Concat(transport.Services, nlm.Services(s.monitor, backend.Replies), []rpc.Service{s.monitor.Service()})
+		transport.Services = slices.Concat(transport.Services, nlm.Services(s.monitor, backend.Replies, backend.Lanes), []rpc.Service{s.monitor.Service()})
 	}
 	s.calls = sockets.serve(transport)
 	if config.Metrics != nil {
@@ -74,7 +78,7 @@ func Start(config Config) (*Server, error) {
 }
 
 func (s *Server) transport(services []rpc.Service) rpc.Config {
-	config := rpc.Config{Services: services, Logger: s.config.Logger, Admit: s.gate.Knows}
+	config := rpc.Config{Services: services, Logger: s.config.Logger, Admit: s.gate.Knows, Warn: s.gate.Warn}
 	if m := s.config.Metrics; m != nil {
 		config.Observe = func(e rpc.Event) {
 			call := metrics.Call{Version: int(e.Version), Procedure: e.Procedure, Status: string(e.Outcome)}

@@ -19,9 +19,16 @@ type buffer struct {
 	class int
 }
 
+func classOf(size int) int { return bits.Len(uint(max(size-headroom-1, 0) / smallestClass)) }
+
+// bufferSize is the memory that a message takes.
+func bufferSize(size int) int64 {
+	return int64(max(size, smallestClass<<min(classOf(size), classes-1)+headroom))
+}
+
 // getBuffer returns storage for at least size bytes, which may be a little over MaxRecord.
 func getBuffer(size int) *buffer {
-	class := bits.Len(uint(max(size-headroom-1, 0) / smallestClass))
+	class := classOf(size)
 	if class >= classes {
 		return &buffer{data: make([]byte, size), class: class}
 	}

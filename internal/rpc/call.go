@@ -1,6 +1,7 @@
 package rpc
 
 import (
+	"context"
 	"net"
 	"net/netip"
 	"sync"
@@ -24,8 +25,6 @@ type Peer struct {
 	Addr      netip.AddrPort
 	// Local is the address that the peer reached.
 	Local netip.AddrPort
-
-	host *host
 
 	findOwner sync.Once
 	owner     int
@@ -68,35 +67,81 @@ type Call struct {
 	request, response *buffer
 	// control is the ancillary data that sends a UDP reply from the right address.
 	control []byte
+
+	socket socket
+	host   *host
+	funds  account
+	// charged is the memory that the call has drawn, and largeRequest is set if the request drew it.
+	charged      int64
+	largeRequest bool
+}
+
+// socket is where a call came from.
+type socket interface {
+	send(*Call)
+	finished(*host)
 }
 
 var callPool = sync.Pool{New: func() any { return new(Call) }}
 
-// newCall takes over the request's buffer.
-func newCall(peer *Peer, request *buffer, size int) *Call {
+// newCall takes over a place among the account's calls.
+func newCall(peer *Peer, from *host, funds account, via socket) *Call {
 	c := callPool.Get().(*Call)
-	c.Peer, c.request, c.response = peer, request, getBuffer(0)
-	c.Args, c.Reply = xdr.NewDecoder(request.data[:size]), xdr.NewEncoder(c.response.data[:markSize])
+	c.Peer, c.host, c.funds, c.socket = peer, from, funds, via
 	return c
 }
 
+// adopt takes over the request's buffer.
+func (c *Call) adopt(request *buffer, size int) {
+	c.request, c.response, c.largeRequest = request, getBuffer(0), c.charged > 0
+	c.Args, c.Reply = xdr.NewDecoder(request.data[:size]), xdr.NewEncoder(c.response.data[:markSize])
+}
+
+// charge waits until there is memory for a large message. It does nothing a second time.
+func (c *Call) charge(ctx context.Context, size int) error {
+	if size <= smallMessage || c.charged > 0 {
+		return nil
+	}
+	err := c.funds.take(ctx, bufferMemory, bufferSize(size))
+	if err == nil {
+		c.charged = bufferSize(size)
+	}
+	return err
+}
+
 func (c *Call) release() {
-	c.request.release()
-	c.response.release()
+	if c.request != nil {
+		c.request.release()
+		c.response.release()
+	}
+	if c.charged > 0 {
+		giveBack(c.funds[:], bufferMemory, c.charged)
+	}
+	giveBack(c.funds[:], callsInFlight, 1)
 	*c = Call{Credential: Credential{Groups: c.Credential.Groups}}
 	callPool.Put(c)
 }
 
-// MaxPayload is the most data or directory entries that one reply can carry to this peer.
+// Memory is the size of the call's large buffer, or zero if it has none.
+func (c *Call) Memory() int64 { return c.charged }
+
+// MaxPayload is the most data or directory entries that the reply can carry. A call is large in one
+// direction only, as every real one is.
 func (c *Call) MaxPayload() int {
-	if c.Peer.Transport == UDP {
+	switch {
+	case c.largeRequest:
+		return smallMessage - headroom
+	case c.Peer.Transport == UDP:
 		return MaxDatagramPayload
 	}
 	return MaxPayload
 }
 
-// Reserve moves the reply into pooled storage with room for size more bytes.
+// Reserve moves the reply into pooled storage with room for size more bytes. It may wait for other
+// replies to be sent, so it is called once, and with nothing held that other clients need.
 func (c *Call) Reserve(size int) {
-	c.response = c.response.grow(c.Reply.Bytes(), c.Reply.Len()+size)
+	size += c.Reply.Len()
+	_ = c.charge(context.Background(), size) // Only the context could fail it.
+	c.response = c.response.grow(c.Reply.Bytes(), size)
 	c.Reply = xdr.NewEncoder(c.response.data[:c.Reply.Len()])
 }

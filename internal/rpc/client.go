@@ -80,7 +80,7 @@ func (c *Client) receive() ([]byte, error) {
 		size, err := c.conn.Read(datagram)
 		return datagram[:size], err
 	}
-	record, size, err := readRecord(c.in)
+	record, size, err := readRecord(c.in, nil)
 	if err != nil {
 		return nil, err
 	}

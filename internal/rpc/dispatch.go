@@ -81,9 +81,7 @@ func (s *Server) answer(c *Call) bool {
 	c.Reply.Uint32(uint32(c.XID), messageReply)
 
 	r, outcome := s.route(c), RPCMismatch
-	if c.Peer.host != nil {
-		c.Peer.host.note(c, r.service != nil, started)
-	}
+	c.host.note(c, r.service != nil, started)
 	if version == rpcVersion {
 		outcome = s.run(c, r)
 	} else {

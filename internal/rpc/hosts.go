@@ -3,7 +3,6 @@ package rpc
 import (
 	"net/netip"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -29,12 +28,24 @@ type Host struct {
 }
 
 type host struct {
-	// holders counts the connections and datagrams that keep the host in the table.
-	holders     atomic.Int64
-	connections atomic.Int64
-	calls       atomic.Uint64
-	lastSeen    atomic.Int64
-	spoke       [len(dialects)]atomic.Bool
+	// datagrams is the budget that stands for a connection's.
+	budget, datagrams *budget
+	connections       map[*connection]struct{}
+	maxConnections    int
+
+	datagramsInFlight atomic.Int32
+	calls             atomic.Uint64
+	lastSeen          atomic.Int64
+	spoke             [len(dialects)]atomic.Bool
+}
+
+func (s *Server) newHost(share Share) *host {
+	h := &host{
+		budget: newBudget(share), datagrams: newBudget(s.config.Limits.Socket),
+		connections: make(map[*connection]struct{}), maxConnections: share.Connections,
+	}
+	h.lastSeen.Store(time.Now().UnixNano())
+	return h
 }
 
 func (h *host) note(c *Call, served bool, now time.Time) {
@@ -47,49 +58,40 @@ func (h *host) note(c *Call, served bool, now time.Time) {
 	}
 }
 
-type hostTable struct {
-	mu     sync.Mutex // guards byAddr
-	byAddr map[netip.Addr]*host
-}
-
-// hold finds or adds a host, and counts one more holder.
-func (t *hostTable) hold(addr netip.Addr) *host {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	h := t.byAddr[addr]
-	if h == nil {
-		if t.byAddr == nil {
-			t.byAddr = make(map[netip.Addr]*host)
-		}
-		if len(t.byAddr) >= keptHosts {
-			t.forgetOldest()
-		}
-		h = new(host)
-		h.lastSeen.Store(time.Now().UnixNano())
-		t.byAddr[addr] = h
+// hostFor finds or adds a host. The caller holds mu.
+func (s *Server) hostFor(peer *Peer, admitted bool) *host {
+	if !admitted {
+		return s.strangers
 	}
-	h.holders.Add(1)
+	h := s.hosts[peer.Addr.Addr()]
+	if h == nil {
+		if len(s.hosts) >= keptHosts {
+			s.forgetOldestHost()
+		}
+		h = s.newHost(s.config.Limits.Host)
+		s.hosts[peer.Addr.Addr()] = h
+	}
 	return h
 }
 
-func (t *hostTable) forgetOldest() {
+func (s *Server) forgetOldestHost() {
 	var oldest *host
 	var key netip.Addr
-	for addr, h := range t.byAddr {
-		if h.holders.Load() == 0 && (oldest == nil || h.lastSeen.Load() < oldest.lastSeen.Load()) {
+	for addr, h := range s.hosts {
+		if len(h.connections) == 0 && h.datagramsInFlight.Load() == 0 && (oldest == nil || h.lastSeen.Load() < oldest.lastSeen.Load()) {
 			oldest, key = h, addr
 		}
 	}
-	delete(t.byAddr, key)
+	delete(s.hosts, key)
 }
 
 // Hosts lists the admitted addresses that called most recently, in the order of the addresses.
 func (s *Server) Hosts() []Host {
-	s.hosts.mu.Lock()
-	defer s.hosts.mu.Unlock()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	var all []Host
-	for addr, h := range s.hosts.byAddr {
-		seen := Host{Addr: addr, Connections: int(h.connections.Load()), Calls: h.calls.Load(), LastSeen: time.Unix(0, h.lastSeen.Load())}
+	for addr, h := range s.hosts {
+		seen := Host{Addr: addr, Connections: len(h.connections), Calls: h.calls.Load(), LastSeen: time.Unix(0, h.lastSeen.Load())}
 		for i, dialect := range dialects {
 			if h.spoke[i].Load() {
 				seen.Dialects = append(seen.Dialects, dialect)

@@ -1,7 +1,8 @@
 // Package rpc is ONC RPC version 2 (RFC 5531) over TCP and UDP.
 //
 // A [Server] runs the calls of one connection concurrently, in pooled buffers, and sends each reply
-// as one fragment in one write. A panic in a procedure fails only that call.
+// as one fragment in one write. A panic in a procedure fails only that call. [Limits] bound what
+// each client, and all together, can make it hold.
 package rpc
 
 import "fmt"
@@ -111,6 +112,8 @@ const (
 	OK          Outcome = "ok"
 	Denied      Outcome = "denied"
 	RPCMismatch Outcome = "rpc_mismatch"
+	// Busy is a program's answer that the call did not run, and should be sent again.
+	Busy Outcome = "jukebox"
 	// Ignored makes the server send no reply.
 	Ignored Outcome = "ignored"
 )

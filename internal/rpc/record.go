@@ -12,14 +12,22 @@ const maxFragments = 4096
 
 var errRecordTooLong = errors.New("the RPC record is too long")
 
-// readRecord joins the fragments of one record (RFC 5531, section 11).
-func readRecord(in *bufio.Reader) (*buffer, int, error) {
+// readRecord joins the fragments of one record (RFC 5531, section 11). If reserve is set, it is told
+// the most that a large record can come to, before the memory is taken.
+func readRecord(in *bufio.Reader, reserve func(size int) error) (*buffer, int, error) {
 	record, size := getBuffer(0), 0
 	for range maxFragments {
 		mark, err := readMark(in)
 		length := int(mark &^ lastFragment)
 		if err == nil && length > MaxRecord-size {
 			err = errRecordTooLong
+		}
+		if err == nil && reserve != nil && size+length > smallMessage {
+			most := MaxRecord
+			if mark&lastFragment != 0 {
+				most = size + length
+			}
+			err, reserve = reserve(most), nil
 		}
 		if err == nil {
 			record = record.grow(record.data[:size], size+length)

@@ -1,9 +1,11 @@
 package rpc
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 )
@@ -12,11 +14,15 @@ import (
 type Config struct {
 	Services []Service
 	Logger   *slog.Logger
+	// Limits is [DefaultLimits] if zero.
+	Limits Limits
 	// Admit is asked before each call. A peer that it refuses learns nothing, not even which
 	// programs exist, and its reply is never longer than its request.
 	Admit func(*Peer) bool
 	// Observe is told of each finished call.
 	Observe func(Event)
+	// Warn is told each time that a client meets a limit, so it must ration its output.
+	Warn func(client netip.Addr, message string, details ...any)
 	// Divert may take a new connection away, to serve it in another way until it returns.
 	Divert func(ctx context.Context, conn *net.TCPConn, peer *Peer) (taken bool)
 }
@@ -30,20 +36,34 @@ type Server struct {
 	draining, closing context.Context
 	drain, close      context.CancelFunc
 	running           sync.WaitGroup
-	connections       atomic.Int64
-	hosts             hostTable
+
+	budget      *budget
+	queue       chan *Call
+	idleWorkers atomic.Int32
+	strangers   *host
+
+	mu          sync.Mutex // guards all below, and each host's connections
+	hosts       map[netip.Addr]*host
+	connections int
 }
 
-// NewServer makes a server with no sockets yet.
+// NewServer makes a server with no sockets yet. It must be shut down.
 func NewServer(config Config) *Server {
-	s := &Server{config: config}
+	config.Limits = cmp.Or(config.Limits, DefaultLimits)
+	s := &Server{config: config, budget: newBudget(config.Limits.Server), queue: make(chan *Call), hosts: make(map[netip.Addr]*host)}
+	s.strangers = s.newHost(config.Limits.Strangers)
 	s.closing, s.close = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.closing)
+	go s.patrol()
 	return s
 }
 
 // Connections is the number of open TCP connections.
-func (s *Server) Connections() int64 { return s.connections.Load() }
+func (s *Server) Connections() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return int64(s.connections)
+}
 
 // Shutdown stops reading calls, answers those in progress and closes every socket. If the context
 // ends first, it closes the sockets and returns while procedures may still be running.
@@ -63,46 +83,45 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	}
 }
 
-// maxWorkers bounds the calls in progress on one socket. Past it the socket is not read.
-const maxWorkers = 64
-
-// workers runs one socket's calls. Its goroutines start on demand and stay, which keeps their
-// grown stacks. Only the socket's reader may use it.
-type workers struct {
-	server  *Server
-	send    func(*Call)
-	queue   chan *Call
-	started int
-	running sync.WaitGroup
+func (s *Server) warn(peer *Peer, message string, details ...any) {
+	if s.config.Warn != nil {
+		s.config.Warn(peer.Addr.Addr(), message, details...)
+	}
 }
 
-func (s *Server) newWorkers(send func(*Call)) *workers {
-	return &workers{server: s, send: send, queue: make(chan *Call)}
-}
+// maxIdleWorkers is how many goroutines wait for calls, which keeps their grown stacks.
+const maxIdleWorkers = 128
 
-func (w *workers) submit(c *Call) {
+// submit never waits: the budgets bound the calls, and so the workers.
+func (s *Server) submit(c *Call) {
 	select {
-	case w.queue <- c:
-		return
+	case s.queue <- c:
 	default:
+		go s.work(c)
 	}
-	if w.started < maxWorkers {
-		w.started++
-		w.running.Go(w.work)
-	}
-	w.queue <- c
 }
 
-func (w *workers) work() {
-	for c := range w.queue {
-		if w.server.answer(c) {
-			w.send(c)
+func (s *Server) work(c *Call) {
+	for c != nil {
+		if s.answer(c) {
+			c.socket.send(c)
 		}
+		socket, from := c.socket, c.host
 		c.release()
+		socket.finished(from)
+		c = s.nextCall()
 	}
 }
 
-func (w *workers) finish() {
-	close(w.queue)
-	w.running.Wait()
+func (s *Server) nextCall() *Call {
+	defer s.idleWorkers.Add(-1)
+	if s.idleWorkers.Add(1) > maxIdleWorkers {
+		return nil
+	}
+	select {
+	case c := <-s.queue:
+		return c
+	case <-s.closing.Done():
+		return nil
+	}
 }

@@ -32,6 +32,7 @@ const (
 	procPanic
 	procWait
 	procWhoAmI
+	procLarge
 )
 
 type fixture struct {
@@ -42,12 +43,22 @@ type fixture struct {
 
 func start(t *testing.T, host string, admit func(*Peer) bool) *fixture {
 	t.Helper()
-	f := &fixture{waiting: make(chan struct{}, 1), release: make(chan struct{})}
+	return startWith(t, host, Config{Admit: admit})
+}
+
+func startWith(t testing.TB, host string, config Config) *fixture {
+	t.Helper()
+	f := &fixture{waiting: make(chan struct{}, 100), release: make(chan struct{})}
 	procedures := []Procedure{
 		Null,
 		procEcho: {Serve: func(c *Call) (Outcome, error) {
 			c.Reply.Opaque(c.Args.Opaque(MaxPayload))
 			return OK, c.Args.Err()
+		}},
+		procLarge: {Serve: func(c *Call) (Outcome, error) {
+			c.Reserve(c.MaxPayload())
+			c.Reply.Adopt(c.MaxPayload())
+			return OK, nil
 		}},
 		procPanic: {Serve: func(*Call) (Outcome, error) { panic("on purpose") }},
 		procWait: {Serve: func(*Call) (Outcome, error) {
@@ -61,10 +72,8 @@ func start(t *testing.T, host string, admit func(*Peer) bool) *fixture {
 			return OK, nil
 		}},
 	}
-	f.Server = NewServer(Config{
-		Services: []Service{{testProgram, 3, procedures}, {testProgram, 2, procedures}},
-		Logger:   slog.New(slog.DiscardHandler), Admit: admit,
-	})
+	config.Services, config.Logger = []Service{{testProgram, 3, procedures}, {testProgram, 2, procedures}}, slog.New(slog.DiscardHandler)
+	f.Server = NewServer(config)
 	tcp, err := net.ListenTCP("tcp4", &net.TCPAddr{IP: net.ParseIP("127.0.0.1")})
 	testenv.Check(t, err)
 	udp, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.ParseIP(host)})

@@ -7,14 +7,12 @@ import (
 	"io"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 const (
-	maxConnections = 4096
 	readBufferSize = 16 << 10
-	// writeTimeout frees the buffers held for a client that has stopped reading.
-	writeTimeout = 2 * time.Minute
 	// lingerTime is how long a stopping server waits for a client to close its side.
 	lingerTime = 200 * time.Millisecond
 	// retryPause keeps a socket that fails, as when file descriptors run out, from spinning.
@@ -27,15 +25,19 @@ func (s *Server) ServeTCP(listener *net.TCPListener) {
 		defer listener.Close()
 		context.AfterFunc(s.draining, func() { _ = listener.SetDeadline(time.Now()) })
 		for s.draining.Err() == nil {
-			conn, err := listener.AcceptTCP()
-			switch {
-			case err != nil:
+			socket, err := listener.AcceptTCP()
+			if err != nil {
 				s.pause()
-			case s.connections.Add(1) > maxConnections:
-				s.connections.Add(-1)
-				_ = conn.Close()
-			default:
-				s.running.Go(func() { s.serveConnection(conn) })
+				continue
+			}
+			c := &connection{server: s, socket: socket, peer: PeerOf(socket), budget: newBudget(s.config.Limits.Socket)}
+			c.open, c.end = context.WithCancel(s.closing)
+			context.AfterFunc(c.open, func() { _ = socket.Close() })
+			if c.lastActive.Store(now()); s.seat(c, s.admits(c.peer)) {
+				s.running.Go(c.serve)
+			} else {
+				s.warn(c.peer, "refused a connection: all that the client or the server may have are busy")
+				c.end()
 			}
 		}
 	})
@@ -48,48 +50,103 @@ func (s *Server) pause() {
 	}
 }
 
-func (s *Server) serveConnection(conn *net.TCPConn) {
-	defer s.connections.Add(-1)
-	defer conn.Close()
-	defer context.AfterFunc(s.closing, func() { _ = conn.Close() })()
+type connection struct {
+	server *Server
+	socket *net.TCPConn
+	peer   *Peer
+	budget *budget
+	// host changes only in the connection's reader, and with the server's table locked.
+	host *host
+	// Ending open closes the socket.
+	open context.Context
+	end  context.CancelFunc
 
-	peer := PeerOf(conn)
-	if s.admits(peer) {
-		peer.host = s.hosts.hold(peer.Addr.Addr())
-		defer peer.host.holders.Add(-1)
-		peer.host.connections.Add(1)
-		defer peer.host.connections.Add(-1)
-	}
-	if s.config.Divert != nil && s.config.Divert(s.draining, conn, peer) {
-		return
-	}
-	defer context.AfterFunc(s.draining, func() { _ = conn.SetReadDeadline(time.Now()) })()
+	writing  sync.Mutex
+	running  sync.WaitGroup
+	inFlight atomic.Int32
+	diverted atomic.Bool
+	// These are from now. The last two are zero between records.
+	lastActive, receivingSince, sendingSince atomic.Int64
+}
 
-	var writing sync.Mutex
-	calls := s.newWorkers(func(c *Call) {
-		writing.Lock()
-		defer writing.Unlock()
-		_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout))
-		if _, err := conn.Write(sealRecord(c.Reply.Bytes())); err != nil {
-			// Part of a record may be out, so nothing more can follow it.
-			_ = conn.Close()
+func (c *connection) serve() {
+	s := c.server
+	defer c.end()
+	defer c.socket.Close()
+	defer s.unseat(c)
+	if s.config.Divert != nil {
+		if c.diverted.Store(true); s.config.Divert(s.draining, c.socket, c.peer) {
+			return
 		}
-	})
-	in := bufio.NewReaderSize(conn, readBufferSize)
+		c.diverted.Store(false)
+	}
+	defer context.AfterFunc(s.draining, func() { _ = c.socket.SetReadDeadline(time.Now()) })()
+
+	in := bufio.NewReaderSize(c.socket, readBufferSize)
 	for s.draining.Err() == nil {
-		request, size, err := readRecord(in)
+		call, err := c.receive(in)
 		if errors.Is(err, errRecordTooLong) {
-			s.config.Logger.Debug("closing a connection", "client", peer.Addr, "error", err, "limit", MaxRecord)
+			s.warn(c.peer, "closed a connection: it sent a record that is too long, or is not speaking RPC", "limit", MaxRecord)
 		}
 		if err != nil {
 			break
 		}
-		calls.submit(newCall(peer, request, size))
+		c.running.Add(1)
+		s.submit(call)
 	}
-	calls.finish()
+	c.running.Wait()
 	if s.draining.Err() != nil {
-		linger(conn)
+		linger(c.socket)
 	}
+}
+
+// receive waits for room in the budgets before it reads, so TCP makes a greedy client wait too.
+func (c *connection) receive(in *bufio.Reader) (*Call, error) {
+	if _, err := in.Peek(1); err != nil {
+		return nil, err
+	}
+	s := c.server
+	if c.host == s.strangers && s.admits(c.peer) && !s.seat(c, true) {
+		return nil, net.ErrClosed
+	}
+	funds := account{c.budget, c.host.budget, s.budget}
+	c.inFlight.Add(1)
+	if err := funds.take(c.open, callsInFlight, 1); err != nil {
+		return nil, err
+	}
+	call := newCall(c.peer, c.host, funds, c)
+	c.receivingSince.Store(now())
+	defer c.receivingSince.Store(0)
+	request, size, err := readRecord(in, func(size int) error {
+		c.receivingSince.Store(0)
+		err := call.charge(c.open, size)
+		c.receivingSince.Store(now())
+		return err
+	})
+	if err != nil {
+		call.release()
+		return nil, err
+	}
+	call.adopt(request, size)
+	return call, nil
+}
+
+func (c *connection) send(call *Call) {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	c.sendingSince.Store(now())
+	defer c.sendingSince.Store(0)
+	if _, err := c.socket.Write(sealRecord(call.Reply.Bytes())); err != nil {
+		// Part of a record may be out, so nothing more can follow it.
+		_ = c.socket.Close()
+		c.end()
+	}
+}
+
+func (c *connection) finished(*host) {
+	c.lastActive.Store(now())
+	c.inFlight.Add(-1)
+	c.running.Done()
 }
 
 // linger lets the last replies arrive: closing with calls unread would reset the connection.

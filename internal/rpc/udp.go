@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/netip"
+	"sync"
 	"time"
 
 	"golang.org/x/net/ipv4"
@@ -23,11 +24,8 @@ func (s *Server) ServeUDP(socket *net.UDPConn) {
 	s.running.Go(func() {
 		defer socket.Close()
 		context.AfterFunc(s.draining, func() { _ = socket.SetReadDeadline(time.Now()) })
-		calls := s.newWorkers(func(c *Call) {
-			// UDP may lose a reply anyway, and the client then asks again.
-			_, _, _ = socket.WriteMsgUDPAddrPort(c.Reply.Bytes()[markSize:], c.control, c.Peer.Addr)
-		})
-		defer calls.finish()
+		via := &datagramSocket{socket: socket}
+		defer via.running.Wait()
 
 		datagram := make([]byte, maxDatagram)
 		for s.draining.Err() == nil {
@@ -36,19 +34,56 @@ func (s *Server) ServeUDP(socket *net.UDPConn) {
 				s.pause()
 				continue
 			}
+			c := s.admitDatagram(&Peer{Transport: UDP, Addr: unmap(from), Local: bound}, via, size)
+			if c == nil {
+				continue
+			}
 			request := getBuffer(size)
 			copy(request.data, datagram[:size])
-			c := newCall(&Peer{Transport: UDP, Addr: unmap(from), Local: bound}, request, size)
+			c.adopt(request, size)
 			if controlSize > 0 {
 				c.replyFromDestination(control[:controlSize])
 			}
-			if s.admits(c.Peer) {
-				c.Peer.host = s.hosts.hold(c.Peer.Addr.Addr())
-				c.Peer.host.holders.Add(-1)
-			}
-			calls.submit(c)
+			via.running.Add(1)
+			s.submit(c)
 		}
 	})
+}
+
+// admitDatagram returns nil past a limit. Waiting would hold up every other client of the socket.
+func (s *Server) admitDatagram(peer *Peer, via socket, size int) *Call {
+	admitted := s.admits(peer)
+	s.mu.Lock()
+	from := s.hostFor(peer, admitted)
+	s.mu.Unlock()
+	if funds := (account{from.datagrams, from.budget, s.budget}); funds.tryTake(callsInFlight, 1) {
+		c := newCall(peer, from, funds, via)
+		if size > smallMessage && funds.tryTake(bufferMemory, bufferSize(size)) {
+			c.charged = bufferSize(size)
+		}
+		if size <= smallMessage || c.charged > 0 {
+			from.datagramsInFlight.Add(1)
+			return c
+		}
+		c.release()
+	}
+	s.warn(peer, "dropped a call: the client or the server has as many in flight as it may")
+	return nil
+}
+
+type datagramSocket struct {
+	socket  *net.UDPConn
+	running sync.WaitGroup
+}
+
+// send ignores failure: UDP may lose a reply anyway, and the client then asks again.
+func (d *datagramSocket) send(c *Call) {
+	_, _, _ = d.socket.WriteMsgUDPAddrPort(c.Reply.Bytes()[markSize:], c.control, c.Peer.Addr)
+}
+
+func (d *datagramSocket) finished(from *host) {
+	from.datagramsInFlight.Add(-1)
+	d.running.Done()
 }
 
 // askForDestinations makes a wildcard socket report where each datagram went, and returns storage

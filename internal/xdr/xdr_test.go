@@ -49,3 +49,45 @@ func TestAdoptedDataIsPaddedWithZeros(t *testing.T) {
 		t.Errorf("got %q", e.Bytes())
 	}
 }
+
+// FuzzDecoder reads a message by a random plan. What it reads must encode to the same bytes, but
+// for padding, and after a failure nothing more may be read.
+func FuzzDecoder(f *testing.F) {
+	example, _ := hex.DecodeString(rfcExample)
+	f.Add([]byte{0xF3, 0, 0xF4, 0xF3, 0xF3}, example)
+	f.Add([]byte{1, 2, 0x35}, []byte{0xFF, 0xFF, 0xFF, 0xFF, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 0})
+	f.Fuzz(func(t *testing.T, plan, message []byte) {
+		d := NewDecoder(message)
+		var e Encoder
+		for _, step := range plan {
+			switch limit := int(step >> 4); step & 0xF {
+			case 0:
+				e.Uint32(d.Uint32())
+			case 1:
+				e.Uint64(d.Uint64())
+			case 2:
+				e.Bool(d.Bool())
+			case 3:
+				e.String(d.String(limit))
+			case 4:
+				e.Opaque(d.Opaque(1<<(2*limit+1) - 1))
+			default:
+				e.Fixed(d.Fixed(limit))
+			}
+		}
+		if d.Err() != nil {
+			if len(d.Rest()) > 0 || d.Uint32() != 0 {
+				t.Fatal("read on after a failure")
+			}
+			return
+		}
+		if e.Len() != len(message)-len(d.Rest()) {
+			t.Fatalf("read %d bytes and wrote %d", len(message)-len(d.Rest()), e.Len())
+		}
+		for i, b := range e.Bytes() {
+			if b != message[i] && (b != 0 || i%4 == 0) {
+				t.Fatalf("read % x as % x", message, e.Bytes())
+			}
+		}
+	})
+}

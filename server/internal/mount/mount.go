@@ -3,6 +3,7 @@
 package mount
 
 import (
+	"errors"
 	"path"
 	"slices"
 
@@ -12,18 +13,20 @@ import (
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/server/internal/lanes"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 type program struct {
 	exports *adapter.Exports
 	gate    *gate.Gate
+	lanes   *lanes.Lanes
 	mounts  *Table
 }
 
 // Services returns the three versions, which share one list of mounts.
-func Services(exports *adapter.Exports, g *gate.Gate, mounts *Table) []rpc.Service {
-	p := &program{exports: exports, gate: g, mounts: mounts}
+func Services(exports *adapter.Exports, g *gate.Gate, l *lanes.Lanes, mounts *Table) []rpc.Service {
+	p := &program{exports: exports, gate: g, lanes: l, mounts: mounts}
 	v3 := []rpc.Procedure{
 		nfs.MountProcNull: rpc.Null,
 		// Windows floods a server that refuses it in any other way.
@@ -42,13 +45,22 @@ func Services(exports *adapter.Exports, g *gate.Gate, mounts *Table) []rpc.Servi
 	}
 }
 
+// errBusy gets no reply. MOUNT has no way to say "later", but its clients send again.
+var errBusy = errors.New("the export is busy")
+
 // find reads a path, and returns the directory that it leads this caller to.
-func (p *program) find(c *rpc.Call) (string, adapter.Node, error) {
+func (p *program) find(c *rpc.Call, place *lanes.Place) (string, adapter.Node, error) {
 	asked := c.Args.String(nfs.MntPathLen)
 	export := gate.NameIn(asked)
 	rule := p.gate.Admit(c.Peer, export)
 	if rule == nil || c.Args.Err() != nil {
 		return "", adapter.Node{}, volume.ErrAccess
+	}
+	if !slices.ContainsFunc(p.exports.List(), func(x *adapter.Export) bool { return gate.NameIn(x.Path()) == export }) {
+		return "", adapter.Node{}, volume.ErrNotExist
+	}
+	if !p.lanes.Enter(place, c, export) {
+		return "", adapter.Node{}, errBusy
 	}
 	caller := p.gate.Caller(c, rule)
 	dir, err := p.exports.Mount(&caller, asked)
@@ -56,7 +68,12 @@ func (p *program) find(c *rpc.Call) (string, adapter.Node, error) {
 }
 
 func (p *program) mount(c *rpc.Call) (rpc.Outcome, error) {
-	asked, dir, err := p.find(c)
+	var place lanes.Place
+	defer place.Leave()
+	asked, dir, err := p.find(c, &place)
+	if errors.Is(err, errBusy) {
+		return rpc.Ignored, nil
+	}
 	status := nfsstat.ForMount(err)
 	c.Reply.Uint32(uint32(status))
 	if err == nil {
@@ -112,6 +129,7 @@ func putList[T any](c *rpc.Call, items []T, put func(T)) (rpc.Outcome, error) {
 
 // dump shows a client who else has mounted the exports that it may use itself.
 func (p *program) dump(c *rpc.Call) (rpc.Outcome, error) {
+	c.Reserve(c.MaxPayload())
 	hidden := func(e entry) bool { return !p.gate.Lists(c.Peer.Addr.Addr(), e.export) }
 	return putList(c, slices.DeleteFunc(p.mounts.list(), hidden), func(e entry) {
 		c.Reply.String(e.client.String())
@@ -121,6 +139,7 @@ func (p *program) dump(c *rpc.Call) (rpc.Outcome, error) {
 
 // export lists what the caller may mount, each with its own clients.
 func (p *program) export(c *rpc.Call) (rpc.Outcome, error) {
+	c.Reserve(c.MaxPayload())
 	hidden := func(x *adapter.Export) bool { return !p.gate.Lists(c.Peer.Addr.Addr(), gate.NameIn(x.Path())) }
 	return putList(c, slices.DeleteFunc(p.exports.List(), hidden), func(x *adapter.Export) {
 		c.Reply.String(x.Path())
@@ -141,8 +160,12 @@ const (
 func (p *program) pathConf(c *rpc.Call) (rpc.Outcome, error) {
 	var info volume.Info
 	mask := uint32(maskAllInvalid)
-	_, dir, err := p.find(c)
-	if err == nil {
+	var place lanes.Place
+	defer place.Leave()
+	_, dir, err := p.find(c, &place)
+	if errors.Is(err, errBusy) {
+		return rpc.Ignored, nil
+	} else if err == nil {
 		info, mask = dir.Export().Info(), maskNoTerminals|maskBooleans
 	}
 	c.Reply.Uint32(info.MaxLinks, 0, 0, uint32(info.MaxNameLength), nfs.MntPathLen, 0, 0, 0, mask, 0)

@@ -43,9 +43,9 @@ const readHeaderSize = 4 + attrSize + 4
 func (r request) read() {
 	handle, offset, count := r.handle(), r.Args.Uint32(), int(min(r.Args.Uint32(), maxData))
 	r.Args.Uint32() // totalcount is unused.
+	r.Reserve(readHeaderSize + count)
 	file, err := r.Resolve(handle)
 	if err == nil {
-		r.Reserve(readHeaderSize + count)
 		count, file, err = file.Read(&r.Caller, r.Reply.Ahead(readHeaderSize, count), int64(offset))
 	}
 	if r.succeeds(err) {
@@ -59,6 +59,7 @@ func (r request) read() {
 func (r request) readDir() {
 	handle, cookie, count := r.handle(), r.Args.Uint32(), r.Args.Uint32()
 	start := r.Reply.Len()
+	r.ReserveListing(int(min(count, maxData)))
 	dir, err := r.Resolve(handle)
 	if !r.succeeds(err) {
 		return

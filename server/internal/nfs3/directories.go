@@ -56,13 +56,14 @@ func (r request) putEntry(e *adapter.Entry) {
 
 // list ignores the client's verifier and sends zero, because a cookie never goes bad.
 func (r request) list(handle []byte, count uint32, listing nfsproc.Listing) {
-	start := r.Reply.Len()
+	start, size := r.Reply.Len(), int(min(count, uint32(r.MaxPayload())))
+	r.ReserveListing(size)
 	dir, err := r.Resolve(handle)
 	if !r.succeedsOn(dir, err) {
 		return
 	}
 	r.Reply.Uint64(0)
-	listing.Dir, listing.Room = dir, int(min(count, uint32(r.MaxPayload())))-postOpSize-verifierSize
+	listing.Dir, listing.Room = dir, size-postOpSize-verifierSize
 	if err := r.List(listing); err != nil {
 		r.Reply.Truncate(start)
 		r.succeedsOn(dir, err)

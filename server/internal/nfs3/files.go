@@ -76,9 +76,9 @@ const readHeaderSize = 4 + postOpSize + 4 + 4 + 4
 func (r request) read() {
 	handle, offset := r.handle(), int64(min(r.Args.Uint64(), math.MaxInt64))
 	count := int(min(r.Args.Uint32(), uint32(r.MaxPayload())))
+	r.Reserve(readHeaderSize + count)
 	file, err := r.Resolve(handle)
 	if err == nil {
-		r.Reserve(readHeaderSize + count)
 		count, file, err = file.Read(&r.Caller, r.Reply.Ahead(readHeaderSize, count), offset)
 	}
 	if r.succeedsOn(file, err) {

@@ -25,10 +25,12 @@ type Listing struct {
 	Encode func(*adapter.Entry) bool
 }
 
+// ReserveListing makes room for a reply of count bytes, and for the entry that turns out not to fit.
+func (r *Request) ReserveListing(count int) { r.Reserve(count + entryRoom) }
+
 // List appends as many entries as fit, then the eof flag. After an error the caller takes back what
 // was appended.
 func (r *Request) List(l Listing) error {
-	r.Reserve(max(l.Room, 0) + entryRoom)
 	limit, entries, complete := r.Reply.Len()+l.Room-listTail, 0, true
 	err := l.Dir.List(&r.Caller, l.From, l.Detail, func(e *adapter.Entry) bool {
 		start := r.Reply.Len()

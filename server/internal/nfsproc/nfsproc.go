@@ -11,6 +11,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/server/internal/lanes"
 	"github.com/imgnfs/imgnfs/server/internal/replycache"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -20,6 +21,7 @@ type Backend struct {
 	Exports *adapter.Exports
 	Gate    *gate.Gate
 	Replies *replycache.Cache
+	Lanes   *lanes.Lanes
 }
 
 // Request is a call from a client that is admitted to one export.
@@ -27,9 +29,11 @@ type Request struct {
 	*rpc.Call
 	Caller adapter.Caller
 
-	backend *Backend
-	export  string
-	status  nfs.NFSStatus
+	backend    *Backend
+	export     string
+	place      lanes.Place
+	turnedAway bool
+	status     nfs.NFSStatus
 }
 
 // Query makes a procedure that may run twice. It admits the caller before serve runs, which reads
@@ -71,14 +75,22 @@ func firstHandle(c *rpc.Call) []byte {
 }
 
 func (r *Request) run(serve func(*Request)) (rpc.Outcome, error) {
-	serve(r)
+	defer r.place.Leave()
+	if serve(r); r.turnedAway && r.Version == 2 {
+		// Version 2 has no way to say "later", but its clients send again.
+		return rpc.Ignored, nil
+	}
 	return rpc.Outcome(nfsstat.Name(r.status)), r.Args.Err()
 }
 
 // Resolve finds a handle's node. It fails if any argument was malformed, so nothing acts on those.
+// It is also where the call enters its export's lane, so [rpc.Call.Reserve] must come before it.
 func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 	if err := r.Args.Err(); err != nil {
 		return adapter.Node{}, err
+	}
+	if r.turnedAway = !r.backend.Lanes.Enter(&r.place, r.Call, r.export); r.turnedAway {
+		return adapter.Node{}, nfsstat.Error(nfs.NFSStatusJukebox)
 	}
 	return r.backend.Gate.Resolve(handle, r.export)
 }

@@ -55,7 +55,11 @@ const (
 
 var outcomes = [...]rpc.Outcome{rpc.OK, "conflict", "nolocks", "blocked", "grace", "deadlock", "rofs", "stale", "fbig", "failed"}
 
-var errGrace = errors.New("the call does not fit the grace period")
+var (
+	errGrace = errors.New("the call does not fit the grace period")
+	// errBusy gets no reply, so that the client sends again.
+	errBusy = errors.New("the export is busy")
+)
 
 var refusals = []struct {
 	err    error

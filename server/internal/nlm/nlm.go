@@ -3,12 +3,14 @@
 package nlm
 
 import (
+	"errors"
 	"slices"
 	"sync"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/callback"
+	"github.com/imgnfs/imgnfs/server/internal/lanes"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
 	"github.com/imgnfs/imgnfs/server/internal/nsm"
 	"github.com/imgnfs/imgnfs/server/internal/replycache"
@@ -18,6 +20,7 @@ type manager struct {
 	// The monitor brings the table, the gate and the means to call back.
 	*nsm.Monitor
 	replies *replycache.Cache
+	lanes   *lanes.Lanes
 
 	mu sync.Mutex // guards awaited
 	// awaited has a channel for each GRANTED_MSG that is unanswered.
@@ -60,8 +63,8 @@ var (
 )
 
 // Services returns the three versions, which share the monitor's table.
-func Services(monitor *nsm.Monitor, replies *replycache.Cache) []rpc.Service {
-	m := &manager{Monitor: monitor, replies: replies, awaited: make(map[question]chan status)}
+func Services(monitor *nsm.Monitor, replies *replycache.Cache, l *lanes.Lanes) []rpc.Service {
+	m := &manager{Monitor: monitor, replies: replies, lanes: l, awaited: make(map[question]chan status)}
 	table := make([]rpc.Procedure, procFreeAll+1)
 	table[0], table[procFreeAll] = rpc.Null, rpc.Procedure{Name: "free_all", Serve: m.freeAll}
 	for _, op := range slices.Concat(common, forDOS) {
@@ -94,7 +97,7 @@ func (m *manager) procedure(op operation, asMessage bool) func(*rpc.Call) (rpc.O
 		c.Args = whole
 		start := c.Reply.Len()
 		outcome, err := m.replies.Once(c, func() (rpc.Outcome, error) { return r.answer(op), nil })
-		if asMessage && err == nil {
+		if asMessage && err == nil && outcome != rpc.Ignored {
 			r.sendResult(op.number+toResult, c.Reply.Bytes()[start:])
 			c.Reply.Truncate(start)
 		}
@@ -103,7 +106,11 @@ func (m *manager) procedure(op operation, asMessage bool) func(*rpc.Call) (rpc.O
 }
 
 func (r *request) answer(op operation) rpc.Outcome {
-	result := statusOf(op.run(r))
+	err := op.run(r)
+	if errors.Is(err, errBusy) {
+		return rpc.Ignored
+	}
+	result := statusOf(err)
 	r.Reply.Opaque(r.cookie)
 	r.Reply.Uint32(result.in(r.Version))
 	switch {

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server/internal/lanes"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
 	"github.com/imgnfs/imgnfs/server/internal/nsm"
 	"github.com/imgnfs/imgnfs/volume"
@@ -15,6 +16,11 @@ import (
 func (r *request) file(excludesReaders bool) (locks.File, error) {
 	if len(r.lock.Name) > maxName {
 		return locks.File{}, locks.ErrLimit
+	}
+	var place lanes.Place
+	defer place.Leave()
+	if !r.lanes.Enter(&place, r.Call, r.export) {
+		return locks.File{}, errBusy
 	}
 	node, err := r.Gate.Resolve(r.handle, r.export)
 	if err != nil {
@@ -63,6 +69,8 @@ func (r *request) findHolder() error {
 func (r *request) lockMonitored() error {
 	file, err := r.claim(r.lock.Exclusive)
 	switch {
+	case errors.Is(err, errBusy):
+		return err
 	case err != nil:
 		// If this is a waiting client that asks again, it now stops waiting.
 		r.Table.Cancel(r.key(), r.lock)

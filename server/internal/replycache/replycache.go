@@ -9,6 +9,7 @@ import (
 	"hash/maphash"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
@@ -19,6 +20,9 @@ import (
 // lifetime is several of a TCP client's time-outs. After it, the same request more likely comes from
 // a client that has rebooted and counts from the start again.
 const lifetime = 10 * time.Minute
+
+// copyPatience is how long a copy waits for a call in progress before it may be dropped.
+const copyPatience = 5 * time.Second
 
 type key struct {
 	client    netip.Addr
@@ -32,8 +36,10 @@ type key struct {
 
 type entry struct {
 	key key
-	// running is held until the fields below are set.
-	running  sync.WaitGroup
+	// done is made by the first copy that has to wait, and closed once the fields below are set.
+	done   chan struct{}
+	copies atomic.Int64
+
 	finished time.Time
 	reply    []byte
 	outcome  rpc.Outcome
@@ -67,17 +73,20 @@ func (c *Cache) Stats() metrics.ReplyCache {
 	return stats
 }
 
-// Once runs a call, or gives it the reply of its first copy, which it waits for if need be.
+// Once runs a call, or gives it the reply of its first copy, which it waits for if need be. A call
+// that was turned away as busy has not run, and is not remembered.
 func (c *Cache) Once(call *rpc.Call, serve func() (rpc.Outcome, error)) (rpc.Outcome, error) {
 	if c.capacity <= 0 {
 		return serve()
 	}
-	e, first := c.claim(key{
+	e, running, first := c.claim(key{
 		call.Peer.Addr.Addr(), call.XID, call.Program, call.Version, call.Procedure,
 		call.Credential.UID, maphash.Bytes(c.seed, call.Args.Rest()),
 	})
 	if !first {
-		e.running.Wait()
+		if running != nil && !e.await(running, call.Peer.Transport) {
+			return rpc.Ignored, nil
+		}
 		call.Reply.Fixed(e.reply)
 		return e.outcome, e.err
 	}
@@ -90,29 +99,53 @@ func (c *Cache) Once(call *rpc.Call, serve func() (rpc.Outcome, error)) (rpc.Out
 	return e.outcome, e.err
 }
 
-func (c *Cache) claim(k key) (e *entry, first bool) {
+// await keeps the copies of a hung call from piling up. Only the latest on TCP waits to the end,
+// since that client is slow to send another.
+func (e *entry) await(done <-chan struct{}, transport rpc.Transport) bool {
+	mine := e.copies.Add(1)
+	for {
+		select {
+		case <-done:
+			return true
+		case <-time.After(copyPatience):
+			if transport == rpc.UDP || e.copies.Load() != mine {
+				return false
+			}
+		}
+	}
+}
+
+func (c *Cache) claim(k key) (e *entry, running <-chan struct{}, first bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch e = c.entries[k]; {
 	case e == nil:
 	case e.finished.IsZero():
 		c.stats.Joins++
-		return e, false
+		if e.done == nil {
+			e.done = make(chan struct{})
+		}
+		return e, e.done, false
 	case time.Since(e.finished) < lifetime:
 		c.stats.Hits++
-		return e, false
+		return e, nil, false
 	}
 	e = &entry{key: k}
-	e.running.Add(1)
 	c.entries[k] = e
-	return e, true
+	return e, nil, true
 }
 
 func (c *Cache) finish(e *entry) {
-	defer e.running.Done()
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	e.finished = time.Now()
+	if e.done != nil {
+		close(e.done)
+	}
+	if e.outcome == rpc.Busy || e.outcome == rpc.Ignored {
+		delete(c.entries, e.key)
+		return
+	}
 	if len(c.finished) < c.capacity {
 		c.finished = append(c.finished, e)
 		return

@@ -55,3 +55,32 @@ func TestTheCopyOfACallThatPanickedIsNotLeftWaiting(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestCopiesOfAHungCallDoNotPileUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cache, outcomes := New(1), make(chan rpc.Outcome, 4)
+		for _, transport := range []rpc.Transport{rpc.TCP, rpc.UDP, rpc.TCP, rpc.TCP} {
+			call := callFrom("10.0.0.1:700")
+			call.Peer.Transport = transport
+			go func() {
+				outcome, _ := cache.Once(call, func() (rpc.Outcome, error) { time.Sleep(time.Hour); return rpc.OK, nil })
+				outcomes <- outcome
+			}()
+			synctest.Wait()
+		}
+		for i, want := range []rpc.Outcome{rpc.Ignored, rpc.Ignored, rpc.OK, rpc.OK} {
+			if got := <-outcomes; got != want {
+				t.Errorf("answer %d is %s, want %s", i, got, want)
+			}
+		}
+	})
+}
+
+func TestACallThatWasTurnedAwayRunsWhenItComesAgain(t *testing.T) {
+	cache := New(1)
+	for _, want := range []rpc.Outcome{rpc.Busy, rpc.Ignored, rpc.OK} {
+		if got, _ := cache.Once(callFrom("10.0.0.1:700"), func() (rpc.Outcome, error) { return want, nil }); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
