@@ -48,7 +48,8 @@ func (r *run) explain(step string, err error, known remedies) error {
 		remedy = admitRemedy + " with AUTH_UNIX (sec=sys)"
 	case tooLarge:
 		remedy = "lower --size"
-	case errors.Is(err, rpc.ErrProgramMismatch):
+	// NFS-Ganesha keeps MOUNT version 1 for all but MNT.
+	case errors.Is(err, rpc.ErrProgramMismatch), errors.Is(err, rpc.ErrProcedureUnavailable):
 		remedy = fmt.Sprintf("the server lacks NFS version %d, so try the other --vers", r.config.Version)
 	case errors.Is(err, rpc.ErrProgramUnavailable):
 		remedy = "give MOUNT's port with --mount-port and NFS's in the URL, or neither to ask the portmapper"

@@ -158,6 +158,7 @@ func TestARefusalToStartNamesTheRemedy(t *testing.T) {
 		{refusing(loadtest.Action{Refuse: nfs.NFSStatusNoSPC}), "NOSPC", "free some space"},
 		{refusing(loadtest.Action{Deny: rpc.ErrTooWeak}), "authentication error", denied},
 		{refusing(loadtest.Action{Deny: rpc.ErrProgramUnavailable}), "prog_unavail", "--mount-port"},
+		{refusing(loadtest.Action{Deny: rpc.ErrProcedureUnavailable}), "proc_unavail", "--vers"},
 		{loadtest.Behaviour{OnlyVersion: 2}, "lacks NFS version 3", "--vers"},
 		{loadtest.Behaviour{MaxTransfer: 256}, "at most 256 bytes", "--size"},
 	} {
