@@ -61,7 +61,7 @@ func (j *Journal) Stop() error {
 		return err
 	}
 	// The table is matched to a stopped volume by the witness in it, and keeps a written card's instance.
-	keep := len(j.notes) > 0 || j.options.Removable && (len(j.witness.marks) > 0 || j.witness.digest != j.pristine)
+	keep := len(j.notes) > 0 || j.options.Removable && (len(j.witness.marks)+len(j.samples) > 0 || j.witness.digest != j.pristine)
 	if err := j.settle(keep || j.hasTable); err != nil {
 		return err
 	}
@@ -111,8 +111,11 @@ func (j *Journal) restartLog() error {
 	return nil
 }
 
-func (j *Journal) saveTable() error {
-	t := table{written: timestampNow(), witness: j.witness}
+func (j *Journal) saveTable() (err error) {
+	if j.samples, err = measured(j.region, j.samples); err != nil {
+		return err
+	}
+	t := table{written: timestampNow(), witness: j.witness, samples: j.samples}
 	for _, key := range slices.Sorted(maps.Keys(j.notes)) {
 		t.notes = append(t.notes, noteChange{key: key, after: j.notes[key]})
 	}

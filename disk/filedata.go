@@ -28,6 +28,7 @@ func (w dataWrite) piece(from int64) []byte {
 
 func (t *Tx) writeData() error {
 	for _, w := range t.writes {
+		t.journal.noteSample(w)
 		for done := int64(0); done < w.Length; {
 			piece := w.piece(done)
 			if err := t.journal.writeMedium(piece, w.Offset+done); err != nil {

@@ -57,6 +57,7 @@ type logHeader struct {
 type table struct {
 	written timestamp
 	witness witness
+	samples []sample
 	notes   []noteChange
 }
 
@@ -181,6 +182,12 @@ func decodeHeader(sector []byte) (logHeader, digest, error) {
 func (t table) encode() []byte {
 	e := beginFile(tableMagic, t.written)
 	encodeWitness(&e, t.witness)
+	e.Uint32(uint32(len(t.samples)))
+	for _, s := range t.samples {
+		e.Uint64(uint64(s.Offset))
+		e.Uint32(uint32(s.Length))
+		e.Uint64(uint64(s.hash))
+	}
 	encodeNotes(&e, t.notes)
 	seal(&e, 0)
 	return e.Bytes()
@@ -191,6 +198,10 @@ func decodeTable(sealed []byte) (table, error) {
 	if err != nil {
 		return table{}, err
 	}
-	t := table{timestamp(d.Uint64()), decodeWitness(&d), decodeNotes(&d)}
+	t := table{written: timestamp(d.Uint64()), witness: decodeWitness(&d)}
+	for range d.AtMost(maxSamples) {
+		t.samples = append(t.samples, sample{Range{int64(d.Uint64()), int64(d.AtMost(maxSampleSize))}, digest(d.Uint64())})
+	}
+	t.notes = decodeNotes(&d)
 	return t, d.Err()
 }

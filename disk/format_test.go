@@ -33,7 +33,7 @@ func goldenFiles() (logHeader, []record, table) {
 	}}
 	const written = 1_700_000_000e9
 	return logHeader{written, flagOwnsDirty | flagHasTable, 0x0102030405060708, goldenSize, w}, records,
-		table{written, w, []noteChange{{key: "gone", after: "soon"}, {key: "kept", after: "value"}}}
+		table{written, w, []sample{{Range{3000, 100}, hashOf(3000, blank[:100])}}, []noteChange{{key: "gone", after: "soon"}, {key: "kept", after: "value"}}}
 }
 
 func encodeLog(header logHeader, records []record) []byte {
@@ -176,7 +176,7 @@ func FuzzTable(f *testing.F) {
 		if again, err := decodeTable(decoded.encode()); err != nil || !reflect.DeepEqual(again, decoded) {
 			t.Fatalf("%+v is read back as %+v, %v", decoded, again, err)
 		}
-		if err := new(witness).confirm(blankRegion(), decoded.witness); err != nil && !errors.Is(err, errOtherMedium) {
+		if _, err := decoded.prove(blankRegion(), new(witness)); err != nil && !errors.Is(err, errOtherMedium) {
 			t.Fatalf("a bad table keeps the volume from opening: %v", err)
 		}
 	})

@@ -131,5 +131,5 @@ func (j *Journal) checkFiles() (taken bool, err error) {
 	if errors.Is(err, fs.ErrNotExist) || isUnreadable(err) {
 		return true, nil
 	}
-	return !j.witness.equal(t.witness), err
+	return !j.witness.equal(t.witness) || !slices.Equal(j.samples, t.samples), err
 }

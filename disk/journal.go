@@ -61,6 +61,8 @@ type Journal struct {
 	notesChanged, hasTable bool
 	// held is what was freed since the last checkpoint.
 	held rangeSet
+	// samples have their hashes as of the last table.
+	samples []sample
 	// streamed counts file data since write-back was last started.
 	streamed int64
 

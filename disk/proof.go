@@ -12,10 +12,10 @@ type fit struct {
 	// evidence counts the sectors that hold what its writer put there. Of several fits, the most wins.
 	evidence int
 
-	// A log has a history and a patch, and a table has notes.
+	// A log has a history and a patch.
 	history *history
 	patch   patch
-	notes   []noteChange
+	table   table
 }
 
 // prove checks that a region is what the log's writer left: each logged sector holds a version that a

@@ -26,8 +26,8 @@ func (j *Journal) recover() error {
 		return nil
 	}
 	if best.history == nil {
-		j.setNotes(best.notes)
-		j.hasTable, j.notesChanged = true, false
+		j.setNotes(best.table.notes)
+		j.samples, j.hasTable, j.notesChanged = best.table.samples, true, false
 		return nil
 	}
 	if err := j.recoverLog(best); err != nil {

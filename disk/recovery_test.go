@@ -106,6 +106,28 @@ func TestLookAlikeCardsKeepTheirOwnFiles(t *testing.T) {
 	}
 }
 
+func TestCardsThatDifferOnlyInFileDataAreToldApart(t *testing.T) {
+	pristine := simdisk.Blank(volumeSize)
+	r := insert(t, simdisk.New(pristine), pristine)
+	var written []reader
+	// Nothing tells the first two apart, so neither gets its instance back.
+	for _, text := range []string{"same", "same", "one", "two"} {
+		r = insert(t, r.machine, pristine)
+		testenv.Check(t, r.start().commit(setBlock(1, 1)).commit(func(tx *disk.Tx) error {
+			return tx.WriteData(append(filled(1, 3000), text...), slotAt(4).Offset)
+		}).Stop())
+		written = append(written, r)
+	}
+	for i, card := range written {
+		got := insert(t, r.machine, card.machine.Image()).instance
+		for n, other := range written {
+			if want := n == i && i >= 2; (got == other.instance) != want {
+				t.Errorf("card %d has the instance of card %d: %t", i, n, !want)
+			}
+		}
+	}
+}
+
 func TestACommitThatNeverReachedACardIsNotGivenToItsClone(t *testing.T) {
 	pristine := simdisk.Blank(volumeSize)
 	r := insert(t, simdisk.New(pristine), pristine)

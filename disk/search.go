@@ -25,7 +25,7 @@ func (j *Journal) search() (best *fit, misfits []misfit, err error) {
 		return nil, nil, fmt.Errorf("looking for a log: %w", err)
 	}
 	// A table is no candidate beside its own log, unless that was of no account.
-	logged := map[Instance]bool{}
+	logged, tied := map[Instance]bool{}, false
 	for _, kind := range []ending{logEnding, tableEnding} {
 		for _, name := range files {
 			if name.volume != j.options.Name || name.ending != kind || logged[name.instance] {
@@ -40,9 +40,15 @@ func (j *Journal) search() (best *fit, misfits []misfit, err error) {
 			case err != nil:
 				return nil, nil, fmt.Errorf("%s: %w", name, err)
 			case found.beats(best):
-				best, found.file = found, name
+				best, found.file, tied = found, name, false
+			case best.history == nil && found.evidence == best.evidence:
+				tied = true
 			}
 		}
+	}
+	if tied && j.options.Removable {
+		// Stale handles are better than those of another card.
+		best = nil
 	}
 	return best, misfits, nil
 }
@@ -58,8 +64,7 @@ func (j *Journal) try(name stateName) (*fit, error) {
 		if err != nil {
 			return nil, err
 		}
-		// The journal's own witness remembers the medium's digest for the next table.
-		return &fit{witness: t.witness, evidence: len(t.witness.marks), notes: t.notes}, j.witness.confirm(j.region, t.witness)
+		return t.prove(j.region, &j.witness)
 	}
 	data, err := j.readFile(name)
 	if err != nil {
