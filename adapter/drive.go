@@ -99,7 +99,7 @@ func (e *Exports) Attach(ctx context.Context, name, path string, options Options
 	select {
 	case err := <-started:
 		if err != nil {
-			_ = d.Close(life)
+			_ = d.Close(context.WithoutCancel(ctx))
 			return nil, err
 		}
 	case <-patience:

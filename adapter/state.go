@@ -96,7 +96,7 @@ func (m *Image) openJournal(p *Partition, path string) {
 	}
 	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
 		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable, Logger: logger,
-		Removable: m.source.IsDevice, Reader: m.options.reader,
+		Removable: m.source.IsDevice, Reader: m.options.reader + "@" + m.serial(),
 	})
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:

@@ -17,7 +17,9 @@ import (
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/internal/xdr"
+	"github.com/imgnfs/imgnfs/volume/volumetest"
 )
 
 // everyProcedure lists what the server answers, as program, version and procedures.
@@ -98,6 +100,10 @@ func callEverything(t *testing.T, network string) {
 		file, _, _ := c.Lookup(etc, "hostname")
 		link, _, _ := c.Lookup(dir, "name")
 		callEveryFileProcedure(t, c, dir, file, link)
+		if _, err := c.Remove(dir, "soft"); err != nil {
+			t.Errorf("the changes were refused: %v", err)
+		}
+		_, _ = c.Remove(dir, "device")
 		// The failures have other bodies: with attributes, and without.
 		callEveryFileProcedure(t, c, file, dir, dir)
 		stale := append(nfsclient.Handle{1}, make([]byte, 31)...)
@@ -119,7 +125,9 @@ func TestTsharkFindsNoMalformedPacket(t *testing.T) {
 	if !inLab(t) {
 		return
 	}
-	s, capture := serve(t, "", card), filepath.Join(t.TempDir(), "all.pcap")
+	tree := volumetest.Tree{testimage.Dir("etc"), testimage.File("etc/hostname", 6), testimage.Symlink("name", "etc/hostname")}
+	image := testimage.Partitioned(t, "dos", testimage.FAT(t, mib, nil), testimage.Ext(t, 4*mib, tree))
+	s, capture := serve(t, "--rw", "card="+image), filepath.Join(t.TempDir(), "all.pcap")
 	dumpcap := testenv.Command(t, "dumpcap", "-q", "-P", "-i", "lo", "-f", "port 111 or port 2049", "-w", capture)
 	testenv.Check(t, dumpcap.Start())
 	// A marked call that has reached the file shows that all before it have.

@@ -70,13 +70,7 @@ func (g Guest) Start(t testing.TB, script string) *Running {
 
 	linux := findKernel(t)
 	qemu := testenv.Command(t, "qemu-system-x86_64", slices.Concat(
-		[]string{
-			"-nodefaults", "-display", "none", "-no-reboot", "-m", "1024", "-serial", "stdio",
-			"-kernel", linux.image(), "-initrd", linux.initrd(t, g.Modules, dir),
-			// The kernel's check of its timer fails on a busy host.
-			"-append", "console=ttyS0 quiet panic=-1 no_timer_check mitigations=off ipv6.disable=1",
-			"-netdev", qemuNetwork, "-device", "virtio-net-pci,netdev=net,romfile=",
-		},
+		linux.qemuArguments(linux.initrd(t, g.Modules, dir)),
 		share("host", "/", ",readonly=on"), share("dir", dir, ""), share("control", r.control, ""),
 	)...)
 	qemu.Stdout, qemu.Stderr = &r.console, &r.console

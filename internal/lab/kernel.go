@@ -38,6 +38,16 @@ func findKernel(t testing.TB) kernel {
 
 func (k kernel) image() string { return filepath.Join(k.root, "vmlinuz") }
 
+func (k kernel) qemuArguments(initrd string) []string {
+	return []string{
+		"-nodefaults", "-display", "none", "-no-reboot", "-m", "1024", "-serial", "stdio",
+		"-kernel", k.image(), "-initrd", initrd,
+		// The kernel's check of its timer fails on a busy host.
+		"-append", "console=ttyS0 quiet panic=-1 no_timer_check mitigations=off ipv6.disable=1",
+		"-netdev", qemuNetwork, "-device", "virtio-net-pci,netdev=net,romfile=",
+	}
+}
+
 // moduleFiles lists the modules and all that they need, in an order in which they can be loaded.
 func (k kernel) moduleFiles(t testing.TB, modules []string) []string {
 	t.Helper()

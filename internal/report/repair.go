@@ -42,7 +42,7 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 	for _, condition := range info.Conditions {
 		lines = append(lines, verdict+condition.Detail)
 		unclean := condition.Kind == volume.Dirty || condition.Kind == volume.Damaged
-		needsCheck, forceable = needsCheck || unclean || condition.Kind == volume.NeedsRecovery, forceable && unclean
+		needsCheck, forceable = needsCheck || unclean || condition.Kind == volume.NeedsRecovery || condition.Kind == volume.FromBackup, forceable && unclean
 	}
 	if needsCheck {
 		lines = append(lines, repairSteps(path, image, p, info.Format)...)

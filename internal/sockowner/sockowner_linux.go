@@ -22,6 +22,17 @@ const (
 
 // Find returns the owner of the "tcp" or "udp" socket that sends from caller to server.
 func Find(network string, caller, server netip.AddrPort) (uid int, err error) {
+	// A table is read a page at a time, and a socket that closes meanwhile makes the reader skip another.
+	const attempts = 5
+	for range attempts {
+		if uid, err = scan(network, caller, server); !errors.Is(err, ErrGone) {
+			break
+		}
+	}
+	return uid, err
+}
+
+func scan(network string, caller, server netip.AddrPort) (uid int, err error) {
 	var owners []int
 	// An IPv6 socket can also speak IPv4.
 	for _, table := range []string{network, network + "6"} {

@@ -1,0 +1,217 @@
+//go:build linux
+
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/imgnfs/imgnfs/internal/lab"
+	"github.com/imgnfs/imgnfs/internal/nfsclient"
+	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/volume/volumetest"
+)
+
+// format is a kind of volume that can be written.
+type format struct {
+	name string
+	// unix is whether it has owners, links and holes.
+	unix bool
+	make func(t *testing.T, tree volumetest.Tree) string
+}
+
+func fatFormat(width string) format {
+	return format{"fat" + width, false, func(t *testing.T, tree volumetest.Tree) string {
+		return testimage.FAT(t, 100*mib, tree, "-F", width)
+	}}
+}
+
+func extFormat(name string, options ...string) format {
+	return format{name, true, func(t *testing.T, tree volumetest.Tree) string {
+		return testimage.Ext(t, 100*mib, tree, append([]string{"-t", name}, options...)...)
+	}}
+}
+
+var writableFormats = []format{
+	extFormat("ext2"), extFormat("ext3"), extFormat("ext4", "-b", "4096"), fatFormat("12"), fatFormat("16"), fatFormat("32"),
+	{"exfat", false, func(t *testing.T, tree volumetest.Tree) string { return testimage.ExFAT(t, 100*mib, tree) }},
+}
+
+func formatsNamed(names ...string) []format {
+	return slices.DeleteFunc(slices.Clone(writableFormats), func(f format) bool { return !slices.Contains(names, f.name) })
+}
+
+// expectWhole checks an image whose server has stopped.
+func expectWhole(t *testing.T, image string) {
+	t.Helper()
+	testimage.Fsck(t, image)
+	if logs, _ := filepath.Glob(image + ".imgnfs/*.log"); len(logs) > 0 {
+		t.Errorf("a clean stop left %s", logs)
+	}
+}
+
+func exerciseScript(t *testing.T) string {
+	t.Helper()
+	testenv.Tool(t, "/usr/bin/python3")
+	testenv.Tool(t, "git")
+	script, err := filepath.Abs("testdata/exercise.py")
+	testenv.Check(t, err)
+	return "/usr/bin/python3 " + script
+}
+
+func TestProgramsWorkOnAWritableMount(t *testing.T) {
+	t.Parallel()
+	for _, f := range writableFormats {
+		t.Run(f.name, func(t *testing.T) {
+			if !inLab(t) {
+				return
+			}
+			kind, want := "fat", "11 passed, 0 failed"
+			if f.unix {
+				kind, want = "posix", "18 passed, 0 failed"
+			}
+			image := f.make(t, nil)
+			s := serve(t, toGuest+" --rw", image)
+			out := lab.Guest{}.Run(t, shellFunctions+fmt.Sprintf(`for v in 3 2; do
+				mount_nfs $v /disk /mnt/$v
+				%s /mnt/$v %s nolock | sed "s/^/v$v: /"
+			done`, exerciseScript(t), kind))
+			expectText(t, out, "v3: "+want, "v2: "+want)
+			s.stopQuietly()
+			expectWhole(t, image)
+		})
+	}
+}
+
+// posixCases are those of go-fuse's posixtest that NFS-Ganesha passes through the same client. The
+// others need what NFS version 3 lacks.
+var posixCases = strings.Fields(`AppendWrite DirectIO FcntlFlockSetLk FdLeak FileBasic FileLarge Link LinkUnlinkRename
+	LseekEnxioCheck LseekHoleSeeksToEOF MkdirRmdir OpenAt OpenSymlinkRace ParallelFileOpen ReadDirBasic
+	ReadDirConsistency RenameOverwriteDestExist RenameOverwriteDestNoExist SymlinkReadlink TruncateFile TruncateNoFile`)
+
+func TestThePOSIXCasesThatGaneshaPasses(t *testing.T) {
+	t.Parallel()
+	program := filepath.Join(t.TempDir(), "posix.test")
+	for _, f := range writableFormats {
+		if !f.unix {
+			continue
+		}
+		t.Run(f.name, func(t *testing.T) {
+			if !inLab(t) {
+				return
+			}
+			build := exec.Command("go", "test", "-c", "-tags", "guest", "-o", program, "./posix")
+			build.Env = append(os.Environ(), "CGO_ENABLED=0")
+			if out, err := build.CombinedOutput(); err != nil {
+				t.Fatalf("%v: %s", err, out)
+			}
+			image := f.make(t, nil)
+			s := serve(t, toGuest+" --rw", image)
+			out := lab.Guest{}.Run(t, shellFunctions+fmt.Sprintf(`mount_nfs 3 /disk /mnt
+				TMPDIR=/mnt %s -test.v -test.run '/^(%s)$'`, program, strings.Join(posixCases, "|")))
+			for _, name := range posixCases {
+				expectText(t, out, "--- PASS: TestPOSIX/"+name+" ")
+			}
+			s.stopQuietly()
+			expectWhole(t, image)
+		})
+	}
+}
+
+// sizeOf is zero for a file that is not there yet.
+func sizeOf(c *nfsclient.Client, export, name string) uint64 {
+	dir, _ := c.Mount(export)
+	_, attr, _ := c.Lookup(dir, name)
+	return attr.Size
+}
+
+func TestALargeCopySurvivesKillingTheServer(t *testing.T) {
+	if !inLab(t) {
+		return
+	}
+	const size = 48 * mib
+	dir, images := t.TempDir(), map[string]string{}
+	testenv.Check(t, os.WriteFile(filepath.Join(dir, "source"), testimage.Noise("large", size), 0o644))
+	args, script := []string{}, shellFunctions+"cp source $TMPDIR/source\n"
+	for _, f := range writableFormats {
+		images[f.name] = f.make(t, nil)
+		args = append(args, f.name+"="+images[f.name])
+		// The copy waits at each third with writes unacknowledged or uncommitted, so no kill can miss it.
+		script += fmt.Sprintf(`mount_nfs 3 /%[1]s /mnt/%[1]s timeo=10
+			echo 1000000 >/proc/sys/vm/dirty_background_bytes
+			for third in 0 1 2; do
+				dd if=$TMPDIR/source bs=1M skip=$((third * 16)) count=16 status=none
+				until [ $third = 2 ] || [ -e %[1]s.$third ]; do sleep 0.05; done
+			done | dd of=/mnt/%[1]s/copy bs=1M iflag=fullblock status=none
+			`, f.name)
+	}
+	s := serve(t, toGuest+" --rw", args...)
+	guest := lab.Guest{Dir: dir}.Start(t, script)
+	for _, f := range writableFormats {
+		for third := range uint64(2) {
+			c := dial(t, "tcp", s.address, 3)
+			await(t, "the copy", func() bool { return sizeOf(c, "/"+f.name, "copy") > third*size/3+4*mib })
+			s.kill()
+			s = serve(t, toGuest+" --rw", args...)
+			testenv.Check(t, os.WriteFile(filepath.Join(dir, fmt.Sprint(f.name, ".", third)), nil, 0o644))
+		}
+	}
+	guest.Wait()
+	s.stop()
+	for _, f := range writableFormats {
+		expectWhole(t, images[f.name])
+		if readBack(t, f, images[f.name], "copy") != string(testimage.Noise("large", size)) {
+			t.Errorf("%s: the copy differs", f.name)
+		}
+	}
+}
+
+// readBack reads a file with the format's own tools.
+func readBack(t *testing.T, f format, image, name string) string {
+	t.Helper()
+	if f.unix {
+		return testenv.Run(t, "debugfs", "-R", "cat "+name, image)
+	}
+	if f.name == "exfat" {
+		// No tool of its own reads a file. The kernel's driver is the judge of other tests.
+		return testenv.Run(t, os.Getenv(programVariable), "cat", image+":/"+name)
+	}
+	return testenv.Run(t, "mtype", "-i", image, "::"+name)
+}
+
+func TestTheKernelWritesThroughGoNFS(t *testing.T) {
+	if !inLab(t) {
+		return
+	}
+	source, dir := testimage.WriteTree(t, testimage.PortableTree()), t.TempDir()
+	formats := formatsNamed("ext2", "fat16")
+	ext, fat := formats[0].make(t, nil), formats[1].make(t, nil)
+	s := serve(t, toGuest+" --rw --core=go-nfs", "ext="+ext, "fat="+fat)
+	// go-nfs has no exclusive create, which cp would ask for.
+	lab.Guest{Dir: dir}.Run(t, shellFunctions+`for name in ext fat; do
+		mount_nfs 3 /$name /mnt/$name
+		mkdir -p /mnt/$name/a/gone
+		cat `+source+`/boot/kernel.img >/mnt/$name/a/draft
+		mv /mnt/$name/a/draft /mnt/$name/kernel.img
+		truncate -s 400000 /mnt/$name/kernel.img
+		rm -r /mnt/$name/a
+	done
+	ln -s kernel.img /mnt/ext/link
+	chmod 600 /mnt/ext/link
+	stat -c %a /mnt/ext/kernel.img | grep -x 600`)
+	// Its replies claim that every write is stable.
+	s.kill()
+	serve(t, toGuest+" --rw", "ext="+ext, "fat="+fat).stop()
+	for i, image := range []string{ext, fat} {
+		expectWhole(t, image)
+		if readBack(t, formats[i], image, "kernel.img") != string(testimage.Noise("boot/kernel.img", 400_000)) {
+			t.Errorf("%s: the file differs", formats[i].name)
+		}
+	}
+}
