@@ -1,12 +1,14 @@
 GO ?= go
 # More flags for go test, such as GOTESTFLAGS='-race -run Mount'.
 GOTESTFLAGS ?=
+# More flags for the benchmark, such as BENCHFLAGS='-scale all'.
+BENCHFLAGS ?=
 
 LINT_VERSION := v2.15.0
 LINT_DIR := bin/golangci-lint-$(LINT_VERSION)
 PLATFORMS := linux/amd64 linux/arm64 linux/arm darwin/arm64 darwin/amd64 windows/amd64 freebsd/amd64
 
-.PHONY: build test test-tools lint cross clean
+.PHONY: build test test-tools bench lint cross clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o imgnfs ./cmd/imgnfs
@@ -18,6 +20,10 @@ test: test-tools
 # Anywhere else, a test that lacks a tool is skipped, and names it.
 test-tools:
 	@if [ "$$(id -u)" = 0 ] && grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools; fi
+
+bench: build
+	@if grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools nfs-ganesha nfs-ganesha-vfs; fi
+	$(GO) run ./internal/bench -program ./imgnfs $(BENCHFLAGS)
 
 lint: $(LINT_DIR)/golangci-lint
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && [ -z "$$unformatted" ] || \

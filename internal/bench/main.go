@@ -1,0 +1,129 @@
+//go:build linux
+
+// Command bench measures imgnfs beside NFS-Ganesha, and how it scales. docs/performance.md has the method.
+//
+// It needs root, and runs in network, mount and process namespaces of its own.
+package main
+
+import (
+	"flag"
+	"log"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+)
+
+// dirVariable holds the folder for images, and tells the process that is inside the namespaces.
+const dirVariable = "IMGNFS_BENCH_DIR"
+
+type bench struct {
+	program, dir string
+	runs         int
+}
+
+func must(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func main() {
+	log.SetFlags(0)
+	var b bench
+	flag.StringVar(&b.program, "program", "./imgnfs", "the imgnfs to measure")
+	flag.IntVar(&b.runs, "runs", 5, "runs of each server, taken in turn")
+	parent := flag.String("dir", "/var/tmp", "where the images go; its disk is part of what is measured")
+	servers := flag.String("servers", "ganesha,go-nfs,ext2,ext4,fat32,exfat", "what to compare; a format means imgnfs serving it")
+	chart := flag.String("chart", "", "write the ratios to this SVG `file`")
+	scale := flag.String("scale", "", "measure these instead: all, or some of "+strings.Join(scaleNames(), ","))
+	flag.Parse()
+
+	if b.dir = os.Getenv(dirVariable); b.dir == "" {
+		os.Exit(runInside(*parent))
+	}
+	run("mount", "--make-rprivate", "/")
+	run("mount", "-t", "proc", "proc", "/proc")
+	run("ip", "link", "set", "lo", "up")
+	if *scale != "" {
+		b.scale(strings.Split(*scale, ","))
+		return
+	}
+	results := b.compare(strings.Split(*servers, ","))
+	results.print(os.Stdout)
+	if *chart != "" {
+		must(os.WriteFile(*chart, results.chart(), 0o644))
+	}
+}
+
+// runInside starts this program again, so that its servers and mounts end with it.
+func runInside(parent string) (exitCode int) {
+	if os.Geteuid() != 0 {
+		log.Fatal("the benchmark needs root, for its namespaces and a loop mount")
+	}
+	parent, err := filepath.Abs(parent)
+	must(err)
+	dir, err := os.MkdirTemp(parent, "imgnfs-bench")
+	must(err)
+	defer func() { must(os.RemoveAll(dir)) }()
+	inside := exec.Command("/proc/self/exe", os.Args[1:]...)
+	inside.Stdout, inside.Stderr, inside.Env = os.Stdout, os.Stderr, append(os.Environ(), dirVariable+"="+dir)
+	inside.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWNS | syscall.CLONE_NEWPID, Pdeathsig: syscall.SIGKILL}
+	if err := inside.Run(); err != nil {
+		log.Print(err)
+		return 1
+	}
+	return 0
+}
+
+func (b bench) start(name string) *target {
+	switch {
+	case name == "ganesha":
+		return ganesha(b.makeImage("ext2", imageSize))
+	case name == "go-nfs":
+		return b.serve(name, b.makeImage("ext2", imageSize), "--core=go-nfs")
+	case formatters[name] == nil:
+		log.Fatalf("-servers: %q is not ganesha, go-nfs, ext2, ext4, fat32 or exfat", name)
+	}
+	return b.serve(name, b.makeImage(name, imageSize))
+}
+
+// compare takes the servers in turn, so that a slow minute of the machine's falls on all of them.
+func (b bench) compare(names []string) results {
+	var targets []*target
+	for _, name := range names {
+		targets = append(targets, b.start(name))
+	}
+	all := map[string][]rates{}
+	for i := range b.runs {
+		log.Printf("run %d of %d", i+1, b.runs)
+		for _, t := range targets {
+			// No server pays for what another left unwritten.
+			syscall.Sync()
+			s := t.connect()
+			all[t.name] = append(all[t.name], s.measure())
+			must(s.Close())
+		}
+	}
+	r := results{names: names, medians: map[string]rates{}}
+	for _, t := range targets {
+		t.stop()
+		r.medians[t.name] = medians(all[t.name])
+	}
+	return r
+}
+
+func medians(runs []rates) rates {
+	middle := rates{}
+	for name := range runs[0] {
+		var values []float64
+		for _, r := range runs {
+			values = append(values, r[name])
+		}
+		slices.Sort(values)
+		middle[name] = (values[len(values)/2] + values[(len(values)-1)/2]) / 2
+	}
+	return middle
+}

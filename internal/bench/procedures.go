@@ -1,0 +1,73 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"log"
+	"sync"
+	"sync/atomic"
+)
+
+func (w *caller) make(proc uint32, dir []byte, name string) []byte {
+	a := on(dir).opaque([]byte(name))
+	if proc == create {
+		a = a.u32(1) // GUARDED
+	}
+	r := w.nfs(proc, a.mode(0o755))
+	if r.u32() == 0 {
+		r = w.nfs(lookup, on(dir).opaque([]byte(name)))
+	}
+	return bytes.Clone(r.opaque())
+}
+
+func (w *caller) write(file []byte, offset int, data []byte, stable uint32) {
+	size := uint32(len(data))
+	w.call(progNFS, write, on(file).u64(uint64(offset)).u32(size, stable, size), data)
+}
+
+func (w *caller) expect(file []byte, offset int, want []byte) {
+	r := w.nfs(read, on(file).u64(uint64(offset)).u32(uint32(len(want))))
+	r.skipAttrs()
+	r.take(8)
+	if !bytes.Equal(r.opaque(), want) {
+		log.Fatalf("wrong data at offset %d", offset)
+	}
+}
+
+func (w *caller) count(dir []byte) (entries int) {
+	for cookie, verifier := uint64(0), uint64(0); ; {
+		r := w.nfs(readdirplus, on(dir).u64(cookie).u64(verifier).u32(32<<10, 64<<10))
+		r.skipAttrs()
+		verifier = r.u64()
+		for r.u32() == 1 {
+			r.u64()
+			if name := r.opaque(); name[0] != '.' {
+				entries++
+			}
+			cookie = r.u64()
+			r.skipAttrs()
+			if r.u32() == 1 {
+				r.opaque()
+			}
+		}
+		if r.u32() == 1 {
+			return entries
+		}
+	}
+}
+
+// spread runs job 0..n-1 with depth calls in flight.
+func (c *conn) spread(n, depth int, job func(w *caller, i int)) {
+	var next atomic.Int64
+	var group sync.WaitGroup
+	for slot := 1; slot <= depth; slot++ {
+		group.Go(func() {
+			w := c.caller(slot)
+			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+				job(w, i)
+			}
+		})
+	}
+	group.Wait()
+}

@@ -1,0 +1,114 @@
+//go:build linux
+
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+const (
+	exportPath = "/disk"
+	imageSize  = 2 << 30
+)
+
+// target is a running server.
+type target struct {
+	name                     string
+	nfsAddress, mountAddress string
+	process                  *exec.Cmd
+	// release undoes what starting took, once the process has ended.
+	release func()
+}
+
+func run(command ...string) {
+	if out, err := exec.Command(command[0], command[1:]...).CombinedOutput(); err != nil {
+		must(fmt.Errorf("%v: %w\n%s", command, err, out))
+	}
+}
+
+var formatters = map[string][]string{
+	"ext2":  {"mke2fs", "-q", "-t", "ext2", "-b", "4096"},
+	"ext4":  {"mke2fs", "-q", "-t", "ext4", "-b", "4096"},
+	"fat32": {"mkfs.fat", "-F", "32"},
+	"exfat": {"mkfs.exfat"},
+}
+
+// makeImage formats a sparse file.
+func (b bench) makeImage(format string, size int64, options ...string) string {
+	file, err := os.CreateTemp(b.dir, format+"-*.img")
+	must(err)
+	must(errors.Join(file.Truncate(size), file.Close()))
+	run(append(append(formatters[format], options...), file.Name())...)
+	return file.Name()
+}
+
+// serve starts imgnfs, writable, on a free port.
+func (b bench) serve(name, image string, flags ...string) *target {
+	t := &target{name: name, release: func() {}}
+	t.process = exec.Command(b.program, append([]string{
+		"serve", "--rw", "--listen=127.0.0.1:0", "--portmap=off", "--control=off", "--state=" + b.dir, exportPath + "=" + image,
+	}, flags...)...)
+	t.process.Stderr = os.Stderr
+	out, err := t.process.StdoutPipe()
+	must(err)
+	must(t.process.Start())
+	banner, err := bufio.NewReader(out).ReadString('\n')
+	must(err)
+	t.nfsAddress = strings.Fields(banner)[2]
+	t.mountAddress = t.nfsAddress
+	return t
+}
+
+const ganeshaConfig = `NFS_CORE_PARAM { Protocols = 3; NFS_Port = 3049; MNT_Port = 3050; Enable_NLM = false;
+  Enable_RQUOTA = false; mount_path_pseudo = true; }
+NFSv4 { Graceless = true; RecoveryRoot = /run/ganesha; }
+EXPORT { Export_Id = 1; Path = /run/disk; Pseudo = %s; Access_Type = RW; Squash = None;
+  Protocols = 3; SecType = sys; FSAL { Name = VFS; } }
+`
+
+// ganesha serves a kernel loop mount of the image.
+func ganesha(image string) *target {
+	run("mount", "-t", "tmpfs", "run", "/run")
+	run("mkdir", "/run/ganesha", "/run/rpcbind", "/run/disk")
+	run("mount", "-o", "loop", image, "/run/disk")
+	must(os.WriteFile("/run/ganesha/conf", fmt.Appendf(nil, ganeshaConfig, exportPath), 0o600))
+	run("rpcbind")
+	t := &target{
+		name: "ganesha", nfsAddress: "127.0.0.1:3049", mountAddress: "127.0.0.1:3050", release: func() { run("umount", "/run/disk") },
+		process: exec.Command("ganesha.nfsd", "-F", "-f", "/run/ganesha/conf", "-L", "/run/ganesha/log", "-p", "/run/ganesha/pid"),
+	}
+	must(t.process.Start())
+	for start := time.Now(); ; time.Sleep(100 * time.Millisecond) {
+		log, _ := os.ReadFile("/run/ganesha/log")
+		if strings.Contains(string(log), "NFS SERVER INITIALIZED") {
+			return t
+		} else if time.Since(start) > time.Minute {
+			must(fmt.Errorf("NFS-Ganesha did not start:\n%s", log))
+		}
+	}
+}
+
+func (t *target) stop() {
+	must(t.process.Process.Signal(syscall.SIGTERM))
+	must(t.process.Wait())
+	t.release()
+}
+
+// memory returns a figure of /proc/PID/status, such as VmHWM, in MiB.
+func (t *target) memory(field string) float64 {
+	status, err := os.ReadFile(filepath.Join("/proc", strconv.Itoa(t.process.Process.Pid), "status"))
+	must(err)
+	_, rest, _ := strings.Cut(string(status), field+":")
+	kib, err := strconv.ParseFloat(strings.Fields(rest)[0], 64)
+	must(err)
+	return kib / 1024
+}
