@@ -67,12 +67,12 @@ func listCache(out io.Writer, cache container.Cache, entries []container.Entry, 
 	for _, entry := range entries {
 		facts := "-\t-\t-"
 		if entry.Source != "" {
-			facts = fmt.Sprintf("%s\t%s\t%s", byteSize(entry.Stored), byteSize(entry.Size), entry.Unpacked.Local().Format("2006-01-02 15:04"))
+			facts = fmt.Sprintf("%s\t%s\t%s", printable.Size(entry.Stored), printable.Size(entry.Size), entry.Unpacked.Local().Format("2006-01-02 15:04"))
 		}
 		fmt.Fprintf(table, "%s\t%s\n", facts, describeEntry(entry))
 		total += entry.Stored
 	}
-	fmt.Fprintf(table, "%s in %s\n", byteSize(total), printable.Text(string(cache)))
+	fmt.Fprintf(table, "%s in %s\n", printable.Size(total), printable.Text(string(cache)))
 	return table.Flush()
 }
 
@@ -101,6 +101,6 @@ func clearCache(out io.Writer, cache container.Cache, entries []container.Entry,
 			freed += entry.Stored
 		}
 	}
-	_, err := fmt.Fprintf(out, "Freed %s\n", byteSize(freed))
+	_, err := fmt.Fprintf(out, "Freed %s\n", printable.Size(freed))
 	return err
 }

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/internal/transfer"
 )
 
@@ -33,7 +34,7 @@ func (l *progressLine) Advanced(p transfer.Progress) {
 	l.drawn = time.Now()
 	rate := float64(p.Bytes) / max(time.Since(l.started), redrawPeriod).Seconds()
 	fmt.Fprintf(l.out, "\r%3.0f%%  %s of %s  %d of %d files  %s/s\x1b[K", 100*float64(p.Bytes)/float64(max(p.TotalBytes, 1)),
-		byteSize(p.Bytes), byteSize(p.TotalBytes), p.Files, p.TotalFiles, byteSize(int64(rate)))
+		printable.Size(p.Bytes), printable.Size(p.TotalBytes), p.Files, p.TotalFiles, printable.Size(int64(rate)))
 }
 
 func (l *progressLine) clear() {

@@ -48,7 +48,7 @@ A device is followed as cards come and go, and may be empty or unplugged at the 
   imgnfs serve --listen 0.0.0.0:2049 --exports /etc/imgnfs/exports --metrics :9049`,
 		RunE: flags.serve,
 	}
-	flags.imageFlags.register(command)
+	flags.register(command)
 	flags.registerForce(command)
 	flags.registerNetwork(command)
 	set := command.Flags()

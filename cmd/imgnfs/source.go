@@ -123,11 +123,11 @@ func (l *progressLine) watch(step string) func(done, total int64) {
 		switch {
 		case !l.terminal && total >= long && !announced:
 			announced = true
-			fmt.Fprintf(l.out, "imgnfs: %s (%s)\n", step, byteSize(total))
+			fmt.Fprintf(l.out, "imgnfs: %s (%s)\n", step, printable.Size(total))
 		case l.terminal && time.Since(l.drawn) >= redrawPeriod:
 			l.drawn = time.Now()
 			// A line that wrapped could not be redrawn.
-			fmt.Fprintf(l.out, "\r%3.0f%% of %s  %.56s\x1b[K", 100*float64(done)/float64(total), byteSize(total), step)
+			fmt.Fprintf(l.out, "\r%3.0f%% of %s  %.56s\x1b[K", 100*float64(done)/float64(total), printable.Size(total), step)
 		}
 	}
 }

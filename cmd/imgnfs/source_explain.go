@@ -11,6 +11,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/disk/overlay"
+	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/mbr"
 )
 
@@ -27,9 +28,9 @@ func explainSource(path string, err error) error {
 	if pending, ok := errors.AsType[*adapter.PendingLogError](err); ok {
 		flags := "--rw"
 		if pending.Overlay != "" {
-			flags = "--overlay " + shellQuote(pending.Overlay)
+			flags = "--overlay " + printable.Word(pending.Overlay)
 		}
-		remedy = fmt.Sprintf("to complete them, start and stop imgnfs serve %s %s, with any --state and --offset of that run", flags, shellQuote(path))
+		remedy = fmt.Sprintf("to complete them, start and stop imgnfs serve %s %s, with any --state and --offset of that run", flags, printable.Word(path))
 	}
 	switch {
 	case errors.Is(err, adapter.ErrBadOffset):
@@ -49,11 +50,11 @@ func is[E error](err error) bool {
 
 func containerRemedy(path string, err error) string {
 	if unsupported, ok := errors.AsType[*container.UnsupportedError](err); ok && !is[*container.BackingError](err) {
-		return strings.Replace(unsupported.Remedy, "FILE", shellQuote(path), 1)
+		return strings.Replace(unsupported.Remedy, "FILE", printable.Word(path), 1)
 	}
 	switch {
 	case is[*container.BackingError](err):
-		return "put the backing file beside the image, or, if you trust the image, merge them with qemu-img convert -O raw " + shellQuote(path) + " disk.img"
+		return "put the backing file beside the image, or, if you trust the image, merge them with qemu-img convert -O raw " + printable.Word(path) + " disk.img"
 	case is[*container.ReadOnlyError](err):
 		return "keep the changes in a file of their own with --overlay FILE, or make a raw image with 'imgnfs flatten'"
 	case is[*container.DamagedError](err):

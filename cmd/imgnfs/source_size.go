@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
 var sizePattern = regexp.MustCompile(`^(\d+) ?(?:(s)|([KkMmGgTt])(?:iB)?|B?)$`)
@@ -29,7 +31,7 @@ func parseSize(text string) (int64, error) {
 // sizeFlag is a positive size.
 type sizeFlag int64
 
-func (s *sizeFlag) String() string { return strings.Replace(byteSize(int64(*s)), ".0 ", "", 1) }
+func (s *sizeFlag) String() string { return strings.Replace(printable.Size(int64(*s)), ".0 ", "", 1) }
 
 func (s *sizeFlag) Type() string { return "size" }
 

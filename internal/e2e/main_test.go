@@ -30,7 +30,7 @@ const (
 
 	card     = "../../adapter/testdata/card.img"
 	mib      = 1 << 20
-	patience = time.Minute
+	patience = 3 * time.Minute
 
 	// toGuest are the flags that serve the lab's guest and board, and this host.
 	toGuest = "--listen=0.0.0.0:2049 --allow=192.0.2.0/24(no_root_squash) --allow=127.0.0.1(no_root_squash,insecure)"

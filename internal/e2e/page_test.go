@@ -41,7 +41,7 @@ func TestTheStatusPageInABrowser(t *testing.T) {
 	dirty := testimage.Ext(t, 8*mib, volumetest.Tree{file, testimage.Dir("<u id=i>")}, "-t", "ext2", "-L", label)
 	testenv.Run(t, "debugfs", "-w", "-R", "ssv state 0", dirty)
 	image := testimage.Partitioned(t, "dos", testimage.FAT(t, 4*mib, nil, "-n", "BOOT"), dirty)
-	s := serve(t, toGuest+" --rw --metrics=127.0.0.1:8080", "pi="+image, "<i id=i>="+dirty, "reader=/dev/disk/by-id/imgnfs-test-absent", "--state="+t.TempDir())
+	s := serve(t, toGuest+" --rw --metrics=127.0.0.1:8080", "pi="+image, "<i>="+dirty, "reader=/dev/disk/by-id/imgnfs-test-absent", "--state="+t.TempDir())
 
 	c := dial(t, "tcp", s.address, 3)
 	_, err := c.Mount("/pi/p2/<u id=i>")
@@ -60,7 +60,7 @@ func TestTheStatusPageInABrowser(t *testing.T) {
 	close(done)
 	reader.Wait()
 
-	expectText(t, page, html.EscapeString(label), "/&lt;i id=i&gt;", "/pi/p2/&lt;u id=i&gt;", ">BOOT<", ">writable<", `class="used"`,
+	expectText(t, page, html.EscapeString(label), "/&lt;i&gt;", "/pi/p2/&lt;u id=i&gt;", ">BOOT<", ">writable<", `class="used"`,
 		"p2: not writable, as it was not unmounted cleanly", "e2fsck", ">unplugged<", "<td class=\"name\">127.0.0.1<",
 		"sudo mount -t nfs -o vers=3 127.0.0.1:/pi /mnt", "resvport", `mount.exe -o anon \\127.0.0.1\pi Z:`, "nfs ${loadaddr} ${serverip}:/pi/p1/FILE")
 	if strings.Contains(page, `id="i"`) || strings.Contains(page, secret) {

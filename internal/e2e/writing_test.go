@@ -5,7 +5,6 @@ package e2e
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -97,30 +96,32 @@ var posixCases = strings.Fields(`AppendWrite DirectIO FcntlFlockSetLk FdLeak Fil
 
 func TestThePOSIXCasesThatGaneshaPasses(t *testing.T) {
 	t.Parallel()
-	program := filepath.Join(t.TempDir(), "posix.test")
-	for _, f := range writableFormats {
-		if !f.unix {
-			continue
+	// The build may need the network, which the lab lacks.
+	program := filepath.Join(filepath.Dir(os.Getenv(programVariable)), "posix.test")
+	if _, err := os.Stat(program); err != nil {
+		testenv.NeedRoot(t)
+		testenv.Run(t, "env", "CGO_ENABLED=0", "go", "test", "-c", "-tags", "guest", "-o", program, "./posix")
+	}
+	if !lab.Enter(t) {
+		return
+	}
+	var images, args, wants []string
+	script := shellFunctions
+	for _, f := range formatsNamed("ext2", "ext3", "ext4") {
+		images = append(images, f.make(t, nil))
+		args = append(args, f.name+"="+images[len(images)-1])
+		script += fmt.Sprintf(`mount_nfs 3 /%[1]s /mnt/%[1]s
+			TMPDIR=/mnt/%[1]s %s -test.v -test.run '/^(%s)$' | sed 's/--- /%[1]s: /'
+			`, f.name, program, strings.Join(posixCases, "|"))
+		for _, name := range posixCases {
+			wants = append(wants, f.name+": PASS: TestPOSIX/"+name+" ")
 		}
-		t.Run(f.name, func(t *testing.T) {
-			if !inLab(t) {
-				return
-			}
-			build := exec.Command("go", "test", "-c", "-tags", "guest", "-o", program, "./posix")
-			build.Env = append(os.Environ(), "CGO_ENABLED=0")
-			if out, err := build.CombinedOutput(); err != nil {
-				t.Fatalf("%v: %s", err, out)
-			}
-			image := f.make(t, nil)
-			s := serve(t, toGuest+" --rw", image)
-			out := lab.Guest{}.Run(t, shellFunctions+fmt.Sprintf(`mount_nfs 3 /disk /mnt
-				TMPDIR=/mnt %s -test.v -test.run '/^(%s)$'`, program, strings.Join(posixCases, "|")))
-			for _, name := range posixCases {
-				expectText(t, out, "--- PASS: TestPOSIX/"+name+" ")
-			}
-			s.stopQuietly()
-			expectWhole(t, image)
-		})
+	}
+	s := serve(t, toGuest+" --rw", args...)
+	expectText(t, lab.Guest{}.Run(t, script), wants...)
+	s.stopQuietly()
+	for _, image := range images {
+		expectWhole(t, image)
 	}
 }
 
@@ -136,10 +137,10 @@ func TestALargeCopySurvivesKillingTheServer(t *testing.T) {
 		return
 	}
 	const size = 48 * mib
-	dir, images := t.TempDir(), map[string]string{}
+	dir, images, formats := t.TempDir(), map[string]string{}, formatsNamed("ext2", "ext3", "ext4", "fat32", "exfat")
 	testenv.Check(t, os.WriteFile(filepath.Join(dir, "source"), testimage.Noise("large", size), 0o644))
 	args, script := []string{}, shellFunctions+"cp source $TMPDIR/source\n"
-	for _, f := range writableFormats {
+	for _, f := range formats {
 		images[f.name] = f.make(t, nil)
 		args = append(args, f.name+"="+images[f.name])
 		// The copy waits at each third with writes unacknowledged or uncommitted, so no kill can miss it.
@@ -153,10 +154,10 @@ func TestALargeCopySurvivesKillingTheServer(t *testing.T) {
 	}
 	s := serve(t, toGuest+" --rw", args...)
 	guest := lab.Guest{Dir: dir}.Start(t, script)
-	for _, f := range writableFormats {
+	for _, f := range formats {
 		for third := range uint64(2) {
 			c := dial(t, "tcp", s.address, 3)
-			await(t, "the copy", func() bool { return sizeOf(c, "/"+f.name, "copy") > third*size/3+4*mib })
+			await(t, "the copy to "+f.name, func() bool { return sizeOf(c, "/"+f.name, "copy") > third*size/3+4*mib })
 			s.kill()
 			s = serve(t, toGuest+" --rw", args...)
 			testenv.Check(t, os.WriteFile(filepath.Join(dir, fmt.Sprint(f.name, ".", third)), nil, 0o644))
@@ -164,7 +165,7 @@ func TestALargeCopySurvivesKillingTheServer(t *testing.T) {
 	}
 	guest.Wait()
 	s.stop()
-	for _, f := range writableFormats {
+	for _, f := range formats {
 		expectWhole(t, images[f.name])
 		if readBack(t, f, images[f.name], "copy") != string(testimage.Noise("large", size)) {
 			t.Errorf("%s: the copy differs", f.name)
