@@ -86,6 +86,9 @@ func TestNewEntryJoinsNoLeftovers(t *testing.T) {
 	orphan := longEntry(units("an orphan"), "A")[:slotSize]
 	copy(m.table(2), slices.Concat(orphan, make([]byte, slotSize), shortEntry("GHOST", 0, 0, 0)))
 	c := m.card()
+	c.ExpectReadOnly(volume.Damaged, "behind its end mark")
+	c.Force = true
+	c.Open()
 	c.Put("A", nil)
 	c.Eject()
 	c.Open()
@@ -104,4 +107,11 @@ func TestTwinsThatDifferInCaseCanBeChanged(t *testing.T) {
 	c.Must(c.Rename("b", "B"))
 	c.ExpectNames(".", "Ä", "B")
 	c.Eject()
+}
+
+func TestFilesBehindAStrayEndMarkAreNotOverwritten(t *testing.T) {
+	m := make32(t, testimage.Dir("DIR"), testimage.File("DIR/HIDDEN", 1))
+	copy(m.entry("HIDDEN")[5*slotSize:], m.entry("HIDDEN")[:slotSize])
+	m.entry("HIDDEN")[0] = 0
+	m.card().ExpectReadOnly(volume.Damaged, "behind its end mark")
 }

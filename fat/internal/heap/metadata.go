@@ -71,7 +71,7 @@ func (h *Heap) fetchCurrent(a Area, p []byte, off int64) error {
 	return nil
 }
 
-// ReadChain fills p from an offset in metadata that never changes.
+// ReadChain fills p from an offset in metadata that has no changes pending.
 func (h *Heap) ReadChain(c *Chain, p []byte, off int64) error {
 	return h.fetchChain(h.fetchDirect, c, p, off)
 }

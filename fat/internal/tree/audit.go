@@ -46,6 +46,7 @@ type auditor struct {
 	census  *heap.Census
 	pending []directoryID
 	faults  int
+	buffer  []byte
 	// fault is the first damage, and failure an error that is no damage.
 	fault, failure error
 }
@@ -67,6 +68,7 @@ func (v *Volume) audit() error {
 		a.pending = a.pending[:len(a.pending)-1]
 		if d, err := v.directory(id); a.check(err) {
 			a.check(d.damage)
+			a.check(a.checkEnd(d))
 			a.check(v.scan(d, d.used, func(s slot, kind Kind, set []byte) bool { return a.visit(d, s, kind, set) }))
 		}
 	}
@@ -116,4 +118,25 @@ func (a *auditor) visit(d *directory, s slot, kind Kind, set []byte) bool {
 		}
 	}
 	return a.goesOn()
+}
+
+// checkEnd finds entries that a stray end mark hides on FAT. Linux and fsck.fat read on past the mark, so
+// to them those are files, which new entries would overwrite. The read spares the cache.
+func (a *auditor) checkEnd(d *directory) (err error) {
+	if a.layout.Extended {
+		return nil
+	}
+	off, size := int64(d.used)*EntrySize, int(a.capacity(d)-d.used)*EntrySize
+	a.buffer = slices.Grow(a.buffer[:0], size)[:size]
+	if d.chain == nil {
+		_, err = a.heap.Region.ReadAt(a.buffer, d.area.Start+off)
+	} else {
+		err = a.heap.ReadChain(d.chain, a.buffer, off)
+	}
+	for rest := a.buffer; err == nil && len(rest) > 0; rest = rest[EntrySize:] {
+		if kind, _ := a.format.Classify((*Entry)(rest)); kind != End && kind != Free {
+			return d.id.damaged("it has entries behind its end mark")
+		}
+	}
+	return err
 }
