@@ -61,8 +61,8 @@ func (e *entry) tag() volume.Generation {
 
 func (f *format) Names(prefix, set []byte) tree.Names {
 	e := (*entry)(set)
-	name, pieces := decodeLongName(prefix, e.name())
-	return tree.Names{Name: name, Alias: f.charset.alias(e), Prefix: pieces}
+	// Pieces that make no name here may make one to a laxer system, so they too go with the entry.
+	return tree.Names{Name: decodeLongName(prefix, e.name()), Alias: f.charset.alias(e), Prefix: len(prefix) / entrySize}
 }
 
 // Compose needs no long name for one that is short and has one case in each part.

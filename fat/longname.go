@@ -7,19 +7,19 @@ import (
 	"github.com/imgnfs/imgnfs/fat/internal/tree"
 )
 
-// decodeLongName returns the name at the end of some pieces, and how many it takes, if it is whole and
-// belongs to the short name. Systems that know nothing of long names leave orphans behind. A lone
-// surrogate becomes U+FFFD.
-func decodeLongName(pieces []byte, short shortName) (name string, count int) {
+// decodeLongName returns the name at the end of some pieces if it is whole and belongs to the short
+// name, and otherwise "". Systems that know nothing of long names leave orphans behind. A lone surrogate
+// becomes U+FFFD.
+func decodeLongName(pieces []byte, short shortName) string {
 	var buffer [maxPieces * unitsPerPiece]uint16
 	units, checksum := buffer[:0], short.checksum()
-	for whole := false; !whole; {
-		if count++; count*entrySize > len(pieces) || count > maxPieces {
-			return "", 0
+	for count, whole := 1, false; !whole; count++ {
+		if count*entrySize > len(pieces) || count > maxPieces {
+			return ""
 		}
 		e := (*entry)(pieces[len(pieces)-count*entrySize:])
 		if e.ordinal() != count || e.nameChecksum() != checksum {
-			return "", 0
+			return ""
 		}
 		for _, at := range unitOffsets {
 			units = append(units, le.Uint16(e[at:]))
@@ -34,9 +34,9 @@ func decodeLongName(pieces []byte, short shortName) (name string, count int) {
 		units = units[:len(units)-1]
 	}
 	if len(units) > tree.MaxNameLength {
-		return "", count
+		return ""
 	}
-	return string(utf16.Decode(units)), count
+	return string(utf16.Decode(units))
 }
 
 // encodeLongName returns a name's pieces, with room after them for the short entry.

@@ -115,3 +115,13 @@ func TestFilesBehindAStrayEndMarkAreNotOverwritten(t *testing.T) {
 	m.entry("HIDDEN")[0] = 0
 	m.card().ExpectReadOnly(volume.Damaged, "behind its end mark")
 }
+
+func TestUnreadableLongNameGoesWithItsEntry(t *testing.T) {
+	m := make16(t)
+	entries := longEntry(units("odd"), "A")
+	entries[0] |= 0x20 // fsck.fat ignores this bit of the ordinal
+	m.setRoot(entries)
+	c := m.card()
+	c.Must(c.Remove("A"))
+	c.Eject()
+}
