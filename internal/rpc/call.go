@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/imgnfs/imgnfs/internal/sockowner"
 	"github.com/imgnfs/imgnfs/internal/xdr"
@@ -68,6 +69,9 @@ type Call struct {
 	// control is the ancillary data that sends a UDP reply from the right address.
 	control []byte
 
+	route      route
+	rpcVersion uint32
+
 	socket socket
 	host   *host
 	funds  account
@@ -78,7 +82,10 @@ type Call struct {
 
 // socket is where a call came from.
 type socket interface {
-	send(*Call)
+	// deliver sends a reply, and sees to [Call.finish].
+	deliver(*Call)
+	// noteDuration is told how long each brief call took.
+	noteDuration(time.Duration)
 	finished(*host)
 }
 
@@ -107,6 +114,13 @@ func (c *Call) charge(ctx context.Context, size int) error {
 		c.charged = bufferSize(size)
 	}
 	return err
+}
+
+// finish ends a call that was taken from a socket.
+func (c *Call) finish() {
+	socket, from := c.socket, c.host
+	c.release()
+	socket.finished(from)
 }
 
 func (c *Call) release() {

@@ -25,6 +25,8 @@ type Procedure struct {
 	Serve func(*Call) (Outcome, error)
 	// ScreensCallers exempts a procedure from [Config.Admit], to refuse in its own words.
 	ScreensCallers bool
+	// Brief says that it is usually answered from memory, and so not worth a goroutine of its own.
+	Brief bool
 }
 
 // Null is procedure zero of every program.
@@ -69,26 +71,33 @@ func (s *Server) route(c *Call) route {
 	return r
 }
 
-// answer runs a call, and reports whether there is a reply to send.
+// open reads a message's header, and reports whether it is a call.
+func (s *Server) open(c *Call) bool {
+	c.XID = XID(c.Args.Uint32())
+	kind := c.Args.Uint32()
+	c.rpcVersion, c.Program, c.Version, c.Procedure = c.Args.Uint32(), Program(c.Args.Uint32()), Version(c.Args.Uint32()), c.Args.Uint32()
+	c.route = s.route(c)
+	return c.Args.Err() == nil && kind == messageCall
+}
+
+// answer runs an open call, and reports whether there is a reply to send.
 func (s *Server) answer(c *Call) bool {
 	started := time.Now()
-	c.XID = XID(c.Args.Uint32())
-	kind, version := c.Args.Uint32(), c.Args.Uint32()
-	c.Program, c.Version, c.Procedure = Program(c.Args.Uint32()), Version(c.Args.Uint32()), c.Args.Uint32()
-	if c.Args.Err() != nil || kind != messageCall {
-		return false
-	}
 	c.Reply.Uint32(uint32(c.XID), messageReply)
 
-	r, outcome := s.route(c), RPCMismatch
+	r, outcome := c.route, RPCMismatch
 	c.host.note(c, r.service != nil, started)
-	if version == rpcVersion {
+	if c.rpcVersion == rpcVersion {
 		outcome = s.run(c, r)
 	} else {
 		c.Reply.Uint32(replyDenied, deniedVersion, rpcVersion, rpcVersion)
 	}
+	took := time.Since(started)
+	if r.procedure.Brief {
+		c.socket.noteDuration(took)
+	}
 	if s.config.Observe != nil {
-		event := Event{Procedure: r.procedure.Name, Outcome: outcome, Duration: time.Since(started)}
+		event := Event{Procedure: r.procedure.Name, Outcome: outcome, Duration: took}
 		if r.high != 0 {
 			event.Program = c.Program
 		}

@@ -218,14 +218,14 @@ func FuzzStream(f *testing.F) {
 		for in := bufio.NewReader(bytes.NewReader(stream)); ; {
 			funds := account{newBudget(DefaultLimits.Socket), s.strangers.budget, s.budget}
 			testenv.Check(t, funds.take(t.Context(), callsInFlight, 1))
-			c := newCall(&Peer{Transport: TCP}, s.strangers, funds, nil)
+			c := newCall(&Peer{Transport: TCP}, s.strangers, funds, new(datagramSocket))
 			request, size, err := readRecord(in, func(size int) error { return c.charge(t.Context(), size) })
 			if err != nil {
 				c.release()
 				return
 			}
 			c.adopt(request, size)
-			if reply := s.answer(c); reply && (c.Reply.Len()%4 != 0 || !known && c.Reply.Len()-markSize > size) || size > smallMessage && c.Memory() < int64(size) {
+			if reply := s.open(c) && s.answer(c); reply && (c.Reply.Len()%4 != 0 || !known && c.Reply.Len()-markSize > size) || size > smallMessage && c.Memory() < int64(size) {
 				t.Fatalf("a call of %d bytes was charged %d, and got % x", size, c.Memory(), c.Reply.Bytes())
 			}
 			if c.release(); len(s.waiting) > 0 {

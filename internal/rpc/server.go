@@ -41,6 +41,7 @@ type Server struct {
 	queue       chan *Call
 	idleWorkers atomic.Int32
 	strangers   *host
+	lookout     lookout
 
 	mu          sync.Mutex // guards all below, and each host's connections
 	hosts       map[netip.Addr]*host
@@ -104,11 +105,10 @@ func (s *Server) submit(c *Call) {
 func (s *Server) work(c *Call) {
 	for c != nil {
 		if s.answer(c) {
-			c.socket.send(c)
+			c.socket.deliver(c)
+		} else {
+			c.finish()
 		}
-		socket, from := c.socket, c.host
-		c.release()
-		socket.finished(from)
 		c = s.nextCall()
 	}
 }

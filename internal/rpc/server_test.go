@@ -51,17 +51,18 @@ func startWith(t testing.TB, host string, config Config) *fixture {
 	f := &fixture{waiting: make(chan struct{}, 100), release: make(chan struct{})}
 	procedures := []Procedure{
 		Null,
-		procEcho: {Serve: func(c *Call) (Outcome, error) {
+		procEcho: {Brief: true, Serve: func(c *Call) (Outcome, error) {
 			c.Reply.Opaque(c.Args.Opaque(MaxPayload))
 			return OK, c.Args.Err()
 		}},
-		procLarge: {Serve: func(c *Call) (Outcome, error) {
+		procLarge: {Brief: true, Serve: func(c *Call) (Outcome, error) {
 			c.Reserve(c.MaxPayload())
 			c.Reply.Adopt(c.MaxPayload())
 			return OK, nil
 		}},
 		procPanic: {Serve: func(*Call) (Outcome, error) { panic("on purpose") }},
-		procWait: {Serve: func(*Call) (Outcome, error) {
+		// A brief call that waits is the hard case.
+		procWait: {Brief: true, Serve: func(*Call) (Outcome, error) {
 			f.waiting <- struct{}{}
 			<-f.release
 			return OK, nil

@@ -3,7 +3,6 @@ package rpc
 import (
 	"bufio"
 	"context"
-	"errors"
 	"io"
 	"net"
 	"sync"
@@ -61,8 +60,12 @@ type connection struct {
 	open context.Context
 	end  context.CancelFunc
 
-	writing  sync.Mutex
+	// in belongs to the reader.
+	in  *bufio.Reader
+	out outbox
+	// running counts readers and calls.
 	running  sync.WaitGroup
+	handOffs atomic.Int32
 	inFlight atomic.Int32
 	diverted atomic.Bool
 	// These are from now. The last two are zero between records.
@@ -82,64 +85,13 @@ func (c *connection) serve() {
 	}
 	defer context.AfterFunc(s.draining, func() { _ = c.socket.SetReadDeadline(time.Now()) })()
 
-	in := bufio.NewReaderSize(c.socket, readBufferSize)
-	for s.draining.Err() == nil {
-		call, err := c.receive(in)
-		if errors.Is(err, errRecordTooLong) {
-			s.warn(c.peer, "closed a connection: it sent a record that is too long, or is not speaking RPC", "limit", MaxRecord)
-		}
-		if err != nil {
-			break
-		}
-		c.running.Add(1)
-		s.submit(call)
-	}
+	c.in = bufio.NewReaderSize(c.socket, readBufferSize)
+	c.running.Add(1)
+	c.read()
+	c.running.Done()
 	c.running.Wait()
 	if s.draining.Err() != nil {
 		linger(c.socket)
-	}
-}
-
-// receive waits for room in the budgets before it reads, so TCP makes a greedy client wait too.
-func (c *connection) receive(in *bufio.Reader) (*Call, error) {
-	if _, err := in.Peek(1); err != nil {
-		return nil, err
-	}
-	s := c.server
-	if c.host == s.strangers && s.admits(c.peer) && !s.seat(c, true) {
-		return nil, net.ErrClosed
-	}
-	funds := account{c.budget, c.host.budget, s.budget}
-	c.inFlight.Add(1)
-	if err := funds.take(c.open, callsInFlight, 1); err != nil {
-		return nil, err
-	}
-	call := newCall(c.peer, c.host, funds, c)
-	c.receivingSince.Store(now())
-	defer c.receivingSince.Store(0)
-	request, size, err := readRecord(in, func(size int) error {
-		c.receivingSince.Store(0)
-		err := call.charge(c.open, size)
-		c.receivingSince.Store(now())
-		return err
-	})
-	if err != nil {
-		call.release()
-		return nil, err
-	}
-	call.adopt(request, size)
-	return call, nil
-}
-
-func (c *connection) send(call *Call) {
-	c.writing.Lock()
-	defer c.writing.Unlock()
-	c.sendingSince.Store(now())
-	defer c.sendingSince.Store(0)
-	if _, err := c.socket.Write(sealRecord(call.Reply.Bytes())); err != nil {
-		// Part of a record may be out, so nothing more can follow it.
-		_ = c.socket.Close()
-		c.end()
 	}
 }
 

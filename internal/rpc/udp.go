@@ -45,7 +45,11 @@ func (s *Server) ServeUDP(socket *net.UDPConn) {
 				c.replyFromDestination(control[:controlSize])
 			}
 			via.running.Add(1)
-			s.submit(c)
+			if s.open(c) {
+				s.submit(c)
+			} else {
+				c.finish()
+			}
 		}
 	})
 }
@@ -76,10 +80,13 @@ type datagramSocket struct {
 	running sync.WaitGroup
 }
 
-// send ignores failure: UDP may lose a reply anyway, and the client then asks again.
-func (d *datagramSocket) send(c *Call) {
+// deliver ignores failure: UDP may lose a reply anyway, and the client then asks again.
+func (d *datagramSocket) deliver(c *Call) {
 	_, _, _ = d.socket.WriteMsgUDPAddrPort(c.Reply.Bytes()[markSize:], c.control, c.Peer.Addr)
+	c.finish()
 }
+
+func (*datagramSocket) noteDuration(time.Duration) {}
 
 func (d *datagramSocket) finished(from *host) {
 	from.datagramsInFlight.Add(-1)

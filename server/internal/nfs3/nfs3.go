@@ -47,5 +47,6 @@ func Service(backend nfsproc.Backend) rpc.Service {
 	for number, serve := range changes {
 		table[number] = backend.Change(strings.ToLower(number.String()), func(r *nfsproc.Request) { serve(request{r}) })
 	}
+	table[nfs.NFSProcedureCommit].Brief = false
 	return rpc.Service{Program: rpc.NFS, Version: 3, Procedures: table}
 }

@@ -3,6 +3,7 @@ package nfsproc
 
 import (
 	"math"
+	"sync"
 	"time"
 
 	nfs "github.com/willscott/go-nfs"
@@ -36,10 +37,14 @@ type Request struct {
 	status     nfs.NFSStatus
 }
 
+var requests = sync.Pool{New: func() any { return new(Request) }}
+
 // Query makes a procedure that may run twice. It admits the caller before serve runs, which reads
 // all its arguments, calls [Request.Resolve], and replies from [Request.Reports] on.
 func (b Backend) Query(name string, serve func(*Request)) rpc.Procedure {
-	return b.procedure(name, func(r *Request) (rpc.Outcome, error) { return r.run(serve) })
+	query := b.procedure(name, func(r *Request) (rpc.Outcome, error) { return r.run(serve) })
+	query.Brief = true
+	return query
 }
 
 // Change is Query for a procedure that must run once. That includes WRITE and SETATTR, whose late
@@ -61,7 +66,10 @@ func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error))
 		if rule == nil {
 			return "", rpc.ErrTooWeak
 		}
-		return run(&Request{Call: c, Caller: b.Gate.Caller(c, rule), backend: &b, export: export})
+		r := requests.Get().(*Request)
+		defer requests.Put(r)
+		*r = Request{Call: c, Caller: b.Gate.Caller(c, rule), backend: &b, export: export}
+		return run(r)
 	}}
 }
 

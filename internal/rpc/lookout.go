@@ -1,0 +1,69 @@
+package rpc
+
+import (
+	"slices"
+	"sync"
+	"time"
+)
+
+// lookoutPeriod is how long a call may keep its connection from being read: once or twice this.
+const lookoutPeriod = 2 * time.Millisecond
+
+// lookout lets a connection's reader answer a call itself, which saves waking another goroutine. If the
+// call turns out to wait for a disk, the lookout starts another reader. It sleeps when the server does.
+type lookout struct {
+	mu      sync.Mutex // guards all below
+	watched []watchedCall
+	// awake is whether its goroutine runs, and needed whether a call has come since that last looked.
+	awake, needed bool
+}
+
+type watchedCall struct {
+	call *Call
+	on   *connection
+	seen bool
+}
+
+func (l *lookout) watch(call *Call, on *connection) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.watched, l.needed = append(l.watched, watchedCall{call: call, on: on}), true
+	if !l.awake {
+		l.awake = true
+		go l.run()
+	}
+}
+
+// dismiss reports whether the caller is still its connection's reader.
+func (l *lookout) dismiss(call *Call) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	i := slices.IndexFunc(l.watched, func(w watchedCall) bool { return w.call == call })
+	if i >= 0 {
+		l.watched = slices.Delete(l.watched, i, i+1)
+	}
+	return i >= 0
+}
+
+func (l *lookout) run() {
+	for awake := true; awake; awake = l.look() {
+		time.Sleep(lookoutPeriod)
+	}
+}
+
+func (l *lookout) look() (awake bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.watched = slices.DeleteFunc(l.watched, func(w watchedCall) bool {
+		if w.seen {
+			w.on.noteDuration(lookoutPeriod)
+			w.on.running.Go(w.on.read)
+		}
+		return w.seen
+	})
+	for i := range l.watched {
+		l.watched[i].seen = true
+	}
+	l.awake, l.needed = l.needed || len(l.watched) > 0, false
+	return l.awake
+}
