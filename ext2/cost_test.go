@@ -68,7 +68,7 @@ func TestBlocksPastThirtyTwoBits(t *testing.T) {
 	if !*long {
 		t.Skip("needs -long, and a temporary folder that takes a sparse file of 17 TiB")
 	}
-	const high = 1<<32 + 100_000
+	const high int64 = 1<<32 + 100_000
 	m := makeImage(t, 17<<40, nil, hugeOptions)
 	m.debugfs("write /dev/null f", fmt.Sprint("setb ", high), "sif f block[0] 0x1F30A", "sif f block[4] 0x10001",
 		fmt.Sprint("sif f block[5] ", high-1<<32), "sif f blocks 8", "sif f size 4096")
