@@ -69,13 +69,13 @@ func TestClientsReclaimAfterARestart(t *testing.T) {
 		return s, s.locker(t, hostA, "udp", 4), s.locker(t, hostB, "udp", 1)
 	}
 	s, _, _ := restart(running{})
-	s, a, b := restart(s)
+	s, _, b := restart(s)
 	if _, err := os.Stat(config.LockDir); err == nil {
 		t.Error("something was written before any lock")
 	}
 	b.expect("a short lock", nlmLock, granted)
 	b.expect("its end", nlmUnlock, granted)
-	s, a, _ = restart(s)
+	s, a, _ := restart(s)
 	a.expect("with no locks before, no grace", nlmLock, granted)
 
 	var last uint32
