@@ -61,6 +61,9 @@ func NewCache(budget int64) *Cache {
 	return c
 }
 
+// Budget is what the cache was made with.
+func (c *Cache) Budget() int64 { return c.shards[0].budget << shardBits }
+
 // Stats returns the counters.
 func (c *Cache) Stats() CacheStats {
 	var total CacheStats

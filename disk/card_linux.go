@@ -104,16 +104,19 @@ func (d *directDevice) WriteAt(p []byte, off int64) (int, error) {
 type bouncer struct{ *directDevice }
 
 func (b bouncer) ReadAt(p []byte, off int64) (done int, err error) {
-	for n := 0; done < len(p) && err == nil; done += n {
+	for done < len(p) && err == nil {
+		var n int
 		n, err = b.file.ReadAt(b.bounce[:min(len(p)-done, bounceSize)], off+int64(done))
-		copy(p[done:], b.bounce[:n])
+		done += copy(p[done:], b.bounce[:n])
 	}
 	return done, err
 }
 
 func (b bouncer) WriteAt(p []byte, off int64) (done int, err error) {
-	for n := 0; done < len(p) && err == nil; done += n {
+	for done < len(p) && err == nil {
+		var n int
 		n, err = b.file.WriteAt(b.bounce[:copy(b.bounce, p[done:])], off+int64(done))
+		done += n
 	}
 	return done, err
 }

@@ -45,6 +45,9 @@ func NewRegion(device Device, start, size int64, cache *Cache) *Region {
 // Size is the window's length.
 func (r *Region) Size() int64 { return r.size }
 
+// CacheBudget is the size of the region's cache, to which an engine fits its own indexes.
+func (r *Region) CacheBudget() int64 { return r.cache.Budget() }
+
 // Present is how much of the window the device really holds.
 func (r *Region) Present() int64 { return r.present }
 

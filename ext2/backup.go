@@ -33,7 +33,7 @@ func openByBackup(region *disk.Region, primary error) (*Volume, error) {
 		}
 		v := newVolume(region, super)
 		// A backup's state is that of the day on which it was written.
-		v.dropConditions(volume.Dirty, volume.Damaged, volume.NeedsRecovery)
+		v.dropConditions(volume.Dirty, volume.Damaged, volume.NeedsRecovery, volume.Unfinished)
 		v.addCondition(volume.Damaged, detail)
 		v.addCondition(volume.FromBackup, fmt.Sprintf("it is read through the backup superblock in block %d, without its journal", place))
 		// Only the primary descriptors are current. If they are gone too, so is the volume.

@@ -98,7 +98,7 @@ func (s *superblock) conditions(present int64) []volume.Condition {
 		add(volume.Damaged, "its superblock records errors that e2fsck has not repaired")
 	}
 	if s.hasOrphans() {
-		add(volume.NeedsRecovery, "it may hold orphans, whose space is not free until it is opened for writing")
+		add(volume.Unfinished, "it may hold orphans, whose space is not free until it is opened for writing")
 	}
 	if size := s.bytes(s.blocks); size > present {
 		add(volume.CutOff, fmt.Sprintf("the last %d of its %d bytes are missing", size-present, size))

@@ -136,7 +136,6 @@ func (v *Volume) replayed() (*Volume, error) {
 	after, err := v.tryReplay()
 	if _, unsupported := errors.AsType[*volume.UnsupportedError](err); unsupported || isLoss(err) {
 		v.addCondition(volume.NeedsRecovery, "its journal cannot be replayed, so the latest changes may be missing: "+err.Error())
-		v.unrecoverable = true
 		return v, v.readRoot()
 	}
 	return after, err
@@ -156,16 +155,16 @@ func (v *Volume) tryReplay() (*Volume, error) {
 		return nil, err
 	}
 	after := newVolume(region, super)
-	after.replay, after.unrecoverable = r, r.Damage != nil || r.FastCommit
+	after.replay = r
 	// Whether there are orphans is no news beside this.
-	after.dropConditions(volume.NeedsRecovery)
+	after.dropConditions(volume.Unfinished)
 	switch {
 	case r.Damage != nil:
 		after.addCondition(volume.NeedsRecovery, "its journal is replayed only in part, so the latest changes may be missing: "+r.Damage.Error())
 	case r.FastCommit:
 		after.addCondition(volume.NeedsRecovery, "its journal ends in a fast_commit, which is not replayed, so the latest changes are missing")
 	default:
-		after.addCondition(volume.NeedsRecovery, "its journal is replayed only in memory until it is opened for writing")
+		after.addCondition(volume.Unfinished, "its journal is replayed only in memory until it is opened for writing")
 	}
 	if r.aborted {
 		after.addCondition(volume.Damaged, "its journal records an error that e2fsck has not looked into")

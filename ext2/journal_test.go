@@ -90,7 +90,7 @@ func TestReplayAgreesWithE2fsckInEveryFormOfJournal(t *testing.T) {
 
 		v := m.open()
 		expectRecoveredTree(t, v)
-		expectCondition(t, v, volume.NeedsRecovery, "only in memory")
+		expectCondition(t, v, volume.Unfinished, "only in memory")
 		testenv.Check(t, v.Map(volumetest.Find(t, v, "d/new").Ref, 0, 1, func(x volume.Extent) bool {
 			if x.Kind != volume.Inline {
 				t.Errorf("data that is only in the journal is mapped as %+v", x)
@@ -172,11 +172,11 @@ func TestOrphansAreDeletedOrTruncatedOnOpening(t *testing.T) {
 	for i, n := range filed {
 		m.patch(m.blockOffset(fmt.Sprintf("<%d>", m.dumped(`Orphan file inode: +(\d+)`)), int64(3*i))+40, byte(n))
 	}
-	expectCondition(t, m.open(), volume.NeedsRecovery, "orphans")
+	expectCondition(t, m.open(), volume.Unfinished, "orphans")
 	m.write().finish()
 	m.expectFile("cut", cut.Content(0, 10))
 	m.expectStat("cut", "Blockcount: 2")
-	expectCondition(t, m.open(), volume.NeedsRecovery, "")
+	expectCondition(t, m.open(), volume.Unfinished, "")
 }
 
 func TestAnOrphanListThatLoopsEnds(t *testing.T) {

@@ -93,10 +93,10 @@ func TestConditions(t *testing.T) {
 		{"feature encrypt", volume.ReadOnlyFeature, "encrypt"},
 		{"feature inline_data", volume.ReadOnlyFeature, "inline_data"},
 		{"feature fast_commit", "", ""},
-		{"feature orphan_present", volume.NeedsRecovery, "orphans"},
+		{"feature orphan_present", volume.Unfinished, "orphans"},
 		{"ssv state 0", volume.Dirty, "not unmounted cleanly"},
 		{"ssv state 3", volume.Damaged, "errors"},
-		{"feature needs_recovery", volume.NeedsRecovery, "replayed only in memory"},
+		{"feature needs_recovery", volume.Unfinished, "replayed only in memory"},
 	} {
 		m := base.copyFor(t)
 		m.debugfs(c.command)
@@ -119,7 +119,7 @@ func TestCardPulledWhileRunningIsReadableAndSaysSo(t *testing.T) {
 	m.debugfs("sif unlinked links_count 0", "unlink unlinked",
 		fmt.Sprint("sif truncating dtime @", orphan.FileID), fmt.Sprint("ssv last_orphan ", first.FileID))
 	v := m.open()
-	expectCondition(t, v, volume.NeedsRecovery, "journal")
+	expectCondition(t, v, volume.Unfinished, "journal")
 	expectContent(t, v, kept)
 	_, err := v.Attr(orphan.Ref)
 	expectError(t, err, volume.ErrStale)

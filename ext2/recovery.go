@@ -17,8 +17,8 @@ const replayBatch = 256
 func (v *Volume) mayRecover(journal *disk.Journal, force bool) bool {
 	forbids := func(c volume.Condition) bool {
 		switch c.Kind {
-		case volume.NeedsRecovery:
-			return v.unrecoverable
+		case volume.Unfinished:
+			return false
 		case volume.Dirty:
 			return !force && !journal.OwnsDirtyFlag()
 		case volume.Damaged:
@@ -41,7 +41,7 @@ func recovered(v *Volume, journal *disk.Journal, options Options) (*engine, erro
 		}
 	}
 	e := &engine{Volume: v, orphans: v.super.hasOrphans()}
-	v.dropConditions(volume.NeedsRecovery)
+	v.dropConditions(volume.Unfinished)
 	if !e.orphans || !has(superState(sState.in(v.super.raw)), stateValid) {
 		return e, nil
 	}

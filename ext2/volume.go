@@ -20,8 +20,6 @@ type Volume struct {
 	root   volume.Ref
 	// replay is set if the region shows a journal's changes that are not in place.
 	replay *replay
-	// unrecoverable is whether the journal holds changes that only e2fsck can deal with.
-	unrecoverable bool
 
 	usage    atomic.Pointer[volume.Usage]
 	bitmaps  verifiedBitmaps

@@ -63,7 +63,10 @@ const (
 	Dirty ConditionKind = "dirty"
 	// Damaged means that errors are recorded in the volume, or were found in it.
 	Damaged ConditionKind = "damaged"
-	// NeedsRecovery means that a journal holds changes that are not in place yet.
+	// Unfinished means that another system left work, such as a journal to replay, that opening the
+	// volume for writing completes.
+	Unfinished ConditionKind = "unfinished"
+	// NeedsRecovery means that a journal holds changes that only the format's checker can put in place.
 	NeedsRecovery ConditionKind = "needs-recovery"
 	// CutOff means that the file system is larger than its partition or image.
 	CutOff ConditionKind = "cut-off"

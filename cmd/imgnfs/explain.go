@@ -110,7 +110,7 @@ func warnOfStaleContents(stderr io.Writer, image *adapter.Image, at location) {
 			continue
 		}
 		for _, condition := range p.Volume.Info().Conditions {
-			if condition.Kind == volume.NeedsRecovery {
+			if condition.Kind == volume.NeedsRecovery || condition.Kind == volume.Unfinished {
 				complain(stderr, fmt.Errorf("warning: %s: %s", partitionName(at.image, image, p), condition.Detail))
 			}
 		}

@@ -23,6 +23,8 @@ type imageFlags struct {
 	codePage        int
 	timeZone, state string
 	force           bool
+	// cache is zero for a command that has no flag for it.
+	cache sizeFlag
 }
 
 func (f *imageFlags) register(command *cobra.Command) {
@@ -46,7 +48,7 @@ func completeWith(command *cobra.Command, flag string, values ...string) {
 func (f *imageFlags) options(stderr io.Writer) (adapter.Options, error) {
 	options := adapter.Options{
 		CodePage:  fat.CodePage(f.codePage),
-		Cache:     disk.NewCache(disk.DefaultCacheSize),
+		Cache:     disk.NewCache(cmp.Or(int64(f.cache), disk.DefaultCacheSize)),
 		StateDir:  f.state,
 		Force:     f.force,
 		Container: f.containerOptions(),

@@ -146,6 +146,8 @@ func TestAJournalThatNeedsRecoveryIsReported(t *testing.T) {
 	for _, command := range []string{"serve", "info", "ls"} {
 		imgnfs(t, command, path).expect(t, 0, "journal")
 	}
+	imgnfs(t, "info", "--json", path).expect(t, 0, `"writable": true`, `"unfinished"`)
+	imgnfs(t, "serve", "--rw", path).expect(t, 0, " writable")
 }
 
 func TestCodePageAndTimeZone(t *testing.T) {

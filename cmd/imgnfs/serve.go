@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/server/access"
 )
@@ -52,6 +53,8 @@ A device is followed as cards come and go, and may be empty or unplugged at the 
 	flags.registerForce(command)
 	flags.registerNetwork(command)
 	set := command.Flags()
+	flags.cache = disk.DefaultCacheSize
+	set.Var(&flags.cache, "cache", "memory for the metadata of all images; a FAT volume's indexes may take as much again")
 	set.BoolVar(&flags.writable, "rw", false, "open the images for writing")
 	set.BoolVar(&flags.removable, "removable", false, "treat image files as cards, which may be missing or replaced")
 	set.StringVar(&flags.exports, "exports", "", "take images and their clients from a `file` in exports(5) syntax")

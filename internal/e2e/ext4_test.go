@@ -29,14 +29,9 @@ contents() ( # DIR
 )
 `
 
-// runWithExtDriver leaves the loading to modprobe, which unlike the guest's init goes on when the
-// processor lacks the instructions for crc32c-intel.
 func runWithExtDriver(t *testing.T, dir, script string) string {
 	t.Helper()
-	cache, err := os.UserCacheDir()
-	testenv.Check(t, err)
-	load := fmt.Sprintf("modprobe --config /dev/null --dirname %q --all loop ext4\n", filepath.Join(cache, "imgnfs", "guest"))
-	return lab.Guest{Dir: dir}.Run(t, load+script)
+	return lab.Guest{Dir: dir, Modules: []string{"loop", "ext4"}}.Run(t, script)
 }
 
 // extImage makes an empty volume in a folder.

@@ -71,19 +71,21 @@ func TestProgramsWorkOnAWritableMount(t *testing.T) {
 			if !inLab(t) {
 				return
 			}
-			kind, want := "fat", "11 passed, 0 failed"
+			kind, want := "fat", "12 passed, 0 failed"
 			if f.unix {
-				kind, want = "posix", "18 passed, 0 failed"
+				kind, want = "posix", "19 passed, 0 failed"
 			}
 			image := f.make(t, nil)
-			s := serve(t, toGuest+" --rw", image)
-			out := lab.Guest{}.Run(t, shellFunctions+fmt.Sprintf(`for v in 3 2; do
-				mount_nfs $v /disk /mnt/$v
-				%s /mnt/$v %s nolock | sed "s/^/v$v: /"
-			done`, exerciseScript(t), kind))
+			s := serve(t, toGuest+" --rw", "--state="+t.TempDir(), image)
+			// Debian's mount.nfs refuses version 2.
+			out := lab.Guest{}.Run(t, lab.StartStatd+fmt.Sprintf(`mkdir /mnt/3 /mnt/2
+				mount -t nfs 192.0.2.1:/disk /mnt/3
+				busybox mount -t nfs -o vers=2,tcp,port=2049,mountport=2049,mountproto=tcp 192.0.2.1:/disk /mnt/2
+				grep -c 'vers=[23],.*local_lock=none' /proc/mounts | grep -x 2
+				for v in 3 2; do %s /mnt/$v %s | sed "s/^/v$v: /"; done`, exerciseScript(t), kind))
 			expectText(t, out, "v3: "+want, "v2: "+want)
 			s.stopQuietly()
-			expectWhole(t, image)
+			testimage.Fsck(t, image)
 		})
 	}
 }

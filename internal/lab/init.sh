@@ -2,7 +2,8 @@
 # The guest's first process. It makes the host's tree its root, runs the script and powers off.
 set -e
 /bin/busybox --install -s /bin
-for module in /modules/*; do insmod "$module"; done
+# One for an instruction that the processor lacks fails, and another stands in for it.
+for module in /modules/*; do insmod "$module" || true; done
 
 ip link set lo up
 ip address add "$(cat /address)" dev eth0

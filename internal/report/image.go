@@ -101,8 +101,9 @@ func (r *Partition) describe(p adapter.Partition) {
 	}
 	info := p.Volume.Info()
 	r.Served, r.Filesystem, r.Label, r.UUID = true, info.Format, info.Label, info.UUID
-	r.Writable = len(info.Conditions) == 0
+	r.Writable = true
 	for _, condition := range info.Conditions {
+		r.Writable = r.Writable && condition.Kind == volume.Unfinished
 		r.Conditions = append(r.Conditions, Condition(condition))
 	}
 	if usage, err := p.Volume.Usage(); err == nil {

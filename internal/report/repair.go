@@ -40,9 +40,18 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 	}
 	needsCheck, forceable := false, !p.Writable()
 	for _, condition := range info.Conditions {
+		switch condition.Kind {
+		case volume.Unfinished:
+			lines = append(lines, condition.Detail)
+			continue
+		case volume.Dirty, volume.Damaged:
+			needsCheck = true
+		case volume.NeedsRecovery, volume.FromBackup:
+			needsCheck, forceable = true, false
+		default:
+			forceable = false
+		}
 		lines = append(lines, verdict+condition.Detail)
-		unclean := condition.Kind == volume.Dirty || condition.Kind == volume.Damaged
-		needsCheck, forceable = needsCheck || unclean || condition.Kind == volume.NeedsRecovery || condition.Kind == volume.FromBackup, forceable && unclean
 	}
 	if needsCheck {
 		lines = append(lines, repairSteps(path, image, p, info.Format)...)

@@ -6,6 +6,7 @@ package heap
 import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat/internal/memo"
+	"math"
 )
 
 const (
@@ -13,10 +14,13 @@ const (
 	BlockSize = 4096
 	// SectorSize is the least.
 	SectorSize = 512
-
-	// chainBudget is what a heap may spend on remembering chains, in bytes.
-	chainBudget = 16 << 20
 )
+
+// Share is so many eighths of what a volume may spend on remembering, which is the size of the block
+// cache again. Chains get two, directories one and their names five.
+func Share(region *disk.Region, eighths int) int {
+	return int(min(region.CacheBudget(), math.MaxInt)/8) * eighths
+}
 
 // Area is a range of the volume, cut into blocks from its own start.
 type Area struct {
@@ -80,7 +84,7 @@ type Heap struct {
 
 // New makes a heap with one FAT.
 func New(region *disk.Region, g Geometry, table Area) *Heap {
-	h := &Heap{Geometry: g, Region: region, Table: table, Copies: []Area{table}, chains: memo.New[Stream, *Chain](chainBudget)}
+	h := &Heap{Geometry: g, Region: region, Table: table, Copies: []Area{table}, chains: memo.New[Stream, *Chain](Share(region, 2))}
 	h.loadOrphans()
 	return h
 }

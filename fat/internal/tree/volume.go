@@ -21,12 +21,6 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// What each volume may spend on remembering, in bytes.
-const (
-	directoryBudget = 8 << 20
-	nameBudget      = 64 << 20
-)
-
 // maxRootWitness is how much of the root is in the witness.
 const maxRootWitness = 256 << 10
 
@@ -58,8 +52,8 @@ func New(layout Layout, format Format) *Volume {
 		layout:      layout,
 		heap:        layout.Heap,
 		format:      format,
-		directories: memo.New[directoryID, *directory](directoryBudget),
-		names:       memo.New[directoryID, *nameIndex](nameBudget),
+		directories: memo.New[directoryID, *directory](heap.Share(layout.Heap.Region, 1)),
+		names:       memo.New[directoryID, *nameIndex](heap.Share(layout.Heap.Region, 5)),
 		moved:       moved.Load(layout.Heap.Region, fileIDAt(first), fileIDAt(layout.Heap.Data().End())),
 	}
 	v.parents.reset()
