@@ -166,7 +166,9 @@ func (e *editor) move(n *node, from, to *folder, name string) error {
 	old = bytes.Clone(old)
 	var inside *directory
 	if err == nil && n.isDirectory() {
-		inside, err = e.enter(n)
+		if inside, err = e.enter(n); err == nil {
+			err = e.heap.CheckSound(inside.chain)
+		}
 	}
 	if err != nil {
 		return err
