@@ -2,7 +2,6 @@ package server
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"path/filepath"
@@ -20,8 +19,6 @@ import (
 
 // DefaultGrace is how long clients have to reclaim their locks after a restart.
 const DefaultGrace = 45 * time.Second
-
-var errNoLocks = errors.New("the go-nfs core has no lock manager")
 
 func (s *Server) newMonitor(p plan) *nsm.Monitor {
 	config := nsm.Config{
@@ -42,10 +39,6 @@ func (s *Server) releaseStrangers() {
 		return !s.gate.Lists(client.Addr, gate.NameIn(file.Export))
 	})
 }
-
-// LockErr says why clients cannot find the lock manager, and is nil if they can. Without it they
-// must mount with nolock or locallocks.
-func (s *Server) LockErr() error { return s.lockErr }
 
 // LockKind is what a [Lock] keeps others from.
 type LockKind string

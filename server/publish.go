@@ -7,52 +7,86 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/internal/portmap"
 )
 
+// renewInterval is how often the entries in the host's portmapper are checked. Linux replaces the
+// lock manager's when the host mounts NFS with locks, and removes it after the last such mount.
+const renewInterval = 10 * time.Second
+
 // ErrPortmapOff is [Server.PortmapErr] when [Config.Portmap] is not set.
 var ErrPortmapOff = errors.New("the portmapper is turned off")
 
+var errNoLocks = errors.New("the go-nfs core has no lock manager")
+
+// listing says why clients cannot look up the files, and the locks.
+type listing struct{ files, locks error }
+
 // PortmapErr says why clients cannot find the server through port 111, and is nil if they can.
 // Windows, U-Boot and klibc have no other way; the rest can be told the port.
-func (s *Server) PortmapErr() error { return s.portmapErr }
+func (s *Server) PortmapErr() error { return s.listing.Load().files }
 
-var transports = []rpc.Transport{rpc.TCP, rpc.UDP}
+// LockErr says why clients cannot find the lock manager now, and is nil if they can. Without it they
+// must mount with nolock or locallocks.
+func (s *Server) LockErr() error {
+	if s.config.Core == GoNFS {
+		return errNoLocks
+	}
+	now := s.listing.Load()
+	return cmp.Or(now.files, now.locks)
+}
 
 func (s *Server) publish(hosts []host, services []rpc.Service) {
+	if !s.config.Portmap {
+		s.listing.Store(&listing{files: ErrPortmapOff})
+		return
+	}
 	own := mappings(services, s.addrs)
 	if s.config.Core == GoNFS {
 		own = slices.DeleteFunc(own, func(m portmap.Mapping) bool { return m.Version != 3 || m.Transport != rpc.TCP })
-		s.lockErr = errNoLocks
 	}
-	if s.portmapErr = ErrPortmapOff; s.config.Portmap {
-		s.portmapErr = s.register(own)
+	first := s.register(own)
+	if errors.Is(first.files, portmap.ErrNoPortmapper) {
+		s.listing.Store(&listing{files: s.servePortmapper(hosts, own)})
+	} else if s.listing.Store(&first); first.files == nil {
+		s.unpublish = func(context.Context) error { return portmap.Unregister(own) }
+		s.monitor.Tasks.Go(func(ctx context.Context) { s.keepRegistered(ctx, own) })
 	}
-	if errors.Is(s.portmapErr, portmap.ErrNoPortmapper) {
-		s.portmapErr = s.servePortmapper(hosts, own)
-	}
-	s.lockErr = cmp.Or(s.lockErr, s.portmapErr)
 }
 
-// register lists the server with the host's portmapper. A host that mounts NFS itself has a lock
-// manager and a status monitor of its own, and the files are served all the same.
-func (s *Server) register(own []portmap.Mapping) error {
-	only := func(programs ...rpc.Program) []portmap.Mapping {
-		return slices.DeleteFunc(slices.Clone(own), func(m portmap.Mapping) bool { return !slices.Contains(programs, m.Program) })
+// register adds what the host's portmapper lacks. A host that mounts NFS itself has a lock manager
+// and a status monitor of its own, and the files are served all the same.
+func (s *Server) register(own []portmap.Mapping) (result listing) {
+	add := func(programs ...rpc.Program) error {
+		return portmap.Register(slices.DeleteFunc(slices.Clone(own), func(m portmap.Mapping) bool { return !slices.Contains(programs, m.Program) }))
 	}
-	if err := portmap.Register(only(rpc.NFS, rpc.Mount)); err != nil {
-		return err
+	if result.files = add(rpc.NFS, rpc.Mount); result.files != nil {
+		return result
 	}
-	s.unpublish = func(context.Context) error { return portmap.Unregister(own) }
-	if s.lockErr == nil {
-		s.lockErr = portmap.Register(only(rpc.LockManager))
+	if result.locks = add(rpc.LockManager); result.locks == nil {
+		s.monitor.Deaf.Store(add(rpc.StatusMonitor) != nil)
 	}
-	if s.lockErr == nil {
-		s.monitor.Deaf.Store(portmap.Register(only(rpc.StatusMonitor)) != nil)
+	return result
+}
+
+func (s *Server) keepRegistered(ctx context.Context, own []portmap.Mapping) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(renewInterval):
+		}
+		now := s.register(own)
+		switch before := s.listing.Swap(&now); {
+		case now.files != nil && before.files == nil:
+			s.config.Logger.Warn("clients can no longer find the server through port 111", "cause", now.files)
+		case now.locks != nil && before.locks == nil:
+			s.config.Logger.Warn("clients' locks will hang; give this host's own NFS mounts the option nolock", "cause", now.locks)
+		}
 	}
-	return nil
 }
 
 func (s *Server) servePortmapper(hosts []host, own []portmap.Mapping) error {
@@ -69,7 +103,7 @@ func mappings(services []rpc.Service, addrs []netip.AddrPort) []portmap.Mapping 
 	var all []portmap.Mapping
 	for _, service := range services {
 		for _, addr := range addrs {
-			for _, transport := range transports {
+			for _, transport := range []rpc.Transport{rpc.TCP, rpc.UDP} {
 				all = append(all, portmap.Mapping{Program: service.Program, Version: service.Version, Transport: transport, Addr: addr})
 			}
 		}

@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/metrics"
@@ -38,9 +39,9 @@ type Server struct {
 	monitor *nsm.Monitor
 	guests  portmap.Guests
 
-	// These say why clients cannot look the server up; unpublish undoes the opposite.
-	portmapErr, lockErr error
-	unpublish           func(context.Context) error
+	listing atomic.Pointer[listing]
+	// unpublish is nil if the server was never listed.
+	unpublish func(context.Context) error
 }
 
 // Start opens the sockets and serves in the background until [Server.Shutdown].
@@ -112,11 +113,11 @@ func (s *Server) Addrs() []netip.AddrPort { return slices.Clone(s.addrs) }
 // Shutdown withdraws from the portmapper, answers the calls in progress and closes the sockets. If
 // the context ends first, some calls may still be using the exports.
 func (s *Server) Shutdown(ctx context.Context) error {
+	s.monitor.Tasks.Stop()
 	var err error
 	if s.unpublish != nil {
 		err = s.unpublish(ctx)
 	}
-	s.monitor.Tasks.Stop()
 	err = errors.Join(err, s.calls.Shutdown(ctx))
 	s.monitor.Close()
 	return err
