@@ -4,9 +4,10 @@
 package heap
 
 import (
+	"math"
+
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat/internal/memo"
-	"math"
 )
 
 const (
