@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"io"
+	"net/netip"
+	"os"
 	"runtime"
 	"strings"
 	"text/tabwriter"
@@ -51,9 +53,18 @@ func (b banner) print(out io.Writer, drives []*adapter.Drive) {
 		text.WriteString("\nThe go-nfs core sees no user ids: all users of a client have the same rights.\n")
 	}
 	if b.web != "" {
-		fmt.Fprintf(&text, "\nStatus:  http://%s/\nMetrics: http://%[1]s/metrics\n", b.web)
+		fmt.Fprintf(&text, "\nStatus:  http://%s/\nMetrics: http://%[1]s/metrics\n", reachable(b.web))
 	}
 	fmt.Fprint(out, text.String())
+}
+
+// reachable puts the host's name for a wildcard address, which no browser can open.
+func reachable(address string) string {
+	listening, err := netip.ParseAddrPort(address)
+	if name, unnamed := os.Hostname(); err == nil && unnamed == nil && listening.Addr().IsUnspecified() {
+		return fmt.Sprint(name, ":", listening.Port())
+	}
+	return address
 }
 
 func printDrives(out io.Writer, drives []*adapter.Drive) {

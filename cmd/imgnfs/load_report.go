@@ -54,7 +54,7 @@ func printLoadReport(out io.Writer, r *load.Report) {
 }
 
 func printThroughput(out io.Writer, r *load.Report) {
-	perSecond := func(bytes int64) string { return byteSize(int64(float64(bytes)/r.Seconds)) + "/s" }
+	perSecond := func(bytes int64) string { return printable.Size(int64(float64(bytes)/r.Seconds)) + "/s" }
 	fmt.Fprintf(out, "\n%d operations in %.1f s: %.0f/s, read %s, written %s\n",
 		r.Operations, r.Seconds, r.OperationsPerSecond, perSecond(r.BytesRead), perSecond(r.BytesWritten))
 	if r.Settings.Rate > 0 {

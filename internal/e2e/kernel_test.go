@@ -101,13 +101,8 @@ func TestAPlainMountWalksIntoEachPartitionAndOutlivesARestart(t *testing.T) {
 	image := testimage.Partitioned(t, "dos", testimage.FAT(t, 40*mib, portable, "-F", "32"), testimage.Ext(t, 16*mib, unix, "-t", "ext4"))
 	expectUnchanged(t, image)
 	s, dir := serve(t, toGuest, "raspios="+image), t.TempDir()
-	guest := lab.Guest{Dir: dir}.Start(t, shellFunctions+`
-		# What a booted system has, and mount.nfs insists on.
-		mount -t tmpfs state /var/lib/nfs
-		mkdir /var/lib/nfs/sm /var/lib/nfs/sm.bak /run/rpcbind /mnt/plain
-		rpcbind
-		rpc.statd
-
+	guest := lab.Guest{Dir: dir}.Start(t, shellFunctions+lab.StartStatd+`
+		mkdir /mnt/plain
 		mount 192.0.2.1:/raspios /mnt/plain
 		echo top $(ls /mnt/plain)
 		manifest /mnt/plain/p1 fat >p1

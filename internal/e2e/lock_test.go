@@ -3,7 +3,6 @@
 package e2e
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -46,38 +45,10 @@ on_second 'hostname second; mount -t tmpfs run /run
   mount_both 192.0.2.1'
 `
 
-// recordLab captures the lab's traffic, and returns a function that stops and gives the file.
-func recordLab(t *testing.T) (stop func() string) {
-	t.Helper()
-	capture := filepath.Join(t.TempDir(), "lab.pcap")
-	dumpcap := testenv.Command(t, "dumpcap", "-q", "-P", "-i", "any", "-f", "tcp or udp", "-w", capture)
-	testenv.Check(t, dumpcap.Start())
-	// A marked call that has reached the file shows that all before it have.
-	flush := func(marker string) {
-		c := dial(t, "udp", "127.0.0.1:2049", 3)
-		await(t, "the capture", func() bool {
-			_, _ = c.Mount(marker)
-			data, _ := os.ReadFile(capture)
-			return strings.Contains(string(data), marker)
-		})
-	}
-	flush("/first-marker")
-	return func() string {
-		flush("/last-marker")
-		testenv.Check(t, errors.Join(dumpcap.Process.Signal(syscall.SIGINT), dumpcap.Wait()))
-		return capture
-	}
-}
-
 // expectCalls fails on a malformed packet, and unless tshark sees each "SOURCE PROGRAM VERSION PROCEDURE".
 func expectCalls(t *testing.T, capture string, wants ...string) {
 	t.Helper()
-	tshark := func(args ...string) string {
-		return testenv.Run(t, "tshark", append([]string{"-r", capture, "-o", "udp.try_heuristic_first:TRUE", "-o", "tcp.try_heuristic_first:TRUE"}, args...)...)
-	}
-	if bad := tshark("-Y", "_ws.malformed || _ws.expert.severity == error || (rpc && data)"); bad != "" {
-		t.Errorf("malformed:\n%s", bad)
-	}
+	tshark := wellFormed(t, capture)
 	expectText(t, tshark("-Y", "rpc.msgtyp == 0 && (nlm || stat)", "-T", "fields", "-E", "occurrence=f",
 		"-e", "ip.src", "-e", "rpc.program", "-e", "rpc.programversion", "-e", "rpc.procedure")+"\n", wants...)
 }

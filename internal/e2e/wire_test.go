@@ -121,18 +121,15 @@ func callEverything(t *testing.T, network string) {
 	}
 }
 
-func TestTsharkFindsNoMalformedPacket(t *testing.T) {
-	if !inLab(t) {
-		return
-	}
-	tree := volumetest.Tree{testimage.Dir("etc"), testimage.File("etc/hostname", 6), testimage.Symlink("name", "etc/hostname")}
-	image := testimage.Partitioned(t, "dos", testimage.FAT(t, mib, nil), testimage.Ext(t, 4*mib, tree))
-	s, capture := serve(t, "--rw", "card="+image), filepath.Join(t.TempDir(), "all.pcap")
-	dumpcap := testenv.Command(t, "dumpcap", "-q", "-P", "-i", "lo", "-f", "port 111 or port 2049", "-w", capture)
+// recordLab captures the lab's traffic, and returns a function that stops and gives the file.
+func recordLab(t *testing.T) (stop func() string) {
+	t.Helper()
+	capture := filepath.Join(t.TempDir(), "lab.pcap")
+	dumpcap := testenv.Command(t, "dumpcap", "-q", "-P", "-i", "any", "-f", "tcp or udp", "-w", capture)
 	testenv.Check(t, dumpcap.Start())
 	// A marked call that has reached the file shows that all before it have.
 	flush := func(marker string) {
-		c := dial(t, "udp", s.address, 3)
+		c := dial(t, "udp", "127.0.0.1:2049", 3)
 		await(t, "the capture", func() bool {
 			_, _ = c.Mount(marker)
 			data, _ := os.ReadFile(capture)
@@ -140,18 +137,37 @@ func TestTsharkFindsNoMalformedPacket(t *testing.T) {
 		})
 	}
 	flush("/first-marker")
-	callEverything(t, "tcp")
-	callEverything(t, "udp")
-	flush("/last-marker")
-	testenv.Check(t, errors.Join(dumpcap.Process.Signal(syscall.SIGINT), dumpcap.Wait()))
+	return func() string {
+		flush("/last-marker")
+		testenv.Check(t, errors.Join(dumpcap.Process.Signal(syscall.SIGINT), dumpcap.Wait()))
+		return capture
+	}
+}
 
+// wellFormed fails on a malformed packet, and returns tshark for further questions.
+func wellFormed(t *testing.T, capture string) (tshark func(args ...string) string) {
+	t.Helper()
 	// A random client port must not be taken for another protocol's.
-	tshark := func(args ...string) string {
+	tshark = func(args ...string) string {
 		return testenv.Run(t, "tshark", append([]string{"-r", capture, "-o", "udp.try_heuristic_first:TRUE", "-o", "tcp.try_heuristic_first:TRUE"}, args...)...)
 	}
 	if bad := tshark("-Y", "_ws.malformed || _ws.expert.severity == error || (rpc && data)"); bad != "" {
 		t.Errorf("malformed:\n%s", bad)
 	}
+	return tshark
+}
+
+func TestTsharkFindsNoMalformedPacket(t *testing.T) {
+	if !inLab(t) {
+		return
+	}
+	tree := volumetest.Tree{testimage.Dir("etc"), testimage.File("etc/hostname", 6), testimage.Symlink("name", "etc/hostname")}
+	image := testimage.Partitioned(t, "dos", testimage.FAT(t, mib, nil), testimage.Ext(t, 4*mib, tree))
+	serve(t, "--rw", "card="+image)
+	stopRecording := recordLab(t)
+	callEverything(t, "tcp")
+	callEverything(t, "udp")
+	tshark := wellFormed(t, stopRecording())
 	replies := tshark("-Y", "rpc.msgtyp == 1 && rpc.state_accept == 0", "-T", "fields", "-E", "occurrence=f",
 		"-e", "ip.proto", "-e", "rpc.program", "-e", "rpc.programversion", "-e", "rpc.procedure")
 	for _, service := range everyProcedure {

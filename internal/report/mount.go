@@ -68,7 +68,7 @@ func (e Endpoint) Mount(system System, reached, path string) Mount {
 	case FreeBSD:
 		options, noLocks = "nfsv3", ",nolockd"
 	}
-	// A client on this host would look for its own lock manager where ours is.
+	// A local mount with locks starts the kernel's lock manager, which takes our place in a host's rpcbind.
 	if !e.Locks || e.Addr.Addr().IsLoopback() {
 		options += noLocks
 	}

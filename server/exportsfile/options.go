@@ -48,7 +48,7 @@ func (o *Options) set(option, value, dir string) (err error) {
 	case "timezone":
 		o.Location, err = ParseTimeZone(value)
 	case "offset":
-		o.Offset, err = ParseOffset(value)
+		o.Offset, err = ParseSize(value)
 	case "codepage":
 		number, bad := strconv.ParseUint(value, 10, 16)
 		if bad != nil || number == 0 {
@@ -77,8 +77,8 @@ func ParseTimeZone(text string) (*time.Location, error) {
 
 var unitShifts = map[string]int{"": 0, "s": 9, "k": 10, "kib": 10, "m": 20, "mib": 20, "g": 30, "gib": 30, "t": 40, "tib": 40}
 
-// ParseOffset reads a number of bytes: 1048576, 0x100000, 1M, 1MiB, or 2048s for sectors of 512.
-func ParseOffset(text string) (int64, error) {
+// ParseSize reads a number of bytes: 1048576, 0x100000, 1M, 1MiB, or 2048s for sectors of 512.
+func ParseSize(text string) (int64, error) {
 	digits, base, unit := strings.ToLower(text), 10, ""
 	if hex, ok := strings.CutPrefix(digits, "0x"); ok {
 		digits, base = hex, 16
@@ -89,7 +89,7 @@ func ParseOffset(text string) (int64, error) {
 	number, err := strconv.ParseUint(digits, base, 63)
 	shift, known := unitShifts[unit]
 	if err != nil || !known || number > math.MaxInt64>>shift {
-		return 0, fmt.Errorf("%q is not an offset; write bytes, such as 1048576 or 1M, or sectors, such as 2048s", text)
+		return 0, fmt.Errorf("%q is not a size; write bytes, such as 1048576 or 1M, or sectors, such as 2048s", text)
 	}
 	return int64(number) << shift, nil
 }
