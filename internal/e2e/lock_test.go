@@ -194,7 +194,9 @@ func TestAHostsOwnLockServicesAreLeftAlone(t *testing.T) {
 	expectText(t, listing(), "100021 1 udp 2049", "100021 3 tcp 2049", "100021 4 udp 2049", "100024 1 udp 2049")
 	// Linux removes the entries after the host's last mount with locks.
 	testenv.Run(t, "rpcinfo", "-d", "100021", "4")
-	await(t, "the entry to be renewed", func() bool { return strings.Contains(strings.Join(strings.Fields(listing()), " "), "100021 4 udp 2049") })
+	await(t, "the entry to be renewed", func() bool {
+		return strings.Contains(strings.Join(strings.Fields(listing()), " "), "100021 4 udp 2049")
+	})
 	s.stopQuietly()
 
 	for _, program := range []rpc.Program{rpc.StatusMonitor, rpc.LockManager} {
