@@ -6,7 +6,8 @@ BENCHFLAGS ?=
 
 LINT_VERSION := v2.15.0
 LINT_DIR := bin/golangci-lint-$(LINT_VERSION)
-PLATFORMS := linux/amd64 linux/arm64 linux/arm darwin/arm64 darwin/amd64 windows/amd64 freebsd/amd64
+# Each system, a 32-bit processor and a 64-bit one of another kind. The tests build for this host.
+PLATFORMS ?= linux/arm darwin/arm64 windows/amd64 freebsd/amd64
 
 .PHONY: build test test-tools bench lint cross clean
 
@@ -34,11 +35,11 @@ lint: $(LINT_DIR)/golangci-lint
 $(LINT_DIR)/golangci-lint:
 	GOBIN="$(CURDIR)/$(LINT_DIR)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
-# Checks that every package builds, and keeps no binaries. GOARM=6 is the first Raspberry Pi.
+# Checks that every package builds, unoptimised to save time, and keeps no binaries. GOARM=6 is the first Raspberry Pi.
 cross:
 	@set -e; for platform in $(PLATFORMS); do \
 		echo "building for $$platform"; \
-		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} GOARM=6 $(GO) build ./...; \
+		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} GOARM=6 $(GO) build -gcflags='all=-N -l -dwarf=false' ./...; \
 	done
 
 clean:

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,7 +17,7 @@ type DriveState string
 
 // The states of a drive.
 const (
-	// Opening means that a card is slow to answer its first reads.
+	// Opening lasts while a card is first read, and its log replayed.
 	Opening DriveState = "opening"
 	Serving DriveState = "serving"
 	// Empty is a reader with no card, and Unplugged a path with no reader.
@@ -61,6 +62,9 @@ type Drive struct {
 	// stopped is closed when the goroutine has ended, and closeErr is set.
 	stopped  chan struct{}
 	closeErr error
+
+	publishing sync.Mutex // guards withdrawn
+	withdrawn  bool
 
 	// reader is nil for an image file. It belongs to the goroutine.
 	reader *reader
@@ -120,8 +124,12 @@ func (d *Drive) Status() DriveStatus { return *d.status.Load() }
 // error. The drive takes the next card that is put in, or this one again after [Drive.Reload].
 func (d *Drive) Eject(ctx context.Context) error {
 	return d.do(ctx, func() error {
-		if state := d.Status().State; state == Empty || state == Unplugged {
+		switch status := d.Status(); {
+		case status.State == Empty, status.State == Unplugged:
 			return ErrNoCard
+		case errors.Is(status.Err, disk.ErrMounted), errors.Is(status.Err, disk.ErrBusy):
+			// Whoever has it may not have written everything.
+			return status.Err
 		}
 		return d.unload(Ejected)
 	})
@@ -134,7 +142,13 @@ func (d *Drive) Reload(ctx context.Context) error {
 		case d.Status().State == Serving:
 			return nil
 		case d.reader == nil:
-			return d.loadFile(ctx)
+			ejected := d.Status()
+			d.show(DriveStatus{State: Opening})
+			err := d.loadFile(ctx)
+			if err != nil {
+				d.show(ejected)
+			}
+			return err
 		}
 		d.reader.load()
 		if status := d.Status(); status.State != Serving {
@@ -144,15 +158,16 @@ func (d *Drive) Reload(ctx context.Context) error {
 	})
 }
 
-// Close ends the export and closes its image, as [Image.Close] does. If the context ends first, that
-// goes on in the background.
+// Close ends the export at once, and closes its image as [Image.Close] does. If the context ends first,
+// that goes on in the background, and the name stays taken meanwhile.
 func (d *Drive) Close(ctx context.Context) error {
 	d.stop()
+	d.publish(nil, true)
 	select {
 	case <-d.stopped:
 		return d.closeErr
 	case <-ctx.Done():
-		return ctx.Err()
+		return context.Cause(ctx)
 	}
 }
 
@@ -198,6 +213,7 @@ func (d *Drive) run(life context.Context) {
 			d.reader.poll()
 		case <-life.Done():
 			d.closeErr = d.unload(Ejected)
+			d.publish(nil, true)
 			d.exports.release(d.name)
 			close(d.stopped)
 			return
@@ -234,7 +250,7 @@ func (d *Drive) unload(next DriveState) error {
 		d.show(DriveStatus{State: next})
 		return nil
 	}
-	d.exports.replace(d.name, d.vacancy())
+	d.publish(d.vacancy(), false)
 	err := image.Close()
 	d.show(DriveStatus{State: next, Err: err})
 	return err
@@ -245,8 +261,18 @@ func (d *Drive) show(status DriveStatus) {
 		status.Exports = d.vacancy()
 	}
 	status.Writable = d.options.Writable
-	d.exports.replace(d.name, status.Exports)
+	d.publish(status.Exports, false)
 	d.status.Store(&status)
+}
+
+// publish does nothing after its last call, when the name may be another drive's.
+func (d *Drive) publish(exports []*Export, last bool) {
+	d.publishing.Lock()
+	defer d.publishing.Unlock()
+	if !d.withdrawn {
+		d.exports.replace(d.name, exports)
+	}
+	d.withdrawn = d.withdrawn || last
 }
 
 // vacancy is what clients see with no image: for a reader an empty folder, which keeps their mounts.

@@ -95,6 +95,9 @@ func (r *reader) worthRetrying() bool {
 // load is take, with a line in the log if there is news.
 func (r *reader) load() {
 	before := r.Status()
+	if before.State != Unusable && r.slot.Filled() {
+		r.show(DriveStatus{State: Opening})
+	}
 	r.take()
 	switch now := r.Status(); {
 	case now.State == Serving:

@@ -18,8 +18,8 @@ const (
 	// sentinelSize covers a boot sector, FAT32's free count and ext's superblock.
 	sentinelSize = 4096
 	maxSentinels = 16
-	// Comparing sentinels may take one part in sentinelShare of a writer's time, but no write starts
-	// on a comparison that is older than sentinelLife. No hand swaps a card that fast.
+	// Comparing sentinels may take one part in sentinelShare of a writer's time, but is never
+	// put off for longer than sentinelLife. No hand swaps a card that fast.
 	sentinelShare = 10
 	sentinelLife  = 50 * time.Millisecond
 )

@@ -59,6 +59,12 @@ func (s *Slot) peek() (fs.FileInfo, insertion, error) {
 	return node, now, err
 }
 
+// Filled reports whether there is a card.
+func (s *Slot) Filled() bool {
+	_, _, err := s.peek()
+	return err == nil
+}
+
 // Changed reports whether the card that the last Open found has left, or another has come.
 func (s *Slot) Changed() bool {
 	node, now, err := s.peek()

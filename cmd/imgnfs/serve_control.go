@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/control"
 	"github.com/imgnfs/imgnfs/internal/lineup"
 	"github.com/imgnfs/imgnfs/internal/report"
@@ -100,6 +101,8 @@ func (s *service) Eject(ctx context.Context, name string) error {
 	switch err := drive.Eject(ctx); {
 	case errors.Is(err, adapter.ErrNoCard):
 		return fmt.Errorf("/%s: %w", name, err)
+	case errors.Is(err, disk.ErrMounted), errors.Is(err, disk.ErrBusy):
+		return explainImage(drive.Path(), err)
 	case err != nil:
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		return fmt.Errorf("/%s was released, but is not whole: %s; let this server have it again before it is used elsewhere", name, first)
@@ -131,7 +134,7 @@ func (s *service) Reload(ctx context.Context) error {
 	case err == nil:
 		s.config.Logger.Info("reloaded the exports", "file", s.drives.File)
 		return nil
-	case !errors.Is(err, lineup.ErrApplied):
+	case !errors.Is(err, lineup.ErrApplied) && !errors.Is(err, lineup.ErrLost):
 		err = fmt.Errorf("%w; the old exports and rules stay", err)
 	}
 	s.config.Logger.Error("reloading failed", "error", err)

@@ -59,7 +59,7 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 		defer web.Close()
 		f.metrics = web.Addr
 	}
-	defer func() { err = cmp.Or(explainCloses(s.drives.Close(context.WithoutCancel(ctx))), err) }()
+	defer func() { err = cmp.Or(explainCloses(s.drives.Close(ctx)), err) }()
 	if err := s.start(ctx, images, ownRules); err != nil {
 		return err
 	}

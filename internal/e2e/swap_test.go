@@ -273,6 +273,16 @@ func TestADeviceThatTheHostHasMountedIsRefused(t *testing.T) {
 	if expectText(t, string(out), "this host has it mounted", "unmount it"); err == nil {
 		t.Error("it exited with 0")
 	}
+
+	// One that is mounted later is not ours to call safe.
+	link, control := filepath.Join(t.TempDir(), "reader"), "--control="+shortPath(t, "sock")
+	s := labServer{server: serve(t, locally+" --rw --removable", "--state="+t.TempDir(), control, "card="+link), control: control}
+	testenv.Check(t, os.Symlink(reader.Path, link))
+	await(t, "the refusal", func() bool { return strings.Contains(s.ask("status"), "unusable") })
+	out, err = imgnfs(t, "eject", control, "card").CombinedOutput()
+	if expectText(t, string(out), "this host has it mounted"); err == nil {
+		t.Error("eject exited with 0")
+	}
 }
 
 func TestAHungCardStallsNoOtherExport(t *testing.T) {

@@ -146,12 +146,13 @@ func TestALargeCopySurvivesKillingTheServer(t *testing.T) {
 		images[f.name] = f.make(t, nil)
 		args = append(args, f.name+"="+images[f.name])
 		// The copy waits at each third with writes unacknowledged or uncommitted, so no kill can miss it.
+		// It ends in fsync, as Linux's close leaves the pages that it must send again to a later write-back.
 		script += fmt.Sprintf(`mount_nfs 3 /%[1]s /mnt/%[1]s timeo=10
 			echo 1000000 >/proc/sys/vm/dirty_background_bytes
 			for third in 0 1 2; do
 				dd if=$TMPDIR/source bs=1M skip=$((third * 16)) count=16 status=none
 				until [ $third = 2 ] || [ -e %[1]s.$third ]; do sleep 0.05; done
-			done | dd of=/mnt/%[1]s/copy bs=1M iflag=fullblock status=none
+			done | dd of=/mnt/%[1]s/copy bs=1M iflag=fullblock conv=fsync status=none
 			`, f.name)
 	}
 	s := serve(t, toGuest+" --rw", args...)
@@ -169,10 +170,27 @@ func TestALargeCopySurvivesKillingTheServer(t *testing.T) {
 	s.stop()
 	for _, f := range formats {
 		expectWhole(t, images[f.name])
-		if readBack(t, f, images[f.name], "copy") != string(testimage.Noise("large", size)) {
-			t.Errorf("%s: the copy differs", f.name)
+		if wrong := differences(readBack(t, f, images[f.name], "copy"), string(testimage.Noise("large", size))); wrong != "" {
+			t.Errorf("%s: the copy differs: %s", f.name, wrong)
 		}
 	}
+}
+
+// differences lists the runs of pages that differ, with the first bytes that each has.
+func differences(got, want string) (list string) {
+	const page = 4096
+	if len(got) != len(want) {
+		return fmt.Sprintf("%d bytes for %d", len(got), len(want))
+	}
+	for off, start := 0, -1; off <= len(want); off += page {
+		end := min(off+page, len(want))
+		if same := got[off:end] == want[off:end]; !same && start < 0 {
+			start = off
+		} else if same && start >= 0 {
+			list, start = list+fmt.Sprintf("%d-%d (%x) ", start, off, got[start:start+4]), -1
+		}
+	}
+	return list
 }
 
 // readBack reads a file with the format's own tools.

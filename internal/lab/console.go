@@ -31,7 +31,7 @@ func startConsole(t testing.TB, machine *exec.Cmd) *console {
 	machine.Stdout, machine.Stderr = machineEnd, machineEnd
 	testenv.Check(t, machine.Start())
 	t.Cleanup(func() {
-		// The end of the test's context has killed it.
+		_ = machine.Process.Kill()
 		_ = machine.Wait()
 		_ = pipe.Close()
 	})

@@ -85,7 +85,10 @@ func (g Guest) Start(t testing.TB, script string) *Running {
 		limit.Stop()
 		close(r.done)
 	}()
-	t.Cleanup(func() { <-r.done })
+	t.Cleanup(func() {
+		_ = qemu.Process.Kill()
+		<-r.done
+	})
 	return r
 }
 

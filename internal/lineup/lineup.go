@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/server/access"
@@ -84,6 +85,9 @@ func (e *CloseError) Error() string { return fmt.Sprintf("%s: %v", e.Path, e.Err
 
 func (e *CloseError) Unwrap() error { return e.Err }
 
+// closeTimeout is how long a hung card may hold up a reload or a stop. A slow disk may need most of it.
+const closeTimeout = 2 * time.Minute
+
 // detach closes drives side by side, so that one that hangs keeps no other from being left whole.
 func (l *Lineup) detach(ctx context.Context, leaves func(*adapter.Drive) bool) error {
 	l.mu.Lock()
@@ -91,6 +95,8 @@ func (l *Lineup) detach(ctx context.Context, leaves func(*adapter.Drive) bool) e
 	l.drives = slices.DeleteFunc(l.drives, leaves)
 	l.mu.Unlock()
 
+	ctx, cancel := context.WithTimeoutCause(context.WithoutCancel(ctx), closeTimeout, fmt.Errorf("it did not answer within %v", closeTimeout))
+	defer cancel()
 	errs := make([]error, len(leaving))
 	var all sync.WaitGroup
 	for i, drive := range leaving {

@@ -6,14 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/server/exportsfile"
 )
-
-// closeTimeout is how long a hung card may hold up a reload.
-const closeTimeout = 30 * time.Second
 
 // Read parses the exports file, and opens nothing.
 func (l *Lineup) Read(ctx context.Context) ([]exportsfile.Export, error) {
@@ -47,8 +43,6 @@ func (l *Lineup) open(ctx context.Context, x exportsfile.Export) error {
 }
 
 func (l *Lineup) close(ctx context.Context, exports []exportsfile.Export) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeTimeout)
-	defer cancel()
 	return l.detach(ctx, func(d *adapter.Drive) bool {
 		return slices.ContainsFunc(exports, func(x exportsfile.Export) bool { return x.Name == d.Name() })
 	})
@@ -117,15 +111,18 @@ func (l *Lineup) Reload(ctx context.Context, setRules func(Rules) error) error {
 	return nil
 }
 
-// ErrApplied marks an error from [Lineup.Reload] that did not keep the new file from taking effect.
-var ErrApplied = errors.New("the exports were reloaded")
+// Marks on an error from [Lineup.Reload] after which things are not as they were.
+var (
+	ErrApplied = errors.New("the exports were reloaded")
+	ErrLost    = errors.New("is not served until the next reload")
+)
 
 func (l *Lineup) undo(ctx context.Context, opened, closed []exportsfile.Export, setRules func(Rules) error) error {
 	err := errors.Join(l.close(ctx, opened), setRules(l.rulesFor(l.listed)))
 	for _, x := range closed {
 		if lost := l.open(ctx, x); lost != nil {
 			l.listed = without(l.listed, []exportsfile.Export{x})
-			err = errors.Join(err, fmt.Errorf("/%s could not be opened again: %w", x.Name, lost))
+			err = errors.Join(err, fmt.Errorf("/%s %w: %w", x.Name, ErrLost, lost))
 		}
 	}
 	return err

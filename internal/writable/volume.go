@@ -172,5 +172,9 @@ func (v *Volume) Close() error {
 	if v.timer != nil {
 		v.timer.Stop()
 	}
-	return errors.Join(v.markClean(), v.journal.Close())
+	err := v.markClean()
+	if err == nil && v.journal.Started() {
+		err = errors.New(v.halted.Load().Detail)
+	}
+	return errors.Join(err, v.journal.Close())
 }

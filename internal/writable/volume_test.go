@@ -97,7 +97,9 @@ func TestARestartFinishesTidyingThatAReadErrorStopped(t *testing.T) {
 	s.toy.tidyErr = errors.New("a read failed")
 	s.expect(errors.Join(s.resize(2, false), s.resize(1, false)), nil)
 	s.expectCondition(volume.Failed)
-	s.expect(s.volume.Close(), nil)
+	if s.volume.Close() == nil {
+		t.Error("Close did not say that the log is still needed")
+	}
 	s.expectState(state{dirty: true, files: true, size: 1})
 	s = serve(t, s.machine, options{})
 	s.expectCondition("")

@@ -89,7 +89,7 @@ func ParseSize(text string) (int64, error) {
 	number, err := strconv.ParseUint(digits, base, 63)
 	shift, known := unitShifts[unit]
 	if err != nil || !known || number > math.MaxInt64>>shift {
-		return 0, fmt.Errorf("%q is not a size; write bytes, such as 1048576 or 1M, or sectors, such as 2048s", text)
+		return 0, fmt.Errorf("%q is not a size; write a whole number of bytes, or one with K, M, G, T or s (sectors of 512)", text)
 	}
 	return int64(number) << shift, nil
 }
