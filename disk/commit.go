@@ -7,6 +7,10 @@ import "cmp"
 func (j *Journal) Sync(upTo Sequence) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	if j.durable >= min(upTo, j.latest) {
+		return nil
+	}
+	j.company.arrive(upTo > j.sealed)
 	for j.durable < min(upTo, j.latest) {
 		switch {
 		case j.committing:
@@ -22,8 +26,10 @@ func (j *Journal) Sync(upTo Sequence) error {
 
 // commitFilling is called with mu held, and lets go of it for the I/O.
 func (j *Journal) commitFilling() {
+	j.committing = true
+	j.company.gather(&j.mu)
 	g, last := j.filling, j.latest
-	j.filling, j.committing = newGroup(), true
+	j.filling, j.sealed = newGroup(), last
 	j.mu.Unlock()
 
 	changes, err := g.changedSectors(j.region)
@@ -37,6 +43,7 @@ func (j *Journal) commitFilling() {
 
 	j.mu.Lock()
 	j.committing, j.failure, j.logSize = false, cmp.Or(j.failure, err), j.log.end
+	j.company.committed()
 	j.committed.Broadcast()
 	switch {
 	case !logged:

@@ -82,6 +82,9 @@ type Journal struct {
 	pinned     map[int64]*block // versions that the medium does not have yet
 	filling    *group
 	committing bool
+	// sealed is the last transaction that a commit has taken.
+	sealed  Sequence
+	company company
 	// lost holds the groups that will never be durable, oldest first.
 	lost            []*group
 	latest, durable Sequence
