@@ -12,6 +12,8 @@ const (
 	// calls then run side by side.
 	slowCall = 200 * time.Microsecond
 	handOffs = 32
+	// A client that has sent loneCalls changes one at a time will probably wait for the next one too.
+	loneCalls = 8
 
 	// Replies wait for those of the calls that came with them, up to these amounts. More would leave the
 	// client idle meanwhile.
@@ -35,12 +37,25 @@ func (c *connection) read() {
 		switch {
 		case !s.open(call):
 			call.finish()
-		case !call.route.procedure.Brief || c.handOffs.Load() > 0 && c.inFlight.Load() > 1:
+		case !c.keeps(call):
 			s.submit(call)
 		case !c.answerHere(call):
 			return
 		}
 	}
+}
+
+// keeps reports whether the reader should answer a call itself.
+func (c *connection) keeps(call *Call) bool {
+	if c.inFlight.Load() > 1 || c.in.Buffered() > 0 {
+		c.alone = 0
+		return call.route.procedure.Brief && c.handOffs.Load() == 0
+	}
+	if call.route.procedure.Brief {
+		return true
+	}
+	c.alone = min(c.alone+1, loneCalls)
+	return c.alone == loneCalls
 }
 
 // answerHere reports whether the goroutine is still the reader.

@@ -60,9 +60,10 @@ type connection struct {
 	open context.Context
 	end  context.CancelFunc
 
-	// in belongs to the reader.
-	in  *bufio.Reader
-	out outbox
+	// in and alone belong to the reader.
+	in    *bufio.Reader
+	alone int
+	out   outbox
 	// running counts readers and calls.
 	running  sync.WaitGroup
 	handOffs atomic.Int32
