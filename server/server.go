@@ -1,8 +1,8 @@
 // Package server serves an [adapter.Exports] over NFS versions 2 and 3.
 //
-// NFS, MOUNT and the lock protocols share one port, on TCP and UDP. Every call is checked against the client's address:
-// with no rules only this host is served, and rules are needed to listen beyond loopback. The calls
-// of one connection run concurrently, and may be answered in any order.
+// NFS, MOUNT and the lock protocols share one port, on TCP and UDP. Every call is checked against the
+// client's address: with no rules only this host is served, and rules are needed to listen beyond
+// loopback. The calls of one connection run concurrently, and may be answered in any order.
 package server
 
 import (

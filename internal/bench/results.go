@@ -48,7 +48,7 @@ func (r results) print(out io.Writer) {
 			}
 		}
 		verdict := ""
-		if r.baseOf("ext2") != "" && r.ratio("ext2", "ganesha", w) < w.target {
+		if r.medians["ext2"] != nil && r.baseOf("ext2") != "" && r.ratio("ext2", "ganesha", w) < w.target {
 			verdict = "  short"
 		}
 		fmt.Fprintf(table, "%.1f\t%s\n", w.target, verdict)

@@ -33,12 +33,15 @@ func fatFormat(width string) format {
 
 func extFormat(name string, options ...string) format {
 	return format{name, true, func(t *testing.T, tree volumetest.Tree) string {
-		return testimage.Ext(t, 100*mib, tree, append([]string{"-t", name}, options...)...)
+		return testimage.Ext(t, 100*mib, tree, append([]string{"-t", name[:len("ext4")]}, options...)...)
 	}}
 }
 
 var writableFormats = []format{
-	extFormat("ext2"), extFormat("ext3"), extFormat("ext4", "-b", "4096"), fatFormat("12"), fatFormat("16"), fatFormat("32"),
+	extFormat("ext2"), extFormat("ext3"), extFormat("ext4", "-b", "4096"),
+	extFormat("ext4-old", "-b", "1024", "-I", "128", "-O", "^64bit,^metadata_csum,^metadata_csum_seed,^orphan_file,uninit_bg"),
+	extFormat("ext4-wide", "-b", "2048", "-I", "512", "-O", "meta_bg,^resize_inode,^flex_bg,large_dir"),
+	fatFormat("12"), fatFormat("16"), fatFormat("32"),
 	{"exfat", false, func(t *testing.T, tree volumetest.Tree) string { return testimage.ExFAT(t, 100*mib, tree) }},
 }
 
