@@ -15,6 +15,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/server/access"
 )
 
@@ -57,7 +58,10 @@ type Error struct {
 	Err  error
 }
 
-func (e *Error) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
+func (e *Error) Error() string {
+	// A cause may repeat the file's own words.
+	return fmt.Sprintf("line %d: %s", e.Line, printable.Text(e.Err.Error()))
+}
 
 func (e *Error) Unwrap() error { return e.Err }
 
