@@ -79,7 +79,7 @@ func (m *Image) openJournals(path string) error {
 		return nil //nolint:nilerr // With no home folder there is no log to read.
 	}
 	for i := range m.Partitions {
-		if p := &m.Partitions[i]; p.engine != nil && p.engine.openWritable != nil {
+		if p := &m.Partitions[i]; p.engine != nil {
 			m.openJournal(p, path)
 		}
 	}
@@ -91,12 +91,13 @@ func (m *Image) openJournal(p *Partition, path string) {
 	if m.source.IsDevice || m.Offset != 0 {
 		name = fmt.Sprintf("%d+%d", p.Start, p.Size)
 	}
-	if serial := m.serial(); serial != "" {
+	serial := m.serial()
+	if serial != "" {
 		name += "@" + serial
 	}
 	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
 		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable, Logger: logger,
-		Removable: m.source.IsDevice, Reader: m.options.reader + "@" + m.serial(),
+		Removable: m.source.IsDevice, Reader: m.options.reader + "@" + serial,
 	})
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:
