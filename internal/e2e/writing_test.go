@@ -79,7 +79,10 @@ func TestProgramsWorkOnAWritableMount(t *testing.T) {
 				kind, want = "posix", "19 passed, 0 failed"
 			}
 			image := f.make(t, nil)
-			s := serve(t, toGuest+" --rw", "--state="+t.TempDir(), image)
+			// The list of lock clients goes to the user's state folder, and the log beside the image.
+			command := imgnfs(t, append(strings.Fields("serve --rw "+toGuest), image)...)
+			command.Env = append(command.Env, "XDG_STATE_HOME="+t.TempDir())
+			s := launch(t, command)
 			// Debian's mount.nfs refuses version 2.
 			out := lab.Guest{}.Run(t, lab.StartStatd+fmt.Sprintf(`mkdir /mnt/3 /mnt/2
 				mount -t nfs 192.0.2.1:/disk /mnt/3
@@ -88,7 +91,7 @@ func TestProgramsWorkOnAWritableMount(t *testing.T) {
 				for v in 3 2; do %s /mnt/$v %s | sed "s/^/v$v: /"; done`, exerciseScript(t), kind))
 			expectText(t, out, "v3: "+want, "v2: "+want)
 			s.stopQuietly()
-			testimage.Fsck(t, image)
+			expectWhole(t, image)
 		})
 	}
 }
