@@ -81,7 +81,13 @@ func needs(what string, least, most int) cobra.PositionalArgs {
 	}
 }
 
+// release is set by the linker (-X main.release=v1.2.3) in builds that cannot rely on Git's stamp.
+var release string
+
 func version() string {
+	if release != "" {
+		return release
+	}
 	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Version != "" {
 		return build.Main.Version
 	}
