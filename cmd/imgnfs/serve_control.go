@@ -124,12 +124,16 @@ func (s *service) Uneject(ctx context.Context, name string) error {
 	return nil
 }
 
-func (s *service) Reload(ctx context.Context) error {
+func (s *service) Reload(ctx context.Context) (err error) {
 	if s.drives.File == "" {
 		return errors.New("the server has no file to reload; start it with --exports")
 	}
+	s.reloading.Lock()
+	defer s.reloading.Unlock()
+	s.notifyReloading()
+	defer func() { s.notifyReady(err) }()
 	// Rules must be put back even if whoever asked has gone.
-	err := s.drives.Reload(ctx, func(rules lineup.Rules) error { return s.server.SetRules(context.WithoutCancel(ctx), nil, rules) })
+	err = s.drives.Reload(ctx, func(rules lineup.Rules) error { return s.server.SetRules(context.WithoutCancel(ctx), nil, rules) })
 	switch {
 	case err == nil:
 		s.config.Logger.Info("reloaded the exports", "file", s.drives.File)

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 
@@ -66,7 +67,10 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 	socket, err := s.serveControl(f.control)
 	if err == nil {
 		banner{s.reporter.Endpoint, s.server, config.Core, f.metrics}.print(command.OutOrStdout(), s.drives.Drives())
+		// Not before the control socket is open, since a reload may follow at once.
+		s.notifyReady(nil)
 		s.wait(ctx, hangUps)
+		s.notifyStopping()
 		err = socket.Close()
 	}
 	return cmp.Or(err, s.stop(ctx))
@@ -95,6 +99,8 @@ func explainCloses(err error) error {
 type service struct {
 	config server.Config
 	drives lineup.Lineup
+	// reloading keeps the reports of two reloads in their order.
+	reloading sync.Mutex
 	// ready is closed once the fields below are set.
 	ready    chan struct{}
 	server   *server.Server
