@@ -80,16 +80,17 @@ func TestKernelClientsExcludeEachOtherAcrossRestarts(t *testing.T) {
 		touch held; await restarted
 		on_second 'flock /mnt/3/free true; expect_busy /mnt/3/file2; expect_busy /mnt/2/file3'
 
-		# The power fails, with the locks held and the monitor's files on disk.
+		# The power is to fail with the locks held and the monitor's files on disk.
 		cp -r /var/lib/nfs saved
-		sleep infinity &`)
+		touch finished; await never`)
 	guest.Await("held")
 	s.kill()
 	s = serve(t, toGuest, args...)
 	testenv.Check(t, os.WriteFile(filepath.Join(dir, "restarted"), nil, 0o644))
-	expectText(t, guest.Wait(), "order 2 first second", "order 3 first second")
+	guest.Await("finished")
+	expectText(t, guest.CutPower(), "order 2 first second", "order 3 first second")
 	if isFree(t, "file2") || isFree(t, "file3") {
-		t.Fatal("the locks were released before the reboot")
+		t.Fatalf("the locks were released before the reboot; the server logged:\n%s", s.log)
 	}
 
 	guest = lab.Guest{Dir: dir}.Start(t, lockFunctions+`

@@ -49,6 +49,7 @@ type Running struct {
 	t testing.TB
 	// control is the folder of the script, its output and its status.
 	dir, control string
+	process      *os.Process
 	timedOut     atomic.Bool
 
 	done    chan struct{} // closed when QEMU has ended; all below may be read after that
@@ -75,6 +76,7 @@ func (g Guest) Start(t testing.TB, script string) *Running {
 	)...)
 	qemu.Stdout, qemu.Stderr = &r.console, &r.console
 	testenv.Check(t, qemu.Start())
+	r.process = qemu.Process
 
 	limit := time.AfterFunc(cmp.Or(g.Timeout, defaultTimeout), func() {
 		r.timedOut.Store(true)
@@ -85,10 +87,7 @@ func (g Guest) Start(t testing.TB, script string) *Running {
 		limit.Stop()
 		close(r.done)
 	}()
-	t.Cleanup(func() {
-		_ = qemu.Process.Kill()
-		<-r.done
-	})
+	t.Cleanup(func() { r.CutPower() })
 	return r
 }
 
@@ -114,6 +113,15 @@ func (r *Running) Wait() string {
 	default:
 		r.fail(fmt.Sprintf("it stopped before the script ended (QEMU's error: %v)", r.qemuErr))
 	}
+	return r.read("output")
+}
+
+// CutPower stops the guest at once, and returns the script's output so far. The end of a script is no
+// power cut: Linux takes the shared folders away before the network, and a process that dies of that
+// can still close its files on a server.
+func (r *Running) CutPower() string {
+	_ = r.process.Kill()
+	<-r.done
 	return r.read("output")
 }
 
