@@ -57,6 +57,13 @@ func readGPT(s sectors, guard mbrEntry) (*Table, error) {
 	if err := table.addEntries(s, chosen); err != nil {
 		return nil, err
 	}
+	own := []disk.Range{s.place(0, s.size)}
+	for _, c := range []gptCopy{primary, backup} {
+		if c.err == nil {
+			own = append(own, s.place(c.header.MyLBA, s.size), s.place(c.header.PartitionEntryLBA, int64(len(c.entries))))
+		}
+	}
+	table.markOverlaps(own)
 	return table, nil
 }
 

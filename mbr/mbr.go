@@ -1,6 +1,10 @@
 package mbr
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/imgnfs/imgnfs/disk"
+)
 
 const (
 	firstLogical = 5
@@ -35,6 +39,8 @@ type mbrReader struct {
 	table       Table
 	nextLogical int
 	visited     map[lba]bool
+	// own is where the boot records are.
+	own []disk.Range
 }
 
 func readMBR(s sectors, master *bootRecord) *Table {
@@ -43,6 +49,7 @@ func readMBR(s sectors, master *bootRecord) *Table {
 		table:       Table{Scheme: MBR, SectorSize: int(s.size)},
 		nextLogical: firstLogical,
 		visited:     map[lba]bool{0: true},
+		own:         []disk.Range{s.place(0, s.size)},
 	}
 	for slot, e := range master.Entries {
 		if e.used() && !e.extended() {
@@ -57,6 +64,7 @@ func readMBR(s sectors, master *bootRecord) *Table {
 			r.table.warn("the chain of logical partitions breaks off at sector %d (%v)", at, err)
 		}
 	}
+	r.table.markOverlaps(r.own)
 	return &r.table
 }
 
@@ -103,6 +111,7 @@ func (r *mbrReader) readLink(at lba) (*bootRecord, error) {
 	if record.Signature != bootSignature {
 		return nil, errNoSignature
 	}
+	r.own = append(r.own, r.sectors.place(at, r.sectors.size))
 	return record, nil
 }
 

@@ -26,6 +26,11 @@ func (s sectors) count() lba { return lba(s.device.Size() / s.size) }
 // bytes converts an address or a count, which the caller knows to be small enough.
 func (s sectors) bytes(n lba) int64 { return int64(n) * s.size }
 
+// place is where a structure that has been read lies.
+func (s sectors) place(at lba, length int64) disk.Range {
+	return disk.Range{Offset: s.bytes(at), Length: length}
+}
+
 // read returns length bytes from the start of any sector, however wild its address.
 func (s sectors) read(at lba, length int) ([]byte, error) {
 	if at >= s.count() || int64(length) > s.device.Size()-s.bytes(at) {

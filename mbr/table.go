@@ -44,6 +44,9 @@ type Partition struct {
 	Type string
 	// Name is untrusted text from a GPT entry.
 	Name string
+	// Overlaps means that some of its bytes are also another partition's, or the table's. Writing to it
+	// could destroy those. A warning says which.
+	Overlaps bool
 }
 
 // Read reads a device's partition table. The sector size is the device's logical one, or zero for
