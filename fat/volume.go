@@ -21,25 +21,17 @@ type Options struct {
 // Open reads the volume at the start of a region. It fails with [volume.ErrUnrecognised] if there
 // is anything else, such as a partition table that has kept an old volume's parameters.
 func Open(region *disk.Region, options Options) (volume.Volume, error) {
-	v, err := open(region, options)
-	if err != nil {
-		return nil, err
-	}
-	return v, nil
+	return tree.Open(region, options.load)
 }
 
 // OpenWritable is [Open] for a journal's region, and takes over the journal. If that is writable, it
 // first reads the FAT and every directory, and reports any damage as a condition.
 func OpenWritable(journal *disk.Journal, options Options, write volume.WriteOptions) (volume.Writable, error) {
-	v, err := open(journal.Region(), options)
-	if err != nil {
-		return nil, err
-	}
-	return v.Writable(journal, write)
+	return tree.OpenWritable(journal, options.load, write)
 }
 
-func open(region *disk.Region, options Options) (*tree.Volume, error) {
-	charset, err := options.CodePage.charset()
+func (o Options) load(region *disk.Region) (*tree.Volume, error) {
+	charset, err := o.CodePage.charset()
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +59,7 @@ func open(region *disk.Region, options Options) (*tree.Volume, error) {
 		RootSlots:   p.rootEntries,
 		SlotBits:    slotBits,
 		Upcase:      tree.DefaultUpcase(),
-		Location:    cmp.Or(options.Location, time.Local),
+		Location:    cmp.Or(o.Location, time.Local),
 	}, f)
 	return v, f.describe(v, &g)
 }

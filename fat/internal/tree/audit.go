@@ -3,42 +3,14 @@ package tree
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 
-	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat/internal/heap"
-	"github.com/imgnfs/imgnfs/internal/writable"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 // maxFaults ends an audit. It keeps files that share one long chain from taking quadratic time.
 const maxFaults = 100
-
-// Note adds a condition to a volume that is not shared yet.
-func (v *Volume) Note(kind volume.ConditionKind, format string, args ...any) {
-	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: fmt.Sprintf(format, args...)})
-}
-
-// Disable notes damage that rules out every change, even a forced one.
-func (v *Volume) Disable(damage error) {
-	v.Note(volume.Damaged, "%v", damage)
-	v.heap.Refuse(damage)
-}
-
-// Writable takes over the journal whose region the volume reads.
-func (v *Volume) Writable(journal *disk.Journal, options volume.WriteOptions) (volume.Writable, error) {
-	if v.heap.Clusters > heap.MaxWritableClusters {
-		v.Note(volume.ReadOnlyFeature, "it has more than %d clusters", heap.MaxWritableClusters)
-	}
-	final := func(c volume.Condition) bool { return c.Kind != volume.Dirty && c.Kind != volume.Damaged }
-	if journal.Writable() && !slices.ContainsFunc(v.info.Conditions, final) {
-		if err := v.audit(); err != nil {
-			return nil, err
-		}
-	}
-	return writable.Open(v, journal, options)
-}
 
 // auditor walks the whole tree, and shows the heap who owns each cluster.
 type auditor struct {

@@ -46,6 +46,10 @@ func (e *editor) SetAttr(ref volume.Ref, s volume.Settings) error {
 	}
 	modified, accessed := &n.Modified, &n.Accessed
 	if n.isRoot() {
+		// Only a transaction that has been touched gets a Reset. A block that stays the same is not written.
+		if _, err := e.tx.Edit(0, heap.SectorSize); err != nil {
+			return err
+		}
 		modified, accessed = &e.rootTimes.modified, &e.rootTimes.accessed
 	}
 	if s.Modified != nil {

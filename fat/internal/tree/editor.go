@@ -24,6 +24,7 @@ type editor struct {
 
 // Edit implements [writable.Engine].
 func (v *Volume) Edit(tx *disk.Tx, now time.Time, _ volume.Transaction) writable.Editor {
+	v.earlierRootTimes = v.rootTimes
 	return &editor{v, heap.Editor{Heap: v.heap, Tx: tx}, tx, v.stamp(now)}
 }
 

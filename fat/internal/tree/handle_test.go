@@ -7,6 +7,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/fat/internal/fattest"
 	"github.com/imgnfs/imgnfs/fat/internal/moved"
+	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -124,6 +125,20 @@ func TestRootTimeChangesOnlyWithTheRoot(t *testing.T) {
 		c.Must(c.Remove("a"))
 		if after := restart(); after.Modified.Equal(before.Modified) || after.Changed.Equal(before.Changed) {
 			c.Errorf("%+v after a removal, as before", after)
+		}
+	})
+}
+
+func TestRollbackTakesBackTheRootsTimes(t *testing.T) {
+	onBoth(t, 8, 512, func(c *fattest.Card) {
+		c.Must(c.Set(".", volume.Settings{Modified: new(testimage.Stamp)}))
+		before, later := c.Find("."), testimage.Stamp.AddDate(1, 0, 0)
+		c.Expect(c.Change(func(e volume.Editor) error {
+			c.Must(e.SetAttr(e.Root(), volume.Settings{Modified: &later, Accessed: &later}))
+			return volume.ErrAccess
+		}), volume.ErrAccess)
+		if after := c.Find("."); after != before {
+			c.Errorf("%+v became %+v", before, after)
 		}
 	})
 }

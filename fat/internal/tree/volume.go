@@ -36,43 +36,12 @@ type Volume struct {
 	strays      strays
 	parents     parents
 	moved       *moved.Table
-	// rootTimes holds the times that were set on the root, which has nowhere to store them.
-	rootTimes struct{ modified, accessed dostime.Stamp }
+	// rootTimes holds the times that were set on the root, which has nowhere to store them. A rollback
+	// returns to earlierRootTimes.
+	rootTimes, earlierRootTimes struct{ modified, accessed dostime.Stamp }
 }
 
 var _ writable.Engine = (*Volume)(nil)
-
-// New makes a volume, which [Volume.Describe] completes.
-func New(layout Layout, format Format) *Volume {
-	first := layout.Heap.DataStart
-	if layout.RootCluster == 0 {
-		first = layout.FixedRoot.Start
-	}
-	v := &Volume{
-		layout:      layout,
-		heap:        layout.Heap,
-		format:      format,
-		directories: memo.New[directoryID, *directory](heap.Share(layout.Heap.Region, 1)),
-		names:       memo.New[directoryID, *nameIndex](heap.Share(layout.Heap.Region, 5)),
-		moved:       moved.Load(layout.Heap.Region, fileIDAt(first), fileIDAt(layout.Heap.Data().End())),
-	}
-	v.parents.reset()
-	return v
-}
-
-// Describe sets what Info returns, adding what all these volumes have in common. The size is in bytes.
-func (v *Volume) Describe(info volume.Info, size int64) {
-	info.Features, info.BlockSize = volume.FoldsCase, int(v.heap.ClusterSize)
-	info.MaxNameLength, info.MaxLinks = MaxNameLength, 1
-	v.info = info
-	if region := v.heap.Region; region.Present() < size {
-		container := "image"
-		if region.Present() == region.Size() {
-			container = "partition or image"
-		}
-		v.Note(volume.CutOff, "its last %d bytes, of %d, are beyond the end of the %s", size-region.Present(), size, container)
-	}
-}
 
 // Info implements [volume.Volume].
 func (v *Volume) Info() volume.Info {
@@ -83,15 +52,6 @@ func (v *Volume) Info() volume.Info {
 
 // Usage implements [volume.Volume].
 func (v *Volume) Usage() (volume.Usage, error) { return v.heap.Usage() }
-
-// ScanRoot visits the root's entries of kind Other, until visit returns false.
-func (v *Volume) ScanRoot(visit func(*Entry) bool) error {
-	root, err := v.root()
-	if err != nil {
-		return err
-	}
-	return v.scan(root, root.used, func(_ slot, kind Kind, set []byte) bool { return kind != Other || visit((*Entry)(set)) })
-}
 
 // Witness implements [writable.Engine]. It has only the root's first cluster, which never moves.
 func (v *Volume) Witness() []disk.Range {
@@ -113,4 +73,5 @@ func (v *Volume) Reset() {
 	v.strays.homes = nil
 	v.parents.reset()
 	v.moved.Reset()
+	v.rootTimes = v.earlierRootTimes
 }
