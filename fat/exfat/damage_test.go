@@ -168,6 +168,36 @@ func TestDirectoryCyclesAreDamage(t *testing.T) {
 	}
 }
 
+// Each of these directories spans all the others, so reading every one takes quadratic time.
+func TestSearchForAHandleReadsNoMoreThanTheVolume(t *testing.T) {
+	const first, count = 100, 300
+	m := makeImage(t, testimage.Dir("top"))
+	template := bytes.Clone(m.set("top")[:3*slot])
+	lead := func(set []byte, to uint32) {
+		copy(set, template)
+		set[setFlags] |= noFatChain
+		le.PutUint32(set[setFirst:], to)
+		le.PutUint64(set[setLength:], uint64(first+count-to)*cluster)
+		testimage.SealExFATSet(set)
+	}
+	lead(m.set("top"), first)
+	for at := uint32(first); at < first+count-1; at++ {
+		copy(m.cluster(at), bytes.Repeat([]byte{5}, cluster))
+		lead(m.cluster(at), at+1)
+	}
+	c := m.card()
+	c.ReadOnly = true
+	c.Open()
+	for range 2 {
+		var err error
+		if blocks := c.Blocks(func() { _, err = c.Volume.Attr(volume.Ref{ID: 450 << 23}) }); blocks > 4*count {
+			t.Errorf("%d blocks were read", blocks)
+		}
+		c.Expect(err, volume.ErrStale)
+	}
+	c.Find("top/top/top")
+}
+
 func TestWarmCallsAllocateNothing(t *testing.T) {
 	v, err := exfat.Open(testimage.Region(t, makeImage(t, sample).card().Path, nil), utc)
 	testenv.Check(t, err)

@@ -9,7 +9,8 @@
 // volume's own up-case table, and times keep their offset from UTC.
 //
 // exFAT has no "..". So the first use of a Ref from an earlier run may have to read directories, from the
-// root down, until it finds the one that the Ref is in.
+// root down, until it finds the one that the Ref is in. If directories share clusters, the search may give
+// up, and such a Ref is stale until its directory is entered from its parent.
 //
 // # Limits
 //

@@ -19,6 +19,9 @@ const maxParents = 1 << 21
 type parents struct {
 	// searching is held through a search, and is taken before mu.
 	searching sync.Mutex
+	// searched counts the slots that searches have read. Only directories that share clusters can have
+	// more than the volume, and reading them all could take quadratic time. It is guarded by searching.
+	searched int64
 
 	mu    sync.Mutex // guards all below
 	known map[directoryID]directoryID
@@ -27,7 +30,7 @@ type parents struct {
 }
 
 func (p *parents) reset() {
-	p.known, p.unexplored = map[directoryID]directoryID{}, []directoryID{rootID}
+	p.known, p.unexplored, p.searched = map[directoryID]directoryID{}, []directoryID{rootID}, 0
 }
 
 func (p *parents) of(id directoryID) directoryID {
@@ -74,7 +77,7 @@ func (v *Volume) searchFor(wanted directoryID) error {
 	}
 	p.searching.Lock()
 	defer p.searching.Unlock()
-	for id := p.next(wanted); id != noID; id = p.next(wanted) {
+	for id := p.next(wanted); id != noID && p.searched <= v.heap.Data().Size/EntrySize; id = p.next(wanted) {
 		if err := v.explore(id); err != nil && !errors.Is(err, errDetached) && !IsDamage(err) {
 			return err
 		}
@@ -88,6 +91,7 @@ func (v *Volume) explore(id directoryID) error {
 	if err != nil {
 		return err
 	}
+	v.parents.searched += int64(d.used)
 	for _, sub := range slices.Sorted(maps.Keys(d.subdirectories)) {
 		if !v.canBeSubdirectory(heap.Cluster(sub)) {
 			continue
