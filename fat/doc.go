@@ -28,10 +28,10 @@
 // Sectors have 512 to 4096 bytes, and a directory has at most 65,536 slots. Names have up to 255
 // UTF-16 code units, which can be 765 bytes.
 //
-// Besides the region's block cache, a volume spends up to 16 MiB on the layout of files, 8 MiB on
-// that of directories and 64 MiB on names. Two items in each may exceed half of that budget, such as
-// the layout of a file in millions of fragments, at 8 bytes for each. A writable volume also needs one
-// bit for each cluster.
+// Besides the region's block cache, a volume spends as much again: a quarter on the layout of files, an
+// eighth on that of directories and the rest on names. Two items in each may exceed half of that budget,
+// such as the layout of a file in millions of fragments, at 8 bytes for each. A writable volume also needs
+// one bit for each cluster.
 //
 // A damaged file or directory can be read up to the damage. A directory whose ".." is wrong can be
 // read too, but after reopening, the Refs inside it are stale until it is entered from its parent.

@@ -38,9 +38,9 @@ type item[K comparable, V Sized] struct {
 	prev, next *item[K, V]
 }
 
-// New makes a cache with a budget in bytes.
+// New makes a cache with a budget in bytes. However small that is, it holds two values, and no more.
 func New[K comparable, V Sized](budget int) *Cache[K, V] {
-	c := &Cache[K, V]{budget: budget}
+	c := &Cache[K, V]{budget: max(budget, 2*itemOverhead)}
 	c.Clear()
 	return c
 }

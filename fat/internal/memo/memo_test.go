@@ -42,6 +42,14 @@ func TestLeastRecentlyUsedGoesFirstAndAHugeValueTakesHalf(t *testing.T) {
 	expectHeld(t, c, "ab")
 }
 
+func TestNoBudgetIsStillALimit(t *testing.T) {
+	c := New[string, blob](0)
+	for _, key := range "abcd" {
+		put(c, string(key), 1000)
+	}
+	expectHeld(t, c, "cd")
+}
+
 func TestChangedValuesAreChargedAgain(t *testing.T) {
 	c := New[string, blob](2000)
 	for _, key := range "abcd" {
