@@ -7,9 +7,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 )
 
-// SetReady says whether clients should be sent to this server.
-func (m *Metrics) SetReady(ready bool) { m.ready.Store(ready) }
-
 // Handler serves /metrics; /healthz, which answers 200 while the process runs; and /readyz, which
 // answers 200 or 503 as [Metrics.SetReady] last said.
 func (m *Metrics) Handler() http.Handler {

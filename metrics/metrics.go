@@ -26,12 +26,15 @@ type Metrics struct {
 	registry  *prometheus.Registry
 	calls     *prometheus.CounterVec
 	durations *prometheus.HistogramVec
-	ready     atomic.Bool
+
+	ready, reloadFailed atomic.Bool
+	version             atomic.Pointer[string]
 
 	mu          sync.RWMutex // guards all below
 	series      map[Call]callSeries
 	connections []func() int64
 	replyCaches []func() ReplyCache
+	drives      []func() []*adapter.Drive
 }
 
 // Call is a kind of finished call. An empty or zero field is one that the server does not know.
@@ -61,7 +64,7 @@ func New(exports *adapter.Exports, cache *disk.Cache) *Metrics {
 		}, []string{"program", "version", "procedure"}),
 	}
 	m.registry.MustRegister(
-		m.calls, m.durations, storage{exports, cache}, replies{m},
+		m.calls, m.durations, storage{exports, cache}, replies{m}, drives{m}, process{m},
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "imgnfs_connections", Help: "Open TCP connections."}, m.countConnections),
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)

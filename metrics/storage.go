@@ -33,17 +33,6 @@ type storage struct {
 // Describe says nothing, which lets the set of exports change.
 func (storage) Describe(chan<- *prometheus.Desc) {}
 
-// samples takes the values of one scrape.
-type samples chan<- prometheus.Metric
-
-func (out samples) counter(desc *prometheus.Desc, value uint64, labels ...string) {
-	out <- prometheus.MustNewConstMetric(desc, prometheus.CounterValue, float64(value), labels...)
-}
-
-func (out samples) gauge(desc *prometheus.Desc, value int64, labels ...string) {
-	out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), labels...)
-}
-
 func (s storage) Collect(out chan<- prometheus.Metric) {
 	counter, gauge := samples(out).counter, samples(out).gauge
 	stats := s.cache.Stats()
@@ -57,7 +46,7 @@ func (s storage) Collect(out chan<- prometheus.Metric) {
 		}
 		counter(readBytes, x.BytesRead(), x.Path())
 		counter(writtenBytes, x.BytesWritten(), x.Path())
-		gauge(writable, map[bool]int64{true: 1}[x.Writable()], x.Path())
+		samples(out).flag(writable, x.Writable(), x.Path())
 		// A volume that cannot be counted has logged why, and must not fail the scrape.
 		if usage, ok := x.RecentUsage(usagePatience); ok {
 			gauge(sizeBytes, usage.TotalBytes, x.Path())

@@ -40,7 +40,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 	}
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
-		serveCommand(), demoCommand(), statusCommand(), ejectCommand(), reloadCommand(),
+		serveCommand(), demoCommand(), statusCommand(), healthCommand(), ejectCommand(), reloadCommand(),
 		infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), loadCommand(), versionCommand(),
 	)
 	root.SetArgs(args)

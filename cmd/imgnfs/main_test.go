@@ -200,7 +200,7 @@ func TestLsAndCat(t *testing.T) {
 }
 
 func TestHelpVersionAndCompletion(t *testing.T) {
-	for _, command := range []string{"serve", "demo", "status", "eject", "reload", "info", "ls", "cat", "cp", "version"} {
+	for _, command := range []string{"serve", "demo", "status", "health", "eject", "reload", "info", "ls", "cat", "cp", "version"} {
 		imgnfs(t, "help", command).expect(t, 0, "Examples:\n", "  imgnfs "+command)
 	}
 	imgnfs(t, "version").expect(t, 0, "imgnfs ", " go1.")

@@ -131,7 +131,12 @@ func (s *service) Reload(ctx context.Context) (err error) {
 	s.reloading.Lock()
 	defer s.reloading.Unlock()
 	s.notifyReloading()
-	defer func() { s.notifyReady(err) }()
+	defer func() {
+		if s.config.Metrics != nil {
+			s.config.Metrics.ObserveReload(err)
+		}
+		s.notifyReady(err)
+	}()
 	// Rules must be put back even if whoever asked has gone.
 	err = s.drives.Reload(ctx, func(rules lineup.Rules) error { return s.server.SetRules(context.WithoutCancel(ctx), nil, rules) })
 	switch {

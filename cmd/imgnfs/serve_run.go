@@ -53,6 +53,8 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 	}
 	if f.metrics != "" {
 		s.config.Metrics = metrics.New(config.Exports, options.Cache)
+		s.config.Metrics.SetVersion(version())
+		s.config.Metrics.WatchDrives(s.drives.Drives)
 		web, err := s.serveWeb(f.metrics)
 		if err != nil {
 			return explainListen("--metrics", err)
