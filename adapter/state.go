@@ -79,7 +79,7 @@ func (m *Image) openJournals(path string) error {
 		return nil //nolint:nilerr // With no home folder there is no log to read.
 	}
 	for i := range m.Partitions {
-		if p := &m.Partitions[i]; p.engine != nil {
+		if p := &m.Partitions[i]; p.engine != nil && p.engine.openWritable != nil {
 			m.openJournal(p, path)
 		}
 	}
@@ -106,7 +106,7 @@ func (m *Image) openJournal(p *Partition, path string) {
 		p.Volume, p.Err = nil, &StateError{string(m.state), err}
 	default:
 		write := volume.WriteOptions{Force: m.options.Force, Logger: logger}
-		if p.Volume, p.Err = asVolume(p.engine.openWritable(journal, m.options, write)); p.Err != nil {
+		if p.Volume, p.Err = p.engine.openWritable(journal, m.options, write); p.Err != nil {
 			_ = journal.Close()
 		}
 	}
