@@ -18,16 +18,15 @@ func openCard(slot *disk.Slot, options Options) (*Image, *disk.Card, error) {
 		}
 	}
 	options.Writable = options.Writable && !card.WriteProtected()
-	image, err := OpenSource(Source{
-		Device: card, Closer: card, Path: slot.Path, SectorSize: card.SectorSize(), IsDevice: true,
-		layers: Layers{Files: []string{slot.Path}},
+	image, err := openImage(source{
+		device: card, Closer: card, path: slot.Path, sectorSize: card.SectorSize(), isDevice: true, files: []string{slot.Path},
 	}, options)
 	return image, card, err
 }
 
 // serial tells the image's card from copies of it, where the reader can.
 func (m *Image) serial() string {
-	if card, ok := m.source.Device.(*disk.Card); ok {
+	if card, ok := m.source.device.(*disk.Card); ok {
 		return card.Serial()
 	}
 	return ""
@@ -35,7 +34,7 @@ func (m *Image) serial() string {
 
 // removal is closed once the image's card is known to be gone. It is nil for anything but a card.
 func (m *Image) removal() <-chan struct{} {
-	if card, ok := m.source.Device.(*disk.Card); ok {
+	if card, ok := m.source.device.(*disk.Card); ok {
 		return card.Removed()
 	}
 	return nil

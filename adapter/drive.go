@@ -121,7 +121,7 @@ func (d *Drive) Path() string { return d.path }
 func (d *Drive) Status() DriveStatus { return *d.status.Load() }
 
 // Eject makes every change durable, and releases the image or card. It is safe to pull if there is no
-// error. The drive takes the next card that is put in, or this one again after [Drive.Reload].
+// error. The drive takes the next card that is put in, or this one again after [Drive.Uneject].
 func (d *Drive) Eject(ctx context.Context) error {
 	return d.do(ctx, func() error {
 		switch status := d.Status(); {
@@ -135,8 +135,8 @@ func (d *Drive) Eject(ctx context.Context) error {
 	})
 }
 
-// Reload undoes [Drive.Eject]. It leaves a drive that is serving as it is.
-func (d *Drive) Reload(ctx context.Context) error {
+// Uneject undoes [Drive.Eject]. It leaves a drive that is serving as it is.
+func (d *Drive) Uneject(ctx context.Context) error {
 	return d.do(ctx, func() error {
 		switch {
 		case d.Status().State == Serving:

@@ -57,7 +57,7 @@ func (r *usbReader) swap(contents []byte) []byte {
 	}
 	old, _ := os.ReadFile(r.path)
 	testenv.Check(r, errors.Join(os.WriteFile(r.path+".new", contents, 0o644), r.overwrite()))
-	testenv.Check(r, r.drive.Reload(r.Context()))
+	testenv.Check(r, r.drive.Uneject(r.Context()))
 	return old
 }
 
@@ -162,7 +162,7 @@ func TestAnEjectedImageIsFreeForOthers(t *testing.T) {
 	}
 	other, err := s.Attach(t.Context(), "y", path, adapter.Options{})
 	testenv.Check(t, err)
-	testenv.Check(t, errors.Join(other.Close(t.Context()), drive.Reload(t.Context())))
+	testenv.Check(t, errors.Join(other.Close(t.Context()), drive.Uneject(t.Context())))
 	if s.node("/p1/config.txt").Handle() != node.Handle() {
 		t.Error("the handle changed")
 	}

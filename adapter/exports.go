@@ -59,8 +59,8 @@ func (e *Exports) Add(name string, image *Image) error {
 }
 
 func (e *Exports) reserve(name string) error {
-	if !validExportName(name) {
-		return fmt.Errorf("name %q: %w", name, ErrBadName)
+	if err := checkName(name); err != nil {
+		return err
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
@@ -96,10 +96,12 @@ func (e *Exports) release(name string) {
 	e.names = slices.DeleteFunc(e.names, func(n string) bool { return n == name })
 }
 
-func validExportName(name string) bool {
+func checkName(name string) error {
 	unfit := func(r rune) bool { return r == '/' || !unicode.IsPrint(r) }
-	return name != "" && name != "." && name != ".." && len(name) <= maxExportName &&
-		utf8.ValidString(name) && !strings.ContainsFunc(name, unfit)
+	if name == "" || isDot(name) || len(name) > maxExportName || !utf8.ValidString(name) || strings.ContainsFunc(name, unfit) {
+		return fmt.Errorf("name %q: %w", name, ErrBadName)
+	}
+	return nil
 }
 
 // exports returns the top export, then any partitions.

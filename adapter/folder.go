@@ -25,7 +25,7 @@ func newFolder(image *Image, partitions []Partition) *folder {
 	stamp, digest := time.Now(), sha256.New()
 	if !image.IsDevice {
 		// A device's folder outlives its card; a file's folder is that of one image.
-		stamp = image.source.Modified
+		stamp = image.source.modified
 		for _, p := range partitions {
 			identity := p.Volume.Info().Identity
 			digest.Write(identity[:])

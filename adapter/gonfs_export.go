@@ -5,15 +5,17 @@ import (
 
 	nfs "github.com/willscott/go-nfs"
 
-	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 )
+
+// mountProgram is from RFC 1813, appendix I. go-nfs does not export it.
+const mountProgram = 100005
 
 // go-nfs has no EXPORT, and its refusal is malformed, so libnfs cannot mount from it. Its table of
 // procedures is global and unguarded, which leaves init as the only safe time to add one.
 func init() {
 	// An error means that go-nfs, or the program, already has one.
-	_ = nfs.RegisterMessageHandler(uint32(rpc.Mount), uint32(nfs.MountProcExport), listExports)
+	_ = nfs.RegisterMessageHandler(mountProgram, uint32(nfs.MountProcExport), listExports)
 }
 
 // listExports is generic because go-nfs does not export the type of its response.

@@ -59,13 +59,21 @@ type Image struct {
 	// Size is in bytes.
 	Size     int64
 	IsDevice bool
-	Layers
+	// Containers lists what was unwrapped, outermost first.
+	Containers []container.Format
+	// Overlay is nil without one.
+	Overlay *OverlayInfo
+	// Offset repeats [Options.Offset].
+	Offset int64
+	// Files are the paths of all that holds the disk: the image, its unpacked copy, its backing files
+	// and the overlay.
+	Files []string
 	// Table is nil for an unpartitioned image. Its starts count from the disk's, whatever the offset.
 	Table *mbr.Table
 	// Partitions follows the table. Without one, the whole image is partition 1.
 	Partitions []Partition
 
-	source  Source
+	source  source
 	state   disk.HostFolder
 	options Options
 }
@@ -100,10 +108,10 @@ func (m *Image) Close() error {
 			err = errors.Join(err, v.Close())
 		}
 	}
-	if m.options.Writable && !m.source.IsDevice && m.state != "" {
+	if m.options.Writable && !m.source.isDevice && m.state != "" {
 		_ = os.Remove(string(m.state)) // It goes only if it is empty.
 	}
-	return errors.Join(err, m.source.close())
+	return errors.Join(err, m.source.Close())
 }
 
 // survey believes a partition table that leads to file systems. A disk that was reformatted may
@@ -113,8 +121,8 @@ func (m *Image) survey() error {
 	if m.Offset < 0 || m.Offset >= m.Size || m.Offset%offsetUnit != 0 {
 		return ErrBadOffset
 	}
-	rest := io.NewSectionReader(m.source.Device, m.Offset, m.Size-m.Offset)
-	table, tableErr := mbr.Read(rest, m.source.SectorSize)
+	rest := io.NewSectionReader(m.source.device, m.Offset, m.Size-m.Offset)
+	table, tableErr := mbr.Read(rest, m.source.sectorSize)
 	if tableErr == nil {
 		m.Table = table
 		for i := range table.Partitions {
@@ -144,7 +152,7 @@ func (p Partition) recognised() bool {
 }
 
 func (m *Image) region(p mbr.Partition) *disk.Region {
-	return disk.NewRegion(m.source.Device, p.Start, p.Size, m.options.Cache)
+	return disk.NewRegion(m.source.device, p.Start, p.Size, m.options.Cache)
 }
 
 func (m *Image) openPartition(entry mbr.Partition) Partition {

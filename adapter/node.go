@@ -104,8 +104,8 @@ func (n Node) ReadLink() (string, error) {
 // Read fills p from a regular file, and returns the node as of that read. It is short only at the
 // end of the file.
 func (n Node) Read(caller *Caller, p []byte, off int64) (int, Node, error) {
-	if n.Attr.Type == volume.Regular && !n.mayReadData(caller) {
-		return 0, n, volume.ErrAccess
+	if err := n.checkReadData(caller); err != nil {
+		return 0, n, err
 	}
 	count, attr, err := n.export.volume.Read(n.Attr.Ref, p, off)
 	if err != nil {
@@ -116,6 +116,9 @@ func (n Node) Read(caller *Caller, p []byte, off int64) (int, Node, error) {
 }
 
 // Map tells a regular file's data from its holes, as [volume.Volume] does.
-func (n Node) Map(off, length int64, visit func(volume.Extent) bool) error {
+func (n Node) Map(caller *Caller, off, length int64, visit func(volume.Extent) bool) error {
+	if err := n.checkReadData(caller); err != nil {
+		return err
+	}
 	return n.export.faults.note(n.export.volume.Map(n.Attr.Ref, off, length, visit))
 }

@@ -65,10 +65,13 @@ func (n Node) ownedBy(caller *Caller) bool {
 	return caller.UID == n.Attr.UID || !n.export.info.Features.Has(volume.Owners)
 }
 
-// mayReadData follows RFC 1813, section 4.4: the server cannot see that a file was opened before its
+// checkReadData follows RFC 1813, section 4.4: the server cannot see that a file was opened before its
 // mode changed, nor tell a read from the paging-in of a program.
-func (n Node) mayReadData(caller *Caller) bool {
-	return n.ownedBy(caller) || n.modeGrants(caller)&(MayRead|MayExecute) != 0
+func (n Node) checkReadData(caller *Caller) error {
+	if n.Attr.Type == volume.Regular && !n.ownedBy(caller) && n.modeGrants(caller)&(MayRead|MayExecute) == 0 {
+		return volume.ErrAccess
+	}
+	return nil
 }
 
 // checkDirectory refuses unless the node is a directory on which the caller has the rights.

@@ -13,33 +13,28 @@ import (
 	"github.com/imgnfs/imgnfs/disk/container"
 )
 
-// Source is an open disk, from which [OpenSource] makes an [Image].
-type Source struct {
-	// Device must be a [disk.Medium] for a writable image.
-	Device disk.Device
-	// Closer is closed with the image. It may be nil.
-	Closer io.Closer
-	// Path names the source in messages. Unless it is a device, its logs are kept beside that file.
-	Path string
-	// SectorSize is the logical one, or zero to have it told from the contents.
-	SectorSize int
-	// IsDevice means that the medium may be exchanged for another.
-	IsDevice bool
-	// Modified becomes the time of a file's folder of partitions.
-	Modified time.Time
+// source is an open disk, out of any container and under any overlay.
+type source struct {
+	// device is a [disk.Medium] for a writable image.
+	device disk.Device
+	io.Closer
+	// path names the source in messages. Unless it is a device, its logs are kept beside that file.
+	path string
+	// sectorSize is the logical one, or zero to have it told from the contents.
+	sectorSize int
+	// isDevice means that the medium may be exchanged for another.
+	isDevice bool
+	// modified becomes the time of a file's folder of partitions.
+	modified time.Time
 
-	layers Layers
+	// These are as in [Image].
+	containers []container.Format
+	overlay    *OverlayInfo
+	files      []string
 	// overDevice marks an overlay whose base is a device.
 	overDevice bool
 	// logPrefix keeps a deleted overlay's log away from its successor.
 	logPrefix string
-}
-
-func (s Source) close() error {
-	if s.Closer == nil {
-		return nil
-	}
-	return s.Closer.Close()
 }
 
 // ErrBadOffset refuses [Options.Offset].
@@ -74,29 +69,41 @@ func OpenContext(ctx context.Context, path string, options Options) (*Image, err
 	if err != nil {
 		return nil, err
 	}
-	image, err := OpenSource(source, options)
+	image, err := openImage(source, options)
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		failed.Path = path
 	}
 	return image, err
 }
 
-// OpenSource is [Open] for a raw disk that is already open, so it ignores [Options.Overlay] and
-// [Options.Container]. The image owns the source, which is also closed on failure.
-func OpenSource(source Source, options Options) (*Image, error) {
+// openImage takes over a source, and closes it on failure.
+func openImage(source source, options Options) (*Image, error) {
 	image := newImage(source, options.withDefaults())
 	err := options.CodePage.Check()
 	if err == nil {
 		err = image.survey()
 	}
 	if err == nil {
-		err = image.openJournals(source.Path)
+		err = image.openJournals()
 	}
 	if err != nil {
 		_ = image.Close()
-		return nil, &fs.PathError{Op: "open", Path: source.Path, Err: err}
+		return nil, &fs.PathError{Op: "open", Path: source.path, Err: err}
 	}
 	return image, nil
+}
+
+// Check finds the faults that [Exports.Attach] would, short of reading the image. It can run beside a
+// server that has the image open, and accepts a card reader that is empty or missing.
+func Check(name, path string, options Options) error {
+	if !options.followsCards(path) {
+		if file, err := disk.Open(path); err == nil {
+			_ = file.Close()
+		} else if !errors.Is(err, disk.ErrBusy) {
+			return err
+		}
+	}
+	return cmp.Or(checkName(name), options.CodePage.Check())
 }
 
 func (o Options) withDefaults() Options {
@@ -108,11 +115,9 @@ func (o Options) withDefaults() Options {
 	return o
 }
 
-func newImage(source Source, options Options) *Image {
-	image := &Image{
-		Size: source.Device.Size(), IsDevice: source.IsDevice || source.overDevice,
-		Layers: source.layers, source: source, options: options,
+func newImage(source source, options Options) *Image {
+	return &Image{
+		Size: source.device.Size(), IsDevice: source.isDevice || source.overDevice, Offset: options.Offset,
+		Containers: source.containers, Overlay: source.overlay, Files: source.files, source: source, options: options,
 	}
-	image.Offset = options.Offset
-	return image
 }

@@ -30,8 +30,8 @@ func (e *TargetError) Error() string { return fmt.Sprintf("%s cannot be written:
 
 func (e *TargetError) Unwrap() error { return e.Err }
 
-// Target says where [Flatten] writes.
-type Target struct {
+// FlattenTarget says where [Flatten] writes.
+type FlattenTarget struct {
 	Path string
 	// Replace allows a file to be there already.
 	Replace bool
@@ -39,7 +39,7 @@ type Target struct {
 	Progress func(done, total int64)
 }
 
-func (t Target) failure(err error) error {
+func (t FlattenTarget) failure(err error) error {
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		err = failed.Err
 	}
@@ -52,24 +52,24 @@ func (t Target) failure(err error) error {
 // Flatten writes the whole disk that [Open] would see, out of any container and with any overlay, as
 // a sparse raw file. The file appears whole and durable, or not at all. The inputs are only read, so
 // a pending log is refused with a [*PendingLogError]. The disk need not hold a known file system.
-func Flatten(ctx context.Context, path string, options Options, target Target) error {
+func Flatten(ctx context.Context, path string, options Options, target FlattenTarget) error {
 	options = options.withDefaults()
 	options.Writable, options.Offset = false, 0
 	// An unpack may take minutes, so whatever can be refused before it is.
-	if err := target.check(Layers{Files: []string{path, options.Overlay}}); err != nil {
+	if err := target.check([]string{path, options.Overlay}); err != nil {
 		return err
 	}
 	source, err := openLayers(ctx, path, options)
 	if err != nil {
 		return err
 	}
-	defer source.close() //nolint:errcheck // It was only read.
+	defer source.Close()
 	image := newImage(source, options)
 	_ = image.survey() // It only serves to find dirty volumes.
 	if err := image.checkNoLog(); err != nil {
 		return &fs.PathError{Op: "flatten", Path: path, Err: err}
 	}
-	if err := target.check(source.layers); err != nil {
+	if err := target.check(source.files); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(image.Partitions, Partition.dirty) {
@@ -78,13 +78,13 @@ func Flatten(ctx context.Context, path string, options Options, target Target) e
 	return target.write(ctx, source)
 }
 
-func (t Target) check(inputs Layers) error {
+func (t FlattenTarget) check(inputs []string) error {
 	info, err := os.Lstat(t.Path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		_, err = os.Stat(filepath.Dir(t.Path))
 	case err != nil:
-	case inputs.Holds(t.Path):
+	case isOneOf(t.Path, inputs):
 		err = ErrTargetIsInput
 	case !info.Mode().IsRegular():
 		err = ErrTargetNotFile
@@ -101,10 +101,10 @@ func (t Target) check(inputs Layers) error {
 	return t.failure(err)
 }
 
-func (t Target) write(ctx context.Context, source Source) error {
+func (t FlattenTarget) write(ctx context.Context, source source) error {
 	// Those who cannot read the image cannot read its copy.
 	mode := fs.FileMode(0o600)
-	if info, err := os.Stat(source.layers.Files[0]); err == nil && info.Mode().IsRegular() {
+	if info, err := os.Stat(source.files[0]); err == nil && info.Mode().IsRegular() {
 		mode |= info.Mode() & 0o044
 	}
 	folder := filepath.Dir(t.Path)
@@ -113,18 +113,18 @@ func (t Target) write(ctx context.Context, source Source) error {
 		return t.failure(err)
 	}
 	defer draft.Discard()
-	err = sparse.Walk(ctx, source.Device, t.Progress, func(chunk []byte, off int64) error {
+	err = sparse.Walk(ctx, source.device, t.Progress, func(chunk []byte, off int64) error {
 		return t.failure(sparse.WriteData(draft.Put, chunk, off))
 	})
 	if err != nil {
 		return err
 	}
-	if err := draft.Finish(source.Device.Size()); err != nil {
+	if err := draft.Finish(source.device.Size()); err != nil {
 		return t.failure(err)
 	}
 	// Unlike a rename, a link cannot replace a file that has appeared meanwhile. FAT has no links.
 	if os.Link(draft.Path(), t.Path) != nil {
-		if err := t.check(source.layers); err != nil {
+		if err := t.check(source.files); err != nil {
 			return err
 		}
 		err = os.Rename(draft.Path(), t.Path)

@@ -15,19 +15,6 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Layers is what lies between a path and its partitions.
-type Layers struct {
-	// Containers lists what was unwrapped, outermost first.
-	Containers []container.Format
-	// Overlay is nil without one.
-	Overlay *OverlayInfo
-	// Offset repeats [Options.Offset].
-	Offset int64
-	// Files are the paths of all that holds the disk: the image, its unpacked copy, its backing files
-	// and the overlay. It is empty for an image from [OpenSource].
-	Files []string
-}
-
 // OverlayInfo describes an overlay as it was when it was opened.
 type OverlayInfo struct {
 	Path string
@@ -61,36 +48,36 @@ func (e *PendingLogError) Error() string {
 }
 
 // openLayers stacks the file, any container and any overlay.
-func openLayers(ctx context.Context, path string, options Options) (Source, error) {
+func openLayers(ctx context.Context, path string, options Options) (source, error) {
 	if options.Writable && options.Overlay == "" && options.Container.Member == "" {
 		file, err := container.OpenWritable(path)
 		if err != nil {
-			return Source{}, err
+			return source{}, err
 		}
-		return Source{
-			Device: file, Closer: file, Path: path, SectorSize: file.SectorSize(), IsDevice: file.IsDevice(),
-			Modified: file.ModTime(), layers: Layers{Files: []string{path}},
+		return source{
+			device: file, Closer: file, path: path, sectorSize: file.SectorSize(), isDevice: file.IsDevice(),
+			modified: file.ModTime(), files: []string{path},
 		}, nil
 	}
 	if options.Writable && options.Overlay == "" {
-		return Source{}, refuseWritableMember(path)
+		return source{}, refuseWritableMember(path)
 	}
 	base, err := container.Open(ctx, path, options.Container)
 	if err != nil {
-		return Source{}, err
+		return source{}, err
 	}
-	source := Source{
-		Device: base, Closer: base, Path: path, SectorSize: base.SectorSize, IsDevice: base.SectorSize != 0,
-		Modified: base.Modified, layers: Layers{Containers: base.Formats, Files: base.Files},
+	top := source{
+		device: base, Closer: base, path: path, sectorSize: base.SectorSize, isDevice: base.SectorSize != 0,
+		modified: base.Modified, containers: base.Formats, files: base.Files,
 	}
 	if options.Overlay == "" {
-		return source, nil
+		return top, nil
 	}
-	if source, err = withOverlay(ctx, source, base.Stamp, options); err != nil {
+	if top, err = withOverlay(ctx, top, base.Stamp, options); err != nil {
 		_ = base.Close()
-		return Source{}, &fs.PathError{Op: "open", Path: path, Err: err}
+		return source{}, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	return source, nil
+	return top, nil
 }
 
 func refuseWritableMember(path string) error {
@@ -102,9 +89,9 @@ func refuseWritableMember(path string) error {
 	return err
 }
 
-func withOverlay(ctx context.Context, base Source, stamp string, options Options) (Source, error) {
+func withOverlay(ctx context.Context, base source, stamp string, options Options) (source, error) {
 	path := options.Overlay
-	if base.layers.Holds(path) {
+	if isOneOf(path, base.files) {
 		return base, &OverlayError{path, overlay.ErrNotOverlay}
 	}
 	// The survey is not closed, for that would close the base.
@@ -123,31 +110,31 @@ func withOverlay(ctx context.Context, base Source, stamp string, options Options
 			layerOptions.Landmarks = append(layerOptions.Landmarks, p.Start)
 		}
 	}
-	layer, err := overlay.Open(ctx, path, base.Device, layerOptions)
+	layer, err := overlay.Open(ctx, path, base.device, layerOptions)
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		return base, &OverlayError{path, failed.Err}
 	} else if err != nil {
 		return base, &OverlayError{path, err}
 	}
 	top := base
-	top.Device, top.Closer, top.Path = layer, stacked{layer, base}, path
-	top.IsDevice, top.overDevice, top.logPrefix = false, base.IsDevice, layer.ID()+"."
-	top.layers.Overlay = &OverlayInfo{path, layer.Changed(), layer.ChecksWholeBase()}
-	top.layers.Files = append(slices.Clip(base.layers.Files), path)
+	top.device, top.Closer, top.path = layer, stacked{layer, base}, path
+	top.isDevice, top.overDevice, top.logPrefix = false, base.isDevice, layer.ID()+"."
+	top.overlay = &OverlayInfo{path, layer.Changed(), layer.ChecksWholeBase()}
+	top.files = append(slices.Clip(base.files), path)
 	return top, nil
 }
 
 type stacked struct {
 	top  *overlay.Overlay
-	base Source
+	base source
 }
 
-func (s stacked) Close() error { return errors.Join(s.top.Close(), s.base.close()) }
+func (s stacked) Close() error { return errors.Join(s.top.Close(), s.base.Close()) }
 
-// Holds reports whether a path is one of Files, under any name.
-func (l Layers) Holds(path string) bool {
+// isOneOf reports whether a path leads to one of the files, under any name.
+func isOneOf(path string, files []string) bool {
 	wanted, err := os.Stat(path)
-	return err == nil && slices.ContainsFunc(l.Files, func(file string) bool {
+	return err == nil && slices.ContainsFunc(files, func(file string) bool {
 		info, err := os.Stat(file)
 		return err == nil && os.SameFile(info, wanted)
 	})
@@ -155,7 +142,7 @@ func (l Layers) Holds(path string) bool {
 
 // checkNoLog is for an image that has been surveyed, and whose journals are not open.
 func (m *Image) checkNoLog() error {
-	dir, err := m.stateFolder(m.source.Path)
+	dir, err := m.stateFolder()
 	if err != nil {
 		return nil //nolint:nilerr // With no home folder there is no log.
 	}
@@ -165,7 +152,7 @@ func (m *Image) checkNoLog() error {
 		return strings.HasPrefix(name, m.source.logPrefix) && strings.HasSuffix(name, ".log")
 	}
 	// All devices share a folder, so a log there may be another card's.
-	if !slices.ContainsFunc(names, isLog) || m.source.IsDevice && !slices.ContainsFunc(m.Partitions, Partition.dirty) {
+	if !slices.ContainsFunc(names, isLog) || m.source.isDevice && !slices.ContainsFunc(m.Partitions, Partition.dirty) {
 		return nil
 	}
 	pending := &PendingLogError{Dir: dir}

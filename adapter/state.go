@@ -24,16 +24,16 @@ func (e *StateError) Error() string { return fmt.Sprintf("its log in %s: %v", e.
 func (e *StateError) Unwrap() error { return e.Err }
 
 // stateFolder gives all devices one folder, because a card may come back under another name.
-func (m *Image) stateFolder(path string) (string, error) {
+func (m *Image) stateFolder() (string, error) {
 	dir := m.options.StateDir
-	if m.source.IsDevice {
+	if m.source.isDevice {
 		var err error
 		if dir == "" {
 			dir, err = DefaultStateDir()
 		}
 		return filepath.Join(dir, "devices"), err
 	}
-	path, err := filepath.Abs(path)
+	path, err := filepath.Abs(m.source.path)
 	if err == nil {
 		path, err = filepath.EvalSymlinks(path)
 	}
@@ -68,8 +68,8 @@ func checkUsable(state disk.StateFolder) error {
 
 // openJournals opens each volume again, now through its journal. That waits for the survey, whose
 // wrong guesses must not set a log aside.
-func (m *Image) openJournals(path string) error {
-	dir, err := m.stateFolder(path)
+func (m *Image) openJournals() error {
+	dir, err := m.stateFolder()
 	if m.state = disk.HostFolder(dir); err == nil && m.options.Writable {
 		err = checkUsable(m.state)
 	}
@@ -80,15 +80,15 @@ func (m *Image) openJournals(path string) error {
 	}
 	for i := range m.Partitions {
 		if p := &m.Partitions[i]; p.engine != nil && p.engine.openWritable != nil {
-			m.openJournal(p, path)
+			m.openJournal(p)
 		}
 	}
 	return nil
 }
 
-func (m *Image) openJournal(p *Partition, path string) {
-	logger, name := m.options.Logger.With("image", path, "partition", p.Number), p.Folder()
-	if m.source.IsDevice || m.Offset != 0 {
+func (m *Image) openJournal(p *Partition) {
+	logger, name := m.options.Logger.With("image", m.source.path, "partition", p.Number), p.Folder()
+	if m.source.isDevice || m.Offset != 0 {
 		name = fmt.Sprintf("%d+%d", p.Start, p.Size)
 	}
 	serial := m.serial()
@@ -97,7 +97,7 @@ func (m *Image) openJournal(p *Partition, path string) {
 	}
 	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
 		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable, Logger: logger,
-		Removable: m.source.IsDevice, Reader: m.options.reader + "@" + serial,
+		Removable: m.source.isDevice, Reader: m.options.reader + "@" + serial,
 	})
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:

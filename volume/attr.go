@@ -62,7 +62,7 @@ const (
 )
 
 // Flags are restrictions that hold even for root, as chattr(1) sets them.
-type Flags uint8
+type Flags uint32
 
 // The flags.
 const (

@@ -32,7 +32,7 @@ type Info struct {
 type Identity [8]byte
 
 // Features says what a format can do.
-type Features uint8
+type Features uint32
 
 // The features.
 const (

@@ -50,7 +50,7 @@ func copyOut(command *cobra.Command, flags *imageFlags, sources []string, target
 	return flags.inside(command, sources, func(tree *adapter.Filesystem, at location) error {
 		progress := newProgressLine(command.ErrOrStderr())
 		defer progress.clear()
-		err := transfer.Extraction{Tree: tree, Source: at.path, Target: target, Image: at.layers, Observer: progress}.Run(command.Context())
+		err := transfer.Extraction{Tree: tree, Source: at.path, Target: target, ImageFiles: at.files, Observer: progress}.Run(command.Context())
 		if errors.Is(err, transfer.ErrIncomplete) {
 			return fmt.Errorf("%v: %w; the rest is in %s", at, err, target)
 		}
@@ -71,7 +71,7 @@ func copyIn(command *cobra.Command, flags *imageFlags, sources []string, target 
 		progress := newProgressLine(command.ErrOrStderr())
 		defer progress.clear()
 		for _, source := range sources {
-			err := transfer.Insertion{Source: source, Tree: tree, Target: at.path, Image: at.layers, Observer: progress}.Run(command.Context())
+			err := transfer.Insertion{Source: source, Tree: tree, Target: at.path, ImageFiles: at.files, Observer: progress}.Run(command.Context())
 			if errors.Is(err, transfer.ErrIncomplete) {
 				result = fmt.Errorf("%w; the rest is in %v", err, at)
 			} else if err != nil {

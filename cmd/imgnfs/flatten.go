@@ -13,7 +13,7 @@ import (
 
 func flattenCommand() *cobra.Command {
 	flags := imageFlags{timeZone: "Local"}
-	var target adapter.Target
+	var target adapter.FlattenTarget
 	command := &cobra.Command{
 		Use:   "flatten [flags] IMAGE TARGET",
 		Short: "Write an image, with its overlay and out of its container, as one raw file",

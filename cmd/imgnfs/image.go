@@ -80,8 +80,8 @@ func openImage(command *cobra.Command, path string, options adapter.Options) (*a
 // location is a place in an image.
 type location struct {
 	image, path string
-	// layers is set once the image is open.
-	layers adapter.Layers
+	// files are the host's that hold the image, once it is open.
+	files []string
 }
 
 func (l location) String() string { return l.image + ":" + l.path }
@@ -156,7 +156,7 @@ func lookInside(command *cobra.Command, at location, options adapter.Options, wo
 	if err != nil {
 		return explainImage(at.image, err)
 	}
-	at.layers = image.Layers
+	at.files = image.Files
 	warnOfStaleContents(command.ErrOrStderr(), image, at)
 	return explainPath(image, at, work(tree, at))
 }

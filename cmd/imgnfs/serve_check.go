@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"text/tabwriter"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/server/access"
@@ -78,16 +76,10 @@ func (s *service) check(ctx context.Context, out io.Writer, images []argument, o
 }
 
 func (a argument) check() error {
-	if a.options.Overlay == "" && (a.options.Removable || disk.NamesDevice(a.path)) {
-		return nil
-	}
-	file, err := disk.Open(a.path)
-	if errors.Is(err, disk.ErrBusy) {
-		return nil
-	} else if err != nil {
+	if err := adapter.Check(a.name, a.path, a.options); err != nil {
 		return explainImage(a.path, err)
 	}
-	return file.Close()
+	return nil
 }
 
 func describeClients(rules []access.Rule, writable bool) string {

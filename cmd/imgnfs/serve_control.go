@@ -116,7 +116,7 @@ func (s *service) Uneject(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	if err = drive.Reload(ctx); errors.Is(err, adapter.ErrNoCard) {
+	if err = drive.Uneject(ctx); errors.Is(err, adapter.ErrNoCard) {
 		return fmt.Errorf("/%s: %w; the next one will be served when it is put in", name, err)
 	} else if err != nil {
 		return explainImage(drive.Path(), err)

@@ -112,7 +112,8 @@ type service struct {
 // start opens the port once the exports are ready.
 func (s *service) start(ctx context.Context, images []argument, ownRules []access.Rule) (err error) {
 	// An image may take minutes to unpack, so whatever can be refused before that is.
-	if _, err := s.plan(ctx, images, ownRules); err != nil {
+	listed, err := s.plan(ctx, images, ownRules)
+	if err != nil {
 		return err
 	}
 	for _, image := range images {
@@ -121,7 +122,7 @@ func (s *service) start(ctx context.Context, images []argument, ownRules []acces
 		}
 	}
 	if s.drives.File != "" {
-		if err := s.drives.Reload(ctx, func(rules lineup.Rules) error {
+		if err := s.drives.Apply(ctx, listed, func(rules lineup.Rules) error {
 			s.config.ExportRules = rules
 			return nil
 		}); err != nil {

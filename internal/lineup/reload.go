@@ -55,8 +55,7 @@ func without(exports, others []exportsfile.Export) []exportsfile.Export {
 	})
 }
 
-// Reload applies the exports file: whole or, if a line is faulty or its image does not open, not at
-// all. An export whose image and options are the same stays open, whatever happens to its clients.
+// Reload is [Lineup.Read] and then [Lineup.Apply], with no other change between them.
 func (l *Lineup) Reload(ctx context.Context, setRules func(Rules) error) error {
 	l.changing.Lock()
 	defer l.changing.Unlock()
@@ -64,6 +63,18 @@ func (l *Lineup) Reload(ctx context.Context, setRules func(Rules) error) error {
 	if err != nil {
 		return err
 	}
+	return l.apply(ctx, wanted, setRules)
+}
+
+// Apply serves the exports of the file: all or, if an image does not open, those that it served before.
+// An export whose image and options are the same stays open, whatever happens to its clients.
+func (l *Lineup) Apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) error {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	return l.apply(ctx, wanted, setRules)
+}
+
+func (l *Lineup) apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) (err error) {
 	for _, x := range wanted {
 		if _, taken := l.fixed[x.Name]; taken {
 			return l.AtLine(x, fmt.Errorf("%q is also the name of an image on the command line; rename one with NAME=IMAGE", x.Name))

@@ -28,9 +28,9 @@ type Extraction struct {
 	// Target is on the host. As with cp, an existing folder receives the source under its own name,
 	// or its contents if Source ends in "/." or is the root.
 	Target string
-	// Image has the host's files behind Tree, which are never replaced.
-	Image    adapter.Layers
-	Observer Observer
+	// ImageFiles are the host's files behind Tree, which are never replaced.
+	ImageFiles []string
+	Observer   Observer
 }
 
 type extractor struct {
@@ -66,7 +66,7 @@ func (x Extraction) Run(ctx context.Context) error {
 
 	e := &extractor{
 		survey: survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: map[adapter.Handle]bool{}},
-		image:  filesOf(x.Image), root: root, name: name, buffer: make([]byte, chunkSize),
+		image:  filesOf(x.ImageFiles), root: root, name: name, buffer: make([]byte, chunkSize),
 		made: map[string]bool{}, folded: map[string]string{}, linked: map[adapter.Handle]string{},
 	}
 	e.add(ctx, item{".", info.(adapter.FileInfo)})
@@ -214,7 +214,7 @@ func (e *extractor) fill(ctx context.Context, file *os.File, node adapter.Node) 
 }
 
 func holeAt(node adapter.Node, at int64) (length int64, err error) {
-	err = node.Map(at, node.Attr.Size-at, func(extent volume.Extent) bool {
+	err = node.Map(&adapter.Caller{}, at, node.Attr.Size-at, func(extent volume.Extent) bool {
 		if extent.Kind == volume.Hole {
 			length += extent.Length
 		}

@@ -27,9 +27,9 @@ type Insertion struct {
 	Source string
 	Tree   *adapter.Filesystem
 	Target string
-	// Image has the host's files behind Tree, which are never copied into it.
-	Image    adapter.Layers
-	Observer Observer
+	// ImageFiles are the host's files behind Tree, which are never copied into it.
+	ImageFiles []string
+	Observer   Observer
 }
 
 type hostItem struct {
@@ -63,7 +63,7 @@ func (x Insertion) Run(ctx context.Context) error {
 		return err
 	}
 	n := &inserter{
-		tally: tally{observer: x.Observer}, image: filesOf(x.Image), caller: adapter.Caller{Unstable: true},
+		tally: tally{observer: x.Observer}, image: filesOf(x.ImageFiles), caller: adapter.Caller{Unstable: true},
 		dirs: map[string]adapter.Node{}, written: map[adapter.Handle]bool{}, linked: map[uint64][]hostLink{},
 	}
 	items := n.survey(ctx, top)

@@ -4,15 +4,13 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-
-	"github.com/imgnfs/imgnfs/adapter"
 )
 
 // ownFiles are the host's files that hold an image.
 type ownFiles []fs.FileInfo
 
-func filesOf(image adapter.Layers) (files ownFiles) {
-	for _, path := range image.Files {
+func filesOf(paths []string) (files ownFiles) {
+	for _, path := range paths {
 		if info, err := os.Stat(path); err == nil {
 			files = append(files, info)
 		}
