@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/card"
 )
 
 // DriveState says what a [Drive] holds. The values appear in JSON output.
@@ -66,8 +67,9 @@ type Drive struct {
 	publishing sync.Mutex // guards withdrawn
 	withdrawn  bool
 
-	// reader is nil for an image file. It belongs to the goroutine.
-	reader *reader
+	// These belong to the goroutine, and are nil for an image file.
+	reader  *reader
+	vacancy []*Export
 }
 
 // Attach opens an image file or a device, and exports it as [Exports.Add] does, until the drive is
@@ -91,7 +93,7 @@ func (e *Exports) Attach(ctx context.Context, name, path string, options Options
 	}
 	var patience <-chan time.Time
 	if options.followsCards(path) {
-		d.reader, patience = &reader{Drive: d, slot: disk.Slot{Path: path}}, time.After(startPatience)
+		d.reader, patience = &reader{Drive: d, slot: card.Slot{Path: path}}, time.After(startPatience)
 	}
 	d.show(DriveStatus{State: Opening})
 
@@ -131,7 +133,7 @@ func (d *Drive) Eject(ctx context.Context) error {
 			// Whoever has it may not have written everything.
 			return status.Err
 		}
-		return d.unload(Ejected)
+		return d.eject()
 	})
 }
 
@@ -209,10 +211,10 @@ func (d *Drive) run(life context.Context) {
 			work()
 		case <-ticks:
 			d.reader.poll()
-		case <-d.reader.removal():
+		case <-d.Status().Image.removal():
 			d.reader.poll()
 		case <-life.Done():
-			d.closeErr = d.unload(Ejected)
+			d.closeErr = d.eject()
 			d.publish(nil, true)
 			d.exports.release(d.name)
 			close(d.stopped)
@@ -226,43 +228,59 @@ func (d *Drive) loadFile(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return d.serve(image, false)
+	return d.serve(image)
 }
 
 // serve takes over an image.
-func (d *Drive) serve(image *Image, writeProtected bool) error {
+func (d *Drive) serve(image *Image) error {
 	exports, err := image.exports("/" + d.name)
 	if err != nil {
 		_ = image.Close()
 		return err
 	}
-	d.show(DriveStatus{State: Serving, Image: image, Exports: exports, WriteProtected: writeProtected})
+	d.show(DriveStatus{State: Serving, Image: image, Exports: exports, WriteProtected: d.options.Writable && !image.options.Writable})
 	return nil
 }
 
-// unload takes the image from clients before it closes it.
-func (d *Drive) unload(next DriveState) error {
+// release takes any image from clients before it closes it. The caller shows the next state.
+func (d *Drive) release() error {
 	image := d.Status().Image
 	if image == nil {
-		if status := d.Status(); status.State == Ejected {
-			return status.Err
-		}
-		d.show(DriveStatus{State: next})
 		return nil
 	}
-	d.publish(d.vacancy(), false)
-	err := image.Close()
-	d.show(DriveStatus{State: next, Err: err})
-	return err
+	d.vacate()
+	return image.Close()
+}
+
+func (d *Drive) eject() error {
+	if d.Status().State != Ejected {
+		d.show(DriveStatus{State: Ejected, Err: d.release()})
+	}
+	return d.Status().Err
 }
 
 func (d *Drive) show(status DriveStatus) {
 	if status.Image == nil {
-		status.Exports = d.vacancy()
+		d.vacate()
+		status.Exports = d.vacancy
+	} else {
+		d.vacancy = nil
+		d.publish(status.Exports, false)
 	}
 	status.Writable = d.options.Writable
-	d.publish(status.Exports, false)
 	d.status.Store(&status)
+}
+
+// vacate shows clients no image, and for a reader an empty folder, which keeps their mounts. That is
+// made once between two cards, so that it keeps its time, and its place in their caches.
+func (d *Drive) vacate() {
+	if d.vacancy != nil {
+		return
+	}
+	if d.reader != nil {
+		d.vacancy = []*Export{newFolderExport("/"+d.name, &Image{IsDevice: true, options: d.options}, nil)}
+	}
+	d.publish(d.vacancy, false)
 }
 
 // publish does nothing after its last call, when the name may be another drive's.
@@ -273,12 +291,4 @@ func (d *Drive) publish(exports []*Export, last bool) {
 		d.exports.replace(d.name, exports)
 	}
 	d.withdrawn = d.withdrawn || last
-}
-
-// vacancy is what clients see with no image: for a reader an empty folder, which keeps their mounts.
-func (d *Drive) vacancy() []*Export {
-	if d.reader == nil {
-		return nil
-	}
-	return []*Export{newFolderExport("/"+d.name, &Image{IsDevice: true, options: d.options}, nil)}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/card"
 )
 
 const (
@@ -19,15 +20,8 @@ const (
 // reader is the part of a drive that follows cards. It runs on the drive's goroutine.
 type reader struct {
 	*Drive
-	slot disk.Slot
-	// card is the one that was opened last.
-	card  *disk.Card
+	slot  card.Slot
 	tried time.Time
-}
-
-func (o Options) followsCards(path string) bool {
-	// An overlay belongs to one base.
-	return o.Overlay == "" && (o.Removable || disk.NamesDevice(path))
 }
 
 // start fails for what no other card would put right.
@@ -45,21 +39,13 @@ func (r *reader) start() error {
 	return nil
 }
 
-// removal is closed when I/O has found the card gone. The reader may be nil.
-func (r *reader) removal() <-chan struct{} {
-	if r == nil || r.Status().State != Serving {
-		return nil
-	}
-	return r.card.Removed()
-}
-
 func (r *reader) poll() {
-	switch r.Status().State {
+	switch status := r.Status(); status.State {
 	case Serving:
-		if r.card.Check() == nil {
+		if status.Image.source.card.Check() == nil {
 			return
 		}
-		err := r.unload(Empty)
+		err := r.release()
 		if r.show(DriveStatus{State: Empty}); err != nil {
 			r.logger.Warn("the card left while it was being written; put it back here, and it will be made whole")
 		} else {
@@ -83,7 +69,7 @@ func (r *reader) worthRetrying() bool {
 	r.tried = time.Now()
 	options := r.options
 	options.Writable, options.Logger = false, slog.New(slog.DiscardHandler)
-	image, _, err := openCard(&r.slot, options)
+	image, err := openCard(&r.slot, options)
 	if err != nil {
 		return false
 	}
@@ -109,22 +95,19 @@ func (r *reader) load() {
 
 func (r *reader) take() {
 	r.tried = time.Now()
-	image, card, err := openCard(&r.slot, r.options)
+	image, err := openCard(&r.slot, r.options)
 	if err == nil {
-		r.card, err = card, r.serve(image, card.WriteProtected() && r.options.Writable)
+		err = r.serve(image)
 	}
 	status := DriveStatus{State: Unusable, Err: err}
 	_, unfit := errors.AsType[*StateError](err)
 	switch {
 	case err == nil:
 		return
-	case errors.Is(err, disk.ErrEmpty), errors.Is(err, disk.ErrRemoved):
+	case errors.Is(err, disk.ErrEmpty), errors.Is(err, card.ErrRemoved):
 		status = DriveStatus{State: Empty}
 	case errors.Is(err, fs.ErrNotExist) && !unfit:
 		status = DriveStatus{State: Unplugged}
 	}
-	// An empty folder that keeps its time keeps its place in clients' caches.
-	if status.Err != nil || status.State != r.Status().State {
-		r.show(status)
-	}
+	r.show(status)
 }

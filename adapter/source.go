@@ -11,6 +11,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/internal/card"
 )
 
 // source is an open disk, out of any container and under any overlay.
@@ -18,6 +19,8 @@ type source struct {
 	// device is a [disk.Medium] for a writable image.
 	device disk.Device
 	io.Closer
+	// card is the device, if that is followed as cards come and go.
+	card *card.Card
 	// path names the source in messages. Unless it is a device, its logs are kept beside that file.
 	path string
 	// sectorSize is the logical one, or zero to have it told from the contents.
@@ -62,8 +65,7 @@ func Open(path string, options Options) (*Image, error) {
 func OpenContext(ctx context.Context, path string, options Options) (*Image, error) {
 	options = options.withDefaults()
 	if options.followsCards(path) {
-		image, _, err := openCard(&disk.Slot{Path: path}, options)
-		return image, err
+		return openCard(&card.Slot{Path: path}, options)
 	}
 	source, err := openLayers(ctx, path, options)
 	if err != nil {

@@ -2,18 +2,19 @@ package disk
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"sync"
 	"time"
+
+	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
 // Reasons why [Open] refuses a path that exists.
 var (
-	ErrEmpty   = errors.New("it is empty")
-	ErrFolder  = errors.New("it is a folder")
-	ErrNotDisk = errors.New("it is neither a regular file nor a disk device")
+	ErrEmpty   = blockdev.ErrEmpty
+	ErrFolder  = blockdev.ErrFolder
+	ErrNotDisk = blockdev.ErrNotDisk
 	// ErrBusy means that a writer has the file, or that a reader has what a writer wants.
 	ErrBusy = errors.New("another program is using it")
 	// ErrMounted means that the host's own kernel could write to it too.
@@ -39,64 +40,23 @@ func Open(path string) (*File, error) { return open(path, shared) }
 func OpenWritable(path string) (*File, error) { return open(path, exclusive) }
 
 func open(path string, use lockKind) (*File, error) {
-	f, err := openUnlocked(path, use)
+	opener := os.Open
+	if use == exclusive {
+		opener = openUnmounted
+	}
+	found, err := blockdev.Open(path, opener)
 	if err != nil {
 		return nil, err
 	}
+	f := &File{file: found.File, size: found.Size, sectorSize: found.SectorSize}
 	if err := f.lock(use); err != nil {
 		_ = f.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	return f, nil
-}
-
-func openUnlocked(path string, use lockKind) (*File, error) {
-	// Opening a FIFO would block until it had a writer, so look first.
-	info, err := os.Stat(path)
-	if err == nil {
-		if err := checkKind(info.Mode()); err != nil {
-			return nil, &fs.PathError{Op: "open", Path: path, Err: err}
-		}
-	}
-	opener := os.Open
-	if use == exclusive {
-		opener = func(path string) (*os.File, error) { return openUnmounted(path, info) }
-	}
-	handle, err := opener(path)
-	if meansNoCard(err) {
-		return nil, &fs.PathError{Op: "open", Path: path, Err: ErrEmpty}
-	} else if err != nil {
-		return nil, err
-	}
-	f := &File{file: handle}
-	if err := f.measure(); err != nil {
-		_ = handle.Close()
-		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	if info, err := f.file.Stat(); err == nil && !f.IsDevice() {
+		f.modified = info.ModTime()
 	}
 	return f, nil
-}
-
-func checkKind(mode fs.FileMode) error {
-	switch {
-	case mode.IsDir():
-		return ErrFolder
-	case mode.IsRegular(), mode&fs.ModeDevice != 0:
-		return nil
-	}
-	return ErrNotDisk
-}
-
-func (f *File) measure() error {
-	info, err := f.file.Stat()
-	if err == nil && info.Mode().IsRegular() && !isDevicePath(f.file.Name()) {
-		f.size, f.modified = info.Size(), info.ModTime()
-	} else if f.size, f.sectorSize, err = deviceGeometry(f.file); err != nil {
-		return fmt.Errorf("%w (%w)", ErrNotDisk, err)
-	}
-	if f.size == 0 {
-		return ErrEmpty
-	}
-	return nil
 }
 
 // lock waits a moment, since udev locks a device while it probes it, and a server that was just
@@ -126,18 +86,18 @@ func (f *File) ModTime() time.Time { return f.modified }
 
 // ReadAt implements [io.ReaderAt] for any offset and length, on devices too.
 func (f *File) ReadAt(p []byte, off int64) (int, error) {
-	if f.IsDevice() && devicesNeedAlignment {
-		return readAligned(f.file, int64(f.sectorSize), p, off)
+	if f.IsDevice() && blockdev.NeedsAlignment {
+		return blockdev.ReadAligned(f.file, int64(f.sectorSize), p, off)
 	}
 	return f.file.ReadAt(p, off)
 }
 
 // WriteAt implements [io.WriterAt] for any offset and length, on devices too.
 func (f *File) WriteAt(p []byte, off int64) (int, error) {
-	if f.IsDevice() && devicesNeedAlignment {
+	if f.IsDevice() && blockdev.NeedsAlignment {
 		f.rewriting.Lock()
 		defer f.rewriting.Unlock()
-		return writeAligned(f.file, int64(f.sectorSize), p, off)
+		return blockdev.WriteAligned(f.file, int64(f.sectorSize), p, off)
 	}
 	return f.file.WriteAt(p, off)
 }

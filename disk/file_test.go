@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/imgnfs/imgnfs/internal/blockdev"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 )
 
@@ -85,7 +86,7 @@ func TestReadAligned(t *testing.T) {
 		image := noise(8 * sector)
 		device := rawDevice{bytes.NewReader(image), int64(sector)}
 		expectReads(t, func(p []byte, off int64) (int, error) {
-			return readAligned(device, device.sector, p, off)
+			return blockdev.ReadAligned(device, device.sector, p, off)
 		}, image, sector)
 	}
 }

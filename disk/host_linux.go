@@ -12,7 +12,8 @@ import (
 
 // openUnmounted opens for writing. On a block device O_EXCL fails if it or a partition of it is in
 // use, and keeps it from being mounted afterwards.
-func openUnmounted(path string, info fs.FileInfo) (*os.File, error) {
+func openUnmounted(path string) (*os.File, error) {
+	info, _ := os.Stat(path)
 	flags := os.O_RDWR
 	if info != nil && info.Mode()&fs.ModeDevice != 0 {
 		flags |= os.O_EXCL

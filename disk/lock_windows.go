@@ -6,6 +6,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/windows"
+
+	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
 // tryLock takes a byte far past the end, because Windows enforces its locks on reads and writes.
@@ -17,7 +19,7 @@ func tryLock(file *os.File, use lockKind) error {
 	switch err := windows.LockFileEx(windows.Handle(file.Fd()), flags, 0, 1, 0, &windows.Overlapped{OffsetHigh: math.MaxInt32}); {
 	case errors.Is(err, windows.ERROR_LOCK_VIOLATION):
 		return ErrBusy
-	case use == shared, isDevicePath(file.Name()):
+	case use == shared, blockdev.IsWindowsPath(file.Name()):
 		return nil
 	default:
 		return err

@@ -6,6 +6,7 @@ import (
 	"unicode"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/blockdev"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -85,7 +86,7 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, format 
 	switch {
 	case p.Start == 0:
 		command = tool + " " + printable.Word(path)
-	case isDevice && image.Offset == 0 && isDevicePath(path):
+	case isDevice && image.Offset == 0 && blockdev.IsUnixPath(path):
 		command = tool + " " + printable.Word(partitionDevice(path, p.Number))
 	case isExt:
 		command = tool + " " + printable.Word(fmt.Sprintf("%s?offset=%d", path, p.Start))
@@ -95,10 +96,6 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, format 
 			p.Start, p.Size, printable.Word(path), tool)
 	}
 	return append(steps, "repair it with: "+command)
-}
-
-func isDevicePath(path string) bool {
-	return strings.HasPrefix(path, "/dev/") && !strings.HasPrefix(path, "/dev/shm/")
 }
 
 // partitionDevice names a disk's partition as Linux and udev do, and as macOS does.

@@ -1,4 +1,4 @@
-package disk
+package card
 
 import (
 	"bytes"
@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 )
 
@@ -18,7 +19,7 @@ func TestACardTakesAnyRange(t *testing.T) {
 			path := writeImage(t, want)
 			reader.Insert(path, "--sector-size", strconv.Itoa(sector))
 			card, got := takeCard(t, &Slot{Path: reader.Path}), make([]byte, len(want))
-			for _, r := range []Range{{7, 2*bounceSize + 9}, {4096, 4096}, {511, 2}, {int64(len(want)) - 1, 1}} {
+			for _, r := range []span{{7, 2*bounceSize + 9}, {4096, 4096}, {511, 2}, {int64(len(want)) - 1, 1}} {
 				putOnCard(t, card, noise(int(r.Length)), r.Offset)
 				copy(want[r.Offset:], noise(int(r.Length)))
 				// The read before this one left the old bytes in the host's cache.
@@ -56,7 +57,7 @@ func TestASlotFollowsItsCards(t *testing.T) {
 	slot := &Slot{Path: reader.Path}
 	expectEmpty := func() {
 		t.Helper()
-		if _, err := slot.Open(true); !errors.Is(err, ErrEmpty) {
+		if _, err := slot.Open(true); !errors.Is(err, disk.ErrEmpty) {
 			t.Fatalf("got %v", err)
 		}
 	}
@@ -80,17 +81,5 @@ func TestASlotFollowsItsCards(t *testing.T) {
 	changed := slot.Changed()
 	if second := takeCard(t, slot); !changed || !second.WriteProtected() || second.Serial() == first.Serial() {
 		t.Errorf("changed: %v; write-protected: %v; serials %q and %q", changed, second.WriteProtected(), first.Serial(), second.Serial())
-	}
-}
-
-func TestNamesDevice(t *testing.T) {
-	link := t.TempDir() + "/reader"
-	testenv.Check(t, os.Symlink("/dev/disk/by-id/not-plugged-in", link))
-	for path, want := range map[string]bool{
-		link: true, "/dev/disk/by-id/not-plugged-in": true, "/dev/shm/missing.img": false, "missing.img": false, writeImage(t, nil): false,
-	} {
-		if NamesDevice(path) != want {
-			t.Errorf("%s: want %v", path, want)
-		}
 	}
 }

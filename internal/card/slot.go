@@ -1,11 +1,12 @@
-package disk
+package card
 
 import (
 	"errors"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"strings"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
 // insertion is what the host can tell of a card without reading it. Any swap that the host notices
@@ -30,31 +31,19 @@ type Slot struct {
 	last insertion
 }
 
-// NamesDevice reports whether a path is that of a device, or will be once a reader is plugged in.
-func NamesDevice(path string) bool {
-	if info, err := os.Stat(path); err == nil {
-		return info.Mode()&fs.ModeDevice != 0 || isDevicePath(path)
-	}
-	if target, err := os.Readlink(path); err == nil && filepath.IsAbs(target) {
-		path = target
-	}
-	path = filepath.ToSlash(path)
-	return isDevicePath(path) || strings.HasPrefix(path, "/dev/") && !strings.HasPrefix(path, "/dev/shm/")
-}
-
 // peek takes no lock and opens only for reading, so it is in no other program's way.
 func (s *Slot) peek() (fs.FileInfo, insertion, error) {
-	file, err := openUnlocked(s.Path, shared)
+	found, err := blockdev.Open(s.Path, os.Open)
 	if err != nil {
 		s.node = nil
 		return nil, insertion{}, err
 	}
-	defer file.Close()
-	node, _ := file.file.Stat()
-	now, err := file.insertion()
+	defer found.File.Close()
+	node, _ := found.File.Stat()
+	now, err := insertionOf(found)
 	if now.detaching && s.node != nil && !s.last.detaching && now.sequence == s.last.sequence {
 		// Taking it again would keep 'losetup -d' from ever finishing.
-		err = &fs.PathError{Op: "open", Path: s.Path, Err: ErrEmpty}
+		err = &fs.PathError{Op: "open", Path: s.Path, Err: disk.ErrEmpty}
 	}
 	return node, now, err
 }
@@ -71,24 +60,24 @@ func (s *Slot) Changed() bool {
 	return err != nil || s.node == nil || !os.SameFile(node, s.node) || now != s.last
 }
 
-// Open takes the card that is in the slot, with the locks of [Open] or [OpenWritable]. It fails with
-// [ErrEmpty] if there is none. A write-protected card is opened for reading.
+// Open takes the card that is in the slot, with the locks of [disk.Open] or [disk.OpenWritable]. It
+// fails with [disk.ErrEmpty] if there is none. A write-protected card is opened for reading.
 func (s *Slot) Open(writable bool) (*Card, error) {
 	node, now, err := s.peek()
 	if err != nil {
 		return nil, err
 	}
 	s.node, s.last = node, now
-	use := shared
-	if writable && !now.writeProtected {
-		use = exclusive
+	open := disk.Open
+	if writable = writable && !now.writeProtected; writable {
+		open = disk.OpenWritable
 	}
-	file, err := open(s.Path, use)
+	file, err := open(s.Path)
 	if err != nil {
 		return nil, err
 	}
 	card := &Card{file: file, path: s.Path, node: node, insertion: now, removed: make(chan struct{})}
-	if card.direct, err = openDirect(file, use); err != nil {
+	if card.direct, err = openDirect(card, writable); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
 	if err := card.Watch(0); err != nil {

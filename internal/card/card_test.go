@@ -1,14 +1,27 @@
-package disk
+package card
 
 import (
 	"bytes"
 	"errors"
 	"os"
+	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/internal/testimage"
 )
+
+type span struct{ Offset, Length int64 }
+
+func noise(size int) []byte { return testimage.Noise("card", size) }
+
+func writeImage(t *testing.T, data []byte) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "card.img")
+	testenv.Check(t, os.WriteFile(path, data, 0o644))
+	return path
+}
 
 func takeCard(t *testing.T, slot *Slot) *Card {
 	t.Helper()
@@ -68,8 +81,8 @@ func TestASwapThatTheHostMissesIsSeenInTheContents(t *testing.T) {
 func TestOwnWritesAreNoSwap(t *testing.T) {
 	card := takeCard(t, &Slot{Path: writeImage(t, make([]byte, 64<<10))})
 	testenv.Check(t, card.Watch(8192))
-	for _, r := range []Range{{0, 1}, {4095, 2}, {100, 20_000}, {8191, 1}, {12_287, 1}, {12_288, 600}, {12_300, 5}} {
-		putOnCard(t, card, noise(int(r.End()))[r.Offset:], r.Offset)
+	for _, r := range []span{{0, 1}, {4095, 2}, {100, 20_000}, {8191, 1}, {12_287, 1}, {12_288, 600}, {12_300, 5}} {
+		putOnCard(t, card, noise(int(r.Offset + r.Length))[r.Offset:], r.Offset)
 		testenv.Check(t, card.Check())
 	}
 }

@@ -1,4 +1,4 @@
-package disk
+package card
 
 import (
 	"errors"
@@ -11,20 +11,18 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
-func meansNoCard(err error) bool {
-	return errors.Is(err, unix.ENOMEDIUM) || errors.Is(err, unix.ENXIO)
-}
-
-func (f *File) insertion() (now insertion, err error) {
-	raw, err := f.file.SyscallConn()
+func insertionOf(d blockdev.Disk) (now insertion, err error) {
+	raw, err := d.File.SyscallConn()
 	if err != nil {
 		return now, err
 	}
 	closed := raw.Control(func(handle uintptr) {
 		fd := int(handle)
-		if now.size, err = unix.Seek(fd, 0, io.SeekEnd); !f.IsDevice() {
+		if now.size, err = unix.Seek(fd, 0, io.SeekEnd); d.SectorSize == 0 {
 			return
 		}
 		// A kernel before 5.15 has no sequence, and only a loop device has a backing file.
@@ -57,29 +55,37 @@ func serialOf(node fs.FileInfo, now insertion) string {
 // bounceSize is the most that one direct transfer moves.
 const bounceSize = 1 << 20
 
-// directDevice is a device opened with O_DIRECT, which wants whole sectors in aligned memory. It is
-// for one goroutine at a time.
+// directFile is an image file, whose cache goes with it when it is replaced.
+type directFile struct{ *os.File }
+
+func (f directFile) insertion() (insertion, error) { return insertionOf(blockdev.Disk{File: f.File}) }
+
+// directDevice is a device opened with O_DIRECT, which wants whole sectors in aligned memory. Its
+// transfers are for one goroutine at a time.
 type directDevice struct {
 	file   *os.File
 	sector int64
 	bounce []byte
 }
 
-func openDirect(file *File, use lockKind) (directIO, error) {
-	if !file.IsDevice() {
-		return file, nil
+func openDirect(c *Card, writable bool) (directIO, error) {
+	flags := os.O_RDONLY
+	if writable {
+		flags = os.O_RDWR
 	}
-	access := os.O_RDONLY
-	if use == exclusive {
-		access = os.O_RDWR
+	if c.file.IsDevice() {
+		flags |= unix.O_DIRECT
 	}
-	direct, err := os.OpenFile(file.file.Name(), access|unix.O_DIRECT, 0)
+	direct, err := os.OpenFile(c.path, flags, 0)
 	if err != nil {
 		return nil, err
 	}
-	first, _ := file.file.Stat()
-	if second, _ := direct.Stat(); !os.SameFile(first, second) {
+	// The path led to this node before the card was locked, too.
+	if node, _ := direct.Stat(); !os.SameFile(node, c.node) {
 		return nil, errors.Join(ErrRemoved, direct.Close())
+	}
+	if !c.file.IsDevice() {
+		return directFile{direct}, nil
 	}
 	// What the host has cached may be of the card before.
 	_ = unix.Fadvise(int(direct.Fd()), 0, 0, unix.FADV_DONTNEED)
@@ -87,17 +93,21 @@ func openDirect(file *File, use lockKind) (directIO, error) {
 	page := os.Getpagesize()
 	memory := make([]byte, bounceSize+page)
 	skip := page - int(uintptr(unsafe.Pointer(&memory[0]))%uintptr(page))
-	return &directDevice{direct, int64(file.sectorSize), memory[skip:][:bounceSize]}, nil
+	return &directDevice{direct, int64(c.SectorSize()), memory[skip:][:bounceSize]}, nil
+}
+
+func (d *directDevice) insertion() (insertion, error) {
+	return insertionOf(blockdev.Disk{File: d.file, SectorSize: int(d.sector)})
 }
 
 func (d *directDevice) Close() error { return d.file.Close() }
 
 func (d *directDevice) ReadAt(p []byte, off int64) (int, error) {
-	return readAligned(bouncer{d}, d.sector, p, off)
+	return blockdev.ReadAligned(bouncer{d}, d.sector, p, off)
 }
 
 func (d *directDevice) WriteAt(p []byte, off int64) (int, error) {
-	return writeAligned(bouncer{d}, d.sector, p, off)
+	return blockdev.WriteAligned(bouncer{d}, d.sector, p, off)
 }
 
 // bouncer moves whole sectors through the aligned memory.

@@ -1,4 +1,5 @@
-package disk
+// Package card follows the cards that come and go in a reader, and keeps one card's I/O from the next.
+package card
 
 import (
 	"bytes"
@@ -9,6 +10,9 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
 // ErrRemoved means that a card has been pulled, swapped or overwritten by another program.
@@ -18,6 +22,8 @@ const (
 	// sentinelSize covers a boot sector, FAT32's free count and ext's superblock.
 	sentinelSize = 4096
 	maxSentinels = 16
+	// latestSize is how much of the last write is compared.
+	latestSize = 512
 	// Comparing sentinels may take one part in sentinelShare of a writer's time, but is never
 	// put off for longer than sentinelLife. No hand swaps a card that fast.
 	sentinelShare = 10
@@ -30,21 +36,22 @@ type sentinel struct {
 	want   []byte
 }
 
-func (s sentinel) span() Range { return Range{s.offset, int64(len(s.want))} }
+func (s sentinel) span() disk.Range { return disk.Range{Offset: s.offset, Length: int64(len(s.want))} }
 
 // directIO reaches a card past the host's cache, which could hand a delayed write to the next card.
 type directIO interface {
-	readerWriterAt
+	blockdev.ReaderWriterAt
 	io.Closer
+	insertion() (insertion, error)
 }
 
-// Card is a [Medium] that may be swapped at any time. Once that is noticed, all its I/O fails with
+// Card is a [disk.Medium] that may be swapped at any time. Once that is noticed, all its I/O fails with
 // [ErrRemoved], so nothing that was meant for it reaches its successor.
 //
 // The host is asked about media changes around each read and write. Not every reader reports them, so
 // a write also first compares the watched places, and the sector written last, with the card.
 type Card struct {
-	file      *File
+	file      *disk.File
 	direct    directIO
 	path      string
 	node      fs.FileInfo
@@ -60,10 +67,10 @@ type Card struct {
 }
 
 // Size is the length in bytes.
-func (c *Card) Size() int64 { return c.file.size }
+func (c *Card) Size() int64 { return c.file.Size() }
 
-// SectorSize is as for a [File].
-func (c *Card) SectorSize() int { return c.file.sectorSize }
+// SectorSize is as for a [disk.File].
+func (c *Card) SectorSize() int { return c.file.SectorSize() }
 
 // WriteProtected reports whether the card refuses writes.
 func (c *Card) WriteProtected() bool { return c.insertion.writeProtected }
@@ -85,7 +92,7 @@ func (c *Card) askHost() error {
 		return ErrRemoved
 	default:
 	}
-	if now, err := c.file.insertion(); err != nil || now != c.insertion {
+	if now, err := c.direct.insertion(); err != nil || now != c.insertion {
 		return c.remove()
 	}
 	return nil
@@ -159,19 +166,19 @@ func (c *Card) WriteAt(p []byte, off int64) (int, error) {
 	}
 	n, err := c.direct.WriteAt(p, off)
 	if err != nil {
-		return n, c.explainFailure(err, Range{off, int64(len(p))})
+		return n, c.explainFailure(err, disk.Range{Offset: off, Length: int64(len(p))})
 	}
 	for _, s := range c.sentinels {
 		if from := max(off, s.offset); from < min(off+int64(n), s.span().End()) {
 			copy(s.want[from-s.offset:], p[from-off:])
 		}
 	}
-	c.latest = sentinel{off, append(c.latest.want[:0], p[:min(n, sectorSize)]...)}
+	c.latest = sentinel{off, append(c.latest.want[:0], p[:min(n, latestSize)]...)}
 	return n, nil
 }
 
 // explainFailure tells a card that is worn out from one that is gone.
-func (c *Card) explainFailure(err error, unknown Range) error {
+func (c *Card) explainFailure(err error, unknown disk.Range) error {
 	c.latest = sentinel{}
 	c.sentinels = slices.DeleteFunc(c.sentinels, func(s sentinel) bool {
 		return s.offset < unknown.End() && unknown.Offset < s.span().End()
@@ -195,8 +202,5 @@ func (c *Card) Flush() error {
 // Close releases the card.
 func (c *Card) Close() error {
 	_ = c.remove()
-	if c.direct == c.file {
-		return c.file.Close()
-	}
 	return errors.Join(c.direct.Close(), c.file.Close())
 }

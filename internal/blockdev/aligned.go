@@ -1,9 +1,15 @@
-package disk
+package blockdev
 
-import "io"
+import (
+	"io"
+	"runtime"
+)
 
-// readAligned serves any range from a device that transfers only whole sectors.
-func readAligned(device io.ReaderAt, sector int64, p []byte, off int64) (int, error) {
+// NeedsAlignment is false on Linux, which reads block devices through its page cache.
+const NeedsAlignment = runtime.GOOS != "linux"
+
+// ReadAligned serves any range from a device that transfers only whole sectors.
+func ReadAligned(device io.ReaderAt, sector int64, p []byte, off int64) (int, error) {
 	lead := off % sector
 	if off < 0 || lead == 0 && int64(len(p))%sector == 0 {
 		return device.ReadAt(p, off)
@@ -17,13 +23,14 @@ func readAligned(device io.ReaderAt, sector int64, p []byte, off int64) (int, er
 	return n, err
 }
 
-type readerWriterAt interface {
+// ReaderWriterAt is a device that can be written.
+type ReaderWriterAt interface {
 	io.ReaderAt
 	io.WriterAt
 }
 
-// writeAligned writes any range to such a device, reading the sectors at its ends first.
-func writeAligned(device readerWriterAt, sector int64, p []byte, off int64) (int, error) {
+// WriteAligned writes any range to such a device, reading the sectors at its ends first.
+func WriteAligned(device ReaderWriterAt, sector int64, p []byte, off int64) (int, error) {
 	lead := off % sector
 	if off < 0 || lead == 0 && int64(len(p))%sector == 0 {
 		return device.WriteAt(p, off)

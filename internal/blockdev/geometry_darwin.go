@@ -1,4 +1,4 @@
-package disk
+package blockdev
 
 import (
 	"os"
@@ -6,17 +6,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const devicesNeedAlignment = true
-
 // From <sys/disk.h>.
 const (
 	dkiocGetBlockSize  = 0x40046418
 	dkiocGetBlockCount = 0x40086419
 )
 
-func isDevicePath(string) bool { return false }
+func meansNoCard(error) bool { return false }
 
-func deviceGeometry(device *os.File) (size int64, sectorSize int, err error) {
+func geometry(device *os.File) (size int64, sectorSize int, err error) {
 	sectorSize, err = unix.IoctlGetInt(int(device.Fd()), dkiocGetBlockSize)
 	if err != nil {
 		return 0, 0, err

@@ -1,4 +1,4 @@
-package disk
+package blockdev
 
 import (
 	"os"
@@ -7,11 +7,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const devicesNeedAlignment = true
+func meansNoCard(error) bool { return false }
 
-func isDevicePath(string) bool { return false }
-
-func deviceGeometry(device *os.File) (size int64, sectorSize int, err error) {
+func geometry(device *os.File) (size int64, sectorSize int, err error) {
 	sectorSize, err = unix.IoctlGetInt(int(device.Fd()), unix.DIOCGSECTORSIZE)
 	if err != nil {
 		return 0, 0, err
