@@ -3,13 +3,15 @@ GO ?= go
 GOTESTFLAGS ?=
 # More flags for the benchmark, such as BENCHFLAGS='-scale all'.
 BENCHFLAGS ?=
+# More flags for a release, such as DISTFLAGS='-version v1.2.3 -platforms linux/amd64'.
+DISTFLAGS ?=
 
 LINT_VERSION := v2.15.0
 LINT_DIR := bin/golangci-lint-$(LINT_VERSION)
 # Each system, a 32-bit processor and a 64-bit one of another kind. The tests build for this host.
 PLATFORMS ?= linux/arm darwin/arm64 windows/amd64 freebsd/amd64
 
-.PHONY: build test test-tools bench lint cross clean
+.PHONY: build test test-tools bench lint cross dist test-dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o imgnfs ./cmd/imgnfs
@@ -42,5 +44,13 @@ cross:
 		CGO_ENABLED=0 GOOS=$${platform%/*} GOARCH=$${platform#*/} GOARM=6 $(GO) build -gcflags='all=-N -l -dwarf=false' ./...; \
 	done
 
+dist:
+	rm -rf dist
+	$(GO) run ./internal/dist $(DISTFLAGS)
+
+# Too slow for every change, and it downloads the modules again.
+test-dist: test-tools
+	IMGNFS_TEST_STRICT=1 $(GO) test -count=1 $(GOTESTFLAGS) ./internal/dist -install
+
 clean:
-	rm -rf imgnfs bin
+	rm -rf imgnfs bin dist
