@@ -70,6 +70,9 @@ func (*format) Compose(name string, old []byte, taken func(string) bool) ([]byte
 	var short entry
 	copy(short[:], old)
 	short[dirNTRes] &^= byte(lowerBase | lowerExtension)
+	if short.caseFlags()&encrypted == 0 {
+		short[dirNTRes] &^= byte(dummyAlias)
+	}
 
 	b := basisOf(name)
 	// A name that is taken is a twin's, which differs only in case.

@@ -62,6 +62,11 @@ type caseFlags uint8
 const (
 	lowerBase      caseFlags = 0x08
 	lowerExtension caseFlags = 0x10
+
+	// dummyAlias says that the short name is no name, so fsck.fat renames such a file if it has no long
+	// one. With encrypted, which Windows sets, the bit is not about the name.
+	dummyAlias caseFlags = 0x20
+	encrypted  caseFlags = 0x01
 )
 
 const (

@@ -116,6 +116,20 @@ func TestFilesBehindAStrayEndMarkAreNotOverwritten(t *testing.T) {
 	m.card().ExpectReadOnly(volume.Damaged, "behind its end mark")
 }
 
+func TestRenameToAShortNameDropsTheMarkOfADummyAlias(t *testing.T) {
+	m := make16(t)
+	dummy, encrypted := longEntry(units("dummy"), "\x01/"), shortEntry("SECRET", 0, 0, 0)
+	dummy[slotSize+entryCase], encrypted[entryCase] = 0x20, 0x21
+	m.setRoot(dummy, encrypted)
+	c := m.card()
+	c.Must(c.Rename("dummy", "PLAIN"))
+	c.Must(c.Rename("SECRET", "A long name"))
+	c.Eject()
+	if flags := load(t, c.Path).entry("ALONGN~1")[entryCase]; flags != 0x21 {
+		t.Errorf("the encrypted file's flags are %#x", flags)
+	}
+}
+
 func TestUnreadableLongNameGoesWithItsEntry(t *testing.T) {
 	m := make16(t)
 	entries := longEntry(units("odd"), "A")
