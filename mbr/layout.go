@@ -51,12 +51,6 @@ type volumeBootSector struct {
 	SectorsPerCluster uint8
 }
 
-// An ext2 superblock's magic number, and its offset in the volume.
-const (
-	extMagic       = "\x53\xef"
-	extMagicOffset = 1024 + 56
-)
-
 // gptHeader is in sector 1, and again in the disk's last sector (5.3.2).
 type gptHeader struct {
 	Signature                [8]byte

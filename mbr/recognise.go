@@ -93,11 +93,5 @@ func pointsAtKnown(s sectors, e mbrEntry) bool {
 	}
 	start := s.bytes(lba(e.StartingLBA))
 	contents := io.NewSectionReader(s.device, start, s.device.Size()-start)
-	return first.startsLikeVolume() || isExt(contents) || probe.Name(contents) != ""
-}
-
-func isExt(contents io.ReaderAt) bool {
-	var magic [len(extMagic)]byte
-	n, _ := contents.ReadAt(magic[:], extMagicOffset)
-	return string(magic[:n]) == extMagic
+	return first.startsLikeVolume() || probe.Occupied(contents)
 }

@@ -58,7 +58,8 @@ func (e *ReadOnlyError) Error() string {
 // DamagedError reports a container that is corrupt or cut short.
 type DamagedError struct {
 	Format Format
-	Err    error
+	// Err is not unwrapped: it may be [io.EOF], which a reader would take for a sound end.
+	Err error
 }
 
 func (e *DamagedError) Error() string {

@@ -36,7 +36,7 @@ func Open(ctx context.Context, path string, base disk.Device, options Options) (
 	if err != nil {
 		return nil, err
 	}
-	o, err := New(ctx, file, base, options)
+	o, err := newOverlay(ctx, file, base, options)
 	if err == nil && options.Writable {
 		// The file's name must last as long as what is flushed to it.
 		err = disk.HostFolder(filepath.Dir(path)).Flush()
@@ -76,8 +76,8 @@ func openLocked(path string, writable bool) (file disk.StateFile, created bool, 
 	return nil, false, &fs.PathError{Op: "open", Path: path, Err: err}
 }
 
-// New is [Open] for a file that is already open, and grows as it is written. The caller still owns it.
-func New(ctx context.Context, file disk.Medium, base disk.Device, options Options) (*Overlay, error) {
+// newOverlay is [Open] for a file that is already open, and grows as it is written. The caller still owns it.
+func newOverlay(ctx context.Context, file disk.Medium, base disk.Device, options Options) (*Overlay, error) {
 	if base.Size() > maxBaseSize {
 		return nil, ErrBaseTooLarge
 	}

@@ -99,7 +99,7 @@ func (o *Overlay) NextData(off int64) int64 {
 	return limit
 }
 
-// Close flushes a writable overlay, and releases the file if [Open] opened it.
+// Close flushes a writable overlay, and releases its file.
 func (o *Overlay) Close() (err error) {
 	if o.writable {
 		err = o.Flush()

@@ -17,7 +17,7 @@ func NewDraft(path string, mode fs.FileMode) (*Draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	Allow(file)
+	allowHoles(file)
 	return &Draft{file}, nil
 }
 

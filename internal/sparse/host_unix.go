@@ -19,8 +19,8 @@ func SeekData(file *os.File, off int64) int64 {
 	return max(off, next)
 }
 
-// Allow lets a new file have holes, as here it always may.
-func Allow(*os.File) {}
+// allowHoles lets a new file have holes, as here it always may.
+func allowHoles(*os.File) {}
 
 // FreeSpace is how many bytes this user may still write in a folder, if that is known.
 func FreeSpace(dir string) (bytes int64, known bool) {

@@ -9,8 +9,8 @@ import (
 // SeekData is [Mapped.NextData] for a file of the host. Here it finds no holes.
 func SeekData(_ *os.File, off int64) int64 { return off }
 
-// Allow lets a new file have holes, if its file system does.
-func Allow(file *os.File) {
+// allowHoles lets a new file have holes, if its file system does.
+func allowHoles(file *os.File) {
 	var returned uint32
 	_ = windows.DeviceIoControl(windows.Handle(file.Fd()), windows.FSCTL_SET_SPARSE, nil, 0, nil, 0, &returned, nil)
 }

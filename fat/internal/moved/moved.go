@@ -108,14 +108,13 @@ func (t *Table) Identify(native Identity) Identity {
 }
 
 // Admit enters a new node, whose Ref must not be [Table.Spent].
-func (t *Table) Admit(tx *disk.Tx, native Identity) Identity {
+func (t *Table) Admit(tx *disk.Tx, native Identity) {
 	t.drop(tx, native.Ref.ID)
 	known := native
 	if t.byFileID[native.FileID] != nil {
 		known.FileID = t.spare()
 	}
 	t.Place(tx, native, known)
-	return known
 }
 
 // spares is how many spare ids take turns. One transaction would have to double the table to use them up.

@@ -1,0 +1,4 @@
+package overlay
+
+// New lets the tests put an overlay on a simulated file.
+var New = newOverlay
