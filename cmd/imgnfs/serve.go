@@ -54,7 +54,7 @@ A device is followed as cards come and go, and may be empty or unplugged at the 
 	flags.registerNetwork(command)
 	set := command.Flags()
 	flags.cache = disk.DefaultCacheSize
-	set.Var(&flags.cache, "cache", "memory for the metadata of all images; a FAT volume's indexes may take as much again")
+	set.Var(&flags.cache, "block-cache", "memory for the metadata of all images; a FAT volume's indexes may take as much again")
 	set.BoolVar(&flags.writable, "rw", false, "open the images for writing")
 	set.BoolVar(&flags.removable, "removable", false, "treat image files as cards, which may be missing or replaced")
 	set.StringVar(&flags.exports, "exports", "", "take images and their clients from a `file` in exports(5) syntax")

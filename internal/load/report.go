@@ -35,8 +35,8 @@ type Report struct {
 	Seconds             float64     `json:"seconds"`
 	Operations          int64       `json:"operations"`
 	OperationsPerSecond float64     `json:"operations_per_second"`
-	BytesRead           int64       `json:"bytes_read"`
-	BytesWritten        int64       `json:"bytes_written"`
+	BytesRead           int64       `json:"read_bytes"`
+	BytesWritten        int64       `json:"written_bytes"`
 	Procedures          []Procedure `json:"procedures"`
 
 	Injected Injected  `json:"injected"`

@@ -13,11 +13,11 @@ import (
 // Image is the output of info --json.
 type Image struct {
 	Image      string             `json:"image"`
-	Size       int64              `json:"size"`
+	Size       int64              `json:"size_bytes"`
 	Device     bool               `json:"device"`
 	Containers []container.Format `json:"containers,omitempty"`
 	Overlay    *Overlay           `json:"overlay,omitempty"`
-	Offset     int64              `json:"offset,omitempty"`
+	Offset     int64              `json:"offset_bytes,omitempty"`
 	Scheme     string             `json:"scheme"`
 	SectorSize int                `json:"sector_size,omitempty"`
 	Warnings   []string           `json:"warnings"`
@@ -36,8 +36,8 @@ type Overlay struct {
 type Partition struct {
 	Number     int         `json:"number"`
 	Path       string      `json:"path"`
-	Start      int64       `json:"start"`
-	Size       int64       `json:"size"`
+	Start      int64       `json:"start_bytes"`
+	Size       int64       `json:"size_bytes"`
 	Type       string      `json:"type,omitempty"`
 	Name       string      `json:"name,omitempty"`
 	Served     bool        `json:"served"`

@@ -35,7 +35,7 @@ type Export struct {
 	Notes        []string `json:"notes"`
 	ReadBytes    uint64   `json:"read_bytes"`
 	WrittenBytes uint64   `json:"written_bytes"`
-	Mount        []Mount  `json:"mount"`
+	Mount        []Mount  `json:"mount_commands"`
 }
 
 // Client is a host that has called.

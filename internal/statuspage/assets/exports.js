@@ -6,22 +6,22 @@ function partitionBar(disk) {
   const bar = element("div", "bar");
   const add = (className, size, title) => {
     const piece = bar.appendChild(element("div", className));
-    piece.style.flexGrow = (100 * size) / disk.size;
+    piece.style.flexGrow = (100 * size) / disk.size_bytes;
     piece.title = `${title}, ${byteSize(size)}`;
     return piece;
   };
   let end = 0;
   // Alignment leaves gaps that nobody wants to see.
-  const gapTo = (start) => start - end > Math.max(disk.size / 100, 8 << 20) && add("gap", start - end, "unallocated");
-  for (const partition of [...disk.partitions].sort((a, b) => a.start - b.start)) {
-    gapTo(partition.start);
-    const piece = add(hueOf(partition), partition.size, partition.path);
+  const gapTo = (start) => start - end > Math.max(disk.size_bytes / 100, 8 << 20) && add("gap", start - end, "unallocated");
+  for (const partition of [...disk.partitions].sort((a, b) => a.start_bytes - b.start_bytes)) {
+    gapTo(partition.start_bytes);
+    const piece = add(hueOf(partition), partition.size_bytes, partition.path);
     if (partition.usage) {
       piece.appendChild(element("div", "used")).style.width = `${100 - (100 * partition.usage.free_bytes) / partition.usage.total_bytes}%`;
     }
-    end = partition.start + partition.size;
+    end = partition.start_bytes + partition.size_bytes;
   }
-  gapTo(disk.size);
+  gapTo(disk.size_bytes);
   return bar;
 }
 
@@ -36,7 +36,7 @@ function partitionTable(name, disk) {
     element("td", `swatch ${hueOf(partition)}`, `/${name}${partition.path}`.replace(/\/$/, "")),
     element("td", "", partition.filesystem ?? "–"),
     element("td", "name label", printable(partition.label ?? "–")),
-    element("td", "number", byteSize(partition.size)),
+    element("td", "number", byteSize(partition.size_bytes)),
     element("td", "number", partition.usage ? byteSize(partition.usage.free_bytes) : "–"),
     accessCell(partition)));
   return element("table", "",
@@ -48,7 +48,7 @@ function drawContents({ name, source, state, detail, disk, notes }) {
   const tone = { serving: "good", empty: "quiet", ejected: "quiet" }[state] ?? "warn";
   const parts = [element("div", "title",
     element("h2", "", `/${name}`),
-    element("span", "quiet", printable(source) + (disk ? ` · ${byteSize(disk.size)}` : "")),
+    element("span", "quiet", printable(source) + (disk ? ` · ${byteSize(disk.size_bytes)}` : "")),
     element("span", `state ${tone}`, state))];
   if (detail) parts.push(element("p", tone, printable(detail)));
   if (disk) parts.push(partitionBar(disk), partitionTable(name, disk));
@@ -77,9 +77,9 @@ function drawMounts(mounts) {
 
 export function showExports(list, exports) {
   redraw(list, exports.map((x) => x.name), (names) => names.map(() => element("section", "", element("div", "contents"), element("div", "mounts"))));
-  exports.forEach(({ read_bytes, written_bytes, mount, ...steady }, i) => {
+  exports.forEach(({ read_bytes, written_bytes, mount_commands, ...steady }, i) => {
     const [contents, mounts] = list.children[i].children;
     redraw(contents, steady, drawContents);
-    redraw(mounts, mount, drawMounts);
+    redraw(mounts, mount_commands, drawMounts);
   });
 }
