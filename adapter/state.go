@@ -96,7 +96,7 @@ func (m *Image) openJournal(p *Partition) {
 		name += "@" + serial
 	}
 	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
-		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable, Logger: logger,
+		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable && !p.Overlaps, Logger: logger,
 		Removable: m.source.isDevice, Reader: m.options.reader + "@" + serial,
 	})
 	switch {
@@ -108,6 +108,8 @@ func (m *Image) openJournal(p *Partition) {
 		write := volume.WriteOptions{Force: m.options.Force, Logger: logger}
 		if p.Volume, p.Err = p.engine.openWritable(journal, m.options, write); p.Err != nil {
 			_ = journal.Close()
+		} else if p.Overlaps {
+			p.Volume = overlapping{p.Volume.(volume.Writable)}
 		}
 	}
 }

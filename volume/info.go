@@ -70,6 +70,8 @@ const (
 	NeedsRecovery ConditionKind = "needs-recovery"
 	// CutOff means that the file system is larger than its partition or image.
 	CutOff ConditionKind = "cut-off"
+	// Overlapping means that the volume's partition shares bytes with another, or with the table.
+	Overlapping ConditionKind = "overlapping"
 	// FromBackup means that the structure that describes the volume is damaged, and a copy is read.
 	FromBackup ConditionKind = "from-backup"
 	// Failed means that the image or its log could not be written.
