@@ -179,6 +179,20 @@ func TestOrphansAreDeletedOrTruncatedOnOpening(t *testing.T) {
 	expectCondition(t, m.open(), volume.Unfinished, "")
 }
 
+func TestOrphansOfAVolumeWithErrorsAreLeftToE2fsck(t *testing.T) {
+	t.Parallel()
+	m := makeImage(t, 4*mib, volumetest.Tree{keptFile, testimage.File("f", 10)}, "-t ext3 -b 1024")
+	block := m.blockOffset("kept", 0) / 1024
+	m.debugfs(fmt.Sprint("sif f block[0] ", block), "sif f links_count 0", "unlink f", "ssv state 3",
+		fmt.Sprint("ssv last_orphan ", volumetest.Find(t, m.open(), "f").FileID))
+	s := m.writeWith(volume.WriteOptions{Force: true})
+	s.create(s.Root(), "new", volume.Regular)
+	s.close()
+	if got := m.inspect("testb %d", block); !strings.Contains(got, "marked in use") {
+		t.Errorf("a block of another file was freed: %s", got)
+	}
+}
+
 func TestAnOrphanListThatLoopsEnds(t *testing.T) {
 	t.Parallel()
 	m := makeImage(t, 4*mib, volumetest.Tree{keptFile, testimage.File("f", 10)}, "-t ext4")

@@ -40,9 +40,11 @@ func recovered(v *Volume, journal *disk.Journal, options Options) (*engine, erro
 			return nil, err
 		}
 	}
-	e := &engine{Volume: v, orphans: v.super.hasOrphans()}
+	state := superState(sState.in(v.super.raw))
+	// As in Linux: with errors recorded, an orphan's map may lead to another file's blocks.
+	e := &engine{Volume: v, orphans: v.super.hasOrphans() && !has(state, stateError)}
 	v.dropConditions(volume.Unfinished)
-	if !e.orphans || !has(superState(sState.in(v.super.raw)), stateValid) {
+	if !e.orphans || !has(state, stateValid) {
 		return e, nil
 	}
 	// With the log started and the flag set, the orphans are tidied away as after a crash of our own.
