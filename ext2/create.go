@@ -9,7 +9,7 @@ import (
 )
 
 // inheritedFlags pass from a directory to the files and directories that are made in it.
-const inheritedFlags = inodeSync | inodeNoDump | inodeNoAtime
+const inheritedFlags = inodeSync | inodeNoDump | inodeNoAtime | inodeJournalData
 
 func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (attr volume.Attr, err error) {
 	switch {
@@ -148,7 +148,7 @@ func (d *draft) furnish(parent *draft, node volume.NewNode) error {
 	case volume.Regular:
 		d.startMap(parent.inode.flags & inheritedFlags)
 	case volume.Directory:
-		d.startMap(parent.inode.flags & inheritedFlags)
+		d.startMap(parent.inode.flags & (inheritedFlags | inodeDirSync))
 		return d.startDirectory(&parent.inode)
 	case volume.Symlink:
 		return d.storeTarget(node.Target)

@@ -69,18 +69,20 @@ const (
 type inodeFlags uint32
 
 const (
-	inodeSync       inodeFlags = 0x8
-	inodeImmutable  inodeFlags = 0x10
-	inodeAppend     inodeFlags = 0x20
-	inodeNoDump     inodeFlags = 0x40
-	inodeNoAtime    inodeFlags = 0x80
-	inodeEncrypt    inodeFlags = 0x800
-	inodeIndex      inodeFlags = 0x1000
-	inodeHugeFile   inodeFlags = 0x40000
-	inodeExtents    inodeFlags = 0x80000
-	inodeEAInode    inodeFlags = 0x200000
-	inodeInlineData inodeFlags = 0x10000000
-	inodeCasefold   inodeFlags = 0x40000000
+	inodeSync        inodeFlags = 0x8
+	inodeImmutable   inodeFlags = 0x10
+	inodeAppend      inodeFlags = 0x20
+	inodeNoDump      inodeFlags = 0x40
+	inodeNoAtime     inodeFlags = 0x80
+	inodeEncrypt     inodeFlags = 0x800
+	inodeIndex       inodeFlags = 0x1000
+	inodeJournalData inodeFlags = 0x4000
+	inodeDirSync     inodeFlags = 0x10000
+	inodeHugeFile    inodeFlags = 0x40000
+	inodeExtents     inodeFlags = 0x80000
+	inodeEAInode     inodeFlags = 0x200000
+	inodeInlineData  inodeFlags = 0x10000000
+	inodeCasefold    inodeFlags = 0x40000000
 )
 
 // i_block of a device: the 16-bit number, or zero and then the 32-bit one.

@@ -105,7 +105,7 @@ func TestLinkLimits(t *testing.T) {
 func TestFlagsOfChattrHold(t *testing.T) {
 	t.Parallel()
 	m := makeImage(t, 2*mib, volumetest.Tree{testimage.File("fixed", 5), testimage.File("log", 5), testimage.Dir("d")}, "-t ext2")
-	m.debugfs("sif fixed flags 0x10", "sif log flags 0x20", "sif d flags 0x60")
+	m.debugfs("sif fixed flags 0x10", "sif log flags 0x20", "sif d flags 0x14060")
 	s := m.write()
 	fixed, log := volumetest.Find(t, s, "fixed").Ref, volumetest.Find(t, s, "log").Ref
 	expectError(t, s.put(fixed, []byte("x"), 5), volume.ErrPermission)
@@ -113,8 +113,10 @@ func TestFlagsOfChattrHold(t *testing.T) {
 	expectError(t, s.remove(s.Root(), "log"), volume.ErrPermission)
 	s.must(s.put(log, []byte("x"), 5))
 	s.create(volumetest.Find(t, s, "d").Ref, "f", volume.Regular)
+	s.create(volumetest.Find(t, s, "d").Ref, "d", volume.Directory)
 	s.finish()
-	m.expectStat("d/f", "Flags: 0x40 ")
+	m.expectStat("d/f", "Flags: 0x4040 ")
+	m.expectStat("d/d", "Flags: 0x14040 ")
 }
 
 func TestAttributesSurviveChangesAndASharedBlockGoesWithItsLastUser(t *testing.T) {
