@@ -35,9 +35,9 @@
 //
 // Where another structure can stand in for a damaged one, it does, and [Volume.Info] then reports
 // the damage: a backup replaces the superblock, a scan replaces a directory's index, and inodes speak
-// for their bitmap. An index that checksums do not vouch for is compared with its directory once, at
-// the first listing or failed lookup. A directory with a damaged block yields its other names, and
-// then the error.
+// for a bitmap that is damaged or, after an unclean stop, behind them. An index that checksums do not
+// vouch for is compared with its directory once, at the first listing or failed lookup. A directory
+// with a damaged block yields its other names, and then the error.
 //
 // # Concurrency
 //

@@ -130,24 +130,27 @@ func (s *superblock) bitmapChecksum(bitmap []byte, bits uint32) uint32 {
 	return sum
 }
 
-// verifiedBitmaps spares each request the checksum of a whole bitmap. A block in memory changes only
-// along with its checksum, so its address stands for the verdict.
-type verifiedBitmaps [64]atomic.Pointer[byte]
+// verifiedBitmaps spares each request the checksum of a whole bitmap, which only ever changes along
+// with that checksum. It holds the numbers of groups that have passed, plus one.
+type verifiedBitmaps [1024]atomic.Uint32
 
 // inodeAllocated looks an inode up in its group's bitmap.
 func (v *Volume) inodeAllocated(g *group, index uint32) (bool, error) {
-	bitmap, err := v.block(g.inodeBitmap)
+	if index >= g.initialisedInodes {
+		return false, nil
+	}
+	bits, err := v.block(g.inodeBitmap)
 	if err != nil {
 		return false, err
 	}
 	verified := &v.bitmaps[g.number%groupNumber(len(v.bitmaps))]
-	if v.super.checksums() && verified.Load() != &bitmap[0] {
-		if v.super.bitmapChecksum(bitmap, v.super.inodesPerGroup) != bgInodeBitmapCsum.in(g.raw) {
+	if v.super.checksums() && verified.Load() != uint32(g.number)+1 {
+		if v.super.bitmapChecksum(bits, v.super.inodesPerGroup) != bgInodeBitmapCsum.in(g.raw) {
 			// The inode has a checksum and a link count of its own, so it can speak for itself.
 			v.findings.note(g.number.damage("inode bitmap", wrongChecksum))
 			return true, nil
 		}
-		verified.Store(&bitmap[0])
+		verified.Store(uint32(g.number) + 1)
 	}
-	return bitmap[index/8]>>(index%8)&1 != 0, nil
+	return bitmap(bits).isSet(int(index)), nil
 }

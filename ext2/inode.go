@@ -83,15 +83,32 @@ func (v *Volume) locate(n inodeNumber) (inode, error) {
 	if err != nil {
 		return inode{}, err
 	}
-	if index >= g.initialisedInodes {
-		return inode{}, volume.ErrStale
-	}
-	if allocated, err := v.inodeAllocated(&g, index); err != nil {
+	switch allocated, err := v.inodeAllocated(&g, index); {
+	case err != nil:
 		return inode{}, err
-	} else if !allocated {
-		return inode{}, volume.ErrStale
+	case !allocated:
+		return v.unrecorded(&g, index)
 	}
 	return v.slot(&g, index)
+}
+
+// unrecorded is locate for an inode that its group takes to be free. Without a journal, Linux's fsync
+// writes a new inode and its name but not that record, so a card that was pulled may have such files.
+func (v *Volume) unrecorded(g *group, index uint32) (inode, error) {
+	s := &v.super
+	// Only a checksum tells an inode from what the unused part of a table held before.
+	if s.settled() || index >= g.initialisedInodes && !s.inodeChecksums() {
+		return inode{}, volume.ErrStale
+	}
+	in, err := v.slot(g, index)
+	if err != nil && !isLoss(err) {
+		return inode{}, err
+	}
+	if err != nil || in.decode(s) != nil || iDtime.in(in.raw) != 0 {
+		return inode{}, volume.ErrStale
+	}
+	v.findings.note(in.number.damage("it is in use, and its group takes it to be free"))
+	return in, nil
 }
 
 // slot reads a place in a group's table of inodes, whatever it holds.
@@ -158,11 +175,16 @@ func (in *inode) verify(s *superblock) error {
 	}
 	if s.checksums() {
 		in.seed = s.seed.word(uint32(in.number)).word(iGeneration.in(in.raw))
-		if sCreatorOS.in(s.raw) == creatorLinux && !in.checksumMatches() {
-			return in.number.damage(wrongChecksum)
-		}
+	}
+	if s.inodeChecksums() && !in.checksumMatches() {
+		return in.number.damage(wrongChecksum)
 	}
 	return nil
+}
+
+// inodeChecksums follows Linux, which keeps them only on volumes that were made for it.
+func (s *superblock) inodeChecksums() bool {
+	return s.checksums() && sCreatorOS.in(s.raw) == creatorLinux
 }
 
 func (in *inode) decodeFields(s *superblock) error {

@@ -105,6 +105,33 @@ func TestGarbageInUnusedInodesIsStale(t *testing.T) {
 	}
 }
 
+// Without a journal, Linux's fsync writes the inode and its name, and neither bitmap nor descriptor.
+func TestAnInodeThatItsGroupLagsBehindIsReadIfTheVolumeIsUnclean(t *testing.T) {
+	t.Parallel()
+	file := testimage.File("f", 3000)
+	for options, lag := range map[string][]string{
+		"-t ext2":                 {"freei f"},
+		"-t ext4 -O ^has_journal": {"freei f", "set_bg 0 itable_unused 21", "set_bg 0 checksum calc"},
+	} {
+		t.Run(options, func(t *testing.T) {
+			m := makeImage(t, 2*mib, volumetest.Tree{file}, options+" -N 32")
+			m.debugfs(lag...)
+			v := m.open()
+			_, err := v.Lookup(v.Root(), "f")
+			expectDamage(t, err, "is free or reserved")
+
+			m.debugfs("ssv state 0")
+			v = m.open()
+			_, err = v.Attr(volume.Ref{ID: 20})
+			expectError(t, err, volume.ErrStale)
+			expectCondition(t, v, volume.Damaged, "")
+			expectContent(t, v, file)
+			expectCondition(t, v, volume.Damaged, "inode 12 is damaged: it is in use")
+			m.index().expectFile("f", file.Content(0, file.Size))
+		})
+	}
+}
+
 func TestEntryForAFreeOrReservedInodeIsDamage(t *testing.T) {
 	t.Parallel()
 	m := makeImage(t, 4*mib, volumetest.Tree{testimage.File("freed", 10)}, "-t ext4")
