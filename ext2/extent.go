@@ -64,12 +64,9 @@ func (m *blockMap) descendExtents(at fileBlock) error {
 		return m.damage("it is too deep")
 	}
 	for start, end := fileBlock(0), fileBlockLimit; ; depth-- {
-		entries, err := m.decodeExtentNode(node, depth)
+		entries, err := m.decodeExtentNode(node, depth, start, end)
 		if err != nil {
 			return err
-		}
-		if !entries.orderedWithin(start, end, depth == 0) {
-			return m.damage("its entries are empty, overlap or are out of order")
 		}
 		if depth == 0 {
 			m.leaf, m.leafStart, m.leafEnd = entries, start, end
@@ -90,7 +87,8 @@ func (m *blockMap) descendExtents(at fileBlock) error {
 	}
 }
 
-func (m *blockMap) decodeExtentNode(node []byte, depth uint16) (extentEntries, error) {
+// decodeExtentNode checks a node to which its parent gives the blocks from start up to end.
+func (m *blockMap) decodeExtentNode(node []byte, depth uint16, start, end fileBlock) (extentEntries, error) {
 	count, room := int(ehEntries.in(node)), int(ehMax.in(node))
 	// No block size is a multiple of the entry size, so entries that fit leave room for the tail.
 	tail := extentHeaderSize + room*extentEntrySize
@@ -101,7 +99,11 @@ func (m *blockMap) decodeExtentNode(node []byte, depth uint16) (extentEntries, e
 	if inBlock && m.volume.super.checksums() && m.inode.seed.bytes(node[:tail]) != crc32c(le32(tail).in(node)) {
 		return nil, m.damage(wrongChecksum)
 	}
-	return node[extentHeaderSize:][:count*extentEntrySize], nil
+	entries := extentEntries(node[extentHeaderSize:][:count*extentEntrySize])
+	if !entries.orderedWithin(start, end, depth == 0) {
+		return nil, m.damage("its entries are empty, overlap or are out of order")
+	}
+	return entries, nil
 }
 
 // orderedWithin checks that the entries rise, and keep to the range that their parent gives them.

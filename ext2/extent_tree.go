@@ -24,8 +24,8 @@ type extentTree struct {
 
 type extentNode struct {
 	entries extentEntries
-	// start and end are the blocks of the file that the parent gives the node.
-	start, end fileBlock
+	// end bounds the blocks of the file that the parent gives the node.
+	end fileBlock
 	// at is the entry that the path follows.
 	at int
 }
@@ -47,11 +47,8 @@ func (d *draft) openTree(at fileBlock) (t extentTree, err error) {
 }
 
 func (t *extentTree) decode(raw []byte, level int, start, end fileBlock) (extentNode, error) {
-	entries, err := t.decodeExtentNode(raw, uint16(t.depth-level))
-	if err == nil && !entries.orderedWithin(start, end, level == t.depth) {
-		err = t.damage("its entries are empty, overlap or are out of order")
-	}
-	return extentNode{entries: entries, start: start, end: end}, err
+	entries, err := t.decodeExtentNode(raw, uint16(t.depth-level), start, end)
+	return extentNode{entries: entries, end: end}, err
 }
 
 // child reads a node that the path's node at a level points at.
@@ -159,7 +156,7 @@ func (t *extentTree) storeRoot(entries extentEntries) error {
 		if err != nil {
 			return err
 		}
-		only, err := t.decodeExtentNode(raw, uint16(depth-1))
+		only, err := t.decodeExtentNode(raw, uint16(depth-1), entries.key(0), fileBlockLimit)
 		if err != nil {
 			return err
 		}

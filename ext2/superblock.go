@@ -167,3 +167,8 @@ func (s *superblock) holds(first, count blockNumber) bool {
 
 // bytes converts a count of blocks, or a block's number, that is no larger than the file system.
 func (s *superblock) bytes(n blockNumber) int64 { return int64(n) << s.blockShift }
+
+// blocksFor is how many blocks a file's first bytes touch.
+func (s *superblock) blocksFor(size int64) fileBlock {
+	return fileBlock((size + int64(s.blockSize) - 1) >> s.blockShift)
+}

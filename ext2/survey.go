@@ -188,8 +188,3 @@ func (e *editor) addFile(own structures, n inodeNumber) (structures, error) {
 	}
 	return own, nil
 }
-
-// blocksFor is how many blocks a file's first bytes touch.
-func (s *superblock) blocksFor(size int64) fileBlock {
-	return fileBlock((size + int64(s.blockSize) - 1) >> s.blockShift)
-}
