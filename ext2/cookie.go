@@ -45,6 +45,19 @@ func countBelow(names []hashedName, limit volume.Cookie) int {
 	return count
 }
 
+// separateBuckets gives sorted names distinct cookies. It returns them up to a bucket that has too few.
+func separateBuckets(names []hashedName) []hashedName {
+	for start, end := 0, 0; start < len(names); start = end {
+		for end < len(names) && bucketOf(names[end].cookie) == bucketOf(names[start].cookie) {
+			end++
+		}
+		if !separate(names[start:end]) {
+			return names[:start]
+		}
+	}
+	return names
+}
+
 // separate gives the sorted names of one bucket distinct cookies, if it has enough of them.
 func separate(bucket []hashedName) bool {
 	start := bucketOf(bucket[0].cookie)

@@ -106,3 +106,53 @@ func BenchmarkChanges(b *testing.B) {
 		s.close()
 	}
 }
+
+// populated makes a directory of files, each with an inode of its own.
+func (s *session) populated(name string, count int) volume.Ref {
+	dir := s.create(s.Root(), name, volume.Directory)
+	for _, name := range numbered(count, 22) {
+		s.create(dir, name, volume.Regular)
+	}
+	return dir
+}
+
+// BenchmarkListing gives the cost of one entry, in pages as long as a client's.
+func BenchmarkListing(b *testing.B) {
+	const page = 400
+	s := makeImage(b, 2<<30, nil, "-t ext4 -b 4096 -N 300000").write()
+	for _, count := range []int{2000, 200_000} {
+		dir := s.populated(fmt.Sprint(count), count)
+		b.Run(fmt.Sprint(count), func(b *testing.B) {
+			var from volume.Cookie
+			listed := 0
+			for b.Loop() {
+				left := page
+				s.must(s.List(dir, from, volume.WithAttrs, func(e *volume.Entry) bool {
+					from, left = e.Next, left-1
+					return left > 0
+				}))
+				if listed += page - left; left > 0 {
+					from = 0
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(listed), "ns/entry")
+		})
+	}
+	s.close()
+}
+
+func BenchmarkSmallFiles(b *testing.B) {
+	for _, format := range []string{"ext2", "ext4"} {
+		s := makeImage(b, 2<<30, nil, "-b 4096 -t "+format).write()
+		dir, names, data := s.populated("d", 2000), numbered(1000, 23), make([]byte, 4096)
+		b.Run(format, func(b *testing.B) {
+			b.ReportAllocs()
+			for i := 0; b.Loop(); i++ {
+				name := names[i%len(names)]
+				s.must(s.put(s.create(dir, name, volume.Regular), data, 0))
+				s.must(s.remove(dir, name))
+			}
+		})
+		s.close()
+	}
+}

@@ -163,7 +163,15 @@ func (d *directory) parent() (n inodeNumber, err error) {
 
 // target returns the attributes of the inode that an entry points at.
 func (d *directory) target(name string, n inodeNumber) (volume.Attr, error) {
-	in, err := d.volume.inode(n)
+	in, err := d.volume.locate(n)
+	return d.locatedTarget(name, n, &in, err)
+}
+
+// locatedTarget is target for a caller that has the results of locate.
+func (d *directory) locatedTarget(name string, n inodeNumber, in *inode, err error) (volume.Attr, error) {
+	if err == nil {
+		err = in.decode(&d.volume.super)
+	}
 	var problem string
 	switch {
 	case errors.Is(err, volume.ErrStale):

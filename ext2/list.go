@@ -77,14 +77,6 @@ func (l *listing) emit(name string, n inodeNumber, cookie volume.Cookie, attrErr
 	l.last, l.stopped = cookie, !l.visit(&l.entry)
 }
 
-// offer visits a name unless the listing is past it, and reports whether to go on.
-func (l *listing) offer(name []byte, n inodeNumber, cookie volume.Cookie) bool {
-	if cookie > l.last {
-		l.emit(string(name), n, cookie, nil)
-	}
-	return !l.stopped
-}
-
 // byPosition lists in the order of the disk. A cookie is where its record starts, and each block is
 // read from its beginning, so the cookie still works once that record has merged with another.
 func (l *listing) byPosition() error {
@@ -92,7 +84,12 @@ func (l *listing) byPosition() error {
 	first := fileBlock((max(l.last, firstNameCookie) - firstNameCookie) / perBlock)
 	return l.eachBlock(first, func(at fileBlock) (bool, error) {
 		base := firstNameCookie + volume.Cookie(at)*perBlock
-		err := l.eachName(at, func(r record) bool { return l.offer(r.name, r.inode, base+volume.Cookie(r.offset/wordSize)) })
+		err := l.eachName(at, func(r record) bool {
+			if cookie := base + volume.Cookie(r.offset/wordSize); cookie > l.last {
+				l.emit(string(r.name), r.inode, cookie, nil)
+			}
+			return !l.stopped
+		})
 		return !l.stopped, err
 	})
 }

@@ -117,20 +117,14 @@ func (l *listing) byScanning(h *hasher) error {
 
 // offerBuckets visits sorted names, which make up whole buckets.
 func (l *listing) offerBuckets(names []hashedName) error {
-	for len(names) > 0 {
-		count := 1
-		for count < len(names) && bucketOf(names[count].cookie) == bucketOf(names[0].cookie) {
-			count++
+	ready := separateBuckets(names)
+	for batch := range slices.Chunk(ready[countBelow(ready, l.last+1):], batchSize) {
+		if l.emitBatch(batch); l.stopped {
+			return nil
 		}
-		if !separate(names[:count]) {
-			return l.crowded()
-		}
-		for _, n := range names[:count] {
-			if !l.offer(n.name, n.inode, n.cookie) {
-				return nil
-			}
-		}
-		names = names[count:]
+	}
+	if len(ready) < len(names) {
+		return l.crowded()
 	}
 	return nil
 }

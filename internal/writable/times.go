@@ -16,7 +16,9 @@ type fineTime struct{ modified, changed int64 }
 // fineTimes remembers exactly when nodes changed. FAT keeps even seconds and ext2 whole ones, and
 // clients take an equal time to mean equal contents.
 type fineTimes struct {
-	root         volume.Ref
+	root volume.Ref
+	// exact is whether the format can store nanoseconds.
+	exact        bool
 	young, older map[volume.Ref]fineTime
 	// undo is the open transaction's changes to young.
 	undo []timeChange
@@ -36,6 +38,10 @@ func (f *fineTimes) of(node volume.Ref) fineTime {
 }
 
 func (f *fineTimes) refine(attr *volume.Attr) {
+	// A node that shows nanoseconds has room for them. Looking it up would slow a long listing.
+	if f.exact && attr.Changed.Nanosecond() != 0 {
+		return
+	}
 	fine := f.of(attr.Ref)
 	if fine.modified != 0 {
 		attr.Modified = time.Unix(0, fine.modified)

@@ -50,7 +50,7 @@ type Volume struct {
 func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (volume.Writable, error) {
 	options.FlushDelay, options.Logger = cmp.Or(options.FlushDelay, defaultFlushDelay), cmp.Or(options.Logger, slog.Default())
 	v := &Volume{engine: engine, journal: journal, options: options, opened: engine.Info()}
-	v.times.root = engine.Root()
+	v.times.root, v.times.exact = engine.Root(), v.opened.TimeResolution == time.Nanosecond
 	v.wasDirty = !journal.OwnsDirtyFlag() && slices.ContainsFunc(v.opened.Conditions, isDirty)
 	v.marks.load(journal.Region())
 	if journal.Removable() {

@@ -1,0 +1,51 @@
+package ext2
+
+import (
+	"runtime"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+const (
+	// batchSize is how many inodes a listing in hash order fetches together.
+	batchSize = 16
+	cacheLine = 64
+)
+
+// inodeBatch is the results of locate for some names.
+type inodeBatch [batchSize]struct {
+	inode inode
+	err   error
+}
+
+// fetch locates the names' inodes, and draws them into the processor's cache. Hash order scatters
+// them over memory, and in a loop this tight the waits for them overlap.
+func (b *inodeBatch) fetch(v *Volume, names []hashedName) {
+	for i, n := range names {
+		b[i].inode, b[i].err = v.locate(n.inode)
+	}
+	var sum byte
+	for i := range names {
+		for raw, at := b[i].inode.raw, 0; at < len(raw); at += cacheLine {
+			sum += raw[at]
+		}
+	}
+	runtime.KeepAlive(sum)
+}
+
+// emitBatch is emit for up to batchSize names.
+func (l *listing) emitBatch(names []hashedName) {
+	var batch inodeBatch
+	if l.detail == volume.WithAttrs {
+		batch.fetch(l.volume, names)
+	}
+	for i, n := range names {
+		l.entry = volume.Entry{Name: string(n.name), FileID: volume.FileID(n.inode), Next: n.cookie}
+		if l.detail == volume.WithAttrs {
+			l.entry.Attr, l.entry.AttrErr = l.locatedTarget(l.entry.Name, n.inode, &batch[i].inode, batch[i].err)
+		}
+		if l.last, l.stopped = n.cookie, !l.visit(&l.entry); l.stopped {
+			return
+		}
+	}
+}
