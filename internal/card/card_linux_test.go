@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"syscall"
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
@@ -81,5 +82,18 @@ func TestASlotFollowsItsCards(t *testing.T) {
 	changed := slot.Changed()
 	if second := takeCard(t, slot); !changed || !second.WriteProtected() || second.Serial() == first.Serial() {
 		t.Errorf("changed: %v; write-protected: %v; serials %q and %q", changed, second.WriteProtected(), first.Serial(), second.Serial())
+	}
+}
+
+func TestALackOfDescriptorsIsNoSwap(t *testing.T) {
+	slot := &Slot{Path: writeImage(t, noise(4096))}
+	testenv.Check(t, takeCard(t, slot).Close())
+	var limit syscall.Rlimit
+	testenv.Check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
+	testenv.Check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Max: limit.Max}))
+	during := slot.Changed()
+	testenv.Check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit))
+	if after := slot.Changed(); during || after {
+		t.Errorf("changed during it: %v; after it: %v", during, after)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"syscall"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/blockdev"
@@ -35,7 +36,9 @@ type Slot struct {
 func (s *Slot) peek() (fs.FileInfo, insertion, error) {
 	found, err := blockdev.Open(s.Path, os.Open)
 	if err != nil {
-		s.node = nil
+		if !saysNothing(err) {
+			s.node = nil
+		}
 		return nil, insertion{}, err
 	}
 	defer found.File.Close()
@@ -48,6 +51,12 @@ func (s *Slot) peek() (fs.FileInfo, insertion, error) {
 	return node, now, err
 }
 
+// saysNothing holds for a failure to look. Taking that for a swap would take back an ejected card, which
+// is perhaps being flashed.
+func saysNothing(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) || errors.Is(err, syscall.EBUSY)
+}
+
 // Filled reports whether there is a card.
 func (s *Slot) Filled() bool {
 	_, _, err := s.peek()
@@ -57,6 +66,9 @@ func (s *Slot) Filled() bool {
 // Changed reports whether the card that the last Open found has left, or another has come.
 func (s *Slot) Changed() bool {
 	node, now, err := s.peek()
+	if saysNothing(err) {
+		return false
+	}
 	return err != nil || s.node == nil || !os.SameFile(node, s.node) || now != s.last
 }
 
