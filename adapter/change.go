@@ -7,7 +7,7 @@ import (
 )
 
 // Change is a node just before and just after an operation, with nothing else between the two. After
-// a failure Before is zero, and After is the node as it was last seen.
+// a failure Before is zero, and After is the node as it was last seen, or zero.
 type Change struct {
 	Before, After Node
 }

@@ -144,8 +144,6 @@ func (n Node) remove(caller *Caller, name string, wantDir bool) (Change, error) 
 		switch isDir := found.node.Attr.Type == volume.Directory; {
 		case err != nil:
 			return err
-		case !found.exists():
-			return volume.ErrNotExist
 		case isDir && !wantDir:
 			return volume.ErrIsDir
 		case !isDir && wantDir:
@@ -156,16 +154,26 @@ func (n Node) remove(caller *Caller, name string, wantDir bool) (Change, error) 
 	return change, err
 }
 
-// removable looks up a name, and checks that the caller may take away whatever has it.
+// removable finds a name, and checks that the caller may take it away.
 func (t transaction) removable(dir Node, name string) (entry, error) {
 	found, err := t.lookup(dir, name)
-	if err == nil {
-		err = dir.checkDirectory(t.caller, MayWrite)
+	if err == nil && !found.exists() {
+		err = volume.ErrNotExist
 	}
-	if err == nil && found.exists() {
-		err = dir.checkUnlink(t.caller, found.node)
+	return found, cmp.Or(err, t.checkVacate(dir, found))
+}
+
+// replaceable is removable for a name that may be free.
+func (t transaction) replaceable(dir Node, name string) (entry, error) {
+	found, err := t.lookup(dir, name)
+	return found, cmp.Or(err, t.checkVacate(dir, found))
+}
+
+func (t transaction) checkVacate(dir Node, e entry) error {
+	if err := dir.checkDirectory(t.caller, MayWrite); err != nil || !e.exists() {
+		return err
 	}
-	return found, err
+	return dir.checkUnlink(t.caller, e.node)
 }
 
 // Rename moves a name from this directory to another, or to the same, replacing what is there.
@@ -176,12 +184,10 @@ func (n Node) Rename(caller *Caller, name string, toDir Node, toName string) (fr
 	}
 	err = n.export.update(caller, Stable, func(t transaction) error {
 		source, sourceErr := t.removable(from.Before, name)
-		target, targetErr := t.removable(to.Before, toName)
+		target, targetErr := t.replaceable(to.Before, toName)
 		switch err := cmp.Or(sourceErr, targetErr); {
 		case err != nil:
 			return err
-		case !source.exists():
-			return volume.ErrNotExist
 		// A directory's ".." is changed by a move.
 		case source.node.Attr.Type == volume.Directory && !n.is(toDir) && !source.node.modeGrants(caller).Has(MayWrite):
 			return volume.ErrAccess

@@ -81,7 +81,8 @@ func (t transaction) setAttr(n Node, s volume.Settings) error {
 	if n.export.info.Features.Has(volume.Owners) {
 		dropsPrivilege := n.withoutPrivilege()
 		// Before a write to a setuid file, Linux clears the bit itself, as the writer.
-		if s.Mode != nil && dropsPrivilege != nil && *s.Mode == *dropsPrivilege && n.checkWriteData(t.caller) == nil {
+		mayWrite := n.Attr.Type == volume.Regular && n.checkWriteData(t.caller) == nil
+		if s.Mode != nil && dropsPrivilege != nil && *s.Mode == *dropsPrivilege && mayWrite {
 			s.Mode = nil
 		} else if s.UID == nil && s.GID == nil && (s.Size == nil || t.caller.isRoot()) {
 			dropsPrivilege = nil

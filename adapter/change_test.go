@@ -143,3 +143,18 @@ func TestAWriterHasTheImageToItself(t *testing.T) {
 	serveWritable(t, path)
 	expectError(t, "a reader beside a writer", errOf(adapter.Open(path, adapter.Options{})), disk.ErrBusy)
 }
+
+func TestAStrangerCannotClearTheSetuidBitOfAFIFO(t *testing.T) {
+	s := serveWritable(t, testimage.Ext(t, 2*mib, nil, "-t", "ext2"))
+	testenv.Check(t, s.tree().Mkfifo("pipe", 0o4600))
+	expectError(t, "chmod", s.tree().As(bob).Chmod("pipe", 0o600), os.ErrPermission)
+}
+
+// rm -f and its kin pass over only this error.
+func TestAMissingNameIsMissingForThoseWhoMayNotWrite(t *testing.T) {
+	top := serveWritable(t, testimage.Ext(t, 2*mib, nil, "-t", "ext2", "-E", "root_owner=0:0")).node("/")
+	_, _, renameErr := top.Rename(&bob, "missing", top, "other")
+	for _, err := range []error{errOf(top.Remove(&bob, "missing")), errOf(top.RemoveDir(&bob, "missing")), renameErr} {
+		expectError(t, "in root's directory", err, volume.ErrNotExist)
+	}
+}
