@@ -25,6 +25,7 @@ type Export struct {
 	// writable is the volume, if it was opened for writing.
 	writable volume.Writable
 	verifier WriteVerifier
+	locks    *fileLocks
 
 	// parent is set for a partition, and partitions for the folder, by their names in it.
 	parent     *Export
@@ -36,7 +37,7 @@ type Export struct {
 }
 
 func newExport(path string, v volume.Volume, logger *slog.Logger) *Export {
-	x := &Export{path: path, id: exportIDOf(path), volume: v, info: v.Info()}
+	x := &Export{path: path, id: exportIDOf(path), volume: v, info: v.Info(), locks: newFileLocks()}
 	if w, ok := v.(volume.Writable); ok && w.Writable() {
 		x.writable, x.verifier = w, WriteVerifier(rand.Uint64())
 	}

@@ -3,6 +3,7 @@ package adapter
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -49,11 +50,22 @@ func DefaultName(path string) string {
 // that holds p1, p2 and so on. The caller still owns the image.
 func (e *Exports) Add(name string, image *Image) error {
 	added, err := image.exports("/" + name)
-	if err == nil {
-		err = e.reserve(name)
+	if err != nil {
+		return err
 	}
+	return e.add(name, added)
+}
+
+// AddVolume exports a volume of any engine as /NAME. It can be changed if it is a [volume.Writable].
+// The caller still owns it, and its damage is logged to slog's default logger.
+func (e *Exports) AddVolume(name string, v volume.Volume) error {
+	return e.add(name, []*Export{newExport("/"+name, v, slog.Default())})
+}
+
+func (e *Exports) add(name string, exports []*Export) error {
+	err := e.reserve(name)
 	if err == nil {
-		e.replace(name, added)
+		e.replace(name, exports)
 	}
 	return err
 }
@@ -111,16 +123,22 @@ func (m *Image) exports(path string) ([]*Export, error) {
 		return nil, m.whyNothingToServe()
 	}
 	if !m.HasFolder() {
-		return []*Export{newExport(path, served[0].Volume, m.options.Logger)}, nil
+		return []*Export{m.export(path, served[0])}, nil
 	}
 	top := newFolderExport(path, m, served)
 	all := []*Export{top}
 	for _, p := range served {
-		x := newExport(path+"/"+p.Folder(), p.Volume, m.options.Logger)
-		x.parent, x.faults.removal, top.partitions[p.Folder()] = top, m.removal(), x
+		x := m.export(path+"/"+p.Folder(), p)
+		x.parent, top.partitions[p.Folder()] = top, x
 		all = append(all, x)
 	}
 	return all, nil
+}
+
+func (m *Image) export(path string, p Partition) *Export {
+	x := newExport(path, p.Volume, m.options.Logger)
+	x.locks, x.faults.removal = p.locks, m.removal()
+	return x
 }
 
 func newFolderExport(path string, image *Image, served []Partition) *Export {

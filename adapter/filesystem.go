@@ -8,6 +8,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/go-git/go-billy/v5"
 	nfs "github.com/willscott/go-nfs"
@@ -16,12 +17,27 @@ import (
 )
 
 // Filesystem is a directory tree as a billy.Filesystem. It acts as root, with a umask of 022. Paths
-// are separated by slashes on every system, and neither ".." nor a symbolic link leads out of the
-// tree. What is written to a file is durable once that is closed, and any other change at once.
+// are separated by slashes on every system. What is written to a file is durable once that is closed,
+// and any other change at once.
+//
+// It follows billy's osfs, and its errors match the same values under [errors.Is], but for these:
+//
+//   - A symbolic link is resolved as under chroot(2): it never leads out of the tree, or out of its
+//     partition. Nor does ".." lead out of a partition. A relative path that would climb out of the
+//     tree gives billy.ErrCrossedBoundary, and "/.." is "/".
+//   - Rename replaces an empty directory, as rename(2) does.
+//   - A file that is removed while it is open gives [volume.ErrStale] from then on.
+//   - Using a file in a way that it was not opened for gives [fs.ErrPermission].
+//   - Devices, FIFOs and sockets cannot be opened.
+//   - A file's Lock holds among the trees of one [Image], and not against NFS clients.
+//   - A volume that cannot be written gives billy.ErrReadOnly.
 type Filesystem struct {
+	// The tree starts at a node of an export or, after Chroot, at a path within an outer tree.
 	export *Export
 	top    volume.Ref
-	name   string
+	outer  *Filesystem
+	within string
+
 	caller Caller
 	// anchored is set on the views that go-nfs gets; see [anchor].
 	anchored bool
@@ -49,66 +65,94 @@ func (m *Image) Filesystem() (*Filesystem, error) {
 
 // Filesystem gives paths to the export.
 func (x *Export) Filesystem() *Filesystem {
-	return &Filesystem{export: x, top: x.volume.Root(), name: "/"}
+	return &Filesystem{export: x, top: x.volume.Root()}
 }
 
-func (f *Filesystem) find(name string, last lastLink) (Node, error) {
-	if f.anchored && strings.HasPrefix(name, anchorMark) {
-		return f.findAnchored(name)
+// standard uses the values of package os where they exist, since os.IsNotExist and its kin do not unwrap.
+func standard(err error) error {
+	switch refusal, _ := errors.AsType[volume.Error](err); refusal {
+	case volume.ErrNotExist:
+		return syscall.ENOENT
+	case volume.ErrExist:
+		return syscall.EEXIST
+	case volume.ErrAccess:
+		return syscall.EACCES
+	case volume.ErrPermission:
+		return syscall.EPERM
+	case volume.ErrReadOnly:
+		return billy.ErrReadOnly
 	}
-	top, err := f.export.node(f.top)
-	if err != nil {
-		return Node{}, err
-	}
-	return walk(&f.caller, top, top, name, last)
+	return err
 }
 
-// pathError uses the standard values where they exist, since os.IsNotExist and its kin compare them
-// directly.
+// pathError leaves billy.ErrCrossedBoundary bare, as billy's own file systems do.
 func pathError(op, name string, err error) error {
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, volume.ErrNotExist):
-		err = fs.ErrNotExist
-	case errors.Is(err, volume.ErrExist):
-		err = fs.ErrExist
-	case errors.Is(err, fs.ErrPermission):
-		err = fs.ErrPermission
-	case errors.Is(err, volume.ErrReadOnly):
-		err = billy.ErrReadOnly
+	if err == nil || errors.Is(err, billy.ErrCrossedBoundary) {
+		return err
 	}
-	return &fs.PathError{Op: op, Path: name, Err: err}
+	return &fs.PathError{Op: op, Path: name, Err: standard(err)}
+}
+
+// linkError is pathError for a call with two names.
+func linkError(op, from, to string, err error) error {
+	if err == nil || errors.Is(err, billy.ErrCrossedBoundary) {
+		return err
+	}
+	return &os.LinkError{Op: op, Old: from, New: to, Err: standard(err)}
+}
+
+// home is the export that the top is in, or would be made in.
+func (f *Filesystem) home() *Export {
+	if f.outer == nil {
+		return f.export
+	}
+	for dir := f.within; dir != ""; dir, _ = split(dir) {
+		if node, err := f.outer.find(dir, followLast); err == nil {
+			return node.export
+		}
+	}
+	return f.outer.home()
 }
 
 // Capabilities implements billy.Capable.
 func (f *Filesystem) Capabilities() billy.Capability {
-	writable := f.export.Writable()
-	for _, partition := range f.export.partitions {
+	home := f.home()
+	writable := home.Writable()
+	for _, partition := range home.partitions {
 		writable = writable || partition.Writable()
 	}
 	if writable && !f.caller.ReadOnly {
-		return billy.AllCapabilities &^ billy.LockCapability
+		return billy.DefaultCapabilities
 	}
-	return billy.ReadCapability | billy.SeekCapability
+	return billy.ReadCapability | billy.SeekCapability | billy.LockCapability
 }
 
-// Root is the tree's path within the filesystem that it was cut from.
-func (f *Filesystem) Root() string { return f.name }
+// Root is the tree's path within the filesystem that it was first cut from.
+func (f *Filesystem) Root() string {
+	if f.outer == nil {
+		return "/"
+	}
+	return path.Join(f.outer.Root(), f.within)
+}
 
 // Join is [path.Join].
-func (f *Filesystem) Join(elements ...string) string { return path.Join(elements...) }
+func (f *Filesystem) Join(elements ...string) string {
+	if f.anchored {
+		elements = sealName(elements)
+	}
+	return path.Join(elements...)
+}
 
-// Chroot returns the tree below a directory.
+// Chroot returns the tree below a directory. If that is missing, it is made with the first name in it.
 func (f *Filesystem) Chroot(name string) (billy.Filesystem, error) {
 	dir, err := f.find(name, followLast)
 	if err == nil {
 		err = dir.checkDirectory(&f.caller, MayExecute)
 	}
-	if err != nil {
+	if err != nil && !errors.Is(err, volume.ErrNotExist) {
 		return nil, pathError("chroot", name, err)
 	}
-	return &Filesystem{export: dir.export, top: dir.Attr.Ref, name: path.Join(f.name, name), caller: f.caller}, nil
+	return &Filesystem{outer: f, within: name, caller: f.caller}, nil
 }
 
 // Stat describes a file, following symbolic links. The result is a [FileInfo].
@@ -161,7 +205,8 @@ func (f *Filesystem) Readlink(name string) (string, error) {
 	return target, pathError("readlink", name, err)
 }
 
-// As returns the same tree for another caller than root.
+// As returns the same tree for another caller than root. NFS's two customs hold: a file's owner may
+// always read and write it, and whoever may execute it may read it.
 func (f *Filesystem) As(caller Caller) *Filesystem {
 	other := *f
 	other.caller = caller

@@ -3,8 +3,6 @@ package adapter
 import (
 	"errors"
 	"os"
-	"path"
-	"strings"
 	"time"
 
 	"github.com/imgnfs/imgnfs/volume"
@@ -23,43 +21,6 @@ func modeOf(mode os.FileMode) volume.Mode {
 	return bits
 }
 
-func split(name string) (dir, base string) {
-	dir, base = path.Split(strings.TrimRight(name, "/"))
-	return strings.TrimRight(dir, "/"), base
-}
-
-// makeDirs finds a directory, making it and those above it if need be.
-func (f *Filesystem) makeDirs(name string, mode volume.Mode) (Node, error) {
-	node, err := f.find(name, followLast)
-	if dir, base := split(name); errors.Is(err, volume.ErrNotExist) && base != "" {
-		if node, err = f.makeDirs(dir, mode); err == nil {
-			node, _, err = node.Create(&f.caller, base, Creation{Type: volume.Directory, Settings: volume.Settings{Mode: &mode}})
-		}
-		if errors.Is(err, volume.ErrExist) {
-			node, err = f.find(name, followLast)
-		}
-	}
-	if err == nil && node.Attr.Type != volume.Directory {
-		return Node{}, volume.ErrNotDir
-	}
-	return node, err
-}
-
-// place returns the directory for a new name, which it makes if need be, and the name in it.
-func (f *Filesystem) place(name string) (Node, string, error) {
-	dir, base := split(name)
-	node, err := f.makeDirs(dir, 0o777&^umask)
-	return node, base, err
-}
-
-func (f *Filesystem) create(name string, c Creation) (Node, error) {
-	node, base, err := f.place(name)
-	if err == nil {
-		node, _, err = node.Create(&f.caller, base, c)
-	}
-	return node, err
-}
-
 // MkdirAll makes a directory and any that are missing above it.
 func (f *Filesystem) MkdirAll(name string, perm os.FileMode) error {
 	_, err := f.makeDirs(name, modeOf(perm)&^umask)
@@ -68,8 +29,12 @@ func (f *Filesystem) MkdirAll(name string, perm os.FileMode) error {
 
 // Symlink makes a symbolic link.
 func (f *Filesystem) Symlink(target, link string) error {
-	_, err := f.create(link, Creation{Type: volume.Symlink, Target: target})
-	return pathError("symlink", link, err)
+	dir, base, err := f.makeParent(link)
+	if err != nil {
+		return pathError("mkdir", link, err)
+	}
+	_, _, err = dir.Create(&f.caller, base, Creation{Type: volume.Symlink, Target: target})
+	return linkError("symlink", target, link, err)
 }
 
 // Mknod makes a block device if the mode's type is S_IFBLK, and otherwise a character device.
@@ -94,7 +59,10 @@ func (f *Filesystem) Socket(name string) error {
 
 func (f *Filesystem) makeSpecial(name string, mode uint32, c Creation) error {
 	c.Settings.Mode = new(volume.Mode(mode) & volume.ModeMask &^ umask)
-	_, err := f.create(name, c)
+	dir, base, err := f.makeParent(name)
+	if err == nil {
+		_, _, err = dir.Create(&f.caller, base, c)
+	}
 	return pathError("mknod", name, err)
 }
 
@@ -102,37 +70,35 @@ func (f *Filesystem) makeSpecial(name string, mode uint32, c Creation) error {
 func (f *Filesystem) Link(name, link string) error {
 	node, err := f.find(name, keepLast)
 	if err != nil {
-		return pathError("link", name, err)
+		return linkError("link", name, link, err)
 	}
-	dir, base, err := f.place(link)
+	dir, base, err := f.makeParent(link)
 	if err == nil {
 		_, _, err = node.Link(&f.caller, dir, base)
 	}
-	return pathError("link", link, err)
+	return linkError("link", name, link, err)
 }
 
 // Rename moves a name, replacing what is at the other.
 func (f *Filesystem) Rename(from, to string) error {
-	dir, base := split(from)
-	fromDir, err := f.find(dir, followLast)
+	fromDir, base, err := f.findParent(from)
 	if err == nil {
 		// So that no directory is made for a source that is missing.
 		_, err = fromDir.Lookup(&f.caller, base)
 	}
 	if err != nil {
-		return pathError("rename", from, err)
+		return linkError("rename", from, to, err)
 	}
-	toDir, toBase, err := f.place(to)
+	toDir, toBase, err := f.makeParent(to)
 	if err == nil {
 		_, _, err = fromDir.Rename(&f.caller, base, toDir, toBase)
 	}
-	return pathError("rename", from, err)
+	return linkError("rename", from, to, err)
 }
 
 // Remove removes a file or an empty directory.
 func (f *Filesystem) Remove(name string) error {
-	dir, base := split(name)
-	parent, err := f.find(dir, followLast)
+	parent, base, err := f.findParent(name)
 	if err == nil {
 		_, err = parent.Remove(&f.caller, base)
 	}

@@ -5,14 +5,19 @@ import (
 	"io/fs"
 	"os"
 	"testing"
+	"testing/fstest"
 	"testing/iotest"
+	"testing/synctest"
 
 	"github.com/go-git/go-billy/v5"
+	"github.com/go-git/go-billy/v5/helper/iofs"
 	"github.com/go-git/go-billy/v5/util"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/volumetest"
 )
 
 func TestFilesystemMatchesTheHostsViewOfTheSource(t *testing.T) {
@@ -48,10 +53,10 @@ func TestChrootHoldsDotsAndLinksIn(t *testing.T) {
 	tree := serve(t, card).tree()
 	etc, err := tree.Chroot("p2/etc")
 	testenv.Check(t, err)
-	if _, err := etc.Stat("../../hostname"); err != nil || etc.Root() != "/p2/etc" {
+	if _, err := etc.Stat("/../../hostname"); err != nil || etc.Root() != "/p2/etc" {
 		t.Errorf("root %q, %v", etc.Root(), err)
 	}
-	if _, err := etc.Lstat("../name"); !os.IsNotExist(err) {
+	if _, err := etc.Lstat("/../name"); !os.IsNotExist(err) {
 		t.Errorf("got %v for a name above the root", err)
 	}
 	if target, err := tree.Readlink("p2/name"); err != nil || target != "etc/hostname" {
@@ -71,4 +76,50 @@ func TestAReadOnlyFilesystemSaysSo(t *testing.T) {
 	if billy.CapabilityCheck(tree, billy.WriteCapability) {
 		t.Error("it claims to be writable")
 	}
+}
+
+func TestATreeIsAStandardFS(t *testing.T) {
+	for path, file := range map[string]string{"p1": "config.txt", "p2/etc": "hostname"} {
+		tree, err := serve(t, card).tree().Chroot(path)
+		testenv.Check(t, err)
+		testenv.Check(t, fstest.TestFS(iofs.New(tree), file))
+	}
+}
+
+func TestALockWaitsForItsHolderToClose(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		image := serve(t, card).image
+		open := func(name string) billy.File {
+			tree, err := image.Filesystem()
+			testenv.Check(t, err)
+			file, err := tree.Open(name)
+			testenv.Check(t, err)
+			return file
+		}
+		holder, waiter, locked := open("p2/etc/hostname"), open("p2/name"), make(chan error, 1)
+		testenv.Check(t, errors.Join(holder.Lock(), open("p1/config.txt").Lock(), waiter.Unlock()))
+		go func() { locked <- waiter.Lock() }()
+		if synctest.Wait(); len(locked) > 0 {
+			t.Fatal("two hold the lock")
+		}
+		testenv.Check(t, holder.Close())
+		testenv.Check(t, <-locked)
+		expectError(t, "locking a closed file", holder.Lock(), fs.ErrClosed)
+	})
+}
+
+func TestEmptyingAnEmptyFileChangesItsTime(t *testing.T) {
+	s := serveWritable(t, testimage.Ext(t, 2*mib, volumetest.Tree{testimage.File("f", 0)}, "-t", "ext2"))
+	testenv.Check(t, errors.Join(s.tree().Chtimes("f", testimage.Stamp, testimage.Stamp), errOf(s.tree().Create("f"))))
+	if modified := s.node("f").Attr.Modified; !modified.After(testimage.Stamp) {
+		t.Errorf("its time is still %v", modified)
+	}
+}
+
+// util.RemoveAll would take "does not exist" for success.
+func TestTheTopExistsAndStays(t *testing.T) {
+	tree := serveWritable(t, testimage.FAT(t, mib, volumetest.Tree{testimage.File("f", 9)})).tree()
+	expectError(t, "removing it", util.RemoveAll(tree, "/"), volume.ErrInvalid)
+	expectError(t, "what it held", errOf(tree.Stat("f")), fs.ErrNotExist)
+	expectError(t, "renaming it", tree.Rename("/", "other"), volume.ErrInvalid)
 }

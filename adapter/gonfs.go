@@ -45,7 +45,7 @@ type listing struct {
 var _ nfs.CachingHandler = (*handler)(nil)
 
 func (h *handler) view(x *Export, top volume.Ref) *Filesystem {
-	return &Filesystem{export: x, top: top, name: "/", caller: h.caller, anchored: true}
+	return &Filesystem{export: x, top: top, caller: h.caller, anchored: true}
 }
 
 func (h *handler) Mount(_ context.Context, _ net.Conn, request nfs.MountRequest) (nfs.MountStatus, billy.Filesystem, []nfs.AuthFlavor) {
@@ -68,7 +68,7 @@ func (h *handler) FSStat(_ context.Context, tree billy.Filesystem, stat *nfs.FSS
 	if !ok {
 		return volume.ErrInvalid
 	}
-	usage, err := f.export.Usage()
+	usage, err := f.home().Usage()
 	*stat = nfs.FSStat{
 		TotalSize: uint64(usage.TotalBytes), FreeSize: uint64(usage.FreeBytes), AvailableSize: uint64(usage.AvailableBytes),
 		TotalFiles: usage.TotalNodes, FreeFiles: usage.FreeNodes, AvailableFiles: usage.FreeNodes,
@@ -104,7 +104,7 @@ func (h *handler) FromHandle(handle []byte) (billy.Filesystem, []string, error) 
 		}
 		view, _ = h.views.LoadOrStore(node.export, h.view(node.export, node.export.volume.Root()))
 	}
-	return view.(*Filesystem), anchor(node.Attr.Ref), nil
+	return view.(*Filesystem), anchor(node), nil
 }
 
 // InvalidateHandle has nothing to forget.

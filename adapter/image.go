@@ -88,6 +88,8 @@ type Partition struct {
 
 	// engine is set if the contents are of a format that has one.
 	engine *engine
+	// locks is shared by all the volume's exports.
+	locks *fileLocks
 }
 
 // Writable reports whether the volume can be changed now.
@@ -162,7 +164,7 @@ func (m *Image) openPartition(entry mbr.Partition) Partition {
 	}
 	for _, e := range engines {
 		if v, err := e.open(region, m.options); !errors.Is(err, volume.ErrUnrecognised) {
-			return Partition{Partition: entry, Volume: v, Err: err, engine: e}
+			return Partition{Partition: entry, Volume: v, Err: err, engine: e, locks: newFileLocks()}
 		}
 	}
 	if name := probe.Name(region); name != "" {

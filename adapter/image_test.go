@@ -101,3 +101,22 @@ func TestExportNames(t *testing.T) {
 		t.Errorf("a second x: got %v", err)
 	}
 }
+
+func TestABareVolumeCanBeExported(t *testing.T) {
+	s := serve(t, card)
+	testenv.Check(t, s.AddVolume("own", s.image.Partitions[1].Volume))
+	etc, err := s.Mount(root, "/own/etc")
+	testenv.Check(t, err)
+	handle := etc.Handle()
+	if found, err := s.Resolve(handle[:]); err != nil || found.Export().Path() != "/own" || found.Attr != s.node("p2/etc").Attr {
+		t.Errorf("got %+v, %v", found, err)
+	}
+	expectError(t, "a name that is taken", s.AddVolume("x", s.image.Partitions[0].Volume), adapter.ErrNameTaken)
+}
+
+func TestCheckRefusesWhatAttachWould(t *testing.T) {
+	missing := t.TempDir() + "/missing"
+	expectError(t, "a missing image", adapter.Check("x", missing, adapter.Options{}), os.ErrNotExist)
+	expectError(t, "a missing card", adapter.Check("x", missing, adapter.Options{Removable: true}), nil)
+	expectError(t, "a bad name", adapter.Check("..", card, adapter.Options{}), adapter.ErrBadName)
+}

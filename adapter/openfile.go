@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/go-git/go-billy/v5"
 
@@ -22,7 +23,7 @@ const (
 	maxWrite = 1 << 20
 )
 
-// Open opens a regular file for reading.
+// Open opens a file for reading.
 func (f *Filesystem) Open(name string) (billy.File, error) { return f.OpenFile(name, os.O_RDONLY, 0) }
 
 // Create makes or empties a file, and opens it for reading and writing.
@@ -35,19 +36,15 @@ func (f *Filesystem) TempFile(dir, prefix string) (billy.File, error) {
 	return f.OpenFile(f.Join(dir, prefix+rand.Text()), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 }
 
-// OpenFile opens a regular file with the flags of [os.OpenFile]. As in billy's other file systems,
-// creating a file also makes its directories.
+// OpenFile opens a regular file or a directory with the flags of [os.OpenFile]. As in billy's other
+// file systems, creating a file also makes its directories.
 func (f *Filesystem) OpenFile(name string, flag int, perm os.FileMode) (billy.File, error) {
-	node, err := f.findOrCreate(name, flag, perm)
-	if err == nil && flag&writeFlags != 0 {
-		err = cmp.Or(node.export.checkWritable(&f.caller), node.checkWriteData(&f.caller))
+	node, made, err := f.findOrCreate(name, flag, perm)
+	if err == nil {
+		err = node.checkOpen(&f.caller, flag)
 	}
-	if err == nil && (flag&os.O_WRONLY == 0 || node.Attr.Type != volume.Regular) {
-		// An empty read refuses whatever a real one would.
-		_, _, err = node.Read(&f.caller, nil, 0)
-	}
-	if err == nil && flag&os.O_TRUNC != 0 && node.Attr.Size > 0 {
-		_, err = node.SetAttr(&f.caller, volume.Settings{Size: new(int64)}, nil)
+	if err == nil && flag&os.O_TRUNC != 0 && (!made || node.Attr.Size > 0) {
+		_, err = node.SetAttr(&f.caller, volume.Settings{Size: new(int64), Modified: new(time.Time)}, nil)
 	}
 	if err != nil {
 		return nil, pathError("open", name, err)
@@ -55,16 +52,40 @@ func (f *Filesystem) OpenFile(name string, flag int, perm os.FileMode) (billy.Fi
 	return &openFile{name: name, node: node, caller: &f.caller, flags: flag}, nil
 }
 
-func (f *Filesystem) findOrCreate(name string, flag int, perm os.FileMode) (Node, error) {
+// findOrCreate also calls a file made that another caller made a moment before.
+func (f *Filesystem) findOrCreate(name string, flag int, perm os.FileMode) (node Node, made bool, err error) {
 	const exclusive = os.O_CREATE | os.O_EXCL
-	creation := Creation{Type: volume.Regular, Settings: volume.Settings{Mode: new(modeOf(perm) &^ umask)}}
-	if flag&exclusive != exclusive {
+	mayExist := flag&exclusive != exclusive
+	if mayExist {
 		if node, err := f.find(name, followLast); flag&os.O_CREATE == 0 || !errors.Is(err, volume.ErrNotExist) {
-			return node, err
+			return node, false, err
 		}
-		creation.MayExist = true
 	}
-	return f.create(name, creation)
+	dir, base, err := f.makeParent(name)
+	if err == nil && mayExist {
+		dir, base, err = f.pastLinks(dir, base)
+	}
+	if err == nil {
+		settings := volume.Settings{Mode: new(modeOf(perm) &^ umask)}
+		node, _, err = dir.Create(&f.caller, base, Creation{Type: volume.Regular, Settings: settings, MayExist: mayExist})
+	}
+	return node, true, err
+}
+
+func (n Node) checkOpen(caller *Caller, flag int) error {
+	switch {
+	case n.Attr.Type == volume.Directory && flag&(writeFlags|os.O_CREATE|os.O_TRUNC) != 0:
+		return volume.ErrIsDir
+	case n.Attr.Type == volume.Directory:
+		return n.checkDirectory(caller, MayRead)
+	case n.Attr.Type != volume.Regular:
+		return volume.ErrInvalid
+	case flag&writeFlags == 0:
+		return n.checkReadData(caller)
+	case flag&os.O_RDWR == 0:
+		return cmp.Or(n.export.checkWritable(caller), n.checkWriteData(caller))
+	}
+	return cmp.Or(n.export.checkWritable(caller), n.checkWriteData(caller), n.checkReadData(caller))
 }
 
 // openFile is a billy.File: a node and a position.
@@ -144,6 +165,7 @@ func (f *openFile) Close() error {
 	if f.closed.Swap(true) {
 		return pathError("close", f.name, fs.ErrClosed)
 	}
+	defer f.releaseLock()
 	if !f.unsynced.Load() || f.caller.Unstable {
 		return nil
 	}
@@ -182,7 +204,3 @@ func (f *openFile) Truncate(size int64) error {
 	_, err := f.node.SetAttr(f.caller, volume.Settings{Size: &size}, nil)
 	return pathError("truncate", f.name, err)
 }
-
-func (f *openFile) Lock() error { return pathError("lock", f.name, billy.ErrNotSupported) }
-
-func (f *openFile) Unlock() error { return pathError("unlock", f.name, billy.ErrNotSupported) }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"syscall"
 )
 
@@ -33,53 +34,41 @@ const (
 	ErrUnrecognised
 )
 
-var errorTexts = [...]string{
-	ErrNotExist:     "no such file or directory",
-	ErrNotDir:       "not a directory",
-	ErrIsDir:        "is a directory",
-	ErrInvalid:      "invalid argument",
-	ErrNameTooLong:  "name too long",
-	ErrStale:        "stale file handle",
-	ErrAccess:       "permission denied",
-	ErrReadOnly:     "read-only file system",
-	ErrLinkLoop:     "too many levels of symbolic links",
-	ErrExist:        "file exists",
-	ErrNotEmpty:     "directory not empty",
-	ErrNoSpace:      "no space left on the volume",
-	ErrTooBig:       "file too large",
-	ErrTooManyLinks: "too many links",
-	ErrPermission:   "operation not permitted",
-	ErrUnsupported:  "this file system cannot store that",
-	ErrCrossVolume:  "not on the same volume",
-	ErrUnrecognised: "no known file system",
+// refusals has each one's text, and its counterparts in the standard library.
+var refusals = [...]struct {
+	text     string
+	matching []error
+}{
+	ErrNotExist:     {"no such file or directory", []error{syscall.ENOENT, fs.ErrNotExist}},
+	ErrNotDir:       {"not a directory", []error{syscall.ENOTDIR}},
+	ErrIsDir:        {"is a directory", []error{syscall.EISDIR}},
+	ErrInvalid:      {"invalid argument", []error{syscall.EINVAL, fs.ErrInvalid}},
+	ErrNameTooLong:  {"name too long", []error{syscall.ENAMETOOLONG}},
+	ErrStale:        {"stale file handle", []error{syscall.ESTALE}},
+	ErrAccess:       {"permission denied", []error{syscall.EACCES, fs.ErrPermission}},
+	ErrReadOnly:     {"read-only file system", []error{syscall.EROFS}},
+	ErrLinkLoop:     {"too many levels of symbolic links", []error{syscall.ELOOP}},
+	ErrExist:        {"file exists", []error{syscall.EEXIST, fs.ErrExist}},
+	ErrNotEmpty:     {"directory not empty", []error{syscall.ENOTEMPTY, fs.ErrExist}},
+	ErrNoSpace:      {"no space left on the volume", []error{syscall.ENOSPC}},
+	ErrTooBig:       {"file too large", []error{syscall.EFBIG}},
+	ErrTooManyLinks: {"too many links", []error{syscall.EMLINK}},
+	ErrPermission:   {"operation not permitted", []error{syscall.EPERM, fs.ErrPermission}},
+	ErrUnsupported:  {"this file system cannot store that", []error{errors.ErrUnsupported}},
+	ErrCrossVolume:  {"not on the same volume", []error{syscall.EXDEV}},
+	ErrUnrecognised: {text: "no known file system"},
 }
 
 func (e Error) Error() string {
-	if int(e) < len(errorTexts) && e != 0 {
-		return errorTexts[e]
+	if int(e) < len(refusals) && e != 0 {
+		return refusals[e].text
 	}
 	return fmt.Sprintf("volume error %d", uint8(e))
 }
 
-// Is makes the refusals match their counterparts in the standard library.
+// Is makes a refusal match what package os would give, such as [fs.ErrNotExist] and [syscall.ENOENT].
 func (e Error) Is(target error) bool {
-	switch target {
-	case fs.ErrNotExist:
-		return e == ErrNotExist
-	case fs.ErrPermission:
-		return e == ErrAccess || e == ErrPermission
-	case fs.ErrExist:
-		return e == ErrExist
-	case syscall.ENOSPC:
-		return e == ErrNoSpace
-	case syscall.EFBIG:
-		return e == ErrTooBig
-	case errors.ErrUnsupported:
-		return e == ErrUnsupported
-	case fs.ErrInvalid:
-		return e == ErrInvalid
-	}
-	return false
+	return int(e) < len(refusals) && slices.Contains(refusals[e].matching, target)
 }
 
 // CorruptError reports damage in the image, as opposed to a failure to read it.

@@ -7,6 +7,9 @@
 // A volume is safe for concurrent use, and readers do not wait for each other. Images and Refs are
 // both untrusted: damage yields a [*CorruptError] for the nodes that it touches, and a Ref that was
 // never valid yields [ErrStale]. Package volumetest checks an engine against this contract.
+//
+// The interfaces will gain no methods: a new ability gets an interface of its own, which an engine
+// may leave out. Structs may gain fields, whose zero values keep the present meaning.
 package volume
 
 // Volume is one file system.

@@ -117,7 +117,7 @@ func TestBadArgumentsGiveOneLineWithCauseAndRemedy(t *testing.T) {
 		{"serve --timezone Mars CARD", "not a time zone", "Europe/Berlin"},
 		{"serve CARD CARD", "another image has that name", "NAME=IMAGE"},
 		{"cat CARD:/config.txt", "no such partition", "imgnfs info"},
-		{"cat CARD:/p1/nope", "does not exist", "imgnfs ls"},
+		{"cat CARD:/p1/nope", "no such file", "imgnfs ls"},
 		{"cat CARD:/p1", "is a directory", "imgnfs ls"},
 	} {
 		imgnfs(t, strings.Fields(strings.ReplaceAll(c.args, "CARD", card))...).expectOneLine(t, c.cause, c.remedy)

@@ -60,8 +60,8 @@ func TestAnOverlayTakesTheChangesAndFollowsItsBaseAnywhere(t *testing.T) {
 	w.fails("cp note card.img.gz:/p1", "gzip format", "--overlay FILE")
 	w.succeeds("cp --overlay a.cow note card.img.gz:/p1")
 	w.succeeds("cp --overlay b.cow note card.img:/p2")
-	w.fails("cat card.img.gz:/p1/note", "does not exist", "imgnfs ls")
-	w.fails("cat --overlay b.cow card.img:/p1/note", "does not exist", "imgnfs ls")
+	w.fails("cat card.img.gz:/p1/note", "no such file", "imgnfs ls")
+	w.fails("cat --overlay b.cow card.img:/p1/note", "no such file", "imgnfs ls")
 
 	w.succeeds("cache clear")
 	w.succeeds("cat --overlay a.cow card.img.gz:/p1/note card.img.gz:/p2/name", "new\nboard\n")

@@ -47,7 +47,7 @@ func TestCpIntoAnImageSaysWhatIsWrong(t *testing.T) {
 	testenv.Check(t, err)
 	image := writeFile(t, "card.img", data)
 	imgnfs(t, "cp", card, image+":/").expectOneLine(t, "no such partition", "/p1")
-	imgnfs(t, "cp", card, image+":/p1/no/such").expectOneLine(t, "does not exist", "imgnfs ls")
+	imgnfs(t, "cp", card, image+":/p1/no/such").expectOneLine(t, "no such file", "imgnfs ls")
 	imgnfs(t, "cp", card+":/p1", image+":/p2").expectOneLine(t, "one image to another", "host first")
 	imgnfs(t, "cp", card, image+"x:/p1").expectOneLine(t, "card.imgx", "check the path")
 	imgnfs(t, "cp", "--state", card, card, image+":/p1").expectOneLine(t, "log cannot be kept", "--state")
