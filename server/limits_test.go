@@ -10,7 +10,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	nfs "github.com/willscott/go-nfs"
 
@@ -37,11 +36,7 @@ func memoryInUse() int64 {
 func awaitCalls(t *testing.T, s running, host string, count uint64) {
 	t.Helper()
 	reached := func(c server.Client) bool { return c.Addr.String() == host && c.Calls >= count }
-	for deadline := time.Now().Add(patience); !slices.ContainsFunc(s.Clients(), reached); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("%s never got to %d calls: %+v", host, count, s.Clients())
-		}
-	}
+	await(t, "the calls of "+host, func() bool { return slices.ContainsFunc(s.Clients(), reached) })
 }
 
 func TestBadClientsLeaveAnotherServedInBoundedMemory(t *testing.T) {
@@ -83,10 +78,27 @@ type hanging struct {
 	volume.Volume
 	hung   atomic.Bool
 	revive chan struct{}
+	// caught counts the calls that have had to wait.
+	caught atomic.Int32
+}
+
+// addHanging exports a second card as /y. Its second volume can hang until revive is called.
+func addHanging(t *testing.T, s running) (stuck *hanging, revive func()) {
+	t.Helper()
+	image, err := adapter.Open(card, adapter.Options{})
+	testenv.Check(t, err)
+	t.Cleanup(func() { testenv.Check(t, image.Close()) })
+	stuck = &hanging{Volume: image.Partitions[1].Volume, revive: make(chan struct{})}
+	image.Partitions[1].Volume = stuck
+	testenv.Check(t, s.exports.Add("y", image))
+	revive = sync.OnceFunc(func() { close(stuck.revive) })
+	t.Cleanup(revive)
+	return stuck, revive
 }
 
 func (h *hanging) Attr(ref volume.Ref) (volume.Attr, error) {
 	if h.hung.Load() {
+		h.caught.Add(1)
 		<-h.revive
 	}
 	return h.Volume.Attr(ref)
@@ -94,14 +106,7 @@ func (h *hanging) Attr(ref volume.Ref) (volume.Attr, error) {
 
 func TestAHungExportStallsNoOtherOnTheSameSocket(t *testing.T) {
 	s := start(t, card, server.Config{})
-	image, err := adapter.Open(card, adapter.Options{})
-	testenv.Check(t, err)
-	defer image.Close()
-	stuck := &hanging{Volume: image.Partitions[1].Volume, revive: make(chan struct{})}
-	image.Partitions[1].Volume = stuck
-	testenv.Check(t, s.exports.Add("y", image))
-	revive := sync.OnceFunc(func() { close(stuck.revive) })
-	defer revive()
+	stuck, revive := addHanging(t, s)
 
 	tcp, udp := s.dial(t, "tcp", 3), s.dial(t, "udp", 3)
 	healthy := tcp.handle("p2")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
@@ -111,6 +112,28 @@ func TestARefusedGrantIsTakenBackOnlyIfNoneWentAstray(t *testing.T) {
 			testenv.Check(t, s.Shutdown(t.Context()))
 		}
 		s.awaitLocks(t, want)
+	}
+}
+
+// A process that is interrupted gives its lock up without waiting for the reply to LOCK.
+func TestGivingUpCannotOvertakeALockThatWaitsForTheDisk(t *testing.T) {
+	for procedure, want := range map[uint32]uint32{nlmCancel: denied, nlmUnlock: granted} {
+		s := startLocking(t, playClients(t), server.Config{})
+		stuck, revive := addHanging(t, s)
+		root, err := s.dial(t, "tcp", 3).Mount("/y/p2")
+		testenv.Check(t, err)
+		a := locker{client: s.dialFrom(t, hostA, "tcp", 4), file: root, block: true}
+		stuck.hung.Store(true)
+		testenv.Check(t, a.Send(rpc.LockManager, 4, nlmLock, a.args(nlmLock)))
+		await(t, "LOCK to reach the disk", func() bool { return stuck.caught.Load() > 0 })
+
+		// Time for a server that does not wait to answer too early. A correct one passes however short it is.
+		time.AfterFunc(20*time.Millisecond, revive)
+		a.expect("giving up", procedure, want)
+		testenv.Check(t, s.Shutdown(t.Context()))
+		if held := s.Locks(); procedure == nlmUnlock && len(held) > 0 {
+			t.Errorf("left %+v", held)
+		}
 	}
 }
 

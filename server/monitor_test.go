@@ -106,6 +106,28 @@ func TestClientsReclaimAfterARestart(t *testing.T) {
 	}
 }
 
+// Linux sends no state number when it reclaims.
+func TestARestartIsNoticedAfterAReclaim(t *testing.T) {
+	side := playClients(t)
+	config := server.Config{LockDir: t.TempDir(), Grace: time.Hour}
+	s := startLocking(t, side, config)
+	s.locker(t, hostA, "tcp", 4).expect("the first", nlmLock, granted)
+	testenv.Check(t, s.Shutdown(t.Context()))
+	s = startLocking(t, side, config)
+	side.expect(t, hostA, rpc.StatusMonitor, smNotify)
+
+	a, b := s.locker(t, hostA, "tcp", 4), s.locker(t, hostB, "tcp", 4)
+	a.reclaim, a.state = true, 0
+	side.state.Store(3)
+	a.expect("reclaiming", nlmLock, granted)
+	side.expect(t, hostA, rpc.StatusMonitor, smStat)
+	side.state.Store(5)
+	await(t, "the lock to be freed", func() bool {
+		b.notify(a.name, 5)
+		return len(s.Locks()) == 0
+	})
+}
+
 func TestTheListOfClientsKeepsItsFormat(t *testing.T) {
 	golden, err := os.ReadFile("testdata/locks.golden")
 	testenv.Check(t, err)

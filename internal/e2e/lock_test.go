@@ -120,6 +120,8 @@ func TestKernelClientsExcludeEachOtherAcrossRestarts(t *testing.T) {
 	expectCalls(t, stopRecording(),
 		// GRANTED in both versions, and each side's SM_NOTIFY.
 		"192.0.2.1 100021 1 5 ", "192.0.2.1 100021 4 5 ", "192.0.2.1 100024 1 6 ", "192.0.2.2 100024 1 6 ",
+		// SM_STAT, for the state number that Linux leaves out of a reclaim.
+		"192.0.2.1 100024 1 1 ",
 		// TEST_RES and UNLOCK_RES.
 		"127.0.0.1 100021 1 11 ", "127.0.0.1 100021 4 14 ")
 	s.stop()

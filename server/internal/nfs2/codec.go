@@ -64,6 +64,7 @@ func (r request) putDirOpResult(n adapter.Node, err error) {
 	}
 }
 
+// putAttr spells a socket and a FIFO as Sun's nfs_prot.x does. RFC 1094 has no type for either.
 func (r request) putAttr(n adapter.Node) {
 	a := &n.Attr
 	kind, device := nfsproc.FileTypes[a.Type], packDevice(a.Device)

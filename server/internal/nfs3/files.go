@@ -72,7 +72,7 @@ func (r request) readLink() {
 // readHeaderSize is the status, the attributes, the count, eof and the data's length.
 const readHeaderSize = 4 + postOpSize + 4 + 4 + 4
 
-// Section 3.3.6.
+// Section 3.3.6. A directory gets ISDIR, as from Linux, though the section does not list it.
 func (r request) read() {
 	handle, offset := r.handle(), int64(min(r.Args.Uint64(), math.MaxInt64))
 	count := int(min(r.Args.Uint32(), uint32(r.MaxPayload())))

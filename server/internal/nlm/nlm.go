@@ -21,6 +21,7 @@ type manager struct {
 	*nsm.Monitor
 	replies *replycache.Cache
 	lanes   *lanes.Lanes
+	order   order
 
 	mu sync.Mutex // guards awaited
 	// awaited has a channel for each GRANTED_MSG that is unanswered.
@@ -137,7 +138,7 @@ func (r *request) sendResult(procedure uint32, result []byte) {
 		defer conn.Close()
 		err = conn.Send(procedure, result)
 	}
-	if err != nil {
+	if err != nil && r.Tasks.Context.Err() == nil {
 		r.Gate.Warn(r.lock.Addr, "a client's lock manager cannot be called back; open its port and port 111 to this server", "error", err)
 	}
 }

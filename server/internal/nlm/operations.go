@@ -67,6 +67,7 @@ func (r *request) findHolder() error {
 }
 
 func (r *request) lockMonitored() error {
+	defer r.order.begin(r)()
 	file, err := r.claim(r.lock.Exclusive)
 	switch {
 	case errors.Is(err, errBusy):
@@ -79,6 +80,8 @@ func (r *request) lockMonitored() error {
 		return errGrace
 	case !r.Watch(r.lock.Owner, nsm.State(r.state)):
 		return r.noteLimit(locks.ErrLimit)
+	case r.reclaim:
+		r.LearnState(r.lock.Owner)
 	}
 	var offer func(*locks.Waiter)
 	if r.block && !r.reclaim {
@@ -93,6 +96,7 @@ func (r *request) lockMonitored() error {
 
 // lockUnmonitored is for a client with no status monitor, which cannot be called back either.
 func (r *request) lockUnmonitored() error {
+	defer r.order.begin(r)()
 	file, err := r.claim(r.lock.Exclusive)
 	if err != nil {
 		return err
@@ -109,13 +113,20 @@ func (r *request) noteLimit(err error) error {
 
 // cancel succeeds with nothing to cancel, unless the lock is held: "denied" tells the client so.
 func (r *request) cancel() error {
+	if err := r.order.awaitLocks(r.lock.Owner, r.key()); err != nil {
+		return err
+	}
 	if !r.Table.Cancel(r.key(), r.lock) && r.Table.Holds(r.key(), r.lock) {
 		return locks.ErrConflict
 	}
 	return nil
 }
 
+// unlock is granted in the grace period too, as a client may release what it has just reclaimed.
 func (r *request) unlock() error {
+	if err := r.order.awaitLocks(r.lock.Owner, r.key()); err != nil {
+		return err
+	}
 	return r.noteLimit(r.Table.Unlock(r.key(), r.lock.Owner, r.lock.Range))
 }
 

@@ -68,6 +68,8 @@ type watched struct {
 type sighting struct {
 	state        State
 	seen, probed time.Time
+	// learning is set once the client has been asked for a state that its calls left out.
+	learning bool
 }
 
 // New reads the file, and starts a grace period if it lists any client.

@@ -1,6 +1,7 @@
 package nsm
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"strings"
@@ -75,12 +76,31 @@ func (m *Monitor) Suspect(holder locks.Owner) {
 	}
 }
 
-// probe asks a client's monitor for its state number. The caller holds mu.
+// probe frees a client's locks if its monitor's state number has risen. The caller holds mu.
 func (m *Monitor) probe(key watched, seen *sighting) {
 	if seen.state == 0 || time.Since(seen.probed) < probeInterval || !m.ownsAddress(key) {
 		return
 	}
 	seen.probed = time.Now()
+	m.askState(key, func(state State) {
+		m.restarted(key.Client, state, func(old State) bool { return old != 0 && old < state })
+	})
+}
+
+// LearnState asks for the state number of a watched client that has sent none, as Linux does not
+// when it reclaims. Without one, only a trusted notice could show its next restart.
+func (m *Monitor) LearnState(owner locks.Owner) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	key := watched{owner.Client, owner.Local}
+	if seen := m.clients[key]; seen != nil && seen.state == 0 && !seen.learning && m.ownsAddress(key) {
+		seen.learning = true
+		m.askState(key, func(state State) { seen.state = cmp.Or(seen.state, state) })
+	}
+}
+
+// askState calls a client's monitor in the background, and use with mu held if it answers.
+func (m *Monitor) askState(key watched, use func(State)) {
 	m.Tasks.Go(func(ctx context.Context) {
 		var args xdr.Encoder
 		args.String(key.local.WithZone("").String())
@@ -90,10 +110,9 @@ func (m *Monitor) probe(key watched, seen *sighting) {
 				continue
 			}
 			reply.Uint32() // whether it could monitor the server
-			state := State(reply.Uint32())
 			m.mu.Lock()
 			defer m.mu.Unlock()
-			m.restarted(key.Client, state, func(old State) bool { return old != 0 && old < state })
+			use(State(reply.Uint32()))
 			return
 		}
 	})

@@ -25,6 +25,7 @@ func Services(own []Mapping, guests *Guests, mayRegister func(*rpc.Peer) bool) [
 		procDump:   procedure("dump", p.dumpPorts),
 		procCallIt: callIt,
 	}
+	// Address conversion, INDIRECT and GETSTAT are left out: no client needs them to find a port.
 	v4 := []rpc.Procedure{
 		0:               rpc.Null,
 		procSet:         procedure("set", p.setAddr),
@@ -107,6 +108,8 @@ func reachable(c *rpc.Call, m Mapping) string {
 	return universal(netip.AddrPortFrom(c.Peer.Local.Addr(), m.Addr.Port()))
 }
 
+// getAddr honours a transport that is named. Section 2.2.1 would answer for the call's own, which is
+// of no use to a client that asks over UDP where to connect.
 func (p *portmapper) getAddr(c *rpc.Call) {
 	want, _ := decodeMapping(&c.Args)
 	want.Addr = c.Peer.Local
