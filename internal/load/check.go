@@ -123,10 +123,11 @@ func (s *slot) checkData(at place, blocks span) error {
 	// A server may return less than it is asked for.
 	for total := blocks.count * size; len(got) < total; {
 		var data []byte
+		var eof bool
 		var err error
 		offset, count := blocks.first*size+len(got), total-len(got)
 		c, err = s.ask(read, s.about(at, blocks.set()), describeRange(at, offset, count), func() (err error) {
-			data, _, err = s.nfs.Read(file.handle, uint64(offset), uint32(count))
+			data, eof, err = s.nfs.Read(file.handle, uint64(offset), uint32(count))
 			return err
 		})
 		switch {
@@ -134,7 +135,9 @@ func (s *slot) checkData(at place, blocks span) error {
 			return err
 		case len(data) > count:
 			return wrongReply(c, "%s was answered with %d bytes", c.Label, len(data))
-		case len(data) == 0:
+		// A missing eof costs a client one more call, and is let pass.
+		case len(data) == 0, eof && offset+len(data) < file.size*size:
+			offset += len(data)
 			return &mismatch{
 				subject: s.about(at, allBlocks), witness: c, cause: file.writers[offset/size],
 				text: fmt.Sprintf("%v ends by byte %d, and should have %d", at, offset, file.size*size),

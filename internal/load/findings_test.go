@@ -172,6 +172,26 @@ func TestAWrongReplyIsFound(t *testing.T) {
 	}
 }
 
+// A real client would stop reading there, though the data can be had.
+func TestAFalseEndOfFileIsFound(t *testing.T) {
+	t.Parallel()
+	r := newTrial(t, loadtest.Behaviour{EarlyEOF: true})
+	r.Mix, r.Operations = load.Read, 8
+	if f := r.expectOnly(load.LostData, "READ").Findings[0]; !strings.Contains(f.Summary, "ends by byte") {
+		t.Errorf("got %+v", f)
+	}
+}
+
+// Without COMMIT a restart cannot be ruled out, which would excuse every fault.
+func TestAServerThatRefusesCommitIsNotCalledClean(t *testing.T) {
+	t.Parallel()
+	r := newTrial(t, loadtest.Behaviour{
+		Uncached: always, Intercept: every(1, calling(nfs.NFSProcedureCommit), loadtest.Action{Refuse: nfs.NFSStatusNotSupp}),
+	})
+	r.Mix, r.Faults.DropReply, r.Operations = load.NonIdempotent, 1, 50
+	r.expectError("COMMIT", "NOTSUPP")
+}
+
 func TestACacheThatKnowsPortsFailsOnlyFromANewOne(t *testing.T) {
 	inEveryDialect(t, func() loadtest.Behaviour { return loadtest.Behaviour{CacheByPort: true} }, func(r *trial) {
 		r.Mix, r.Faults.Reconnect, r.Operations = load.NonIdempotent, 0.2, 200

@@ -66,13 +66,7 @@ func (r *run) probe() error {
 		return errForgotten
 	}
 	if err == nil && r.config.Version == 3 {
-		err = c.plainly("COMMIT "+probeFile, func() error {
-			w, err := c.nfs.Commit(r.probeFile)
-			if err == nil {
-				r.observe(w.Verifier)
-			}
-			return err
-		})
+		err = r.commitProbe()
 	}
 	if err == nil && r.witness != nil {
 		before := r.witnessed
@@ -86,4 +80,15 @@ func (r *run) probe() error {
 		r.network.Disturb()
 	}
 	return r.network.Err()
+}
+
+// commitProbe fetches the write verifier.
+func (r *run) commitProbe() error {
+	return r.control.plainly("COMMIT "+probeFile, func() error {
+		w, err := r.control.nfs.Commit(r.probeFile)
+		if err == nil {
+			r.observe(w.Verifier)
+		}
+		return err
+	})
 }

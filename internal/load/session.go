@@ -36,8 +36,13 @@ func (r *run) open(ctx context.Context) error {
 	if err == nil {
 		err = r.survey()
 	}
+	step := fmt.Sprintf("cannot work in %s on %v", r.config.Target.Path, r.nfsAddress)
+	if err == nil && r.config.Version == 3 {
+		// Without the first verifier a restart could never be ruled out, and every fault would be excused.
+		step, err = step+": COMMIT", r.commitProbe()
+	}
 	if err != nil {
-		return r.explain(fmt.Sprintf("cannot work in %s on %v", r.config.Target.Path, r.nfsAddress), err, folderRemedies)
+		return r.explain(step, err, folderRemedies)
 	}
 	r.callWitness()
 	return nil

@@ -56,7 +56,7 @@ func (r *request) read() nfs.NFSStatus {
 	count := min(r.portion(int(r.Args.Uint32())), len(data))
 	if r.putResultAttr(r.node); r.v3 {
 		r.Reply.Uint32(uint32(count))
-		r.Reply.Bool(count == len(data))
+		r.Reply.Bool(count == len(data) || r.EarlyEOF)
 	}
 	r.Reply.Opaque(data[:count])
 	return ok

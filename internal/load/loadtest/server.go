@@ -32,6 +32,8 @@ type Behaviour struct {
 	KeepVerifier bool
 	// NeverStable answers every WRITE as unstable.
 	NeverStable bool
+	// EarlyEOF says in every READ that the file ends there.
+	EarlyEOF bool
 	// HideName is left out of listings.
 	HideName string
 
