@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/internal/rpcbind"
 	"github.com/imgnfs/imgnfs/server/internal/portmap"
 )
 
@@ -46,22 +47,22 @@ func (s *Server) publish(hosts []host, services []rpc.Service) {
 	}
 	own := mappings(services, s.addrs)
 	if s.config.Core == GoNFS {
-		own = slices.DeleteFunc(own, func(m portmap.Mapping) bool { return m.Version != 3 || m.Transport != rpc.TCP })
+		own = slices.DeleteFunc(own, func(m rpcbind.Mapping) bool { return m.Version != 3 || m.Transport != rpc.TCP })
 	}
 	first := s.register(own)
-	if errors.Is(first.files, portmap.ErrNoPortmapper) {
+	if errors.Is(first.files, rpcbind.ErrNoPortmapper) {
 		s.listing.Store(&listing{files: s.servePortmapper(hosts, own)})
 	} else if s.listing.Store(&first); first.files == nil {
-		s.unpublish = func(context.Context) error { return portmap.Unregister(own) }
+		s.unpublish = func(context.Context) error { return rpcbind.Unregister(own) }
 		s.monitor.Tasks.Go(func(ctx context.Context) { s.keepRegistered(ctx, own) })
 	}
 }
 
 // register adds what the host's portmapper lacks. A host that mounts NFS itself has a lock manager
 // and a status monitor of its own, and the files are served all the same.
-func (s *Server) register(own []portmap.Mapping) (result listing) {
+func (s *Server) register(own []rpcbind.Mapping) (result listing) {
 	add := func(programs ...rpc.Program) error {
-		return portmap.Register(slices.DeleteFunc(slices.Clone(own), func(m portmap.Mapping) bool { return !slices.Contains(programs, m.Program) }))
+		return rpcbind.Register(slices.DeleteFunc(slices.Clone(own), func(m rpcbind.Mapping) bool { return !slices.Contains(programs, m.Program) }))
 	}
 	if result.files = add(rpc.NFS, rpc.Mount); result.files != nil {
 		return result
@@ -72,7 +73,7 @@ func (s *Server) register(own []portmap.Mapping) (result listing) {
 	return result
 }
 
-func (s *Server) keepRegistered(ctx context.Context, own []portmap.Mapping) {
+func (s *Server) keepRegistered(ctx context.Context, own []rpcbind.Mapping) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -89,22 +90,22 @@ func (s *Server) keepRegistered(ctx context.Context, own []portmap.Mapping) {
 	}
 }
 
-func (s *Server) servePortmapper(hosts []host, own []portmap.Mapping) error {
-	sockets, err := listen(hosts, portmap.Port, true)
+func (s *Server) servePortmapper(hosts []host, own []rpcbind.Mapping) error {
+	sockets, err := listen(hosts, rpcbind.Port, true)
 	if err != nil {
-		return fmt.Errorf("no portmapper is running, and port %d cannot be opened (%w)", portmap.Port, err)
+		return fmt.Errorf("no portmapper is running, and port %d cannot be opened (%w)", rpcbind.Port, err)
 	}
 	itself := mappings(portmap.Services(nil, nil, nil), sockets.addrs())
 	s.unpublish = sockets.serve(s.transport(portmap.Services(append(itself, own...), &s.guests, s.gate.IsOperator))).Shutdown
 	return nil
 }
 
-func mappings(services []rpc.Service, addrs []netip.AddrPort) []portmap.Mapping {
-	var all []portmap.Mapping
+func mappings(services []rpc.Service, addrs []netip.AddrPort) []rpcbind.Mapping {
+	var all []rpcbind.Mapping
 	for _, service := range services {
 		for _, addr := range addrs {
 			for _, transport := range []rpc.Transport{rpc.TCP, rpc.UDP} {
-				all = append(all, portmap.Mapping{Program: service.Program, Version: service.Version, Transport: transport, Addr: addr})
+				all = append(all, rpcbind.Mapping{Program: service.Program, Version: service.Version, Transport: transport, Addr: addr})
 			}
 		}
 	}

@@ -5,25 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"net"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/xdr"
+	"github.com/imgnfs/imgnfs/internal/rpcbind"
 )
-
-// RFC 1833. Version 2 knows only IPv4, and its GETPORT has the number of version 3's GETADDR.
-const (
-	portmapperPort = 111
-	procGetPort    = 3
-	maxAddress     = 255
-)
-
-var protocolNumbers = map[rpc.Transport]uint32{rpc.TCP: 6, rpc.UDP: 17}
 
 // locate finds the addresses of NFS and MOUNT.
 func (r *run) locate(ctx context.Context) (err error) {
@@ -47,50 +36,17 @@ func (r *run) locate(ctx context.Context) (err error) {
 
 func (r *run) askPort(host netip.Addr, program rpc.Program, version rpc.Version) (port uint16, err error) {
 	transport := r.config.Transport
-	var args xdr.Encoder
-	args.Uint32(uint32(program), uint32(version))
-	asks := rpc.Version(2)
-	if host.Is4() {
-		args.Uint32(protocolNumbers[transport], 0)
-	} else {
-		asks = 3
-		for _, field := range []string{string(transport) + "6", "", ""} {
-			args.String(field)
-		}
-	}
-	err = r.visit(netip.AddrPortFrom(host, portmapperPort), "the portmapper", func(c *client) error {
-		results, err := c.caller.Call(rpc.Portmapper, asks, procGetPort, args.Bytes())
-		if err != nil {
-			return err
-		}
-		if host.Is4() {
-			port = uint16(results.AtMost(math.MaxUint16))
-		} else {
-			port = universalPort(results.String(maxAddress))
-		}
-		return results.Err()
+	err = r.visit(netip.AddrPortFrom(host, rpcbind.Port), "the portmapper", func(c *client) (err error) {
+		port, err = rpcbind.Ask(c.caller, rpcbind.Mapping{Program: program, Version: version, Transport: transport, Addr: netip.AddrPortFrom(host, 0)})
+		return err
 	})
 	switch {
+	case errors.Is(err, rpcbind.ErrNotListed):
+		return 0, fmt.Errorf("the portmapper on %v knows no %v version %d over %s; try another --vers or transport, or give the port", host, program, version, transport)
 	case err != nil:
 		return 0, fmt.Errorf("the portmapper on %v: %w; give the server's port, as in nfs://HOST:2049/PATH", host, rootCause(err))
-	case port == 0:
-		return 0, fmt.Errorf("the portmapper on %v knows no %v version %d over %s; try another --vers or transport, or give the port", host, program, version, transport)
 	}
 	return port, nil
-}
-
-// universalPort reads the two bytes that end an address (RFC 5665, section 5.2.3). It is 0 for none.
-func universalPort(address string) uint16 {
-	var high, low uint8
-	if _, err := fmt.Sscanf(lastFields(address, 2), "%d.%d", &high, &low); err != nil {
-		return 0
-	}
-	return uint16(high)<<8 | uint16(low)
-}
-
-func lastFields(dotted string, count int) string {
-	fields := strings.Split(dotted, ".")
-	return strings.Join(fields[max(0, len(fields)-count):], ".")
 }
 
 // visit makes one call on a link of its own.

@@ -12,8 +12,12 @@ import (
 	"sync"
 	"time"
 
+	nfs "github.com/willscott/go-nfs"
+
 	"github.com/imgnfs/imgnfs/internal/load/wire"
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/volume"
 )
 
 const (
@@ -81,15 +85,12 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 
 func (r *run) settings() wire.Settings {
 	c := r.config
-	return wire.Settings{UID: c.UID, GID: c.GID, Timeout: c.Timeout, Patience: c.Patience, NewPort: c.NewPort}
+	user := rpc.Credential{Flavor: nfs.AuthFlavorUnix, UID: volume.UID(c.UID), GID: volume.GID(c.GID)}
+	return wire.Settings{Credential: user, Timeout: c.Timeout, Patience: c.Patience, NewPort: c.NewPort}
 }
 
 func (r *run) start(ctx context.Context) (slots []*slot, err error) {
 	if err := r.open(ctx); err != nil {
-		return nil, err
-	}
-	// The first verifier must be known before any other can show a restart.
-	if err := r.probe(); err != nil {
 		return nil, err
 	}
 	total := int64(r.config.Clients * r.config.Depth)

@@ -28,12 +28,7 @@ type Client struct {
 	*rpc.Client
 	Version rpc.Version
 	// Via, if set, carries the calls instead of the embedded client.
-	Via Caller
-}
-
-// Caller runs a procedure and returns a decoder at its results.
-type Caller interface {
-	Call(program rpc.Program, version rpc.Version, procedure uint32, args []byte) (*xdr.Decoder, error)
+	Via rpc.Caller
 }
 
 // Attr is fattr or fattr3.
@@ -65,7 +60,7 @@ type message struct {
 	ok bool
 }
 
-func (c *Client) caller() Caller {
+func (c *Client) caller() rpc.Caller {
 	if c.Via != nil {
 		return c.Via
 	}

@@ -11,8 +11,16 @@ import (
 	"github.com/imgnfs/imgnfs/internal/xdr"
 )
 
-// ErrRPCMismatch means that the server does not speak RPC version 2.
-var ErrRPCMismatch = errors.New("the server speaks another version of RPC")
+// What a client may find at the other end.
+var (
+	ErrRPCMismatch = errors.New("the server speaks another version of RPC")
+	ErrNotRPC      = errors.New("the answer is not ONC RPC")
+)
+
+// Caller runs a procedure and returns a decoder at its results.
+type Caller interface {
+	Call(program Program, version Version, procedure uint32, args []byte) (*xdr.Decoder, error)
+}
 
 // Client makes one call at a time, and never retransmits. It is not safe for concurrent use.
 type Client struct {
@@ -20,19 +28,13 @@ type Client struct {
 	// XID is that of the next call.
 	XID XID
 
-	conn    net.Conn
+	conn    *Conn
 	timeout time.Duration
-	// in is nil for datagrams.
-	in *bufio.Reader
 }
 
 // NewClient takes over a connection. Each call must finish within the timeout.
 func NewClient(conn net.Conn, timeout time.Duration) *Client {
-	c := &Client{XID: XID(rand.Uint32()), conn: conn, timeout: timeout}
-	if _, datagrams := conn.(*net.UDPConn); !datagrams {
-		c.in = bufio.NewReader(conn)
-	}
-	return c
+	return &Client{XID: XID(rand.Uint32()), conn: NewConn(conn), timeout: timeout}
 }
 
 // Close closes the connection.
@@ -40,20 +42,12 @@ func (c *Client) Close() error { return c.conn.Close() }
 
 // Send makes a call without waiting for a reply.
 func (c *Client) Send(program Program, version Version, procedure uint32, args []byte) error {
-	var e xdr.Encoder
-	e.Uint32(0, uint32(c.XID), messageCall, rpcVersion, uint32(program), uint32(version), procedure)
+	request := NewRequest(c.XID, &c.Credential, program, version, procedure, args)
 	c.XID++
-	c.Credential.encode(&e)
-	e.Fixed(args)
-	message := sealRecord(e.Bytes())
-	if c.in == nil {
-		message = message[markSize:]
-	}
 	if err := c.conn.SetDeadline(time.Now().Add(c.timeout)); err != nil {
 		return err
 	}
-	_, err := c.conn.Write(message)
-	return err
+	return c.conn.Send(request)
 }
 
 // Call runs a procedure and returns a decoder at its results. After [ErrProgramMismatch], the
@@ -64,24 +58,85 @@ func (c *Client) Call(program Program, version Version, procedure uint32, args [
 		return nil, err
 	}
 	for {
-		reply, err := c.receive()
+		reply, err := c.conn.Receive()
 		if err != nil {
 			return nil, err
 		}
-		if d := xdr.NewDecoder(reply); XID(d.Uint32()) == xid && d.Uint32() == messageReply {
-			return &d, decodeReplyStatus(&d)
+		if reply.XID == xid {
+			return new(xdr.NewDecoder(reply.Results)), reply.Err
 		}
 	}
 }
 
-func (c *Client) receive() ([]byte, error) {
+// Request is an encoded call, which can be sent any number of times on either transport.
+type Request []byte
+
+// NewRequest encodes a call.
+func NewRequest(xid XID, credential *Credential, program Program, version Version, procedure uint32, args []byte) Request {
+	const usualHeader = 96
+	e := xdr.NewEncoder(make([]byte, markSize, usualHeader+len(args)))
+	e.Uint32(uint32(xid), messageCall, rpcVersion, uint32(program), uint32(version), procedure)
+	credential.encode(&e)
+	e.Fixed(args)
+	return sealRecord(e.Bytes())
+}
+
+// Reply is the results of a call, or why it did not run.
+type Reply struct {
+	XID     XID
+	Results []byte
+	Err     error
+}
+
+// Conn is a client's socket. One goroutine may send while another receives.
+type Conn struct {
+	net.Conn
+	// A stream has in, and a datagram socket has datagram.
+	in       *bufio.Reader
+	datagram []byte
+}
+
+// NewConn takes over a socket.
+func NewConn(conn net.Conn) *Conn {
+	if _, datagrams := conn.(*net.UDPConn); datagrams {
+		return &Conn{Conn: conn, datagram: make([]byte, maxDatagram)}
+	}
+	return &Conn{Conn: conn, in: bufio.NewReaderSize(conn, maxDatagram)}
+}
+
+// Send writes a call.
+func (c *Conn) Send(request Request) error {
 	if c.in == nil {
-		datagram := make([]byte, maxDatagram)
-		size, err := c.conn.Read(datagram)
-		return datagram[:size], err
+		request = request[markSize:]
+	}
+	_, err := c.Write(request)
+	return err
+}
+
+// Receive returns the next reply, and passes over any other message.
+func (c *Conn) Receive() (Reply, error) {
+	for {
+		message, err := c.nextMessage()
+		if err != nil {
+			return Reply{}, err
+		}
+		d := xdr.NewDecoder(message)
+		if xid := XID(d.Uint32()); d.Uint32() == messageReply {
+			refusal := decodeReplyStatus(&d)
+			return Reply{xid, d.Rest(), refusal}, nil
+		}
+	}
+}
+
+func (c *Conn) nextMessage() ([]byte, error) {
+	if c.in == nil {
+		size, err := c.Read(c.datagram)
+		return bytes.Clone(c.datagram[:size]), err
 	}
 	record, size, err := readRecord(c.in, nil)
-	if err != nil {
+	if errors.Is(err, errRecordTooLong) {
+		return nil, ErrNotRPC
+	} else if err != nil {
 		return nil, err
 	}
 	defer record.release()

@@ -51,8 +51,8 @@ func (c *Credential) decode(d *xdr.Decoder) error {
 func (c *Credential) encode(e *xdr.Encoder) {
 	var body xdr.Encoder
 	if c.Flavor == nfs.AuthFlavorUnix {
-		body.Uint32(0) // stamp
-		body.String("")
+		body.Uint32(0)        // stamp
+		body.String("imgnfs") // machinename
 		body.Uint32(uint32(c.UID), uint32(c.GID), uint32(len(c.Groups)))
 		for _, group := range c.Groups {
 			body.Uint32(uint32(group))

@@ -1,23 +1,27 @@
-package portmap
+package rpcbind
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 )
 
+// ErrNotListed means that the portmapper knows no such program.
+var ErrNotListed = errors.New("the portmapper does not list it")
+
 // Ask looks up a program's port. Version 2 is the one that every IPv4 host has, and it has no IPv6.
-func Ask(portmapper *rpc.Client, want Mapping) (uint16, error) {
+func Ask(portmapper rpc.Caller, want Mapping) (uint16, error) {
 	var args xdr.Encoder
 	version := rpc.Version(2)
 	if want.Addr.Addr().Is4() {
-		args.Uint32(uint32(want.Program), uint32(want.Version), protocolNumbers[want.Transport], 0)
+		want.EncodeV2(&args)
 	} else {
 		version = rpcbindVersion
-		want.encode(&args)
+		want.Encode(&args)
 	}
-	reply, err := portmapper.Call(rpc.Portmapper, version, procGet, args.Bytes())
+	reply, err := portmapper.Call(rpc.Portmapper, version, ProcGet, args.Bytes())
 	if err != nil {
 		return 0, err
 	}
@@ -27,8 +31,8 @@ func Ask(portmapper *rpc.Client, want Mapping) (uint16, error) {
 	} else {
 		port = parseUniversal(reply.String(maxString)).Port()
 	}
-	if port == 0 {
-		return 0, fmt.Errorf("its portmapper lists no %v on %s", want.Program, want.netID())
+	if reply.Err() == nil && port == 0 {
+		return 0, fmt.Errorf("%v on %s: %w", want.Program, want.NetID(), ErrNotListed)
 	}
-	return port, nil
+	return port, reply.Err()
 }

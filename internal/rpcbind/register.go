@@ -1,4 +1,4 @@
-package portmap
+package rpcbind
 
 import (
 	"errors"
@@ -43,11 +43,11 @@ func Register(mappings []Mapping) error {
 		}
 	}
 	for i, m := range mappings {
-		if slices.ContainsFunc(existing, m.sameService) || slices.ContainsFunc(mappings[:i], m.sameService) {
+		if slices.ContainsFunc(existing, m.SameService) || slices.ContainsFunc(mappings[:i], m.SameService) {
 			continue
 		}
 		// A portmapper without IPv6 is still of use.
-		if err := change(client, procSet, m); err != nil && m.Addr.Addr().Is4() {
+		if err := change(client, ProcSet, m); err != nil && m.Addr.Addr().Is4() {
 			return errors.Join(fmt.Errorf("the portmapper refused to list this server: %w", err), withdraw(client, mappings))
 		}
 	}
@@ -68,7 +68,7 @@ func withdraw(client *rpc.Client, mappings []Mapping) error {
 	existing, err := dump(client)
 	for _, m := range existing {
 		if err == nil && slices.Contains(mappings, m) {
-			err = change(client, procUnset, m)
+			err = change(client, ProcUnset, m)
 		}
 	}
 	return err
@@ -89,13 +89,13 @@ func dial() (*rpc.Client, error) {
 }
 
 func dump(client *rpc.Client) ([]Mapping, error) {
-	reply, err := client.Call(rpc.Portmapper, rpcbindVersion, procDump, nil)
+	reply, err := client.Call(rpc.Portmapper, rpcbindVersion, ProcDump, nil)
 	if err != nil {
 		return nil, err
 	}
 	var mappings []Mapping
 	for reply.Bool() {
-		if m, _ := decodeMapping(reply); m.Transport != "" {
+		if m, _ := Decode(reply); m.Transport != "" {
 			mappings = append(mappings, m)
 		}
 	}
@@ -104,10 +104,10 @@ func dump(client *rpc.Client) ([]Mapping, error) {
 
 func change(client *rpc.Client, procedure uint32, m Mapping) error {
 	var args xdr.Encoder
-	m.encode(&args)
+	m.Encode(&args)
 	reply, err := client.Call(rpc.Portmapper, rpcbindVersion, procedure, args.Bytes())
 	if err == nil && !reply.Bool() {
-		return fmt.Errorf("%v version %d on %s was not accepted", m.Program, m.Version, m.netID())
+		return fmt.Errorf("%v version %d on %s was not accepted", m.Program, m.Version, m.NetID())
 	}
 	return err
 }

@@ -6,7 +6,11 @@ import (
 	"sync"
 	"time"
 
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/internal/xdr"
 )
 
 // maxEvents bounds the history of a call that waits through a long outage. The newest is always kept.
@@ -25,7 +29,7 @@ type Call struct {
 	Answered time.Time
 
 	link                 *Link
-	request              []byte
+	request              rpc.Request
 	on                   *connection
 	argsHash, replyHash  uint64
 	firstSent, lastSent  time.Time
@@ -37,7 +41,7 @@ type Call struct {
 	events  []Event
 	answers int
 	// replies is nil once the results of further replies are of no use.
-	replies chan reply
+	replies chan rpc.Reply
 }
 
 func (c *Call) note(e Event) {
@@ -59,15 +63,27 @@ func (c *Call) send(why EventKind) {
 	c.lastSent, c.callsBetween = time.Now(), int(n.xid.Load()-c.firstXID)
 }
 
-func (c *Call) receive(r reply) {
+func (c *Call) receive(r rpc.Reply) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.answers++
-	c.note(Event{time.Now(), Answered, r.failure()})
+	c.note(Event{time.Now(), Answered, failureOf(r)})
 	select {
 	case c.replies <- r:
 	default:
 	}
+}
+
+// failureOf is nil, an RPC error, or the status with which NFS results begin.
+func failureOf(r rpc.Reply) error {
+	if r.Err != nil {
+		return r.Err
+	}
+	d := xdr.NewDecoder(r.Results)
+	if status := nfs.NFSStatus(d.Uint32()); status != nfs.NFSStatusOk {
+		return nfsstat.Error(status)
+	}
+	return nil
 }
 
 // Events returns the history so far.

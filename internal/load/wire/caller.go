@@ -19,8 +19,8 @@ const (
 	queuedReplies = 4
 )
 
-// ErrJukebox is the server's request to try again later.
-var ErrJukebox = nfsstat.Error(nfs.NFSStatusJukebox)
+// errJukebox is the server's request to try again later.
+var errJukebox = nfsstat.Error(nfs.NFSStatusJukebox)
 
 // Request describes a call.
 type Request struct {
@@ -28,6 +28,13 @@ type Request struct {
 	Faults Faults
 	// Once marks a call that is not to run twice.
 	Once bool
+}
+
+// procedure is what a call asks for.
+type procedure struct {
+	program rpc.Program
+	version rpc.Version
+	number  uint32
 }
 
 // Caller makes one call at a time, for an NFS client. It is not safe for concurrent use.
@@ -67,11 +74,11 @@ func (c *Caller) Call(program rpc.Program, version rpc.Version, number uint32, a
 		if c.failure = err; err != nil {
 			return nil, err
 		}
-		if c.last.replyHash = maphash.Bytes(hashSeed, r.results); program == rpc.NFS {
-			c.failure = r.failure()
+		if c.last.replyHash = maphash.Bytes(hashSeed, r.Results); program == rpc.NFS {
+			c.failure = failureOf(r)
 		}
-		if !errors.Is(c.failure, ErrJukebox) || c.next.Once && c.last.Repeated() || n.outOfPatience(started) {
-			return new(xdr.NewDecoder(r.results)), r.err
+		if !errors.Is(c.failure, errJukebox) || c.next.Once && c.last.Repeated() || n.outOfPatience(started) {
+			return new(xdr.NewDecoder(r.Results)), r.Err
 		}
 		c.last.Forget()
 		c.next.Faults = Faults{}
@@ -83,7 +90,7 @@ func (c *Caller) prepare(p procedure, args []byte) *Call {
 	n := c.link.network
 	call := &Call{
 		XID: n.nextXID(), Label: c.next.Label, link: c.link,
-		argsHash: maphash.Bytes(hashSeed, args), replies: make(chan reply, queuedReplies),
+		argsHash: maphash.Bytes(hashSeed, args), replies: make(chan rpc.Reply, queuedReplies),
 	}
 	// The same body would be a retransmission, and a reply still on its way would pass for the new one.
 	if old := c.reusable[p]; c.next.Faults.ReuseXID && old != nil && old.argsHash != call.argsHash && old.Settled() {
@@ -92,7 +99,7 @@ func (c *Caller) prepare(p procedure, args []byte) *Call {
 	} else {
 		c.reusable[p] = call
 	}
-	call.request = n.settings.encodeCall(call.XID, p, args)
+	call.request = rpc.NewRequest(call.XID, &n.settings.Credential, p.program, p.version, p.number, args)
 	c.link.expect(call)
 	return call
 }

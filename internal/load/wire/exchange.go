@@ -34,7 +34,7 @@ type Faults struct {
 
 // exchange sends the call with its faults, and returns the reply that a client would have seen. If
 // that is a failure, it returns the success that came before it: the call's events show both.
-func (c *Call) exchange(faults Faults) (reply, error) {
+func (c *Call) exchange(faults Faults) (rpc.Reply, error) {
 	if c.Reused != nil {
 		c.send(SentUnderOldXID)
 	} else {
@@ -47,7 +47,7 @@ func (c *Call) exchange(faults Faults) (reply, error) {
 		c.send(DuplicatedInFlight)
 	}
 	seen, err := c.await()
-	if err != nil || seen.failure() != nil {
+	if err != nil || failureOf(seen) != nil {
 		return seen, err
 	}
 	if faults.DropReply {
@@ -64,9 +64,9 @@ func (c *Call) exchange(faults Faults) (reply, error) {
 	return seen, err
 }
 
-func (c *Call) awaitInsteadOf(lost reply) (reply, error) {
+func (c *Call) awaitInsteadOf(lost rpc.Reply) (rpc.Reply, error) {
 	r, err := c.await()
-	if r.failure() != nil {
+	if failureOf(r) != nil {
 		return lost, err
 	}
 	return r, err
@@ -102,7 +102,7 @@ func (c *Call) Linger() {
 }
 
 // await returns the next reply. Like a hard mount, it sends the call until it has one.
-func (c *Call) await() (reply, error) {
+func (c *Call) await() (rpc.Reply, error) {
 	n := c.link.network
 	for wait := n.settings.Timeout; ; {
 		why := ResentForTimeout
@@ -111,7 +111,7 @@ func (c *Call) await() (reply, error) {
 			c.Answered = time.Now()
 			return r, nil
 		case <-n.alive.Done():
-			return reply{}, n.Err()
+			return rpc.Reply{}, n.Err()
 		case <-time.After(wait):
 			wait = min(2*wait, maxBackoff*n.settings.Timeout)
 		case <-c.on.open.Done():
@@ -124,7 +124,7 @@ func (c *Call) await() (reply, error) {
 		switch {
 		case len(c.replies) > 0:
 		case why == ResentForLostConnection && !n.persistent.Load():
-			return reply{}, context.Cause(c.on.open)
+			return rpc.Reply{}, context.Cause(c.on.open)
 		case n.outOfPatience(c.firstSent):
 			n.fail(fmt.Errorf("%w: %s had no reply in %v", ErrSilent, c.Label, time.Since(c.firstSent).Round(time.Second/10)))
 		default:

@@ -1,19 +1,14 @@
 package wire
 
 import (
-	"bufio"
-	"bytes"
 	"context"
 	"errors"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
-
-const maxDatagram = 1 << 16
 
 // errReconnecting ends a connection on purpose.
 var errReconnecting = errors.New("reconnecting")
@@ -35,7 +30,7 @@ type Link struct {
 
 // connection is a socket. The cause of its context says why it ended.
 type connection struct {
-	net.Conn
+	*rpc.Conn
 	open    context.Context
 	end     context.CancelCauseFunc
 	writing sync.Mutex
@@ -83,7 +78,7 @@ func (l *Link) connect() (*connection, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.current = &connection{Conn: conn}
+	l.current = &connection{Conn: rpc.NewConn(conn)}
 	l.current.open, l.current.end = context.WithCancelCause(context.Background())
 	go l.receive(l.current)
 	return l.current, nil
@@ -99,7 +94,7 @@ func (l *Link) lose(c *connection, cause error) {
 }
 
 // send returns the connection that took the request, whose end means that no reply will come.
-func (l *Link) send(request []byte) *connection {
+func (l *Link) send(request rpc.Request) *connection {
 	c, err := l.connect()
 	if err != nil {
 		l.network.Disturb()
@@ -108,43 +103,29 @@ func (l *Link) send(request []byte) *connection {
 		c.end(err)
 		return c
 	}
-	if l.transport == rpc.UDP {
-		request = request[markSize:]
-	}
 	c.writing.Lock()
 	defer c.writing.Unlock()
 	_ = c.SetWriteDeadline(time.Now().Add(time.Duration(l.network.patience.Load())))
-	if _, err := c.Write(request); err != nil {
+	if err := c.Send(request); err != nil {
 		l.lose(c, err)
 	}
 	return c
 }
 
 func (l *Link) receive(c *connection) {
-	in := bufio.NewReaderSize(c, maxDatagram)
-	next := func() ([]byte, error) { return readRecord(in) }
-	if l.transport == rpc.UDP {
-		datagram := make([]byte, maxDatagram)
-		next = func() ([]byte, error) {
-			size, err := c.Read(datagram)
-			return bytes.Clone(datagram[:size]), err
-		}
-	}
 	for {
-		message, err := next()
+		reply, err := c.Receive()
 		if err != nil {
 			l.lose(c, err)
 			return
 		}
-		if xid, r, ok := decodeReply(message); ok {
-			l.deliver(xid, r)
-		}
+		l.deliver(reply)
 	}
 }
 
-func (l *Link) deliver(xid rpc.XID, r reply) {
+func (l *Link) deliver(r rpc.Reply) {
 	l.mu.Lock()
-	call := l.calls[xid]
+	call := l.calls[r.XID]
 	l.mu.Unlock()
 	if call != nil {
 		call.receive(r)

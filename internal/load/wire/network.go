@@ -23,7 +23,7 @@ var ErrSilent = errors.New("the server does not answer")
 
 // Settings are fixed for a run.
 type Settings struct {
-	UID, GID uint32
+	Credential rpc.Credential
 	// Timeout is the wait before a call is sent again unasked.
 	Timeout time.Duration
 	// Patience is the wait before a call fails with [ErrSilent].

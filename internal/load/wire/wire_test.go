@@ -2,8 +2,6 @@ package wire
 
 import (
 	"bytes"
-	"errors"
-	"io"
 	"net"
 	"testing"
 	"time"
@@ -13,28 +11,12 @@ import (
 	"github.com/imgnfs/imgnfs/internal/xdr"
 )
 
+const messageCall, messageReply = 0, 1
+
 func words(values ...uint32) []byte {
 	var e xdr.Encoder
 	e.Uint32(values...)
 	return e.Bytes()
-}
-
-func TestReadRecord(t *testing.T) {
-	if got, err := readRecord(bytes.NewReader(words(4, 1, 0, lastFragment|8, 2, 3, 99))); err != nil || !bytes.Equal(got, words(1, 2, 3)) {
-		t.Errorf("got %v, %v", got, err)
-	}
-	for name, c := range map[string]struct {
-		in   []byte
-		want error
-	}{
-		"another protocol": {[]byte("HTTP/1.1 400 Bad Request"), errNotRPC},
-		"endless":          {make([]byte, 2*rpc.MaxRecord), errNotRPC},
-		"cut short":        {words(lastFragment|8, 1), io.ErrUnexpectedEOF},
-	} {
-		if _, err := readRecord(bytes.NewReader(c.in)); !errors.Is(err, c.want) {
-			t.Errorf("%s: got %v", name, err)
-		}
-	}
 }
 
 // A datagram that is no reply, or is for another call, must not pass for the answer. A second answer
@@ -44,7 +26,7 @@ func TestRepliesAreMatchedAndCounted(t *testing.T) {
 	testenv.Check(t, err)
 	defer server.Close()
 	go func() {
-		request := make([]byte, maxDatagram)
+		request := make([]byte, 1<<16)
 		_, from, _ := server.ReadFromUDP(request)
 		xid := new(xdr.NewDecoder(request)).Uint32()
 		answer := words(xid, messageReply, 0, 0, 0, 0, 0, 42)

@@ -12,6 +12,7 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/internal/rpcbind"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 	"github.com/imgnfs/imgnfs/server/internal/portmap"
 )
@@ -70,18 +71,18 @@ func (d *Dialer) Call(ctx context.Context, target Target, procedure uint32, args
 }
 
 func (d *Dialer) locate(ctx context.Context, target Target) (uint16, error) {
-	want := portmap.Mapping{Program: target.Program, Version: target.Version, Transport: target.Transport, Addr: netip.AddrPortFrom(target.Addr, 0)}
+	want := rpcbind.Mapping{Program: target.Program, Version: target.Version, Transport: target.Transport, Addr: netip.AddrPortFrom(target.Addr, 0)}
 	if target.Addr.IsLoopback() || target.Addr == target.From {
 		if port, found := d.Guests.Port(want); found {
 			return port, nil
 		}
 	}
-	conn, err := connect(ctx, target, cmp.Or(d.PortmapPort, portmap.Port))
+	conn, err := connect(ctx, target, cmp.Or(d.PortmapPort, rpcbind.Port))
 	if err != nil {
 		return 0, err
 	}
 	defer conn.Close()
-	return portmap.Ask(conn.client, want)
+	return rpcbind.Ask(conn.client, want)
 }
 
 func connect(ctx context.Context, target Target, port uint16) (*Conn, error) {

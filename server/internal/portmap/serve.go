@@ -1,3 +1,4 @@
+// Package portmap is a portmapper (RFC 1833), for a host that runs none.
 package portmap
 
 import (
@@ -5,6 +6,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/internal/rpcbind"
 )
 
 type portmapper struct {
@@ -13,33 +15,33 @@ type portmapper struct {
 }
 
 // Services returns versions 2, 3 and 4 of a portmapper that knows the mappings.
-func Services(own []Mapping, guests *Guests, mayRegister func(*rpc.Peer) bool) []rpc.Service {
+func Services(own []rpcbind.Mapping, guests *Guests, mayRegister func(*rpc.Peer) bool) []rpc.Service {
 	p := &portmapper{table: table{own, guests}, mayRegister: mayRegister}
 	// Forwarding calls would hide their sender and amplify floods. A failed CALLIT gets no reply.
 	callIt := rpc.Procedure{Name: "callit", Serve: func(*rpc.Call) (rpc.Outcome, error) { return rpc.Ignored, nil }}
 	v2 := []rpc.Procedure{
-		0:          rpc.Null,
-		procSet:    procedure("set", p.setPort),
-		procUnset:  procedure("unset", p.unsetPort),
-		procGet:    procedure("getport", p.getPort),
-		procDump:   procedure("dump", p.dumpPorts),
-		procCallIt: callIt,
+		0:                  rpc.Null,
+		rpcbind.ProcSet:    procedure("set", p.setPort),
+		rpcbind.ProcUnset:  procedure("unset", p.unsetPort),
+		rpcbind.ProcGet:    procedure("getport", p.getPort),
+		rpcbind.ProcDump:   procedure("dump", p.dumpPorts),
+		rpcbind.ProcCallIt: callIt,
 	}
 	// Address conversion, INDIRECT and GETSTAT are left out: no client needs them to find a port.
 	v4 := []rpc.Procedure{
-		0:               rpc.Null,
-		procSet:         procedure("set", p.setAddr),
-		procUnset:       procedure("unset", p.unsetAddr),
-		procGet:         procedure("getaddr", p.getAddr),
-		procDump:        procedure("dump", p.dumpAddrs),
-		procCallIt:      callIt,
-		procGetTime:     procedure("gettime", func(c *rpc.Call) { c.Reply.Uint32(uint32(time.Now().Unix())) }),
-		procGetVersAddr: procedure("getversaddr", p.getAddr),
-		procGetAddrList: procedure("getaddrlist", p.getAddrList),
+		0:                       rpc.Null,
+		rpcbind.ProcSet:         procedure("set", p.setAddr),
+		rpcbind.ProcUnset:       procedure("unset", p.unsetAddr),
+		rpcbind.ProcGet:         procedure("getaddr", p.getAddr),
+		rpcbind.ProcDump:        procedure("dump", p.dumpAddrs),
+		rpcbind.ProcCallIt:      callIt,
+		rpcbind.ProcGetTime:     procedure("gettime", func(c *rpc.Call) { c.Reply.Uint32(uint32(time.Now().Unix())) }),
+		rpcbind.ProcGetVersAddr: procedure("getversaddr", p.getAddr),
+		rpcbind.ProcGetAddrList: procedure("getaddrlist", p.getAddrList),
 	}
 	return []rpc.Service{
 		{Program: rpc.Portmapper, Version: 2, Procedures: v2},
-		{Program: rpc.Portmapper, Version: 3, Procedures: v4[:procGetTime+1]},
+		{Program: rpc.Portmapper, Version: 3, Procedures: v4[:rpcbind.ProcGetTime+1]},
 		{Program: rpc.Portmapper, Version: 4, Procedures: v4},
 	}
 }
@@ -53,31 +55,18 @@ func procedure(name string, serve func(*rpc.Call)) rpc.Procedure {
 
 func (p *portmapper) mayChange(c *rpc.Call) bool { return c.Args.Err() == nil && p.mayRegister(c.Peer) }
 
-// Version 2 names transports by their IP protocol numbers (section 3.1).
-var (
-	protocolNumbers = map[rpc.Transport]uint32{rpc.TCP: 6, rpc.UDP: 17}
-	protocolNames   = map[uint32]rpc.Transport{6: rpc.TCP, 17: rpc.UDP}
-)
-
-func decodePortMapping(c *rpc.Call) Mapping {
-	return Mapping{
-		Program: rpc.Program(c.Args.Uint32()), Version: rpc.Version(c.Args.Uint32()), Transport: protocolNames[c.Args.Uint32()],
-		Addr: netip.AddrPortFrom(netip.IPv4Unspecified(), uint16(c.Args.Uint32())),
-	}
-}
-
 func (p *portmapper) setPort(c *rpc.Call) {
-	m := decodePortMapping(c)
+	m := rpcbind.DecodeV2(&c.Args)
 	c.Reply.Bool(p.mayChange(c) && p.set(m))
 }
 
 func (p *portmapper) unsetPort(c *rpc.Call) {
-	m := decodePortMapping(c)
+	m := rpcbind.DecodeV2(&c.Args)
 	c.Reply.Bool(p.mayChange(c) && p.unset(m.Program, m.Version, ""))
 }
 
 func (p *portmapper) getPort(c *rpc.Call) {
-	want := decodePortMapping(c)
+	want := rpcbind.DecodeV2(&c.Args)
 	want.Addr = c.Peer.Local
 	m, _ := p.find(want)
 	c.Reply.Uint32(uint32(m.Addr.Port()))
@@ -87,36 +76,36 @@ func (p *portmapper) dumpPorts(c *rpc.Call) {
 	for _, m := range p.list() {
 		if m.Addr.Addr().Is4() {
 			c.Reply.Bool(true)
-			c.Reply.Uint32(uint32(m.Program), uint32(m.Version), protocolNumbers[m.Transport], uint32(m.Addr.Port()))
+			m.EncodeV2(&c.Reply)
 		}
 	}
 	c.Reply.Bool(false)
 }
 
 func (p *portmapper) setAddr(c *rpc.Call) {
-	m, netID := decodeMapping(&c.Args)
-	c.Reply.Bool(p.mayChange(c) && netID == m.netID() && p.set(m))
+	m, netID := rpcbind.Decode(&c.Args)
+	c.Reply.Bool(p.mayChange(c) && netID == m.NetID() && p.set(m))
 }
 
 func (p *portmapper) unsetAddr(c *rpc.Call) {
-	m, netID := decodeMapping(&c.Args)
+	m, netID := rpcbind.Decode(&c.Args)
 	c.Reply.Bool(p.mayChange(c) && p.unset(m.Program, m.Version, netID))
 }
 
 // reachable gives a mapping the address that the caller has already reached.
-func reachable(c *rpc.Call, m Mapping) string {
-	return universal(netip.AddrPortFrom(c.Peer.Local.Addr(), m.Addr.Port()))
+func reachable(c *rpc.Call, m rpcbind.Mapping) string {
+	return rpcbind.Universal(netip.AddrPortFrom(c.Peer.Local.Addr(), m.Addr.Port()))
 }
 
 // getAddr honours a transport that is named. Section 2.2.1 would answer for the call's own, which is
 // of no use to a client that asks over UDP where to connect.
 func (p *portmapper) getAddr(c *rpc.Call) {
-	want, _ := decodeMapping(&c.Args)
+	want, _ := rpcbind.Decode(&c.Args)
 	want.Addr = c.Peer.Local
 	if want.Transport == "" {
 		want.Transport = c.Peer.Transport
 	}
-	if m, found := p.find(want); found && (c.Procedure != procGetVersAddr || m.Version == want.Version) {
+	if m, found := p.find(want); found && (c.Procedure != rpcbind.ProcGetVersAddr || m.Version == want.Version) {
 		c.Reply.String(reachable(c, m))
 	} else {
 		c.Reply.String("")
@@ -127,16 +116,16 @@ func (p *portmapper) getAddr(c *rpc.Call) {
 var semantics = map[rpc.Transport]uint32{rpc.UDP: 1, rpc.TCP: 3}
 
 func (p *portmapper) getAddrList(c *rpc.Call) {
-	want, _ := decodeMapping(&c.Args)
+	want, _ := rpcbind.Decode(&c.Args)
 	family := "inet"
 	if c.Peer.Local.Addr().Is6() {
 		family = "inet6"
 	}
 	for _, m := range p.list() {
-		if m.sameService(Mapping{want.Program, want.Version, m.Transport, c.Peer.Local}) {
+		if m.SameService(rpcbind.Mapping{Program: want.Program, Version: want.Version, Transport: m.Transport, Addr: c.Peer.Local}) {
 			c.Reply.Bool(true)
 			c.Reply.String(reachable(c, m))
-			c.Reply.String(m.netID())
+			c.Reply.String(m.NetID())
 			c.Reply.Uint32(semantics[m.Transport])
 			c.Reply.String(family)
 			c.Reply.String(string(m.Transport))
@@ -148,7 +137,7 @@ func (p *portmapper) getAddrList(c *rpc.Call) {
 func (p *portmapper) dumpAddrs(c *rpc.Call) {
 	for _, m := range p.list() {
 		c.Reply.Bool(true)
-		m.encode(&c.Reply)
+		m.Encode(&c.Reply)
 	}
 	c.Reply.Bool(false)
 }

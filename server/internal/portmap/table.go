@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/internal/rpcbind"
 )
 
 // maxGuests bounds what other programs on this host may register.
@@ -13,14 +14,14 @@ const maxGuests = 128
 // Guests are the mappings of other programs on this host. The zero value is empty.
 type Guests struct {
 	mu       sync.Mutex // guards mappings
-	mappings []Mapping
+	mappings []rpcbind.Mapping
 }
 
 // Port finds a guest, also one that a program of the server's own hides from clients.
-func (g *Guests) Port(want Mapping) (uint16, bool) {
+func (g *Guests) Port(want rpcbind.Mapping) (uint16, bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if i := slices.IndexFunc(g.mappings, want.sameService); i >= 0 {
+	if i := slices.IndexFunc(g.mappings, want.SameService); i >= 0 {
 		return g.mappings[i].Addr.Port(), true
 	}
 	return 0, false
@@ -33,36 +34,36 @@ func (g *Guests) HasMonitor() bool {
 	return slices.ContainsFunc(g.mappings, isMonitor)
 }
 
-func isMonitor(m Mapping) bool { return m.Program == rpc.StatusMonitor }
+func isMonitor(m rpcbind.Mapping) bool { return m.Program == rpc.StatusMonitor }
 
 // table holds the server's own mappings, which nobody can change, and its guests'.
 type table struct {
-	own    []Mapping
+	own    []rpcbind.Mapping
 	guests *Guests
 }
 
-func (t *table) owns(m Mapping) bool {
-	return slices.ContainsFunc(t.own, func(own Mapping) bool { return own.Program == m.Program })
+func (t *table) owns(m rpcbind.Mapping) bool {
+	return slices.ContainsFunc(t.own, func(own rpcbind.Mapping) bool { return own.Program == m.Program })
 }
 
 // list puts the host's own status monitor, which its other mounts depend on, in place of the server's.
-func (t *table) list() []Mapping {
+func (t *table) list() []rpcbind.Mapping {
 	t.guests.mu.Lock()
 	defer t.guests.mu.Unlock()
 	own, guests := slices.Clone(t.own), slices.Clone(t.guests.mappings)
 	if slices.ContainsFunc(guests, isMonitor) {
 		own = slices.DeleteFunc(own, isMonitor)
 	}
-	return append(own, slices.DeleteFunc(guests, func(m Mapping) bool { return t.owns(m) && !isMonitor(m) })...)
+	return append(own, slices.DeleteFunc(guests, func(m rpcbind.Mapping) bool { return t.owns(m) && !isMonitor(m) })...)
 }
 
 // set takes a lock manager even though the server's own hides it: Linux refuses to mount unless its
 // own can register.
-func (t *table) set(m Mapping) bool {
+func (t *table) set(m rpcbind.Mapping) bool {
 	g := t.guests
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if m.Transport == "" || !m.Addr.IsValid() || len(g.mappings) == maxGuests || slices.ContainsFunc(g.mappings, m.sameService) ||
+	if m.Transport == "" || !m.Addr.IsValid() || len(g.mappings) == maxGuests || slices.ContainsFunc(g.mappings, m.SameService) ||
 		t.owns(m) && m.Program != rpc.LockManager && !isMonitor(m) {
 		return false
 	}
@@ -76,19 +77,19 @@ func (t *table) unset(program rpc.Program, version rpc.Version, netID string) bo
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	before := len(g.mappings)
-	g.mappings = slices.DeleteFunc(g.mappings, func(m Mapping) bool {
-		return m.Program == program && m.Version == version && (netID == "" || m.netID() == netID)
+	g.mappings = slices.DeleteFunc(g.mappings, func(m rpcbind.Mapping) bool {
+		return m.Program == program && m.Version == version && (netID == "" || m.NetID() == netID)
 	})
 	return len(g.mappings) < before
 }
 
 // find prefers the version asked for. Any other tells the client, by PROG_MISMATCH, which there are.
-func (t *table) find(want Mapping) (best Mapping, found bool) {
+func (t *table) find(want rpcbind.Mapping) (best rpcbind.Mapping, found bool) {
 	for _, m := range t.list() {
-		if m.sameService(want) {
+		if m.SameService(want) {
 			return m, true
 		}
-		if m.Program == want.Program && m.netID() == want.netID() {
+		if m.Program == want.Program && m.NetID() == want.NetID() {
 			best, found = m, true
 		}
 	}
