@@ -13,6 +13,7 @@ import (
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/server/internal/rules"
 )
 
 // DefaultAddress is NFS's own port, on loopback.
@@ -102,21 +103,21 @@ func (c Config) plan(ctx context.Context) (p plan, err error) {
 
 // rules returns a copy that has addresses for host names.
 func (c Config) rules(ctx context.Context) (gate.Rules, error) {
-	all, err := access.Resolve(ctx, c.Resolver, c.Allow)
+	all, err := rules.Resolve(ctx, c.Resolver, c.Allow)
 	if err != nil {
 		return gate.Rules{}, err
 	}
-	rules := gate.Rules{All: all, ByExport: make(map[string][]access.Rule)}
+	resolved := gate.Rules{All: all, ByExport: make(map[string][]access.Rule)}
 	for name, own := range c.ExportRules {
 		if name == "" || gate.NameIn(name) != name {
 			return gate.Rules{}, fmt.Errorf("%q is not an export's name; rules go by the name alone, with no slash", name)
 		}
-		if rules.ByExport[name], err = access.Resolve(ctx, c.Resolver, own); err != nil {
+		if resolved.ByExport[name], err = rules.Resolve(ctx, c.Resolver, own); err != nil {
 			return gate.Rules{}, fmt.Errorf("export %q: %w", name, err)
 		}
 	}
 	if c.Core == GoNFS {
-		err = checkGoNFSRules(rules)
+		err = checkGoNFSRules(resolved)
 	}
-	return rules, err
+	return resolved, err
 }

@@ -50,7 +50,7 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 	}
 	caller := adapter.Caller{ReadOnly: rule.ReadOnly}
 	if rule.AllSquash {
-		caller.UID, caller.GID = rule.AnonUID, rule.AnonGID
+		caller.UID, caller.GID = rule.Anonymous()
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
 

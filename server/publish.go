@@ -18,10 +18,10 @@ import (
 // lock manager's when the host mounts NFS with locks, and removes it after the last such mount.
 const renewInterval = 10 * time.Second
 
-// ErrPortmapOff is [Server.PortmapErr] when [Config.Portmap] is not set.
-var ErrPortmapOff = errors.New("the portmapper is turned off")
-
-var errNoLocks = errors.New("the go-nfs core has no lock manager")
+var (
+	errPortmapOff = errors.New("the portmapper is turned off")
+	errNoLocks    = errors.New("the go-nfs core has no lock manager")
+)
 
 // listing says why clients cannot look up the files, and the locks.
 type listing struct{ files, locks error }
@@ -42,7 +42,7 @@ func (s *Server) LockErr() error {
 
 func (s *Server) publish(hosts []host, services []rpc.Service) {
 	if !s.config.Portmap {
-		s.listing.Store(&listing{files: ErrPortmapOff})
+		s.listing.Store(&listing{files: errPortmapOff})
 		return
 	}
 	own := mappings(services, s.addrs)

@@ -1,4 +1,7 @@
 // Package access describes who may use a server, in the terms of exports(5).
+//
+// A client gets the rule for its own address or name, else the first network that holds it, else the
+// first rule for everyone.
 package access
 
 import (
@@ -11,14 +14,14 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Nobody is the id that squashed callers get by default.
-const Nobody = 65534
+// nobody is the default anonymous id.
+const nobody = 65534
 
-// Rule admits some clients. Get one from [Parse], which fills in the defaults.
+// Rule admits some clients. The zero value of each option is its default. Rules are comparable.
 type Rule struct {
 	// Clients is a network or one address. The zero value is everyone, unless Host is set.
 	Clients netip.Prefix
-	// Host is a host name. Such a rule matches nobody until [Resolve] has filled in Clients.
+	// Host is a host name. If Clients is zero, the server looks it up when it is given the rule.
 	Host string
 	// ReadOnly is the option ro. Without it, a client may write whatever is served writable.
 	ReadOnly bool
@@ -26,13 +29,19 @@ type Rule struct {
 	NoRootSquash bool
 	// AllSquash makes every user anonymous.
 	AllSquash bool
-	AnonUID   volume.UID
-	AnonGID   volume.GID
 	// Insecure admits calls from ports above 1023, which any user of the client can make.
 	Insecure bool
 	// InsecureLocks grants locks without asking whether the user may read the file.
 	InsecureLocks bool
+
+	// These are the ids XOR nobody, so that a rule written as a literal does not squash root to root.
+	anonUID volume.UID
+	anonGID volume.GID
 }
+
+// Anonymous returns the ids of squashed callers. They are 65534 until [Rule.Set] is given anonuid=N
+// or anongid=N.
+func (r Rule) Anonymous() (volume.UID, volume.GID) { return r.anonUID ^ nobody, r.anonGID ^ nobody }
 
 // ErrUnknownOption is wrapped by the error for an option that is not a client's.
 var ErrUnknownOption = errors.New("unknown option")
@@ -40,7 +49,7 @@ var ErrUnknownOption = errors.New("unknown option")
 // Parse reads CLIENT or CLIENT(option,...), where CLIENT is an address, a network, a host name
 // or "*".
 func Parse(text string) (Rule, error) {
-	rule := Rule{AnonUID: Nobody, AnonGID: Nobody}
+	var rule Rule
 	client, options, hasOptions := strings.Cut(strings.TrimSpace(text), "(")
 	if client != strings.TrimSpace(client) || client == "" && hasOptions {
 		return Rule{}, errors.New(`"(" must follow the client with no space, or exports(5) would give the options to everyone; write CLIENT(options)`)
@@ -75,9 +84,9 @@ func (r *Rule) Set(option string) (err error) {
 	case option == "secure_locks", option == "auth_nlm", option == "insecure_locks", option == "no_auth_nlm":
 		r.InsecureLocks = option == "insecure_locks" || option == "no_auth_nlm"
 	case name == "anonuid":
-		r.AnonUID, err = parseID[volume.UID](name, value)
+		err = setAnonymous(&r.anonUID, name, value)
 	case name == "anongid":
-		r.AnonGID, err = parseID[volume.GID](name, value)
+		err = setAnonymous(&r.anonGID, name, value)
 	case !alreadyTrue[option]:
 		err = fmt.Errorf("%w %q; use ro, rw, root_squash, no_root_squash, all_squash, no_all_squash, anonuid=N, anongid=N, secure, insecure or insecure_locks", ErrUnknownOption, option)
 	}
@@ -91,13 +100,14 @@ var alreadyTrue = map[string]bool{
 	"no_subtree_check": true, "crossmnt": true, "nohide": true, "sec=sys": true,
 }
 
-func parseID[ID ~uint32](name, text string) (ID, error) {
+func setAnonymous[ID ~uint32](field *ID, name, text string) error {
 	// Some systems write nobody as -2.
 	id, err := strconv.ParseInt(text, 10, 64)
 	if err != nil || id < -2 || id >= 1<<32 {
-		return 0, fmt.Errorf("%s needs a numeric id, such as %s=1000, not %q", name, name, text)
+		return fmt.Errorf("%s needs a numeric id, such as %s=1000, not %q", name, name, text)
 	}
-	return ID(id), nil
+	*field = ID(id) ^ nobody
+	return nil
 }
 
 // Client spells the rule's clients as [Parse] reads them.
@@ -111,24 +121,4 @@ func (r Rule) Client() string {
 		return r.Clients.Addr().String()
 	}
 	return r.Clients.String()
-}
-
-// Match picks the rule for an address as exports(5) does: one for that very host, else the first
-// network that holds it, else the first for everyone. It returns nil for a stranger.
-func Match(rules []Rule, address netip.Addr) *Rule {
-	address = address.Unmap().WithZone("")
-	var network, everyone *Rule
-	for i := len(rules) - 1; i >= 0; i-- {
-		switch rule := &rules[i]; {
-		case !rule.Clients.IsValid() && rule.Host == "":
-			everyone = rule
-		case !rule.Clients.Contains(address):
-		case rule.Clients.IsSingleIP() || network == nil || !network.Clients.IsSingleIP():
-			network = rule
-		}
-	}
-	if network != nil {
-		return network
-	}
-	return everyone
 }

@@ -10,17 +10,13 @@ import (
 )
 
 func Example() {
-	var rules []access.Rule
-	for _, text := range []string{"192.168.1.0/24(ro)", "192.168.1.7(rw,no_root_squash)"} {
-		rule, err := access.Parse(text)
-		if err != nil {
-			panic(err)
-		}
-		rules = append(rules, rule)
+	rule, err := access.Parse("192.168.1.7/255.255.255.0(ro,anonuid=1000)")
+	if err != nil {
+		panic(err)
 	}
-	rule := access.Match(rules, netip.MustParseAddr("192.168.1.7"))
-	fmt.Println(rule.Client(), rule.ReadOnly, rule.NoRootSquash)
-	// Output: 192.168.1.7 false true
+	uid, gid := rule.Anonymous()
+	fmt.Println(rule.Client(), rule.ReadOnly, uid, gid)
+	// Output: 192.168.1.0/24 true 1000 65534
 }
 
 func TestParse(t *testing.T) {
@@ -34,17 +30,25 @@ func TestParse(t *testing.T) {
 		"[fd00::1]/64(insecure)":   {Clients: network("fd00::/64"), Insecure: true},
 		"*(ro, all_squash,sync)":   {ReadOnly: true, AllSquash: true},
 		"*(ro,rw,no_root_squash)":  {NoRootSquash: true},
-		"*(anonuid=7,anongid=-2)":  {AnonUID: 7, AnonGID: 1<<32 - 2},
+		"*(anonuid=65534)":         {},
 		"*(insecure,secure,async)": {},
 		"3b.lab.example(ro)":       {Host: "3b.lab.example", ReadOnly: true},
 		"3b(no_auth_nlm)":          {Host: "3b", InsecureLocks: true},
 	} {
-		if want.AnonUID == 0 {
-			want.AnonUID, want.AnonGID = access.Nobody, access.Nobody
-		}
 		if got, err := access.Parse(text); err != nil || got != want {
 			t.Errorf("%q: got %+v, %v; want %+v", text, got, err, want)
 		}
+	}
+}
+
+func TestTheAnonymousUserIsNobodyUnlessAskedFor(t *testing.T) {
+	var rule access.Rule
+	if uid, gid := rule.Anonymous(); uid != 65534 || gid != 65534 {
+		t.Errorf("a literal rule squashes to %d:%d", uid, gid)
+	}
+	rule, err := access.Parse("*(anonuid=0,anongid=-2)")
+	if uid, gid := rule.Anonymous(); err != nil || uid != 0 || gid != 1<<32-2 {
+		t.Errorf("got %d:%d, %v", uid, gid, err)
 	}
 }
 
@@ -73,31 +77,5 @@ func TestParseNamesTheFault(t *testing.T) {
 		if _, err := access.Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
 		}
-	}
-}
-
-func TestMatchFollowsThePrecedenceOfExports(t *testing.T) {
-	var rules []access.Rule
-	for i, client := range []string{"*", "10.0.0.0/8", "10.1.0.0/16", "10.1.1.1", "10.1.1.1", "fe80::/10", "*"} {
-		rule, err := access.Parse(fmt.Sprintf("%s(anonuid=%d)", client, i))
-		if err != nil {
-			t.Fatal(err)
-		}
-		rules = append(rules, rule)
-	}
-	for address, want := range map[string]int{"10.1.1.1": 3, "::ffff:10.1.1.1": 3, "10.1.1.2": 1, "fe80::1%eth0": 5, "11.0.0.1": 0} {
-		if got := access.Match(rules, netip.MustParseAddr(address)); int(got.AnonUID) != want {
-			t.Errorf("%s matches rule %d, want %d", address, got.AnonUID, want)
-		}
-	}
-	if got := access.Match(rules[1:6], netip.MustParseAddr("11.0.0.1")); got != nil {
-		t.Errorf("a stranger matches %+v", got)
-	}
-}
-
-func TestAHostNameAdmitsNobodyUntilItIsResolved(t *testing.T) {
-	rule, err := access.Parse("pi.example")
-	if err != nil || access.Match([]access.Rule{rule}, netip.MustParseAddr("10.0.0.1")) != nil {
-		t.Errorf("%+v matches an address, or: %v", rule, err)
 	}
 }

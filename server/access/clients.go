@@ -4,12 +4,10 @@ import (
 	"context"
 	"fmt"
 	"math/bits"
-	"net"
 	"net/netip"
 	"regexp"
 	"strconv"
 	"strings"
-	"time"
 )
 
 // hostName needs a letter at the start of the last label, which tells a name from a mistyped address.
@@ -72,41 +70,4 @@ func parseMask(text string, address netip.Addr) int {
 // Resolver finds a host's addresses. A [*net.Resolver] is one.
 type Resolver interface {
 	LookupNetIP(ctx context.Context, network, host string) ([]netip.Addr, error)
-}
-
-const lookupTimeout = 10 * time.Second
-
-// Resolve returns the rules with each new host name replaced by one rule for each of its addresses.
-// A nil resolver means the system's.
-func Resolve(ctx context.Context, resolver Resolver, rules []Rule) ([]Rule, error) {
-	if resolver == nil {
-		resolver = net.DefaultResolver
-	}
-	var resolved []Rule
-	for _, rule := range rules {
-		if rule.Host == "" || rule.Clients.IsValid() {
-			resolved = append(resolved, rule)
-			continue
-		}
-		addresses, err := lookUp(ctx, resolver, rule.Host)
-		if err != nil {
-			return nil, fmt.Errorf("the host %q has no address (%w); correct the name, or write the address", rule.Host, err)
-		}
-		for _, address := range addresses {
-			address = address.Unmap()
-			rule.Clients = netip.PrefixFrom(address, address.BitLen())
-			resolved = append(resolved, rule)
-		}
-	}
-	return resolved, nil
-}
-
-func lookUp(ctx context.Context, resolver Resolver, host string) ([]netip.Addr, error) {
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
-	addresses, err := resolver.LookupNetIP(ctx, "ip", host)
-	if err == nil && len(addresses) == 0 {
-		err = &net.DNSError{Name: host, Err: "empty answer", IsNotFound: true}
-	}
-	return addresses, err
 }

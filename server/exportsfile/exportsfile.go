@@ -17,6 +17,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/server/internal/rules"
 )
 
 // maxSize stops an image that is given by mistake from being read whole.
@@ -45,11 +46,11 @@ func (e Export) OpensLike(other Export) bool {
 
 // Rules returns the exports' rules by name, as package server takes them.
 func Rules(exports []Export) map[string][]access.Rule {
-	rules := make(map[string][]access.Rule)
+	byName := make(map[string][]access.Rule)
 	for _, e := range exports {
-		rules[e.Name] = e.Rules
+		byName[e.Name] = e.Rules
 	}
-	return rules
+	return byName
 }
 
 // Error is a fault on one line.
@@ -99,7 +100,7 @@ func Parse(ctx context.Context, content []byte, dir string, resolver access.Reso
 		return nil, err
 	}
 	p := parser{dir: dir, byName: make(map[string]*draft), resolve: func(rule access.Rule) ([]access.Rule, error) {
-		return access.Resolve(ctx, resolver, []access.Rule{rule})
+		return rules.Resolve(ctx, resolver, []access.Rule{rule})
 	}}
 	for _, words := range entries {
 		if err := p.add(words); err != nil {

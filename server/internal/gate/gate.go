@@ -138,7 +138,8 @@ func (g *Gate) Caller(c *rpc.Call, rule *access.Rule) adapter.Caller {
 	caller := adapter.Caller{UID: claim.UID, GID: claim.GID, Groups: claim.Groups, ReadOnly: rule.ReadOnly}
 	switch {
 	case claim.Flavor != nfs.AuthFlavorUnix || rule.AllSquash:
-		caller.UID, caller.GID, caller.Groups = rule.AnonUID, rule.AnonGID, nil
+		caller.UID, caller.GID = rule.Anonymous()
+		caller.Groups = nil
 	case isLocal(rule) && int64(claim.UID) == int64(g.servingUser):
 		caller.UID = 0
 	case !rule.NoRootSquash:
@@ -149,14 +150,15 @@ func (g *Gate) Caller(c *rpc.Call, rule *access.Rule) adapter.Caller {
 
 // squashRoot takes away root's group as well as root, as exports(5) does.
 func squashRoot(caller *adapter.Caller, rule *access.Rule) {
+	anonUID, anonGID := rule.Anonymous()
 	squash := func(gid volume.GID) volume.GID {
 		if gid == 0 {
-			return rule.AnonGID
+			return anonGID
 		}
 		return gid
 	}
 	if caller.UID == 0 {
-		caller.UID = rule.AnonUID
+		caller.UID = anonUID
 	}
 	caller.GID = squash(caller.GID)
 	for i, gid := range caller.Groups {

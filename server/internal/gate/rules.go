@@ -8,12 +8,13 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/server/internal/rules"
 )
 
 // localRules hold for an export that has no others. Under them the serving user is as good as root.
 var localRules = []access.Rule{
-	{Clients: netip.MustParsePrefix("127.0.0.0/8"), NoRootSquash: true, AnonUID: access.Nobody, AnonGID: access.Nobody},
-	{Clients: netip.MustParsePrefix("::1/128"), NoRootSquash: true, AnonUID: access.Nobody, AnonGID: access.Nobody},
+	{Clients: netip.MustParsePrefix("127.0.0.0/8"), NoRootSquash: true},
+	{Clients: netip.MustParsePrefix("::1/128"), NoRootSquash: true},
 }
 
 func isLocal(rule *access.Rule) bool { return rule == &localRules[0] || rule == &localRules[1] }
@@ -35,10 +36,10 @@ func (r *Rules) of(export string) (own, shared []access.Rule) {
 
 func (r *Rules) match(export string, address netip.Addr) *access.Rule {
 	own, shared := r.of(export)
-	if rule := access.Match(own, address); rule != nil {
+	if rule := rules.Match(own, address); rule != nil {
 		return rule
 	}
-	return access.Match(shared, address)
+	return rules.Match(shared, address)
 }
 
 func (r *Rules) omits(x *adapter.Export) bool {
