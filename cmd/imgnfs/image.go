@@ -14,7 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
-	"github.com/imgnfs/imgnfs/server/exportsfile"
+	"github.com/imgnfs/imgnfs/internal/parse"
 )
 
 // imageFlags are those of every command that opens an image.
@@ -58,7 +58,7 @@ func (f *imageFlags) options(stderr io.Writer) (adapter.Options, error) {
 		return options, fmt.Errorf("--codepage: %w", err)
 	}
 	var err error
-	if options.Location, err = exportsfile.ParseTimeZone(f.timeZone); err != nil {
+	if options.Location, err = parse.TimeZone(f.timeZone); err != nil {
 		return options, fmt.Errorf("--timezone: %w", err)
 	}
 	return options, nil

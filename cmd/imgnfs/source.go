@@ -12,8 +12,8 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/internal/parse"
 	"github.com/imgnfs/imgnfs/internal/printable"
-	"github.com/imgnfs/imgnfs/server/exportsfile"
 )
 
 // sourceFlags say how to get from a path to a disk.
@@ -82,7 +82,7 @@ func (f *sourceFlags) forName(options adapter.Options, name string, names []stri
 			return options, fmt.Errorf("--overlay: %s is given twice; each image needs its own", file)
 		}
 	}
-	offset, err := exportsfile.ParseSize(cmp.Or(offsets[name], "0"))
+	offset, err := parse.Size(cmp.Or(offsets[name], "0"))
 	if err != nil {
 		return options, fmt.Errorf("--offset: %w", err)
 	}

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/imgnfs/imgnfs/internal/parse"
 	"github.com/imgnfs/imgnfs/internal/printable"
-	"github.com/imgnfs/imgnfs/server/exportsfile"
 )
 
 // sizeFlag is a positive size.
@@ -16,7 +16,7 @@ func (s *sizeFlag) String() string { return strings.Replace(printable.Size(int64
 func (s *sizeFlag) Type() string { return "size" }
 
 func (s *sizeFlag) Set(text string) error {
-	size, err := exportsfile.ParseSize(text)
+	size, err := parse.Size(text)
 	if *s = sizeFlag(size); err == nil && size == 0 {
 		err = fmt.Errorf("%q must be more than zero", text)
 	}

@@ -3,15 +3,12 @@ package exportsfile
 import (
 	"cmp"
 	"fmt"
-	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/exportname"
 	"github.com/imgnfs/imgnfs/server/access"
 )
-
-const maxNameLength = 250
 
 // parser gathers entries into exports. As in exports(5), several lines may add clients to one.
 type parser struct {
@@ -60,7 +57,7 @@ func (p *parser) draftFor(e *entry) (*draft, error) {
 		name = adapter.DefaultName(image)
 	}
 	switch d := p.byName[name]; {
-	case !usableName(name):
+	case !exportname.Valid(name):
 		return nil, fmt.Errorf("name %q: %w; write NAME=IMAGE", name, adapter.ErrBadName)
 	case d == nil:
 		d = &draft{Export{Line: e.path.line, Name: name, Image: image}, make(map[string]setting), make(map[string]client)}
@@ -69,11 +66,6 @@ func (p *parser) draftFor(e *entry) (*draft, error) {
 		return nil, fmt.Errorf("the name %q is taken by another image on line %d; write NAME=IMAGE", name, d.Line)
 	}
 	return p.byName[name], nil
-}
-
-func usableName(name string) bool {
-	return strings.Trim(name, ".") != "" && len(name) <= maxNameLength && utf8.ValidString(name) &&
-		!strings.ContainsFunc(name, func(r rune) bool { return r == '/' || !strconv.IsPrint(r) })
 }
 
 func (d *draft) set(s setting, dir string) error {
