@@ -27,8 +27,4 @@ jobs:
           persist-credentials: false
       # The clone belongs to the runner's user, and go build asks Git for the version.
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
-      # Tests make sparse images and watch their times, so give them a disk, not the container's overlay.
-      - run: |
-          mount --bind "$(mktemp -d -p "$RUNNER_TEMP")" /tmp
-          chmod 1777 /tmp
       - run: .ci/run

@@ -25,7 +25,7 @@ func main() {
 	os.Exit(run(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
-func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode int) {
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "imgnfs",
 		Short: "Export the FAT and ext file systems in disk images and card readers over NFS",
@@ -43,6 +43,11 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 		serveCommand(), demoCommand(), statusCommand(), healthCommand(), ejectCommand(), reloadCommand(),
 		infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), loadCommand(), versionCommand(),
 	)
+	return root
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode int) {
+	root := rootCommand()
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
