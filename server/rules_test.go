@@ -135,3 +135,16 @@ func TestClientsListsThoseWhoWereAdmitted(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 }
+
+func TestAMistypedExportIsNotLoggedAsARefusedClient(t *testing.T) {
+	s := start(t, card, server.Config{ExportRules: map[string][]access.Rule{"x": allow(t, hostA+"(insecure)")}})
+	// The status does not tell which names exist.
+	expectStatus(t, "a client", errOf(s.dialFrom(t, hostA, "tcp", 3).Mount("/nope")), nfs.NFSStatusAccess)
+	if log := s.log.String(); strings.Contains(log, "refused") || !strings.Contains(log, "no export of that name") {
+		t.Errorf("logged %q", log)
+	}
+	expectStatus(t, "a stranger", errOf(s.dialFrom(t, hostB, "tcp", 3).Mount("/nope")), nfs.NFSStatusAccess)
+	if log := s.log.String(); strings.Contains(log, "--allow") || !strings.Contains(log, hostB+" in the exports file") {
+		t.Errorf("logged %q", log)
+	}
+}

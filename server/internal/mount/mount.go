@@ -11,6 +11,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
+	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
 	"github.com/imgnfs/imgnfs/server/internal/lanes"
@@ -51,12 +52,20 @@ var errBusy = errors.New("the export is busy")
 // find reads a path, and returns the directory that it leads this caller to.
 func (p *program) find(c *rpc.Call, place *lanes.Place) (string, adapter.Node, error) {
 	asked := c.Args.String(nfs.MntPathLen)
-	export := gate.NameIn(asked)
+	export, address := gate.NameIn(asked), c.Peer.Addr.Addr()
+	exists := slices.ContainsFunc(p.exports.List(), func(x *adapter.Export) bool { return gate.NameIn(x.Path()) == export })
+	if !exists && !p.gate.Lists(address, export) {
+		// Only the log tells this from a refusal, so that a client cannot learn the names of others' exports.
+		if p.gate.Knows(c.Peer) {
+			p.gate.Warn(address, "a client cannot mount: there is no export of that name", "name", printable.Text(export))
+		}
+		return "", adapter.Node{}, volume.ErrAccess
+	}
 	rule := p.gate.Admit(c.Peer, export)
 	if rule == nil || c.Args.Err() != nil {
 		return "", adapter.Node{}, volume.ErrAccess
 	}
-	if !slices.ContainsFunc(p.exports.List(), func(x *adapter.Export) bool { return gate.NameIn(x.Path()) == export }) {
+	if !exists {
 		return "", adapter.Node{}, volume.ErrNotExist
 	}
 	if !p.lanes.Enter(place, c, export) {
