@@ -50,7 +50,7 @@ func (r release) sharedParts() (shared parts, err error) {
 	if shared.licence, err = r.read("LICENSE"); err != nil {
 		return shared, err
 	}
-	if shared.documents, err = r.readAll("README.md", "docs", "deploy"); err != nil {
+	if shared.documents, err = r.readAll("README.md", "CONTRIBUTING.md", "docs", "deploy"); err != nil {
 		return shared, err
 	}
 	err = r.withProgram(platform{goos: runtime.GOOS, goarch: runtime.GOARCH}, func(program string) error {
