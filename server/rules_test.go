@@ -137,7 +137,8 @@ func TestClientsListsThoseWhoWereAdmitted(t *testing.T) {
 }
 
 func TestAMistypedExportIsNotLoggedAsARefusedClient(t *testing.T) {
-	s := start(t, card, server.Config{ExportRules: map[string][]access.Rule{"x": allow(t, hostA+"(insecure)")}})
+	// Without Allow, loopback would be admitted to any name that the rules leave out.
+	s := start(t, card, server.Config{Allow: allow(t, "127.0.0.1"), ExportRules: map[string][]access.Rule{"x": allow(t, hostA+"(insecure)")}})
 	// The status does not tell which names exist.
 	expectStatus(t, "a client", errOf(s.dialFrom(t, hostA, "tcp", 3).Mount("/nope")), nfs.NFSStatusAccess)
 	if log := s.log.String(); strings.Contains(log, "refused") || !strings.Contains(log, "no export of that name") {
