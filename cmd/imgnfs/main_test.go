@@ -108,6 +108,8 @@ func TestBadArgumentsGiveOneLineWithCauseAndRemedy(t *testing.T) {
 	for _, c := range []struct{ args, cause, remedy string }{
 		{"serve", "at least one image", "imgnfs serve --help"},
 		{"serv", "unknown command", "imgnfs --help"},
+		{"help serv", "unknown command", "imgnfs --help"},
+		{"completion tcsh", "one of bash", "imgnfs completion --help"},
 		{"serve --nope CARD", "unknown flag", "imgnfs serve --help"},
 		{"serve --listen :0 CARD", "beyond loopback", "--allow"},
 		{"serve --allow 10.0.0.300 CARD", "not a client", "192.168.1.0/24"},
