@@ -1,8 +1,8 @@
 // Package adapter turns the volumes in a disk image into things that can be served.
 //
 // [Open] finds an image's partitions and picks an engine for each. [Exports] gives them names and
-// file handles, and a [Drive] keeps a name in step with a card reader. From there are three ways in,
-// each built on the one before:
+// file handles, or takes a volume of any other engine, and a [Drive] keeps a name in step with a card
+// reader. From there are three ways in, each built on the one before:
 //
 //   - A [Node] is a file found by handle. Its methods are the operations of NFS, with the caller's
 //     permissions checked.

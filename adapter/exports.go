@@ -9,8 +9,8 @@ import (
 	"strings"
 	"sync"
 	"unicode"
-	"unicode/utf8"
 
+	"github.com/imgnfs/imgnfs/internal/exportname"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -20,9 +20,6 @@ var (
 	ErrNameTaken      = errors.New("another image has that name")
 	ErrNothingToServe = errors.New("it holds no file system that can be served")
 )
-
-// maxExportName leaves room in a client's path component.
-const maxExportName = 250
 
 // Exports is the set of images that a server offers. The zero value is empty.
 type Exports struct {
@@ -109,8 +106,7 @@ func (e *Exports) release(name string) {
 }
 
 func checkName(name string) error {
-	unfit := func(r rune) bool { return r == '/' || !unicode.IsPrint(r) }
-	if name == "" || isDot(name) || len(name) > maxExportName || !utf8.ValidString(name) || strings.ContainsFunc(name, unfit) {
+	if !exportname.Valid(name) {
 		return fmt.Errorf("name %q: %w", name, ErrBadName)
 	}
 	return nil

@@ -6,7 +6,8 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Caller is who an operation is done for, after any squashing. The zero value is root.
+// Caller is who an operation is done for, after any squashing. The zero value is root. A call that
+// takes a pointer to one only reads it, and needs it not to be nil.
 type Caller struct {
 	UID    volume.UID
 	GID    volume.GID
