@@ -22,6 +22,7 @@ var order = [][]string{
 	{"internal/control", "internal/statuspage"},
 	{"internal/demo", "internal/lineup", "internal/load/...", "internal/report", "internal/transfer"},
 	{"server/...", "internal/nfsclient"},
+	{"internal/rpcbind"},
 	{"metrics", "internal/rpc"},
 	{"adapter"},
 	// Nothing below this row knows of NFS.
@@ -31,7 +32,10 @@ var order = [][]string{
 	{"volume", "internal/card"},
 	{"disk/container", "disk/overlay"},
 	{"disk"},
-	{"internal/blockdev", "internal/printable", "internal/probe", "internal/recent", "internal/sockowner", "internal/sparse", "internal/xdr"},
+	{
+		"internal/blockdev", "internal/exportname", "internal/parse", "internal/printable", "internal/probe",
+		"internal/recent", "internal/sockowner", "internal/sparse", "internal/xdr",
+	},
 }
 
 // place returns a package's entry in the order and its row, or no entry.
