@@ -141,7 +141,7 @@ var scripts = map[string]func(*script){
 		}
 		s.do("list a file", errOf(s.ReadDir("d/g")))
 		s.do("list nothing", errOf(s.ReadDir("missing")))
-		s.do("remove all", util.RemoveAll(s, "a"))
+		s.do("remove all", util.RemoveAll(s, "a/b/.."))
 	},
 	"boundaries": func(s *script) {
 		inner, err := s.Chroot("d")

@@ -25,6 +25,7 @@ import (
 //   - A symbolic link is resolved as under chroot(2): it never leads out of the tree, or out of its
 //     partition. Nor does ".." lead out of a partition. A relative path that would climb out of the
 //     tree gives billy.ErrCrossedBoundary, and "/.." is "/".
+//   - A file's Name is exactly what was passed to open it.
 //   - Rename replaces an empty directory, as rename(2) does.
 //   - A file that is removed while it is open gives [volume.ErrStale] from then on.
 //   - Using a file in a way that it was not opened for gives [fs.ErrPermission].

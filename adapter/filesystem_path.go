@@ -50,7 +50,11 @@ func (f *Filesystem) findParent(name string) (Node, string, error) {
 	if err := checkBoundary(name); err != nil {
 		return Node{}, "", err
 	}
-	if base == "" || isDot(base) {
+	if isDot(base) {
+		// billy's own file systems clean every path, and util.RemoveAll relies on that.
+		dir, base = split(path.Clean(name))
+	}
+	if base == "" || base == "." {
 		return Node{}, "", volume.ErrInvalid
 	}
 	node, err := f.find(dir, followLast)
