@@ -30,3 +30,29 @@ func TestAClosedSocketHasNoOwner(t *testing.T) {
 		}
 	}
 }
+
+func TestTheKernelAndTheTableAgree(t *testing.T) {
+	for _, address := range []string{"127.0.0.1:0", "[::1]:0"} {
+		listener, err := net.Listen("tcp", address)
+		if err != nil {
+			t.Skipf("no %s: %v", address, err)
+		}
+		server := netip.MustParseAddrPort(listener.Addr().String())
+		conn, err := net.Dial("tcp", server.String())
+		testenv.Check(t, err)
+		caller := netip.MustParseAddrPort(conn.LocalAddr().String())
+		listed, err := scan("tcp", caller, server)
+		testenv.Check(t, err)
+		asked, err := askKernel(caller, server)
+		if err != nil && !errors.Is(err, ErrGone) {
+			t.Skipf("the kernel has no sock_diag: %v", err)
+		} else if err != nil || asked != listed {
+			t.Errorf("%v: the kernel says %d, %v, and the table %d", caller, asked, err, listed)
+		}
+		// The listener has the port, but no connection to that address.
+		if uid, err := Find("tcp", server, netip.AddrPortFrom(server.Addr(), 1)); !errors.Is(err, ErrGone) {
+			t.Errorf("a listener was taken for a caller: %d, %v", uid, err)
+		}
+		testenv.Check(t, errors.Join(conn.Close(), listener.Close()))
+	}
+}
