@@ -54,6 +54,7 @@ func (j *Journal) commitFilling() {
 			if j.pinned[off] == b {
 				delete(j.pinned, off)
 			}
+			j.spares.give(b.before)
 		}
 	}
 }

@@ -27,6 +27,7 @@ func (g *group) add(t *Tx) {
 	for off, b := range t.blocks {
 		if earlier := g.blocks[off]; earlier != nil {
 			b.before = earlier.before
+			t.journal.spares.give(earlier.after)
 		} else {
 			g.metadataBytes += int64(len(b.after))
 		}

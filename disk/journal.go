@@ -68,6 +68,7 @@ type Journal struct {
 
 	// arriving is the data of a transaction that is published and not finished.
 	arriving atomic.Pointer[arrival]
+	spares   spares
 	// writingBack is set while the medium is being told to start a flush.
 	writingBack atomic.Bool
 

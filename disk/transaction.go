@@ -1,7 +1,6 @@
 package disk
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -47,7 +46,7 @@ func (t *Tx) checkBlock(off int64, size int) error {
 }
 
 // Edit returns a metadata block to change in place, cut as for [Region.Block]. What Block returned
-// for it before the first Edit is the old version, and stays so.
+// for it before the first Edit is the old version, until the transaction ends.
 func (t *Tx) Edit(off int64, size int) ([]byte, error) {
 	if own := t.blocks[off]; own != nil {
 		return own.sized(size)
@@ -59,8 +58,10 @@ func (t *Tx) Edit(off int64, size int) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.blocks[off] = &block{off, before, bytes.Clone(before)}
-	return t.blocks[off].after, nil
+	after := t.journal.spares.take(size)
+	copy(after, before)
+	t.blocks[off] = &block{off, before, after}
+	return after, nil
 }
 
 // Fresh is Edit for space that has just been allocated to metadata, and returns zeros. It must be
@@ -69,8 +70,10 @@ func (t *Tx) Fresh(off int64, size int) ([]byte, error) {
 	if err := t.checkBlock(off, size); err != nil {
 		return nil, err
 	}
-	t.blocks[off] = &block{offset: off, after: make([]byte, size)}
-	return t.blocks[off].after, nil
+	after := t.journal.spares.take(size)
+	clear(after)
+	t.blocks[off] = &block{offset: off, after: after}
+	return after, nil
 }
 
 // WriteData puts file data in its place, at any alignment. It keeps p until the transaction ends.
