@@ -41,7 +41,10 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 	if err := x.checkWritable(caller); err != nil {
 		return err
 	}
-	how := volume.Transaction{Unstable: caller.Unstable || stability == Unstable, UID: caller.UID, GID: caller.GID, Groups: caller.Groups}
+	how := volume.Transaction{
+		Unstable: caller.Unstable || stability == Unstable, BeforeFlush: caller.BeforeFlush,
+		UID: caller.UID, GID: caller.GID, Groups: caller.Groups,
+	}
 	err := x.writable.Update(how, func(editor volume.Editor) (err error) {
 		t := transaction{editor, x, caller}
 		for _, c := range changes {

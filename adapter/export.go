@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/recent"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -22,6 +23,8 @@ type Export struct {
 	fsid   FSID
 	volume volume.Volume
 	info   volume.Info
+	// region is what the volume reads, if that is known.
+	region *disk.Region
 	// writable is the volume, if it was opened for writing.
 	writable volume.Writable
 	verifier WriteVerifier

@@ -133,7 +133,7 @@ func (m *Image) exports(path string) ([]*Export, error) {
 
 func (m *Image) export(path string, p Partition) *Export {
 	x := newExport(path, p.Volume, m.options.Logger)
-	x.locks, x.faults.removal = p.locks, m.removal()
+	x.region, x.locks, x.faults.removal = p.region, p.locks, m.removal()
 	return x
 }
 

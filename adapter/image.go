@@ -88,6 +88,7 @@ type Partition struct {
 
 	// engine is set if the contents are of a format that has one.
 	engine *engine
+	region *disk.Region
 	// locks is shared by all the volume's exports.
 	locks *fileLocks
 }
@@ -164,7 +165,7 @@ func (m *Image) openPartition(entry mbr.Partition) Partition {
 	}
 	for _, e := range engines {
 		if v, err := e.open(region, m.options); !errors.Is(err, volume.ErrUnrecognised) {
-			return Partition{Partition: entry, Volume: v, Err: err, engine: e, locks: newFileLocks()}
+			return Partition{Partition: entry, Volume: v, Err: err, engine: e, region: region, locks: newFileLocks()}
 		}
 	}
 	if name := probe.Name(region); name != "" {

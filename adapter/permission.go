@@ -17,6 +17,8 @@ type Caller struct {
 	// Unstable lets every change return before it is durable, as suits a program that closes the
 	// image before it reports success.
 	Unstable bool
+	// BeforeFlush is as in [volume.Transaction].
+	BeforeFlush func()
 }
 
 func (c *Caller) isRoot() bool { return c.UID == 0 }

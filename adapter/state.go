@@ -105,6 +105,7 @@ func (m *Image) openJournal(p *Partition) {
 	case err != nil:
 		p.Volume, p.Err = nil, &StateError{string(m.state), err}
 	default:
+		p.region = journal.Region()
 		write := volume.WriteOptions{Force: m.options.Force, Logger: logger}
 		if p.Volume, p.Err = p.engine.openWritable(journal, m.options, write); p.Err != nil {
 			_ = journal.Close()

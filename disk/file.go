@@ -30,6 +30,7 @@ type File struct {
 	sectorSize int
 	// rewriting keeps two writes from each reading the sector that they share.
 	rewriting sync.Mutex
+	mapping   mapping
 }
 
 // Open opens an image file or a block device for reading, and keeps writers out until it is closed.
@@ -106,4 +107,7 @@ func (f *File) WriteAt(p []byte, off int64) (int, error) {
 func (f *File) Flush() error { return flushData(f.file) }
 
 // Close releases the file.
-func (f *File) Close() error { return f.file.Close() }
+func (f *File) Close() error {
+	f.mapping.close()
+	return f.file.Close()
+}

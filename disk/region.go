@@ -72,8 +72,21 @@ func (r *Region) ReadAt(p []byte, off int64) (int, error) {
 	return n, err
 }
 
+// Lend shows use the file data in some ranges without copying it, and reports whether it could. That takes an
+// image file on 64-bit Linux, with all the ranges in the host's cache. The pieces are for system calls only:
+// touching them can end the process if the host's disk fails. They follow later writes.
+func (r *Region) Lend(ranges []Range, use func(pieces [][]byte)) bool {
+	file, isFile := r.device.(*File)
+	for _, wanted := range ranges {
+		if !isFile || r.check(wanted.Offset, wanted.Length) != nil || r.journal != nil && r.journal.awaitData(wanted) != nil {
+			return false
+		}
+	}
+	return isFile && file.lend(r.start, ranges, use)
+}
+
 // Block returns size bytes of metadata at off, through the cache. The slice is shared: it must not
-// be changed, and stays valid for as long as it is held. Within a transaction, a block that has been
+// be changed, and under a journal it must not be kept past the next transaction's end. Within a transaction, a block that has been
 // passed to [Tx.Edit] is the transaction's own copy, and follows its later edits.
 //
 // The caller chooses how the region is cut into blocks, and must always reach a given byte through

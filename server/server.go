@@ -59,7 +59,7 @@ func Start(config Config) (*Server, error) {
 	s.addrs, s.monitor = sockets.addrs(), s.newMonitor(plan)
 
 	backend := nfsproc.Backend{
-		Exports: config.Exports, Gate: s.gate, Lanes: lanes.New(s.gate.Warn),
+		Gate: s.gate, Lanes: lanes.New(s.gate.Warn),
 		Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache)),
 	}
 	transport := s.transport(append(mount.Services(config.Exports, s.gate, backend.Lanes, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))

@@ -48,7 +48,8 @@ type Volume interface {
 	Read(file Ref, p []byte, off int64) (int, Attr, error)
 
 	// Map visits, in order, extents that exactly cover the part of the range that lies within a
-	// regular file, until visit returns false. It fails as Read does.
+	// regular file, until visit returns false. It fails as Read does. No change is made to the
+	// volume until it returns.
 	Map(file Ref, off, length int64, visit func(Extent) bool) error
 }
 

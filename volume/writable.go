@@ -43,6 +43,9 @@ type WriteOptions struct {
 type Transaction struct {
 	// Unstable lets Update return before the change is durable.
 	Unstable bool
+	// BeforeFlush, if set, is called once the change is made and before Update waits for it to be durable.
+	// The volume holds no lock then, and changes that are made meanwhile share the flush.
+	BeforeFlush func()
 	// The ids decide only whether space that is reserved for root may be used.
 	UID    UID
 	GID    GID

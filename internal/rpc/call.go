@@ -5,7 +5,6 @@ import (
 	"net"
 	"net/netip"
 	"sync"
-	"time"
 
 	"github.com/imgnfs/imgnfs/internal/sockowner"
 	"github.com/imgnfs/imgnfs/internal/xdr"
@@ -72,6 +71,11 @@ type Call struct {
 	route      route
 	rpcVersion uint32
 
+	// After SendAhead, announced is the reply's length, of which sent bytes have left.
+	announced, sent int
+	fromMemory      bool
+	// runner is set while the call may still pause.
+	runner *runner
 	socket socket
 	host   *host
 	funds  account
@@ -84,8 +88,8 @@ type Call struct {
 type socket interface {
 	// deliver sends a reply, and sees to [Call.finish].
 	deliver(*Call)
-	// noteDuration is told how long each brief call took.
-	noteDuration(time.Duration)
+	// noteSpeed is told of each brief call whether it was answered from memory.
+	noteSpeed(quick bool)
 	finished(*host)
 }
 
@@ -114,6 +118,15 @@ func (c *Call) charge(ctx context.Context, size int) error {
 		c.charged = bufferSize(size)
 	}
 	return err
+}
+
+// end sends the reply, if there is one.
+func (c *Call) end(result progress) {
+	if result == answered {
+		c.socket.deliver(c)
+	} else {
+		c.finish()
+	}
 }
 
 // finish ends a call that was taken from a socket.

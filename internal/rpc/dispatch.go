@@ -80,21 +80,21 @@ func (s *Server) open(c *Call) bool {
 	return c.Args.Err() == nil && kind == messageCall
 }
 
-// answer runs an open call, and reports whether there is a reply to send.
-func (s *Server) answer(c *Call) bool {
+// run answers an open call, or ignores it.
+func (s *Server) run(c *Call) progress {
 	started := time.Now()
 	c.Reply.Uint32(uint32(c.XID), messageReply)
 
 	r, outcome := c.route, RPCMismatch
 	c.host.note(c, r.service != nil, started)
 	if c.rpcVersion == rpcVersion {
-		outcome = s.run(c, r)
+		outcome = s.accept(c, r)
 	} else {
 		c.Reply.Uint32(replyDenied, deniedVersion, rpcVersion, rpcVersion)
 	}
 	took := time.Since(started)
 	if r.procedure.Brief {
-		c.socket.noteDuration(took)
+		c.socket.noteSpeed(took < slowCall || c.fromMemory)
 	}
 	if s.config.Observe != nil {
 		event := Event{Procedure: r.procedure.Name, Outcome: outcome, Duration: took}
@@ -106,10 +106,13 @@ func (s *Server) answer(c *Call) bool {
 		}
 		s.config.Observe(event)
 	}
-	return outcome != Ignored
+	if outcome == Ignored && !c.holdsSocket() {
+		return ignored
+	}
+	return answered
 }
 
-func (s *Server) run(c *Call, r route) Outcome {
+func (s *Server) accept(c *Call, r route) Outcome {
 	start := c.Reply.Len()
 	encodeAccepted(&c.Reply, success)
 	outcome, err := s.invoke(c, r)

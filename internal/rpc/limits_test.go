@@ -225,7 +225,7 @@ func FuzzStream(f *testing.F) {
 				return
 			}
 			c.adopt(request, size)
-			if reply := s.open(c) && s.answer(c); reply && (c.Reply.Len()%4 != 0 || !known && c.Reply.Len()-markSize > size) || size > smallMessage && c.Memory() < int64(size) {
+			if reply := s.open(c) && s.run(c) == answered; reply && (c.Reply.Len()%4 != 0 || !known && c.Reply.Len()-markSize > size) || size > smallMessage && c.Memory() < int64(size) {
 				t.Fatalf("a call of %d bytes was charged %d, and got % x", size, c.Memory(), c.Reply.Bytes())
 			}
 			if c.release(); len(s.waiting) > 0 {

@@ -56,8 +56,7 @@ func (l *lookout) look() (awake bool) {
 	defer l.mu.Unlock()
 	l.watched = slices.DeleteFunc(l.watched, func(w watchedCall) bool {
 		if w.seen {
-			w.on.noteDuration(lookoutPeriod)
-			w.on.running.Go(w.on.read)
+			w.on.running.Go(w.on.relieve)
 		}
 		return w.seen
 	})

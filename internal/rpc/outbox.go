@@ -2,6 +2,7 @@ package rpc
 
 import (
 	"net"
+	"slices"
 	"sync"
 )
 
@@ -18,12 +19,25 @@ type outbox struct {
 	pieces, unsent net.Buffers
 }
 
+// claim takes the socket for one call, until that is posted.
+func (o *outbox) claim() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	wasFree := !o.flushing
+	o.flushing = true
+	return wasFree
+}
+
 // post queues a reply, and returns how many calls and bytes are waiting.
 func (c *connection) post(call *Call) (calls, bytes int) {
 	o := &c.out
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.calls, o.bytes = append(o.calls, call), o.bytes+call.Reply.Len()
+	if o.bytes += call.Reply.Len(); call.holdsSocket() {
+		o.calls, o.flushing = slices.Insert(o.calls, 0, call), false
+	} else {
+		o.calls = append(o.calls, call)
+	}
 	return len(o.calls), o.bytes
 }
 
@@ -49,16 +63,25 @@ func (c *connection) write(batch []*Call) {
 	o := &c.out
 	o.pieces = o.pieces[:0]
 	for _, call := range batch {
-		o.pieces = append(o.pieces, sealRecord(call.Reply.Bytes()))
+		if call.sent > 0 && call.announced != call.Reply.Len() {
+			c.abandon()
+			return
+		}
+		if rest := sealRecord(call.Reply.Bytes())[call.sent:]; len(rest) > 0 {
+			o.pieces = append(o.pieces, rest)
+		}
 	}
 	c.sendingSince.Store(now())
 	defer c.sendingSince.Store(0)
-	o.unsent = o.pieces
-	if _, err := o.unsent.WriteTo(c.socket); err != nil {
-		// Part of a record may be out, so nothing more can follow it.
-		_ = c.socket.Close()
-		c.end()
+	if o.unsent = o.pieces; c.stream.write(&o.unsent) != nil {
+		c.abandon()
 	}
+}
+
+// abandon is for when part of a record may be out, so that nothing more can follow it.
+func (c *connection) abandon() {
+	_ = c.socket.Close()
+	c.end()
 }
 
 func (c *connection) deliver(call *Call) {

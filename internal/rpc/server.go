@@ -43,6 +43,9 @@ type Server struct {
 	strangers   *host
 	lookout     lookout
 
+	runnersMu   sync.Mutex
+	idleRunners []*runner
+
 	mu          sync.Mutex // guards all below, and each host's connections
 	hosts       map[netip.Addr]*host
 	connections int
@@ -55,6 +58,7 @@ func NewServer(config Config) *Server {
 	s.strangers = s.newHost(config.Limits.Strangers)
 	s.closing, s.close = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.closing)
+	context.AfterFunc(s.closing, s.stopRunners)
 	go s.patrol()
 	return s
 }
@@ -104,11 +108,7 @@ func (s *Server) submit(c *Call) {
 
 func (s *Server) work(c *Call) {
 	for c != nil {
-		if s.answer(c) {
-			c.socket.deliver(c)
-		} else {
-			c.finish()
-		}
+		c.end(s.run(c))
 		c = s.nextCall()
 	}
 }

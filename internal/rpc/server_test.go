@@ -33,7 +33,11 @@ const (
 	procWait
 	procWhoAmI
 	procLarge
+	procPause
+	procAhead
 )
+
+var pattern = bytes.Repeat([]byte("0123456789abcdefghijk"), MaxPayload/16)[:MaxPayload]
 
 type fixture struct {
 	*Server
@@ -65,6 +69,29 @@ func startWith(t testing.TB, host string, config Config) *fixture {
 		procWait: {Brief: true, Serve: func(*Call) (Outcome, error) {
 			f.waiting <- struct{}{}
 			<-f.release
+			return OK, nil
+		}},
+		// Its argument says whether it waits before it pauses, and whether after.
+		procPause: {Serve: func(c *Call) (Outcome, error) {
+			before, after := c.Args.Bool(), c.Args.Bool()
+			if before {
+				<-f.release
+			}
+			if c.Pause(); after {
+				<-f.release
+			}
+			return OK, nil
+		}},
+		// Its argument says whether it fails once it has begun to send.
+		procAhead: {Brief: true, Serve: func(c *Call) (Outcome, error) {
+			c.Reserve(len(pattern))
+			place := c.Reply.Ahead(0, len(pattern))
+			c.Reply.Adopt(len(pattern))
+			clear(place)
+			taken := c.SendAhead([][]byte{pattern[:1000], pattern[1000:]})
+			if copy(place[taken:], pattern[taken:]); c.Args.Bool() && taken > 0 {
+				return "", ErrSystem
+			}
 			return OK, nil
 		}},
 		procWhoAmI: {Serve: func(c *Call) (Outcome, error) {

@@ -60,10 +60,13 @@ type connection struct {
 	open context.Context
 	end  context.CancelFunc
 
-	// in and alone belong to the reader.
-	in    *bufio.Reader
-	alone int
-	out   outbox
+	stream *stream
+	out    outbox
+	// These four belong to the reader. overlapped means that the next call came during a flush.
+	in             *bufio.Reader
+	paused         []*runner
+	changeHandOffs int
+	overlapped     bool
 	// running counts readers and calls.
 	running  sync.WaitGroup
 	handOffs atomic.Int32
@@ -86,7 +89,8 @@ func (c *connection) serve() {
 	}
 	defer context.AfterFunc(s.draining, func() { _ = c.socket.SetReadDeadline(time.Now()) })()
 
-	c.in = bufio.NewReaderSize(c.socket, readBufferSize)
+	c.stream = newStream(c.socket)
+	c.in = bufio.NewReaderSize(c.stream, readBufferSize)
 	c.running.Add(1)
 	c.read()
 	c.running.Done()

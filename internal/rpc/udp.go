@@ -86,7 +86,7 @@ func (d *datagramSocket) deliver(c *Call) {
 	c.finish()
 }
 
-func (*datagramSocket) noteDuration(time.Duration) {}
+func (*datagramSocket) noteSpeed(bool) {}
 
 func (d *datagramSocket) finished(from *host) {
 	from.datagramsInFlight.Add(-1)

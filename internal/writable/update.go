@@ -16,6 +16,9 @@ func (v *Volume) Update(how volume.Transaction, change func(volume.Editor) error
 	if err != nil || how.Unstable {
 		return err
 	}
+	if how.BeforeFlush != nil {
+		how.BeforeFlush()
+	}
 	// Outside the lock, so that other writers can join the commit.
 	return v.await(last)
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/xdr"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -78,13 +79,41 @@ func (r request) read() {
 	count := int(min(r.Args.Uint32(), uint32(r.MaxPayload())))
 	r.Reserve(readHeaderSize + count)
 	file, err := r.Resolve(handle)
+	if err == nil && count >= leastLent && r.readAhead(file, offset, count) {
+		return
+	}
 	if err == nil {
 		count, file, err = file.Read(&r.Caller, r.Reply.Ahead(readHeaderSize, count), offset)
 	}
+	r.putRead(file, offset, count, err)
+}
+
+func (r request) putRead(file adapter.Node, offset int64, count int, err error) {
 	if r.succeedsOn(file, err) {
 		r.Reply.Uint32(uint32(count))
 		r.Reply.Bool(offset >= file.Attr.Size-int64(count))
 		r.Reply.Uint32(uint32(count))
 		r.Reply.Adopt(count)
 	}
+}
+
+// leastLent is the size from which a copy costs more than lending does.
+const leastLent = 128 << 10
+
+// readAhead answers a READ straight from the host's cache, and reports whether it could. The attributes
+// may be older than the data, so it leaves out a read that would report the file's end.
+func (r request) readAhead(file adapter.Node, offset int64, count int) bool {
+	if offset >= file.Attr.Size-int64(count) || count != xdr.Padded(count) {
+		return false
+	}
+	start, data := r.Reply.Len(), r.Reply.Ahead(readHeaderSize, count)
+	r.putRead(file, offset, count, nil)
+	lent, err := file.Lend(&r.Caller, data, offset, r.SendAhead)
+	if !lent || err != nil {
+		r.Reply.Truncate(start)
+	}
+	if err != nil {
+		r.putRead(file, offset, count, err)
+	}
+	return lent || err != nil
 }

@@ -19,7 +19,6 @@ import (
 
 // Backend is what procedures work on.
 type Backend struct {
-	Exports *adapter.Exports
 	Gate    *gate.Gate
 	Replies *replycache.Cache
 	Lanes   *lanes.Lanes
@@ -35,9 +34,15 @@ type Request struct {
 	place      lanes.Place
 	turnedAway bool
 	status     nfs.NFSStatus
+	// pause is made once, since a method value costs an allocation.
+	pause func()
 }
 
-var requests = sync.Pool{New: func() any { return new(Request) }}
+var requests = sync.Pool{New: func() any {
+	r := new(Request)
+	r.pause = func() { r.Pause() }
+	return r
+}}
 
 // Query makes a procedure that may run twice. It admits the caller before serve runs, which reads
 // all its arguments, calls [Request.Resolve], and replies from [Request.Reports] on.
@@ -51,6 +56,7 @@ func (b Backend) Query(name string, serve func(*Request)) rpc.Procedure {
 // copies would undo newer changes.
 func (b Backend) Change(name string, serve func(*Request)) rpc.Procedure {
 	return b.procedure(name, func(r *Request) (rpc.Outcome, error) {
+		r.Caller.BeforeFlush = r.pause
 		if r.export == gate.AnyExport {
 			// The export is gone, and with it the rules that say who may see its old replies.
 			return r.run(serve)
@@ -68,7 +74,7 @@ func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error))
 		}
 		r := requests.Get().(*Request)
 		defer requests.Put(r)
-		*r = Request{Call: c, Caller: b.Gate.Caller(c, rule), backend: &b, export: export}
+		*r = Request{Call: c, Caller: b.Gate.Caller(c, rule), backend: &b, export: export, pause: r.pause}
 		return run(r)
 	}}
 }
