@@ -90,6 +90,11 @@ func (c *Cache) get(key blockKey) []byte {
 	s := c.shard(key)
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	// A few blocks, such as the allocation tables' heads, are wanted by nearly every call.
+	if e := s.recent.next; e.key == key && e.data != nil {
+		s.stats.Hits++
+		return e.data
+	}
 	e := s.entries[key]
 	if e == nil {
 		s.stats.Misses++

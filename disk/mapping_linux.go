@@ -34,8 +34,9 @@ func (m *mapping) open(file *os.File, size int64) {
 	_ = raw.Control(func(fd uintptr) {
 		m.memory, _ = unix.Mmap(int(fd), 0, int(size+beyondEnd), unix.PROT_READ, unix.MAP_SHARED)
 	})
-	// Of a file that the user may not write, Linux says that every page is cached.
-	if m.memory != nil && m.isCached(Range{size + beyondEnd - 1, 1}) {
+	// A fault must not read ahead, which could wait for the disk. And of a file that the user may not
+	// write, Linux says that every page is cached.
+	if m.memory != nil && (unix.Madvise(m.memory, unix.MADV_RANDOM) != nil || m.isCached(Range{size + beyondEnd - 1, 1})) {
 		m.unmap()
 	}
 }
