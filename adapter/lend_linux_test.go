@@ -53,8 +53,12 @@ func TestLendGivesWhatReadWouldOrNothing(t *testing.T) {
 			t.Error("lent bytes that are not in the host's cache")
 		}
 	}
-	_, _, err = file.Read(&root, make([]byte, 3*size), 0)
+	// After a miss it leaves some reads to the host's read-ahead.
+	_, _, err = file.Read(&root, make([]byte, size), 0)
 	testenv.Check(t, err)
+	for range 128 {
+		lend(off, length)
+	}
 	for _, take := range []int{0, 1, 12*1024 - off, 300_000, length} {
 		if got, pieces, lent := lend(off, take); !lent || pieces < 3 || !bytes.Equal(got, content[off:][:length]) {
 			t.Errorf("with %d bytes taken: lent %v in %d pieces, or the bytes are wrong", take, lent, pieces)

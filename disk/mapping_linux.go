@@ -13,6 +13,8 @@ import (
 const (
 	// maxMapped bounds what the mapping adds to the process's resident size and its page tables.
 	maxMapped = 32 << 20
+	// coldSpell is how much is copied instead after a miss. Only copying keeps the host reading ahead.
+	coldSpell = 64 << 20
 	// beyondEnd is further from a file's end than the host's cache ever reaches.
 	beyondEnd = 64 << 20
 )
@@ -23,7 +25,8 @@ type mapping struct {
 	// mu keeps the memory from being unmapped while it is lent.
 	mu     sync.RWMutex
 	memory []byte
-	lent   atomic.Int64
+	// lent counts up to maxMapped, and cold down from coldSpell.
+	lent, cold atomic.Int64
 }
 
 func (m *mapping) open(file *os.File, size int64) {
@@ -65,12 +68,20 @@ func (f *File) lend(start int64, ranges []Range, use func([][]byte)) bool {
 	m.once.Do(func() { m.open(f.file, f.size) })
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	pieces, total := make([][]byte, len(ranges)), int64(0)
+	var total int64
+	for _, r := range ranges {
+		total += r.Length
+	}
+	if m.memory == nil || m.cold.Load() > 0 && m.cold.Add(-total) > 0 {
+		return false
+	}
+	pieces := make([][]byte, len(ranges))
 	for i, r := range ranges {
-		if r.Offset += start; m.memory == nil || !m.isCached(r) {
+		if r.Offset += start; !m.isCached(r) {
+			m.cold.Store(coldSpell)
 			return false
 		}
-		pieces[i], total = m.memory[r.Offset:r.End()], total+r.Length
+		pieces[i] = m.memory[r.Offset:r.End()]
 	}
 	use(pieces)
 	if m.lent.Add(total) > maxMapped {
