@@ -3,13 +3,6 @@ package disk
 // writeBackStep is how much file data may gather before the medium is told to start on it.
 const writeBackStep = 4 << 20
 
-// EarlyFlusher is a [Medium] that can start on its writes before it is flushed, so that a stream
-// of them and the flush at its end overlap.
-type EarlyFlusher interface {
-	// StartFlush promises nothing. A failure shows in the next Flush.
-	StartFlush()
-}
-
 var zeros [1 << 20]byte
 
 // dataWrite with no data writes zeros.
@@ -45,11 +38,11 @@ func (j *Journal) noteStreamed(length int) {
 	if j.streamed += int64(length); j.streamed < writeBackStep {
 		return
 	}
-	if medium, ok := j.region.device.(EarlyFlusher); ok && j.writingBack.CompareAndSwap(false, true) {
+	if file, ok := j.region.device.(*File); ok && j.writingBack.CompareAndSwap(false, true) {
 		j.streamed = 0
 		// It waits while the device's queue is full, which the writer should not.
 		go func() {
-			medium.StartFlush()
+			file.startFlush()
 			j.writingBack.Store(false)
 		}()
 	}
