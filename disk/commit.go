@@ -27,7 +27,12 @@ func (j *Journal) Sync(upTo Sequence) error {
 // commitFilling is called with mu held, and lets go of it for the I/O.
 func (j *Journal) commitFilling() {
 	j.committing = true
-	j.company.gather(&j.mu)
+	// A transaction whose data could not be written may have joined the group meanwhile.
+	if j.company.gather(&j.mu); j.failure != nil {
+		j.committing = false
+		j.committed.Broadcast()
+		return
+	}
 	g, last := j.filling, j.latest
 	j.filling, j.sealed = newGroup(), last
 	j.mu.Unlock()
