@@ -19,13 +19,15 @@ type outbox struct {
 	pieces, unsent net.Buffers
 }
 
-// claim takes the socket for one call, until that is posted.
+// claim takes the socket for one call, until its reply is out.
 func (o *outbox) claim() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	wasFree := !o.flushing
+	if o.flushing || len(o.calls) > 0 && o.calls[0].holdsSocket() {
+		return false
+	}
 	o.flushing = true
-	return wasFree
+	return true
 }
 
 // post queues a reply, and returns how many calls and bytes are waiting.

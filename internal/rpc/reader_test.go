@@ -109,3 +109,15 @@ func TestAReplyThatFailsOnceBegunEndsItsConnection(t *testing.T) {
 		t.Errorf("got %d bytes and %v, want a part of the data and the end of the stream", len(got), err)
 	}
 }
+
+func TestNoReplyStartsInsideOneThatIsBegun(t *testing.T) {
+	var c connection
+	waiting, begun := new(Call), &Call{announced: 100}
+	c.post(waiting)
+	if !c.out.claim() || c.out.claim() {
+		t.Fatal("a free socket was refused, or given twice")
+	}
+	if c.post(begun); c.out.claim() || c.out.calls[0] != begun {
+		t.Error("another reply can get ahead of the rest of the first")
+	}
+}

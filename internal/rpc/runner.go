@@ -33,7 +33,9 @@ func (s *Server) runnerFor(call *Call) *runner {
 	if r == nil {
 		r = new(runner)
 		r.resume, r.stop = iter.Pull(func(yield func(progress) bool) {
-			for r.yield = yield; yield(s.run(r.call)); {
+			r.yield = yield
+			for wanted := true; wanted; {
+				wanted = yield(s.run(r.call))
 			}
 		})
 	}

@@ -62,7 +62,7 @@ func exchange(request diagRequest) (reply diagReply, err error) {
 	if err != nil {
 		return reply, err
 	}
-	defer unix.Close(socket)
+	defer func() { _ = unix.Close(socket) }()
 	message, err := binary.Append(make([]byte, 0, 1024), binary.NativeEndian, request)
 	if err == nil {
 		err = unix.Sendto(socket, message, 0, &unix.SockaddrNetlink{Family: unix.AF_NETLINK})
