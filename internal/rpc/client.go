@@ -3,6 +3,7 @@ package rpc
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"math/rand/v2"
 	"net"
@@ -144,16 +145,19 @@ func (c *Conn) nextMessage() ([]byte, error) {
 }
 
 func decodeReplyStatus(d *xdr.Decoder) error {
-	if d.Uint32() == replyDenied {
-		if d.Uint32() == deniedVersion {
-			return ErrRPCMismatch
+	var refusal error
+	switch {
+	case d.AtMost(replyDenied) == replyAccepted:
+		d.Uint32() // the verifier's flavour
+		d.Opaque(maxAuthBody)
+		if status := d.Uint32(); status != success {
+			refusal = AcceptError(status)
 		}
-		return AuthError(d.Uint32())
+	case d.AtMost(deniedAuth) == deniedAuth:
+		refusal = AuthError(d.Uint32())
+	default:
+		d.Uint64() // the lowest and highest versions
+		refusal = ErrRPCMismatch
 	}
-	d.Uint32() // the verifier's flavour
-	d.Opaque(maxAuthBody)
-	if status := d.Uint32(); status != success {
-		return AcceptError(status)
-	}
-	return d.Err()
+	return cmp.Or(d.Err(), refusal)
 }

@@ -36,3 +36,24 @@ func TestAClientJoinsFragmentsAndKnowsAnotherProtocol(t *testing.T) {
 		_ = near.Close()
 	}
 }
+
+func TestAReplyIsARefusalOnlyIfItIsWhole(t *testing.T) {
+	for name, c := range map[string]struct {
+		body []byte
+		want error
+	}{
+		"RPC_MISMATCH":            {words(1, 0, 3, 4), ErrRPCMismatch},
+		"AUTH_ERROR":              {words(1, 1, 5), ErrTooWeak},
+		"PROC_UNAVAIL":            {words(0, 0, 0, 3), ErrProcedureUnavailable},
+		"MSG_DENIED alone":        {words(1), xdr.ErrMalformed},
+		"RPC_MISMATCH, cut short": {words(1, 0, 3), xdr.ErrMalformed},
+		"AUTH_ERROR, cut short":   {words(1, 1), xdr.ErrMalformed},
+		"MSG_ACCEPTED, cut short": {words(0, 0, 0), xdr.ErrMalformed},
+		"an unknown reject_stat":  {words(1, 2, 5), xdr.ErrMalformed},
+		"an unknown reply_stat":   {words(2, 0, 0, 0), xdr.ErrMalformed},
+	} {
+		if got := decodeReplyStatus(new(xdr.NewDecoder(c.body))); !errors.Is(got, c.want) {
+			t.Errorf("%s: got %v, want %v", name, got, c.want)
+		}
+	}
+}

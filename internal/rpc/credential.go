@@ -27,9 +27,6 @@ type Credential struct {
 func (c *Credential) decode(d *xdr.Decoder) error {
 	*c = Credential{Flavor: nfs.AuthFlavor(d.Uint32()), Groups: c.Groups[:0]}
 	body := xdr.NewDecoder(d.Opaque(maxAuthBody))
-	d.Uint32() // Neither flavour has a verifier to check.
-	d.Opaque(maxAuthBody)
-
 	switch c.Flavor {
 	case nfs.AuthFlavorNull:
 	case nfs.AuthFlavorUnix:
@@ -44,6 +41,10 @@ func (c *Credential) decode(d *xdr.Decoder) error {
 	}
 	if d.Err() != nil || body.Err() != nil {
 		return ErrBadCredential
+	}
+	d.Uint32() // Neither flavour has a verifier to check, so any that is well formed will do.
+	if d.Opaque(maxAuthBody); d.Err() != nil {
+		return errBadVerifier
 	}
 	return nil
 }

@@ -99,6 +99,7 @@ type AuthError uint32
 // The values of auth_stat that this server sends.
 const (
 	ErrBadCredential AuthError = 1
+	errBadVerifier   AuthError = 3
 	ErrTooWeak       AuthError = 5
 )
 

@@ -167,6 +167,9 @@ func TestRefusalsAreWordedAsInTheRFC(t *testing.T) {
 		{"panic", call(7, procPanic), words(7, 1, 0, 0, 0, 5)},
 		{"flavour", words(7, 0, 2, program, 3, 0, 6, 0, 0, 0), words(7, 1, 1, 1, 1)},
 		{"short credential", words(7, 0, 2, program, 3, 0, 1, 4, 0, 0, 0), words(7, 1, 1, 1, 1)},
+		{"long credential", words(7, 0, 2, program, 3, 0, 0, 401, 0, 0), words(7, 1, 1, 1, 1)},
+		{"short verifier", words(7, 0, 2, program, 3, 0, 0, 0, 0, 4), words(7, 1, 1, 1, 3)},
+		{"long verifier", append(words(7, 0, 2, program, 3, 0, 0, 0, 0, 404), make([]byte, 404)...), words(7, 1, 1, 1, 3)},
 		{"and the connection still works", call(7, 0), words(7, 1, 0, 0, 0, 0)},
 	} {
 		send(t, conn, c.request)
