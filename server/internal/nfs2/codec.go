@@ -1,6 +1,7 @@
 package nfs2
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -86,7 +87,8 @@ func (r request) putTime(t time.Time) {
 
 func clamp(value int64) uint32 { return uint32(min(value, math.MaxUint32)) }
 
-func foldFileID(id volume.FileID) uint32 { return uint32(id) ^ uint32(id>>32) }
+// foldFileID avoids zero, which Unix clients take for an unused entry (RFC 1813, section 3.3.16).
+func foldFileID(id volume.FileID) uint32 { return cmp.Or(uint32(id)^uint32(id>>32), math.MaxUint32) }
 
 // packDevice uses Linux's layout, which for small numbers is the traditional major<<8 | minor.
 func packDevice(d volume.Device) uint32 { return d.Minor&0xFF | d.Major&0xFFF<<8 | d.Minor&^0xFF<<12 }
