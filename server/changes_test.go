@@ -104,7 +104,8 @@ func TestWritesSayHowStableTheyAreAndWhatTheyChanged(t *testing.T) {
 		expectStatus(t, "a wrong guard", errOf(c.SetAttr(file, size, &last.Before.Changed)), nfs.NFSStatusNotSync)
 		expectStatus(t, "the right guard", errOf(c.SetAttr(file, size, &last.After.Changed)), nfs.NFSStatusOk)
 		expectStatus(t, "a write past any limit", errOf(c.Write(file, 1<<63, data[:1], nfsclient.Unstable)), nfs.NFSStatusFBig)
-		expectStatus(t, "a write to a directory", errOf(c.Write(dir, 0, data[:1], nfsclient.Unstable)), nfs.NFSStatusIsDir)
+		expectStatus(t, "a write to a directory", errOf(c.Write(dir, 0, data[:1], nfsclient.Unstable)), nfs.NFSStatusInval)
+		expectStatus(t, "a size for a directory", errOf(c.SetAttr(dir, size, nil)), nfs.NFSStatusInval)
 	})
 }
 
@@ -146,6 +147,14 @@ func TestRefusalsOfChanges(t *testing.T) {
 			expectStatus(t, "LINK", errOf(c.Link(file, dir, "hard")), onlyUnix)
 			expectStatus(t, "a name with a colon", errOf(c.Mkdir(dir, "a:b", none)), badName)
 			expectStatus(t, "a name with a slash", errOf(c.Mkdir(dir, "a/b", none)), nfs.NFSStatusInval)
+			expectStatus(t, "MKDIR of no name", errOf(c.Mkdir(dir, "", none)), nfs.NFSStatusAccess)
+			expectStatus(t, "REMOVE of no name", errOf(c.Remove(dir, "")), nfs.NFSStatusAccess)
+			expectStatus(t, "LINK to no name", errOf(c.Link(file, dir, "")), nfs.NFSStatusAccess)
+			expectStatus(t, "RENAME of no name", errOf3(c.Rename(dir, "", dir, "x")), nfs.NFSStatusAccess)
+			expectStatus(t, "RENAME to no name", errOf3(c.Rename(dir, "f", dir, "")), nfs.NFSStatusAccess)
+			if !isFAT {
+				expectStatus(t, "SYMLINK to nothing", errOf(c.Symlink(dir, "void", "")), nfs.NFSStatusInval)
+			}
 			expectStatus(t, "a long name", errOf(c.Mkdir(dir, strings.Repeat("n", 256), none)), nfs.NFSStatusNameTooLong)
 			expectStatus(t, "MKDIR of dot", errOf(c.Mkdir(dir, "..", none)), nfs.NFSStatusExist)
 			expectStatus(t, "CREATE over a directory", errOf(c.Create(dir, "d", nfsclient.Unchecked, none)), nfs.NFSStatusExist)

@@ -48,10 +48,12 @@ func TestStatuses(t *testing.T) {
 	startSample(t).eachWay(t, func(t *testing.T, c client) {
 		top, file, link := c.handle("."), c.handle("readme"), c.handle("vmlinuz")
 		expectStatus(t, "READ of a link, by which U-Boot knows one", errOf3(c.Read(link, 0, 1)), nfs.NFSStatusInval)
-		expectStatus(t, "READ of a directory", errOf3(c.Read(top, 0, 1)), nfs.NFSStatusIsDir)
+		noFile := map[rpc.Version]nfs.NFSStatus{2: nfs.NFSStatusIsDir, 3: nfs.NFSStatusInval}[c.Version]
+		expectStatus(t, "READ of a directory", errOf3(c.Read(top, 0, 1)), noFile)
 		expectStatus(t, "READLINK of a file", errOf(c.ReadLink(file)), nfs.NFSStatusInval)
 		expectStatus(t, "READDIR of a file", errOf(c.ReadDir(file, 0, 4096)), nfs.NFSStatusNotDir)
 		expectStatus(t, "LOOKUP in a file", errOf3(c.Lookup(file, "x")), nfs.NFSStatusNotDir)
+		expectStatus(t, "LOOKUP of no name", errOf3(c.Lookup(top, "")), nfs.NFSStatusAccess)
 		expectStatus(t, "LOOKUP of a path", errOf3(c.Lookup(top, "boot/kernel.img")), nfs.NFSStatusNoEnt)
 		expectStatus(t, "LOOKUP of 256 bytes", errOf3(c.Lookup(top, strings.Repeat("n", 256))), nfs.NFSStatusNameTooLong)
 		foreign := map[rpc.Version]nfs.NFSStatus{2: nfs.NFSStatusStale, 3: nfs.NFSStatusBadHandle}[c.Version]

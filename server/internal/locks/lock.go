@@ -33,7 +33,8 @@ type Route struct {
 	Wide bool
 }
 
-// Owner is a process.
+// Owner is a process. XNFS would also have UNLOCK match the owner's handle, which adds nothing to the
+// host's name and the process's number.
 type Owner struct {
 	Client
 	Route

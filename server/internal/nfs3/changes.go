@@ -30,7 +30,7 @@ func (r request) setAttr() {
 		}
 		change, err = node.SetAttr(&r.Caller, settings, guard)
 	}
-	r.succeeds(err)
+	r.succeeds(forContents(err))
 	r.putChange(change)
 }
 
@@ -54,7 +54,7 @@ func (r request) write() {
 		verifier = file.Export().WriteVerifier()
 		change, err = file.Write(&r.Caller, data[:count], offset, stability)
 	}
-	ok := r.succeeds(err)
+	ok := r.succeeds(forContents(err))
 	if r.putChange(change); !ok {
 		return
 	}
@@ -66,7 +66,7 @@ func (r request) write() {
 	r.Reply.Uint64(uint64(verifier))
 }
 
-// Section 3.3.21.
+// Section 3.3.21. It does not list ROFS, but success would vouch for writes that the caller may have lost.
 func (r request) commit() {
 	handle, _, _ := r.handle(), r.Args.Uint64(), r.Args.Uint32()
 	file, err := r.Resolve(handle)
@@ -106,7 +106,7 @@ func (r request) mkdir() {
 
 // Section 3.3.10.
 func (r request) symlink() {
-	r.make(r.handle(), r.Name(), adapter.Creation{Type: volume.Symlink, Settings: r.settings(), Target: r.Name()})
+	r.make(r.handle(), r.Name(), adapter.Creation{Type: volume.Symlink, Settings: r.settings(), Target: r.Args.String(rpc.MaxPayload)})
 }
 
 // Section 3.3.11.
@@ -156,7 +156,7 @@ func (r request) unlink(remove func(adapter.Node, *adapter.Caller, string) (adap
 	r.putChange(change)
 }
 
-// Section 3.3.14.
+// Section 3.3.14. A target that cannot be replaced gets the error of rename(2), where the section has EXIST.
 func (r request) rename() {
 	fromHandle, fromName, toHandle, toName := r.handle(), r.Name(), r.handle(), r.Name()
 	fromDir, toDir, err := r.ResolveBoth(fromHandle, toHandle)

@@ -1,6 +1,7 @@
 package nfs3
 
 import (
+	"errors"
 	"math"
 	"time"
 
@@ -28,6 +29,14 @@ func (r request) succeedsOn(n adapter.Node, err error) bool {
 	ok := r.succeeds(err)
 	r.putPostOpAttr(n)
 	return ok
+}
+
+// forContents words an error of READ, WRITE or SETATTR, which have no ISDIR (sections 3.3.6 and 3.3.7).
+func forContents(err error) error {
+	if errors.Is(err, volume.ErrIsDir) {
+		return volume.ErrInvalid
+	}
+	return err
 }
 
 func (r request) putHandle(n adapter.Node) {

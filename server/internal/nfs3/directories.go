@@ -6,7 +6,7 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Section 3.3.3.
+// Section 3.3.3. Against its rule, a lookup crosses into a partition, so that one mount shows a whole disk.
 func (r request) lookup() {
 	handle, name := r.handle(), r.Name()
 	dir, err := r.Resolve(handle)

@@ -73,7 +73,7 @@ func (r request) readLink() {
 // readHeaderSize is the status, the attributes, the count, eof and the data's length.
 const readHeaderSize = 4 + postOpSize + 4 + 4 + 4
 
-// Section 3.3.6. A directory gets ISDIR, as from Linux, though the section does not list it.
+// Section 3.3.6.
 func (r request) read() {
 	handle, offset := r.handle(), int64(min(r.Args.Uint64(), math.MaxInt64))
 	count := int(min(r.Args.Uint32(), uint32(r.MaxPayload())))
@@ -89,7 +89,7 @@ func (r request) read() {
 }
 
 func (r request) putRead(file adapter.Node, offset int64, count int, err error) {
-	if r.succeedsOn(file, err) {
+	if r.succeedsOn(file, forContents(err)) {
 		r.Reply.Uint32(uint32(count))
 		r.Reply.Bool(offset >= file.Attr.Size-int64(count))
 		r.Reply.Uint32(uint32(count))

@@ -1,4 +1,8 @@
 // Package nfs3 is NFS version 3 (RFC 1813), as a codec over package adapter.
+//
+// Clients hand a status to programs as an errno, so some go beyond the RFC's list for a procedure:
+// PERM for a sticky directory, an immutable file or a device made without privilege, INVAL for a name
+// or target that the volume cannot store, ISDIR from REMOVE, MLINK from MKDIR, and FBIG from SETATTR.
 package nfs3
 
 import (

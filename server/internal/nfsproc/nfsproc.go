@@ -33,6 +33,7 @@ type Request struct {
 	export     string
 	place      lanes.Place
 	turnedAway bool
+	emptyName  bool
 	status     nfs.NFSStatus
 	// pause is made once, since a method value costs an allocation.
 	pause func()
@@ -106,7 +107,11 @@ func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 	if r.turnedAway = !r.backend.Lanes.Enter(&r.place, r.Call, r.export); r.turnedAway {
 		return adapter.Node{}, nfsstat.Error(nfs.NFSStatusJukebox)
 	}
-	return r.backend.Gate.Resolve(handle, r.export)
+	node, err := r.backend.Gate.Resolve(handle, r.export)
+	if err == nil && r.emptyName {
+		err = volume.ErrAccess
+	}
+	return node, err
 }
 
 // ResolveBoth is Resolve for two handles. It does not look into a second export, which may not be
@@ -130,8 +135,13 @@ func Unless[T ~uint32 | ~int64](none, value uint32) *T {
 	return new(T(value))
 }
 
-// Name reads a file name. One that is too long is the volume's to refuse.
-func (r *Request) Name() string { return r.Args.String(rpc.MaxPayload) }
+// Name reads a file name. An empty one makes [Request.Resolve] deny access (RFC 1813, section 3.2).
+// One that is too long is the volume's to refuse.
+func (r *Request) Name() string {
+	name := r.Args.String(rpc.MaxPayload)
+	r.emptyName = r.emptyName || name == ""
+	return name
+}
 
 // Reports appends the status of the call, and tells whether it is success.
 func (r *Request) Reports(status nfs.NFSStatus) bool {
