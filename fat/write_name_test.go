@@ -44,6 +44,23 @@ func TestNewNamesGetTheirAliases(t *testing.T) {
 	c.ExpectNames(".", want...)
 }
 
+func TestRenamingAFileMarksItForBackup(t *testing.T) {
+	c := newCard(t, testimage.MiB)
+	c.Put("OLD", nil)
+	c.Put("KEPT", nil)
+	c.Must(c.Make("DIR", volume.Directory))
+	c.Eject()
+	testenv.Run(t, "mattrib", "-i", c.Path, "-a", "::OLD", "::KEPT")
+	c.Open()
+	c.Must(c.Rename("OLD", "NEW"))
+	c.Must(c.Rename("DIR", "SUB"))
+	c.Eject()
+	got := strings.Fields(testenv.Run(t, "mattrib", "-i", c.Path, "::NEW", "::KEPT", "::SUB"))
+	if want := []string{"A", "::/NEW", "::/KEPT", "::/SUB"}; !slices.Equal(got, want) {
+		t.Errorf("mattrib says %q, want %q", got, want)
+	}
+}
+
 func TestFullFixedRootStillAllowsRenames(t *testing.T) {
 	c := newCard(t, testimage.MiB, "-r", "16")
 	for i := range 16 {

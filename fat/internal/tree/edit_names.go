@@ -196,6 +196,10 @@ func (e *editor) move(n *node, from, to *folder, name string) error {
 	if err != nil {
 		return err
 	}
+	// The specification counts a new name as a change that backups must see.
+	if !n.isDirectory() {
+		n.Attributes |= Archive
+	}
 	native, err := e.insert(to, &d, &n.Record, n.Ref)
 	if err != nil {
 		return err
