@@ -73,7 +73,8 @@ func (j *Journal) has(features incompat) bool { return j.incompat&features != 0 
 
 func (j *Journal) checksums() bool { return j.has(incompatChecksumV2 | incompatChecksumV3) }
 
-// Empty reports whether the journal was closed in order.
+// Empty reports whether the journal was closed in order. journal.rst warns against taking a zero
+// s_start for that, but Linux's recovery does.
 func (j *Journal) Empty() bool { return sStart.in(j.super) == 0 }
 
 // Aborted reports whether Linux met an error that it could record only here.
