@@ -6,6 +6,7 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"log"
 	"os"
@@ -102,6 +103,7 @@ func (b bench) compare(names []string) results {
 		for _, t := range targets {
 			// No server pays for what another left unwritten.
 			syscall.Sync()
+			b.warmFreeMemory()
 			s := t.connect()
 			all[t.name] = append(all[t.name], s.measure())
 			must(s.Close())
@@ -113,6 +115,18 @@ func (b bench) compare(names []string) results {
 		r.medians[t.name] = medians(all[t.name])
 	}
 	return r
+}
+
+// warmFreeMemory fills and frees as much page cache as a run takes. A virtual machine may give free pages back
+// to its host, and their next use then costs several times the write itself.
+func (b bench) warmFreeMemory() {
+	file, err := os.CreateTemp(b.dir, "scratch")
+	must(err)
+	for range 3 * bigFileMiB {
+		_, err := file.Write(content(0, 1<<20))
+		must(err)
+	}
+	must(errors.Join(os.Remove(file.Name()), file.Close()))
 }
 
 func medians(runs []rates) rates {
