@@ -69,7 +69,7 @@ func (f *serveFlags) registerNetwork(command *cobra.Command) {
 	set.StringArrayVar(&f.allow, "allow", nil, "admit a `CLIENT(options)` as in exports(5); repeatable, and needed beyond loopback")
 	set.StringVar(&f.portmap, "portmap", "auto", "`mode`: auto registers with rpcbind or serves port 111, off does neither")
 	set.StringVar(&f.metrics, "metrics", "", "`address` for HTTP: the status page, /metrics, /healthz and /readyz")
-	set.StringVar(&f.control, "control", "", "`socket` for status, eject and reload, or off (default: one that they find by themselves)")
+	set.StringVar(&f.control, "control", "", "`socket` for status, health, eject and reload, or off (default: one that they find by themselves)")
 	set.StringVar(&f.core, "core", string(server.Native), "protocol `engine`: native, or go-nfs (version 3 on TCP only)")
 	set.IntVar(&f.replyCache, "reply-cache", server.DefaultReplyCache, "`number` of replies kept so that a repeated change is made once; 0 turns that off")
 	completeWith(command, "portmap", "auto", "off")

@@ -48,8 +48,8 @@ func newImage(t *testing.T) string {
 	return image
 }
 
-// expectServing starts a server far from the checkout, and reads a file of [newImage] with libnfs.
-func expectServing(t *testing.T, server *exec.Cmd, export string) {
+// expectServing starts a server far from the checkout, and reads a file from its /sample with libnfs.
+func expectServing(t *testing.T, server *exec.Cmd) {
 	t.Helper()
 	var log testenv.Log
 	server.Args = append(server.Args, "--listen=127.0.0.1:0", "--portmap=off", "--control=off")
@@ -62,7 +62,7 @@ func expectServing(t *testing.T, server *exec.Cmd, export string) {
 		t.Fatalf("the server did not start: %v: %s", server.Wait(), &log)
 	}
 	_, port, _ := strings.Cut(strings.Fields(banner)[2], ":")
-	got := testenv.Run(t, "nfs-cat", "nfs://127.0.0.1/"+export+"/boot/kernel.img?version=3&nfsport="+port+"&mountport="+port)
+	got := testenv.Run(t, "nfs-cat", "nfs://127.0.0.1/sample/boot/kernel.img?version=3&nfsport="+port+"&mountport="+port)
 	if got != string(testimage.Noise("boot/kernel.img", 400_001)) {
 		t.Errorf("the file differs, and has %d bytes", len(got))
 	}
@@ -86,7 +86,7 @@ func TestGoInstallFromAGitURL(t *testing.T) {
 
 	program := filepath.Join(dir, "imgnfs")
 	expectText(t, testenv.Run(t, program, "version"), "imgnfs v0.1.0 ")
-	expectServing(t, testenv.Command(t, program, "serve", "sample="+newImage(t)), "sample")
+	expectServing(t, testenv.Command(t, program, "serve", "sample="+newImage(t)))
 }
 
 func TestAReleaseIsReproducibleAndItsArchiveServes(t *testing.T) {
@@ -110,7 +110,7 @@ func TestAReleaseIsReproducibleAndItsArchiveServes(t *testing.T) {
 		t.Error("the program is not static")
 	}
 	expectText(t, testenv.Run(t, program, "version"), "imgnfs v1.2.3-rc.1 ")
-	expectServing(t, testenv.Command(t, program, "serve", "sample="+newImage(t)), "sample")
+	expectServing(t, testenv.Command(t, program, "serve", "sample="+newImage(t)))
 }
 
 // disposableSystem puts a layer over the system's folders that ends with the lab. It returns what a
@@ -154,7 +154,7 @@ func TestTheLifeOfADebianPackage(t *testing.T) {
 	step(`echo "sample=$3 127.0.0.1" >>/etc/imgnfs/exports; systemctl.real --root=/ enable imgnfs; test -L `+link, "")
 	expectText(t, step(`dpkg --no-triggers -i "$2"/*.deb; /usr/bin/imgnfs version`, "daemon-reload\ntry-restart imgnfs.service\n"), "imgnfs v1.2.3 ")
 	expectServing(t, testenv.Command(t, "setpriv", "--reuid=imgnfs", "--regid=imgnfs", "--clear-groups",
-		"/usr/bin/imgnfs", "serve", "--exports=/etc/imgnfs/exports"), "sample")
+		"/usr/bin/imgnfs", "serve", "--exports=/etc/imgnfs/exports"))
 	step(`dpkg --no-triggers -r imgnfs; test ! -e /usr/bin/imgnfs; grep sample= /etc/imgnfs/exports`, "stop imgnfs.service\ndaemon-reload\n")
 
 	const worthless = `mkdir -p /var/lib/imgnfs/devices /var/lib/imgnfs/locks /var/cache/imgnfs/unpacked
