@@ -58,7 +58,7 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 		lines = append(lines, repairSteps(path, image, p, info.Format)...)
 	}
 	if needsCheck && forceable {
-		lines = append(lines, "or write to it as it is with --force")
+		lines = append(lines, "or write to it as it is with --force (in an exports file, force)")
 	}
 	return lines
 }
