@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -21,6 +22,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/internal/lab"
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
+	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
@@ -165,8 +167,14 @@ func TestTheKernelFinishesAReadWhileEachReplicaIsKilled(t *testing.T) {
 		r.image = replicaOf(t, image)
 		r.start(t)
 	}
-	if _, err := dial(t, "tcp", lab.HostAddress+":2049", 3).Mount("/disk"); err == nil {
-		t.Error("the proxy admitted a call from an unprivileged port")
+	// The proxy's reset may come before the connection is reported open.
+	conn, err := net.Dial("tcp", lab.HostAddress+":2049")
+	if err == nil {
+		defer conn.Close()
+		_, err = (&nfsclient.Client{Client: rpc.NewClient(conn, patience), Version: 3}).Mount("/disk")
+	}
+	if err == nil || errors.Is(err, syscall.ECONNREFUSED) {
+		t.Errorf("a call to the proxy from an unprivileged port got %v, want a reset", err)
 	}
 
 	dir, began := t.TempDir(), time.Now()
