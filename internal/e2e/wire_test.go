@@ -147,9 +147,9 @@ func recordLab(t *testing.T) (stop func() string) {
 // wellFormed fails on a malformed packet, and returns tshark for further questions.
 func wellFormed(t *testing.T, capture string) (tshark func(args ...string) string) {
 	t.Helper()
-	// A random client port must not be taken for another protocol's.
+	// Left to guess, tshark takes some random ports and xids for those of other protocols.
 	tshark = func(args ...string) string {
-		return testenv.Run(t, "tshark", append([]string{"-r", capture, "-o", "udp.try_heuristic_first:TRUE", "-o", "tcp.try_heuristic_first:TRUE"}, args...)...)
+		return testenv.Run(t, "tshark", append([]string{"-r", capture, "-d", "udp.port==1-65535,rpc", "-d", "tcp.port==1-65535,rpc"}, args...)...)
 	}
 	if bad := tshark("-Y", "_ws.malformed || _ws.expert.severity == error || (rpc && data)"); bad != "" {
 		t.Errorf("malformed:\n%s", bad)
