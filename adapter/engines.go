@@ -26,24 +26,16 @@ type engine struct {
 
 // newEngine takes an engine's two constructors, of which the second may be nil, and a function that
 // picks its own options out of an image's.
-func newEngine[V volume.Volume, O any](
-	open func(*disk.Region, O) (V, error),
+func newEngine[O any](
+	open func(*disk.Region, O) (volume.Volume, error),
 	openWritable func(*disk.Journal, O, volume.WriteOptions) (volume.Writable, error),
 	own func(Options) O,
 ) *engine {
-	e := &engine{open: func(region *disk.Region, o Options) (volume.Volume, error) { return asVolume(open(region, own(o))) }}
+	e := &engine{open: func(region *disk.Region, o Options) (volume.Volume, error) { return open(region, own(o)) }}
 	if openWritable != nil {
 		e.openWritable = func(journal *disk.Journal, o Options, write volume.WriteOptions) (volume.Volume, error) {
-			return asVolume(openWritable(journal, own(o), write))
+			return openWritable(journal, own(o), write)
 		}
 	}
 	return e
-}
-
-// asVolume keeps a nil pointer from becoming a non-nil interface.
-func asVolume[V volume.Volume](v V, err error) (volume.Volume, error) {
-	if err != nil {
-		return nil, err
-	}
-	return v, nil
 }

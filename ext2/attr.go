@@ -8,7 +8,7 @@ import (
 )
 
 // Attr returns a node's attributes.
-func (v *Volume) Attr(node volume.Ref) (volume.Attr, error) {
+func (v *fileSystem) Attr(node volume.Ref) (volume.Attr, error) {
 	in, err := v.resolve(node)
 	if err != nil {
 		return volume.Attr{}, err

@@ -14,7 +14,7 @@ const maxBlocksPerGroup = 1<<16 - 8
 
 // openByBackup stands in for a superblock that gave an error, which it returns if it cannot. It
 // looks where mke2fs puts the first backup by default, for each size of block.
-func openByBackup(region *disk.Region, primary error) (*Volume, error) {
+func openByBackup(region *disk.Region, primary error) (*fileSystem, error) {
 	detail := primary.Error()
 	if errors.Is(primary, volume.ErrUnrecognised) {
 		// Another format leaves the backups of the ext volume that it replaced.
@@ -31,7 +31,7 @@ func openByBackup(region *disk.Region, primary error) (*Volume, error) {
 		if err != nil || super.blockShift != shift || super.groupSpan(1).start != place || sBlockGroupNr.in(super.raw) > 1 {
 			continue
 		}
-		v := newVolume(region, super)
+		v := newFileSystem(region, super)
 		// A backup's state is that of the day on which it was written.
 		v.dropConditions(volume.Dirty, volume.Damaged, volume.NeedsRecovery, volume.Unfinished)
 		v.addCondition(volume.Damaged, detail)

@@ -12,7 +12,7 @@ type run struct {
 // blockMap finds a file's blocks during one request. It keeps the last leaf of the extent tree or
 // of the indirect blocks, so that neighbouring blocks cost no second descent.
 type blockMap struct {
-	volume *Volume
+	volume *fileSystem
 	inode  inode
 
 	// leaf describes the blocks from leafStart up to leafEnd. It is nil if they are all a hole.

@@ -108,7 +108,7 @@ func TestListingSurvivesGrowthAndRemoval(t *testing.T) {
 
 // withoutUsableIndex makes "d" as a file of records, and then calls it an indexed directory, because
 // the tools take minutes to add so many names. Each name must have eight bytes.
-func withoutUsableIndex(t *testing.T, names []string) *Volume {
+func withoutUsableIndex(t *testing.T, names []string) *fileSystem {
 	const recordSize, lostAndFound = 16, 11
 	var records []byte
 	for _, name := range names {

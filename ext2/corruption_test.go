@@ -18,7 +18,7 @@ import (
 
 // explore uses every call on all that it can reach, and returns the errors.
 func explore(t testing.TB, device disk.Device) []error {
-	v, err := Open(disk.NewRegion(device, 0, device.Size(), nil), Options{})
+	v, err := open(disk.NewRegion(device, 0, device.Size(), nil))
 	if err != nil {
 		return []error{err}
 	}
@@ -151,7 +151,7 @@ func TestFailedReadIsReportedAndNotTakenForDamage(t *testing.T) {
 	data := makeImage(t, mib, folder("d", names), "-t ext2 -b 1024").index().bytes()
 	for failing := 1; failing <= 8; failing++ {
 		device := &flakyDevice{Device: bytes.NewReader(data)}
-		v, err := Open(disk.NewRegion(device, 0, mib, nil), Options{})
+		v, err := open(disk.NewRegion(device, 0, mib, nil))
 		testenv.Check(t, err)
 		dir := volumetest.Find(t, v, "d").Ref
 		device.countdown = failing

@@ -17,7 +17,7 @@ type directory struct {
 	blocks fileBlock
 }
 
-func (v *Volume) directory(ref volume.Ref) (directory, error) {
+func (v *fileSystem) directory(ref volume.Ref) (directory, error) {
 	in, err := v.resolve(ref)
 	if err != nil {
 		return directory{}, err

@@ -2,7 +2,7 @@
 //
 // # Model
 //
-// A [Volume] holds the superblock and little else. Each call finds its way from the group
+// A volume holds the superblock and little else. Each call finds its way from the group
 // descriptor to the inode and its blocks through the region's cache, and verifies the checksums
 // that it passes. File data bypasses the cache and goes straight to the caller's buffer.
 //
@@ -33,7 +33,7 @@
 //
 // # Damage
 //
-// Where another structure can stand in for a damaged one, it does, and [Volume.Info] then reports
+// Where another structure can stand in for a damaged one, it does, and its Info then reports
 // the damage: a backup replaces the superblock, a scan replaces a directory's index, and inodes speak
 // for a bitmap that is damaged or, after an unclean stop, behind them. An index that checksums do not
 // vouch for is compared with its directory once, at the first listing or failed lookup. A directory
@@ -41,7 +41,7 @@
 //
 // # Concurrency
 //
-// All methods of a Volume may be called at once, and no lock is held across I/O or a callback.
+// All methods of a volume may be called at once, and no lock is held across I/O or a callback.
 //
 // # Limits
 //

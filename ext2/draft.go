@@ -42,7 +42,7 @@ func (e *editor) newDraft(in inode) (*draft, error) {
 	}
 	in.raw = block[in.position&int64(s.blockSize-1):][:s.inodeSize]
 	d := &e.drafts[e.drafted]
-	*d = draft{directory{blockMap: blockMap{volume: e.Volume, inode: in}}, e}
+	*d = draft{directory{blockMap: blockMap{volume: e.fileSystem, inode: in}}, e}
 	e.drafted++
 	return d, nil
 }

@@ -14,14 +14,14 @@ const maxWitnessBytes = 4 << 20
 // OpenWritable opens the volume in a journal's region, and takes over the journal. It fails as [Open]
 // does. If the journal is read-only, or the volume has a condition, the result refuses every change.
 // Otherwise it first replays the volume's own journal on the disk, and frees any orphans.
-func OpenWritable(journal *disk.Journal, options Options, write volume.WriteOptions) (volume.Writable, error) {
-	v, err := Open(journal.Region(), options)
+func OpenWritable(journal *disk.Journal, _ Options, write volume.WriteOptions) (volume.Writable, error) {
+	v, err := open(journal.Region())
 	if err != nil {
 		return nil, err
 	}
-	e := &engine{Volume: v}
+	e := &engine{fileSystem: v}
 	if v.mayRecover(journal, write.Force) {
-		if e, err = recovered(v, journal, options); err != nil {
+		if e, err = recovered(v, journal); err != nil {
 			return nil, err
 		}
 	}
@@ -30,7 +30,7 @@ func OpenWritable(journal *disk.Journal, options Options, write volume.WriteOpti
 
 // engine is a volume with what its one writer remembers.
 type engine struct {
-	*Volume
+	*fileSystem
 	// own is nil until the first change. From then on the superblock's counts are exact.
 	own structures
 	// recounted is whether those counts had to be corrected, which a rollback may undo.
@@ -76,7 +76,7 @@ func (e *engine) Reset() {
 
 func (e *engine) Usage() (volume.Usage, error) {
 	if e.own == nil {
-		return e.Volume.Usage()
+		return e.fileSystem.Usage()
 	}
 	raw, err := e.liveSuperblock()
 	if err != nil {

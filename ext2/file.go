@@ -7,7 +7,7 @@ import (
 )
 
 // Read fills p from a regular file, with one read of the disk for each contiguous stretch.
-func (v *Volume) Read(file volume.Ref, p []byte, off int64) (int, volume.Attr, error) {
+func (v *fileSystem) Read(file volume.Ref, p []byte, off int64) (int, volume.Attr, error) {
 	in, err := v.regularFile(file, off)
 	if err != nil {
 		return 0, volume.Attr{}, err
@@ -20,7 +20,7 @@ func (v *Volume) Read(file volume.Ref, p []byte, off int64) (int, volume.Attr, e
 }
 
 // Map visits the extents of a range of a regular file. Unwritten extents are holes.
-func (v *Volume) Map(file volume.Ref, off, length int64, visit func(volume.Extent) bool) error {
+func (v *fileSystem) Map(file volume.Ref, off, length int64, visit func(volume.Extent) bool) error {
 	in, err := v.regularFile(file, off)
 	if err != nil {
 		return err
@@ -38,7 +38,7 @@ func (v *Volume) Map(file volume.Ref, off, length int64, visit func(volume.Exten
 }
 
 // ReadLink returns a symbolic link's target.
-func (v *Volume) ReadLink(link volume.Ref) (string, error) {
+func (v *fileSystem) ReadLink(link volume.Ref) (string, error) {
 	in, err := v.resolve(link)
 	switch {
 	case err != nil:
@@ -63,7 +63,7 @@ func (v *Volume) ReadLink(link volume.Ref) (string, error) {
 	return string(target), nil
 }
 
-func (v *Volume) longTarget(in *inode) ([]byte, error) {
+func (v *fileSystem) longTarget(in *inode) ([]byte, error) {
 	if has(in.flags, inodeInlineData) {
 		target := make([]byte, in.size)
 		return target, in.readInline(target, 0)
@@ -80,7 +80,7 @@ func (v *Volume) longTarget(in *inode) ([]byte, error) {
 	return block[:in.size], nil
 }
 
-func (v *Volume) regularFile(file volume.Ref, off int64) (inode, error) {
+func (v *fileSystem) regularFile(file volume.Ref, off int64) (inode, error) {
 	in, err := v.resolve(file)
 	switch {
 	case err != nil:
@@ -97,7 +97,7 @@ func (v *Volume) regularFile(file volume.Ref, off int64) (inode, error) {
 // clip returns how much of a range lies within the file.
 func (in *inode) clip(off, length int64) int64 { return max(0, min(length, in.size-off)) }
 
-func (v *Volume) readData(in *inode, p []byte, off int64) error {
+func (v *fileSystem) readData(in *inode, p []byte, off int64) error {
 	if len(p) == 0 {
 		return nil
 	}
@@ -120,7 +120,7 @@ func (v *Volume) readData(in *inode, p []byte, off int64) error {
 }
 
 // mapBlocks visits a range that is not empty, joining runs that continue each other.
-func (v *Volume) mapBlocks(in *inode, off, end int64, visit func(volume.Extent) bool) error {
+func (v *fileSystem) mapBlocks(in *inode, off, end int64, visit func(volume.Extent) bool) error {
 	shift := v.super.blockShift
 	blocks := blockMap{volume: v, inode: *in}
 	var pending volume.Extent

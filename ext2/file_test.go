@@ -14,7 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/volume/volumetest"
 )
 
-func extentsOf(t testing.TB, v *Volume, file volume.Ref, from int64) []volume.Extent {
+func extentsOf(t testing.TB, v *fileSystem, file volume.Ref, from int64) []volume.Extent {
 	t.Helper()
 	var extents []volume.Extent
 	testenv.Check(t, v.Map(file, from, math.MaxInt64, func(e volume.Extent) bool {

@@ -23,7 +23,7 @@ func (n groupNumber) damage(part, problem string) error {
 }
 
 // group reads a descriptor. They are never loaded in bulk, so a large volume opens at once.
-func (v *Volume) group(n groupNumber) (group, error) {
+func (v *fileSystem) group(n groupNumber) (group, error) {
 	at, offset := v.super.descriptorPlace(n)
 	if !v.super.holds(at, 1) {
 		return group{}, n.damage("descriptor", "it lies outside the file system")
@@ -135,7 +135,7 @@ func (s *superblock) bitmapChecksum(bitmap []byte, bits uint32) uint32 {
 type verifiedBitmaps [1024]atomic.Uint32
 
 // inodeAllocated looks an inode up in its group's bitmap.
-func (v *Volume) inodeAllocated(g *group, index uint32) (bool, error) {
+func (v *fileSystem) inodeAllocated(g *group, index uint32) (bool, error) {
 	if index >= g.initialisedInodes {
 		return false, nil
 	}

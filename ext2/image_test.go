@@ -53,9 +53,9 @@ func (m image) copyFor(t testing.TB) image {
 	return image{t, path}
 }
 
-func (m image) tryOpen() (*Volume, error) { return Open(testimage.Region(m, m.path, nil), Options{}) }
+func (m image) tryOpen() (*fileSystem, error) { return open(testimage.Region(m, m.path, nil)) }
 
-func (m image) open() *Volume {
+func (m image) open() *fileSystem {
 	m.Helper()
 	v, err := m.tryOpen()
 	testenv.Check(m, err)
@@ -73,10 +73,10 @@ func (d *countingDevice) ReadAt(p []byte, off int64) (int, error) {
 	return d.Device.ReadAt(p, off)
 }
 
-func (m image) openCounting() (*Volume, *atomic.Int64) {
+func (m image) openCounting() (*fileSystem, *atomic.Int64) {
 	m.Helper()
 	device := &countingDevice{Device: testimage.Region(m, m.path, nil)}
-	v, err := Open(disk.NewRegion(device, 0, device.Size(), nil), Options{})
+	v, err := open(disk.NewRegion(device, 0, device.Size(), nil))
 	testenv.Check(m, err)
 	return v, &device.reads
 }
@@ -181,7 +181,7 @@ func numbered(count, length int) []string {
 	return names
 }
 
-func list(v *Volume, dir volume.Ref, from volume.Cookie, limit int) ([]volume.Entry, error) {
+func list(v *fileSystem, dir volume.Ref, from volume.Cookie, limit int) ([]volume.Entry, error) {
 	var entries []volume.Entry
 	err := v.List(dir, from, volume.NamesOnly, func(e *volume.Entry) bool {
 		entries = append(entries, *e)
@@ -190,7 +190,7 @@ func list(v *Volume, dir volume.Ref, from volume.Cookie, limit int) ([]volume.En
 	return entries, err
 }
 
-func mustList(t testing.TB, v *Volume, path string, from volume.Cookie, limit int) []volume.Entry {
+func mustList(t testing.TB, v *fileSystem, path string, from volume.Cookie, limit int) []volume.Entry {
 	t.Helper()
 	entries, err := list(v, volumetest.Find(t, v, path).Ref, from, limit)
 	testenv.Check(t, err)

@@ -13,7 +13,7 @@ import (
 )
 
 // expectLookups wants each name to be found in "d".
-func expectLookups(t testing.TB, v *Volume, names []string) {
+func expectLookups(t testing.TB, v *fileSystem, names []string) {
 	t.Helper()
 	dir := volumetest.Find(t, v, "d").Ref
 	for _, name := range names {
@@ -55,13 +55,13 @@ func TestIndexedAccessReadsLittle(t *testing.T) {
 	entries := mustList(t, m.open(), "d", 0, all)
 	expectNames(t, entries, names)
 	for i := 0; i+1 < len(entries); i += 29 {
-		for what, call := range map[string]func(*Volume, volume.Ref){
-			"resuming": func(v *Volume, dir volume.Ref) {
+		for what, call := range map[string]func(*fileSystem, volume.Ref){
+			"resuming": func(v *fileSystem, dir volume.Ref) {
 				if got, err := list(v, dir, entries[i].Next, 1); err != nil || got[0] != entries[i+1] {
 					t.Errorf("entry %d is followed by %+v, %v", i, got, err)
 				}
 			},
-			"missing": func(v *Volume, dir volume.Ref) {
+			"missing": func(v *fileSystem, dir volume.Ref) {
 				_, err := v.Lookup(dir, fmt.Sprint(i))
 				expectError(t, err, volume.ErrNotExist)
 			},

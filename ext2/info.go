@@ -19,7 +19,7 @@ const (
 )
 
 // Info describes the volume. Its conditions include damage that reading has worked around so far.
-func (v *Volume) Info() volume.Info {
+func (v *fileSystem) Info() volume.Info {
 	info := v.info
 	info.Conditions = slices.Clone(info.Conditions)
 	if found := v.findings.first.Load(); found != nil {
@@ -28,11 +28,11 @@ func (v *Volume) Info() volume.Info {
 	return info
 }
 
-func (v *Volume) addCondition(kind volume.ConditionKind, detail string) {
+func (v *fileSystem) addCondition(kind volume.ConditionKind, detail string) {
 	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: detail})
 }
 
-func (v *Volume) dropConditions(kinds ...volume.ConditionKind) {
+func (v *fileSystem) dropConditions(kinds ...volume.ConditionKind) {
 	v.info.Conditions = slices.DeleteFunc(v.info.Conditions, func(c volume.Condition) bool { return slices.Contains(kinds, c.Kind) })
 }
 

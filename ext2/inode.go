@@ -48,7 +48,7 @@ func (in *inode) ref() volume.Ref {
 }
 
 // resolve reads the inode that a Ref names.
-func (v *Volume) resolve(ref volume.Ref) (inode, error) {
+func (v *fileSystem) resolve(ref volume.Ref) (inode, error) {
 	if ref.ID > volume.NodeID(v.super.inodes) {
 		return inode{}, volume.ErrStale
 	}
@@ -65,7 +65,7 @@ func (v *Volume) resolve(ref volume.Ref) (inode, error) {
 }
 
 // inode reads an inode of any generation. It fails with ErrStale unless users' files include it.
-func (v *Volume) inode(n inodeNumber) (inode, error) {
+func (v *fileSystem) inode(n inodeNumber) (inode, error) {
 	in, err := v.locate(n)
 	if err == nil {
 		err = in.decode(&v.super)
@@ -73,7 +73,7 @@ func (v *Volume) inode(n inodeNumber) (inode, error) {
 	return in, err
 }
 
-func (v *Volume) locate(n inodeNumber) (inode, error) {
+func (v *fileSystem) locate(n inodeNumber) (inode, error) {
 	s := &v.super
 	if n > s.inodes || s.isReserved(n) {
 		return inode{}, volume.ErrStale
@@ -94,7 +94,7 @@ func (v *Volume) locate(n inodeNumber) (inode, error) {
 
 // unrecorded is locate for an inode that its group takes to be free. Without a journal, Linux's fsync
 // writes a new inode and its name but not that record, so a card that was pulled may have such files.
-func (v *Volume) unrecorded(g *group, index uint32) (inode, error) {
+func (v *fileSystem) unrecorded(g *group, index uint32) (inode, error) {
 	s := &v.super
 	// Only a checksum tells an inode from what the unused part of a table held before.
 	if s.settled() || index >= g.initialisedInodes && !s.inodeChecksums() {
@@ -112,7 +112,7 @@ func (v *Volume) unrecorded(g *group, index uint32) (inode, error) {
 }
 
 // slot reads a place in a group's table of inodes, whatever it holds.
-func (v *Volume) slot(g *group, index uint32) (inode, error) {
+func (v *fileSystem) slot(g *group, index uint32) (inode, error) {
 	s := &v.super
 	position := s.bytes(g.inodeTable) + int64(index)*int64(s.inodeSize)
 	block, err := v.block(blockNumber(position >> s.blockShift))
@@ -125,7 +125,7 @@ func (v *Volume) slot(g *group, index uint32) (inode, error) {
 
 // ownFile reads one of the file system's own inodes, such as the journal's. It leaves the bitmap out,
 // which need not match its checksum before the journal is replayed.
-func (v *Volume) ownFile(n inodeNumber) (blockMap, error) {
+func (v *fileSystem) ownFile(n inodeNumber) (blockMap, error) {
 	if n == 0 || n > v.super.inodes {
 		return blockMap{}, badSuperblock("it names inode %d, which does not exist", n)
 	}

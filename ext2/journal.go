@@ -50,7 +50,7 @@ func (s *superblock) journalInode() inodeNumber {
 	return inodeNumber(sJournalInum.in(s.raw))
 }
 
-func (v *Volume) openJournal() (*jbd2.Journal, *journalFile, error) {
+func (v *fileSystem) openJournal() (*jbd2.Journal, *journalFile, error) {
 	s := &v.super
 	if s.journalInode() == 0 {
 		return nil, nil, &volume.UnsupportedError{What: "a journal outside the volume"}
@@ -75,7 +75,7 @@ type replay struct {
 	aborted bool
 }
 
-func (v *Volume) scanJournal() (*replay, error) {
+func (v *fileSystem) scanJournal() (*replay, error) {
 	journal, file, err := v.openJournal()
 	if err != nil {
 		return nil, err
@@ -132,7 +132,7 @@ func (r *replay) hiding(visit func(volume.Extent) bool) func(volume.Extent) bool
 
 // replayed opens the volume as its journal leaves it, without writing. If the journal is of no use,
 // it opens the volume as it is.
-func (v *Volume) replayed() (*Volume, error) {
+func (v *fileSystem) replayed() (*fileSystem, error) {
 	after, err := v.tryReplay()
 	if _, unsupported := errors.AsType[*volume.UnsupportedError](err); unsupported || isLoss(err) {
 		v.addCondition(volume.NeedsRecovery, "its journal cannot be replayed, so the latest changes may be missing: "+err.Error())
@@ -141,7 +141,7 @@ func (v *Volume) replayed() (*Volume, error) {
 	return after, err
 }
 
-func (v *Volume) tryReplay() (*Volume, error) {
+func (v *fileSystem) tryReplay() (*fileSystem, error) {
 	r, err := v.scanJournal()
 	if err != nil {
 		return nil, err
@@ -154,7 +154,7 @@ func (v *Volume) tryReplay() (*Volume, error) {
 	if err != nil {
 		return nil, err
 	}
-	after := newVolume(region, super)
+	after := newFileSystem(region, super)
 	after.replay = r
 	// Whether there are orphans is no news beside this.
 	after.dropConditions(volume.Unfinished)

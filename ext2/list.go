@@ -24,7 +24,7 @@ type listing struct {
 
 // List visits a directory's entries. If part of the directory is lost, it visits the names in the
 // rest, and the call that reaches the end reports the loss.
-func (v *Volume) List(dir volume.Ref, from volume.Cookie, detail volume.Detail, visit func(*volume.Entry) bool) error {
+func (v *fileSystem) List(dir volume.Ref, from volume.Cookie, detail volume.Detail, visit func(*volume.Entry) bool) error {
 	d, err := v.directory(dir)
 	if err != nil || from >= cookieLimit {
 		return err

@@ -20,7 +20,7 @@ type inodeBatch [batchSize]struct {
 
 // fetch locates the names' inodes, and draws them into the processor's cache. Hash order scatters
 // them over memory, and in a loop this tight the waits for them overlap.
-func (b *inodeBatch) fetch(v *Volume, names []hashedName) {
+func (b *inodeBatch) fetch(v *fileSystem, names []hashedName) {
 	for i, n := range names {
 		b[i].inode, b[i].err = v.locate(n.inode)
 	}

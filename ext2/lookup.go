@@ -16,7 +16,7 @@ type wanted struct {
 }
 
 // Lookup finds a name in a directory.
-func (v *Volume) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
+func (v *fileSystem) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 	d, err := v.directory(dir)
 	var n inodeNumber
 	switch {

@@ -131,7 +131,7 @@ func TestCutOffImageNamesTheShortfallAndServesWhatIsIntact(t *testing.T) {
 	m := makeImage(t, 8*mib, volumetest.Tree{small, testimage.File("large", 3*mib)}, "-t ext2 -b 4096")
 	cut := m.blockOffset("large", 700)
 	testenv.Check(t, os.Truncate(m.path, cut))
-	v, err := Open(disk.NewRegion(testimage.Region(t, m.path, nil), 0, 8*mib, nil), Options{})
+	v, err := open(disk.NewRegion(testimage.Region(t, m.path, nil), 0, 8*mib, nil))
 	testenv.Check(t, err)
 	expectCondition(t, v, volume.CutOff, fmt.Sprintf(" %d .* %d ", 8*mib-cut, 8*mib))
 	large := testimage.File("large", 3*mib)

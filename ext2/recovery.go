@@ -14,7 +14,7 @@ import (
 const replayBatch = 256
 
 // mayRecover reports whether only recovery stands between the volume and writing.
-func (v *Volume) mayRecover(journal *disk.Journal, force bool) bool {
+func (v *fileSystem) mayRecover(journal *disk.Journal, force bool) bool {
 	forbids := func(c volume.Condition) bool {
 		switch c.Kind {
 		case volume.Unfinished:
@@ -30,19 +30,19 @@ func (v *Volume) mayRecover(journal *disk.Journal, force bool) bool {
 }
 
 // recovered finishes on the disk what another system left undone, and returns the engine for that.
-func recovered(v *Volume, journal *disk.Journal, options Options) (*engine, error) {
+func recovered(v *fileSystem, journal *disk.Journal) (*engine, error) {
 	if v.replay != nil {
-		err := (&engine{Volume: v}).replayOnDisk(journal)
+		err := (&engine{fileSystem: v}).replayOnDisk(journal)
 		if err != nil {
 			return nil, fmt.Errorf("replaying the journal: %w", err)
 		}
-		if v, err = Open(journal.Region(), options); err != nil {
+		if v, err = open(journal.Region()); err != nil {
 			return nil, err
 		}
 	}
 	state := superState(sState.in(v.super.raw))
 	// As in Linux: with errors recorded, an orphan's map may lead to another file's blocks.
-	e := &engine{Volume: v, orphans: v.super.hasOrphans() && !has(state, stateError)}
+	e := &engine{fileSystem: v, orphans: v.super.hasOrphans() && !has(state, stateError)}
 	v.dropConditions(volume.Unfinished)
 	if !e.orphans || !has(state, stateValid) {
 		return e, nil
@@ -64,7 +64,7 @@ func recovered(v *Volume, journal *disk.Journal, options Options) (*engine, erro
 // replayOnDisk goes in the order that Linux does, so that any system can start again after a crash:
 // the blocks, then the mark that the journal is empty, then the superblock's flag.
 func (e *engine) replayOnDisk(journal *disk.Journal) error {
-	usage, err := e.Volume.Usage()
+	usage, err := e.fileSystem.Usage()
 	if err == nil && !journal.Started() {
 		err = journal.Start(e.Witness(), false)
 	}

@@ -4,7 +4,7 @@ import "github.com/imgnfs/imgnfs/volume"
 
 // Usage sums the group descriptors, because Linux updates the superblock's counts only now and
 // then. The total includes metadata, as dumpe2fs's does.
-func (v *Volume) Usage() (volume.Usage, error) {
+func (v *fileSystem) Usage() (volume.Usage, error) {
 	if known := v.usage.Load(); known != nil {
 		return *known, nil
 	}

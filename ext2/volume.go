@@ -12,8 +12,8 @@ import (
 // Options adjusts how a volume is opened. The zero value is the default.
 type Options struct{}
 
-// Volume is an ext2, ext3 or ext4 file system.
-type Volume struct {
+// fileSystem is an ext2, ext3 or ext4 file system.
+type fileSystem struct {
 	region *disk.Region
 	super  superblock
 	info   volume.Info
@@ -27,18 +27,24 @@ type Volume struct {
 	tables   nameTables
 }
 
-var _ volume.Volume = (*Volume)(nil)
-
 // Open reads the superblock and the root's inode, and replays a pending journal in memory. It fails
 // with [volume.ErrUnrecognised] if the region holds no ext superblock, a [*volume.UnsupportedError]
 // if a feature cannot be read, and a [*volume.CorruptError] if the root is damaged, or the
 // superblock and its backup are.
-func Open(region *disk.Region, _ Options) (*Volume, error) {
+func Open(region *disk.Region, _ Options) (volume.Volume, error) {
+	v, err := open(region)
+	if err != nil {
+		return nil, err
+	}
+	return v, nil
+}
+
+func open(region *disk.Region) (*fileSystem, error) {
 	super, err := readSuperblock(region, superblockOffset)
 	if err != nil {
 		return openByBackup(region, err)
 	}
-	v := newVolume(region, super)
+	v := newFileSystem(region, super)
 	if has(super.incompat, incompatRecover) {
 		v, err = v.replayed()
 	} else {
@@ -50,11 +56,11 @@ func Open(region *disk.Region, _ Options) (*Volume, error) {
 	return v, nil
 }
 
-func newVolume(region *disk.Region, super superblock) *Volume {
-	return &Volume{region: region, super: super, info: super.describe(region.Present())}
+func newFileSystem(region *disk.Region, super superblock) *fileSystem {
+	return &fileSystem{region: region, super: super, info: super.describe(region.Present())}
 }
 
-func (v *Volume) readRoot() error {
+func (v *fileSystem) readRoot() error {
 	root, err := v.inode(rootInode)
 	switch {
 	case errors.Is(err, volume.ErrStale), err == nil && root.kind != volume.Directory:
@@ -67,9 +73,9 @@ func (v *Volume) readRoot() error {
 }
 
 // Root names the top directory.
-func (v *Volume) Root() volume.Ref { return v.root }
+func (v *fileSystem) Root() volume.Ref { return v.root }
 
 // block is the only way to metadata. The caller has checked that the file system holds the block.
-func (v *Volume) block(n blockNumber) ([]byte, error) {
+func (v *fileSystem) block(n blockNumber) ([]byte, error) {
 	return v.region.Block(v.super.bytes(n), v.super.blockSize)
 }
