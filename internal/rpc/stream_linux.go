@@ -14,7 +14,8 @@ import (
 
 const (
 	// spinTime is how long a reader may ask for the next call before it sleeps. Waking it would take about as long.
-	spinTime   = 100 * time.Microsecond
+	spinTime = 100 * time.Microsecond
+	// spinStreak is how many short waits in a row show that spinning pays.
 	spinStreak = 8
 	// maxPieces is the system's IOV_MAX.
 	maxPieces = 1024
@@ -100,6 +101,7 @@ func (s *stream) readOnce(fd uintptr) (done bool) {
 		s.readErr = io.EOF
 	default:
 		s.got = int(n)
+		noteRead(fd)
 	}
 	return true
 }
@@ -125,6 +127,7 @@ func (s *stream) writeNow(pieces [][]byte) (sent int) {
 }
 
 func writeVectors(fd uintptr, vectors []unix.Iovec) (int, syscall.Errno) {
+	noteWrite(fd)
 	n, _, errno := unix.RawSyscall(unix.SYS_WRITEV, fd, uintptr(unsafe.Pointer(&vectors[0])), uintptr(min(len(vectors), maxPieces)))
 	return max(int(n), 0), errno
 }

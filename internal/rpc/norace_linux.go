@@ -1,0 +1,7 @@
+//go:build !race
+
+package rpc
+
+func noteRead(uintptr) {}
+
+func noteWrite(uintptr) {}
