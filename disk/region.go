@@ -77,17 +77,21 @@ func (r *Region) ReadAt(p []byte, off int64) (int, error) {
 // touching them can end the process if the host's disk fails. They follow later writes.
 func (r *Region) Lend(ranges []Range, use func(pieces [][]byte)) bool {
 	file, isFile := r.device.(*File)
+	if !isFile {
+		return false
+	}
 	for _, wanted := range ranges {
-		if !isFile || r.check(wanted.Offset, wanted.Length) != nil || r.journal != nil && r.journal.awaitData(wanted) != nil {
+		if r.check(wanted.Offset, wanted.Length) != nil || r.journal != nil && r.journal.awaitData(wanted) != nil {
 			return false
 		}
 	}
-	return isFile && file.lend(r.start, ranges, use)
+	return file.lend(r.start, ranges, use)
 }
 
 // Block returns size bytes of metadata at off, through the cache. The slice is shared: it must not
-// be changed, and under a journal it must not be kept past the next transaction's end. Within a transaction, a block that has been
-// passed to [Tx.Edit] is the transaction's own copy, and follows its later edits.
+// be changed, and under a journal it must not be kept past the next transaction's end. Within a
+// transaction, a block that has been passed to [Tx.Edit] is the transaction's own copy, and follows
+// its later edits.
 //
 // The caller chooses how the region is cut into blocks, and must always reach a given byte through
 // the same offset and size.
