@@ -208,7 +208,7 @@ func FuzzStream(f *testing.F) {
 	unix := words(7, 0, 2, uint32(testProgram), 3, procWhoAmI, 1, 28, 0, 1, 'h'<<24, 5, 5, 1, 6, 0, 0)
 	for _, message := range [][]byte{call(1, procEcho, 4, 5), unix, words(7, 0, 3, 1, 1, 0)} {
 		f.Add(append(words(8), append(message[:8:8], append(words(lastFragment|uint32(len(message)-8)), message[8:]...)...)...), true)
-		f.Add(append(words(lastFragment|uint32(len(message))), message...), false)
+		f.Add(record(message), false)
 	}
 	var admitted bool
 	s := startWith(f, "127.0.0.1", Config{Admit: func(*Peer) bool { return admitted }})

@@ -1,7 +1,6 @@
 package rpc
 
 import (
-	"net"
 	"slices"
 	"sync"
 )
@@ -15,8 +14,8 @@ type outbox struct {
 	flushing bool
 
 	// These belong to whoever is flushing.
-	spare          []*Call
-	pieces, unsent net.Buffers
+	spare  []*Call
+	pieces [][]byte
 }
 
 // claim takes the socket for one call, until its reply is out.
@@ -75,7 +74,7 @@ func (c *connection) write(batch []*Call) {
 	}
 	c.sendingSince.Store(now())
 	defer c.sendingSince.Store(0)
-	if o.unsent = o.pieces; c.stream.write(&o.unsent) != nil {
+	if c.stream.write(o.pieces) != nil {
 		c.abandon()
 	}
 }

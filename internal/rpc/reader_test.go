@@ -11,10 +11,6 @@ import (
 	"github.com/imgnfs/imgnfs/internal/testenv"
 )
 
-func record(message []byte) []byte {
-	return append(words(lastFragment|uint32(len(message))), message...)
-}
-
 func TestEveryCallOfABurstIsAnsweredOnceWhileSomeWait(t *testing.T) {
 	query, change := []uint32{procEcho, 4, 0}, []uint32{procPause, 0, 0}
 	for name, mix := range map[string]struct{ usual, waiting [][]uint32 }{

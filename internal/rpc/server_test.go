@@ -133,9 +133,13 @@ func call(xid, procedure uint32, args ...uint32) []byte {
 	return words(append([]uint32{xid, 0, 2, uint32(testProgram), 3, procedure, 0, 0, 0, 0}, args...)...)
 }
 
+func record(message []byte) []byte {
+	return append(words(lastFragment|uint32(len(message))), message...)
+}
+
 func send(t *testing.T, conn net.Conn, message []byte) {
 	t.Helper()
-	_, err := conn.Write(append(words(lastFragment|uint32(len(message))), message...))
+	_, err := conn.Write(record(message))
 	testenv.Check(t, err)
 }
 

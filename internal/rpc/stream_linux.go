@@ -133,8 +133,8 @@ func writeVectors(fd uintptr, vectors []unix.Iovec) (int, syscall.Errno) {
 }
 
 // write may run beside Read.
-func (s *stream) write(pieces *net.Buffers) error {
-	s.gather(*pieces)
+func (s *stream) write(pieces [][]byte) error {
+	s.gather(pieces)
 	defer clear(s.vectors)
 	s.unsent, s.writeErr = s.vectors, nil
 	if err := s.raw.Write(s.tryWrite); err != nil {

@@ -22,7 +22,7 @@ func (s *stream) Read(p []byte) (int, error) {
 	return s.socket.Read(p)
 }
 
-func (s *stream) write(pieces *net.Buffers) error {
+func (s *stream) write(pieces net.Buffers) error {
 	_, err := pieces.WriteTo(s.socket)
 	return err
 }
