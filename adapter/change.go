@@ -48,7 +48,7 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 	err := x.writable.Update(how, func(editor volume.Editor) (err error) {
 		t := transaction{editor, x, caller}
 		for _, c := range changes {
-			if c.Before, err = t.node(c.After.Attr.Ref); err != nil {
+			if c.Before, err = c.After.wrap(t.Attr(c.After.Attr.Ref)); err != nil {
 				return err
 			}
 		}
@@ -56,7 +56,7 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 			return err
 		}
 		for _, c := range changes {
-			if c.After, err = t.node(c.Before.Attr.Ref); err != nil {
+			if c.After, err = c.Before.wrap(t.Attr(c.Before.Attr.Ref)); err != nil {
 				return err
 			}
 		}
@@ -69,8 +69,6 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 	}
 	return x.faults.note(err)
 }
-
-func (t transaction) node(ref volume.Ref) (Node, error) { return t.export.wrap(t.Attr(ref)) }
 
 // entry is a name in a directory that is being changed. Its node is zero if the name is free.
 type entry struct {
@@ -85,10 +83,10 @@ func (t transaction) lookup(dir Node, name string) (entry, error) {
 	if err := dir.checkDirectory(t.caller, MayExecute); err != nil {
 		return entry{}, err
 	}
-	stored, attr, err := dir.findStored(t, name)
+	stored, attr, err := dir.findStored(t, t.caller, name)
 	if errors.Is(err, volume.ErrNotExist) {
 		return entry{name: name}, nil
 	}
-	node, err := t.export.wrap(attr, err)
+	node, err := dir.wrap(attr, err)
 	return entry{stored, node}, err
 }

@@ -36,7 +36,7 @@ func (n Node) Create(caller *Caller, name string, c Creation) (Node, Change, err
 			ref, err = t.create(change.Before, name, c)
 		}
 		if err == nil {
-			made, err = t.node(ref)
+			made, err = n.wrap(t.Attr(ref))
 		}
 		return err
 	}, &change)
@@ -63,7 +63,7 @@ func (t transaction) create(dir Node, name string, c Creation) (volume.Ref, erro
 	if err := dir.checkDirectory(t.caller, MayWrite); err != nil {
 		return volume.Ref{}, err
 	}
-	if (c.Type == volume.BlockDevice || c.Type == volume.CharDevice) && !t.caller.isRoot() {
+	if c.isDevice() && !t.caller.isRoot() {
 		return volume.Ref{}, volume.ErrPermission
 	}
 	attr, err := t.Create(dir.Attr.Ref, name, c.newNode(t.caller, dir))
@@ -78,7 +78,8 @@ func (t transaction) create(dir Node, name string, c Creation) (volume.Ref, erro
 }
 
 func (c Creation) newNode(caller *Caller, dir Node) volume.NewNode {
-	node := volume.NewNode{Type: c.Type, Mode: c.mode(), UID: caller.UID, GID: caller.GID, Target: c.Target, Device: c.Device, Verifier: c.Verifier}
+	node := volume.NewNode{Type: c.Type, Mode: c.mode(), Target: c.Target, Device: c.Device, Verifier: c.Verifier}
+	node.UID, node.GID = c.firstOwner(caller, dir)
 	if dir.Attr.Mode&volume.SetGID != 0 {
 		node.GID = dir.Attr.GID
 	}
@@ -91,6 +92,21 @@ func (c Creation) newNode(caller *Caller, dir Node) volume.NewNode {
 		node.Mode |= dir.Attr.Mode & volume.SetGID
 	}
 	return node
+}
+
+func (c Creation) isDevice() bool { return c.Type == volume.BlockDevice || c.Type == volume.CharDevice }
+
+// firstOwner is the caller, but see [Caller.RealUID].
+func (c Creation) firstOwner(caller *Caller, dir Node) (volume.UID, volume.GID) {
+	if !caller.isRoot() || caller.RealUID == 0 {
+		return caller.UID, caller.GID
+	}
+	unaided := *caller
+	unaided.UID = caller.RealUID
+	if c.isDevice() || dir.checkDirectory(&unaided, MayWrite|MayExecute) != nil {
+		return dir.Attr.UID, dir.Attr.GID
+	}
+	return unaided.UID, unaided.GID
 }
 
 func (c Creation) mode() volume.Mode {

@@ -58,7 +58,7 @@ func (n Node) Commit(caller *Caller) (Change, error) {
 		return Change{}, n.export.faults.note(err)
 	}
 	// Attributes from before the wait could be older than those of a reply that overtook this one.
-	after, _ := n.export.node(n.Attr.Ref)
+	after, _ := n.sibling(n.Attr.Ref)
 	return Change{After: after}, nil
 }
 

@@ -112,7 +112,7 @@ func TestOnFATEveryWriterIsTheOwner(t *testing.T) {
 
 func TestTheFilesystemWrites(t *testing.T) {
 	for _, path := range []string{testimage.FAT(t, 16*mib, nil), testimage.Ext(t, 16*mib, nil, "-t", "ext2")} {
-		tree, large := serveWritable(t, path).tree(), testimage.Noise("large", 3*mib)
+		tree, large := serveWritable(t, path).tree().As(adapter.Caller{Normalize: true}), testimage.Noise("large", 3*mib)
 		file, err := tree.TempFile("made/on/the/way", "draft")
 		testenv.Check(t, err)
 		testenv.Check(t, errors.Join(errOf(file.Write(large)), errOf(file.Seek(-1, io.SeekEnd)), errOf(file.Write([]byte("!?"))), file.Truncate(3*mib), file.Close()))

@@ -33,6 +33,9 @@ type Export struct {
 	// parent is set for a partition, and partitions for the folder, by their names in it.
 	parent     *Export
 	partitions map[string]*Export
+	// number is a partition's, and imageNumbering is set for it and for the folder.
+	number         int
+	imageNumbering numbering
 
 	bytesRead, bytesWritten atomic.Uint64
 	faults                  faultLog
@@ -106,11 +109,4 @@ func (x *Export) WriteVerifier() WriteVerifier {
 // Root returns the top directory.
 func (x *Export) Root() (Node, error) { return x.node(x.volume.Root()) }
 
-func (x *Export) node(ref volume.Ref) (Node, error) { return x.wrap(x.volume.Attr(ref)) }
-
-func (x *Export) wrap(attr volume.Attr, err error) (Node, error) {
-	if err != nil {
-		return Node{}, x.faults.note(err)
-	}
-	return Node{Attr: attr, export: x}, nil
-}
+func (x *Export) node(ref volume.Ref) (Node, error) { return Node{export: x}.sibling(ref) }

@@ -125,9 +125,10 @@ func (m *Image) exports(path string) ([]*Export, error) {
 	all := []*Export{top}
 	for _, p := range served {
 		x := m.export(path+"/"+p.Folder(), p)
-		x.parent, top.partitions[p.Folder()] = top, x
+		x.parent, x.number, top.partitions[p.Folder()] = top, p.Number, x
 		all = append(all, x)
 	}
+	numberPartitions(all[1:])
 	return all, nil
 }
 
@@ -139,7 +140,7 @@ func (m *Image) export(path string, p Partition) *Export {
 
 func newFolderExport(path string, image *Image, served []Partition) *Export {
 	top := newExport(path, newFolder(image, served), image.options.Logger)
-	top.partitions = make(map[string]*Export)
+	top.partitions, top.imageNumbering = make(map[string]*Export), numbering{acrossImage: true}
 	return top
 }
 
@@ -178,11 +179,14 @@ func (e *Exports) find(id exportID) *Export {
 // Resolve finds the node that a handle names. It fails with [ErrBadHandle], or with
 // [volume.ErrStale] if the node, its volume or its export is gone.
 func (e *Exports) Resolve(handle []byte) (Node, error) {
-	x, ref, err := e.locate(handle)
+	x, fields, err := e.locate(handle)
 	if err != nil {
 		return Node{}, err
 	}
-	return x.node(ref)
+	if fields.isCutShort && fields.numbering.acrossImage {
+		fields.numbering = x.imageNumbering
+	}
+	return Node{export: x, numbering: fields.numbering}.sibling(fields.ref)
 }
 
 // Holder returns the export that a handle belongs to, or nil. It never waits for the disk.
@@ -191,16 +195,16 @@ func (e *Exports) Holder(handle []byte) *Export {
 	return x
 }
 
-func (e *Exports) locate(handle []byte) (*Export, volume.Ref, error) {
+func (e *Exports) locate(handle []byte) (*Export, handleFields, error) {
 	fields, err := decodeHandle(handle)
 	if err != nil {
-		return nil, fields.ref, err
+		return nil, fields, err
 	}
 	x := e.find(fields.export)
 	if x == nil || x.info.Identity != fields.identity || x.faults.cardLeft() {
-		return nil, fields.ref, volume.ErrStale
+		return nil, fields, volume.ErrStale
 	}
-	return x, fields.ref, nil
+	return x, fields, nil
 }
 
 // Mount finds the directory at a path such as "/card/p2/home". It follows ".." and symbolic links,
@@ -220,4 +224,12 @@ func (e *Exports) Mount(caller *Caller, path string) (Node, error) {
 		return Node{}, volume.ErrNotDir
 	}
 	return dir, err
+}
+
+// MountForClient is [Exports.Mount] as the MOUNT protocol needs it. Like Linux's mountd, it walks the path
+// with root's rights: the caller is whoever runs mount(8), and seldom the user of the files. The result
+// is [Node.AcrossImage].
+func (e *Exports) MountForClient(caller *Caller, path string) (Node, error) {
+	dir, err := e.Mount(&Caller{Normalize: caller.Normalize}, path)
+	return dir.AcrossImage(), err
 }

@@ -34,10 +34,11 @@ import (
 //   - A volume that cannot be written gives billy.ErrReadOnly.
 type Filesystem struct {
 	// The tree starts at a node of an export or, after Chroot, at a path within an outer tree.
-	export *Export
-	top    volume.Ref
-	outer  *Filesystem
-	within string
+	export    *Export
+	top       volume.Ref
+	numbering numbering
+	outer     *Filesystem
+	within    string
 
 	caller Caller
 	// anchored is set on the views that go-nfs gets; see [anchor].

@@ -22,7 +22,7 @@ func (f *Filesystem) topNode() (Node, error) {
 	if f.outer != nil {
 		return f.outer.find(f.within, followLast)
 	}
-	return f.export.node(f.top)
+	return Node{export: f.export, numbering: f.numbering}.sibling(f.top)
 }
 
 func (f *Filesystem) find(name string, last lastLink) (Node, error) {

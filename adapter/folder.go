@@ -11,9 +11,10 @@ import (
 // folder is the volume that holds an image's partitions. It has one node, its root. The other
 // entries are mount points, which [Node] crosses before they are ever addressed.
 type folder struct {
-	root     volume.Attr
-	identity volume.Identity
-	entries  []volume.Entry
+	root       volume.Attr
+	info       volume.Info
+	entries    []volume.Entry
+	partitions []Partition
 }
 
 const (
@@ -31,7 +32,8 @@ func newFolder(image *Image, partitions []Partition) *folder {
 			digest.Write(identity[:])
 		}
 	}
-	f := &folder{identity: volume.Identity(digest.Sum(nil))}
+	f := &folder{info: loosestLimits(image, partitions), partitions: partitions}
+	f.info.Identity = volume.Identity(digest.Sum(nil))
 	f.root = volume.Attr{
 		Ref: volume.Ref{ID: folderRoot}, FileID: folderRoot, Type: volume.Directory, Mode: 0o555,
 		Links: uint32(2 + len(partitions)), Size: folderBlockSize,
@@ -49,19 +51,9 @@ func newFolder(image *Image, partitions []Partition) *folder {
 	return f
 }
 
-func (f *folder) Info() volume.Info {
-	return volume.Info{
-		Identity: f.identity, Features: volume.Owners, BlockSize: folderBlockSize,
-		MaxNameLength: maxNameBytes, MaxLinks: f.root.Links, TimeResolution: time.Second,
-	}
-}
+func (f *folder) Info() volume.Info { return f.info }
 
 func (f *folder) Root() volume.Ref { return f.root.Ref }
-
-func (f *folder) Usage() (volume.Usage, error) {
-	// df hides a file system of no size.
-	return volume.Usage{TotalBytes: folderBlockSize}, nil
-}
 
 // check returns err for the root, which is the only ref that is not stale.
 func (f *folder) check(ref volume.Ref, err error) error {

@@ -49,11 +49,13 @@ func (h *handler) view(x *Export, top volume.Ref) *Filesystem {
 }
 
 func (h *handler) Mount(_ context.Context, _ net.Conn, request nfs.MountRequest) (nfs.MountStatus, billy.Filesystem, []nfs.AuthFlavor) {
-	dir, err := h.exports.Mount(&h.caller, string(request.Dirpath))
+	dir, err := h.exports.MountForClient(&h.caller, string(request.Dirpath))
 	if err != nil {
 		return nfsstat.ForMount(err), nil, nil
 	}
-	return nfs.MountStatusOk, h.view(dir.export, dir.Attr.Ref), []nfs.AuthFlavor{nfs.AuthFlavorUnix, nfs.AuthFlavorNull}
+	tree := h.view(dir.export, dir.Attr.Ref)
+	tree.numbering = dir.numbering
+	return nfs.MountStatusOk, tree, []nfs.AuthFlavor{nfs.AuthFlavorUnix, nfs.AuthFlavorNull}
 }
 
 func (h *handler) Change(tree billy.Filesystem) billy.Change {
@@ -153,10 +155,10 @@ type wireInfo struct{ FileInfo }
 // Mode also has setuid, setgid and sticky in their Unix places: go-nfs sends the bits as they are.
 func (i wireInfo) Mode() fs.FileMode { return i.FileInfo.Mode() | fs.FileMode(i.node.Attr.Mode) }
 
-// Sys keeps the file ids of two partitions apart, because go-nfs gives every node the same fsid.
+// Sys keeps the file ids of two partitions apart under any numbering: go-nfs gives every node the same fsid.
 func (i wireInfo) Sys() any {
 	details := i.details()
-	if x := i.node.export; x != nil && x.parent != nil {
+	if x := i.node.export; x != nil && x.parent != nil && !i.node.numbering.acrossImage {
 		details.Fileid |= uint64(x.fsid) << 48
 	}
 	return details

@@ -20,15 +20,19 @@ type Handle [HandleSize]byte
 // ErrBadHandle means that the bytes were never a handle of this server's.
 var ErrBadHandle error = nfsstat.Error(nfs.NFSStatusBadHandle)
 
-const handleVersion = 1
+// The formats. They differ in the file ids that go with them: see [numbering].
+const (
+	versionOwnIDs      = 1
+	versionAcrossImage = 2
+)
 
-// Where each field starts. The last four bytes are zero and mean nothing.
+// Where each field starts. Those before baseAt name the node.
 const (
 	exportAt     = 1
 	identityAt   = 8
 	nodeAt       = 16
 	generationAt = 24
-	meaningEnds  = 28
+	baseAt       = 28
 )
 
 // exportID is a digest of an export's path.
@@ -40,13 +44,20 @@ func exportIDOf(path string) exportID {
 }
 
 type handleFields struct {
-	export   exportID
-	identity volume.Identity
-	ref      volume.Ref
+	export    exportID
+	identity  volume.Identity
+	ref       volume.Ref
+	numbering numbering
+	// isCutShort is set if the numbering's base was lost on the way.
+	isCutShort bool
 }
 
 func (f handleFields) encode() Handle {
-	h := Handle{handleVersion}
+	h := Handle{versionOwnIDs}
+	if f.numbering.acrossImage {
+		h[0] = versionAcrossImage
+		binary.BigEndian.PutUint32(h[baseAt:], f.numbering.base)
+	}
 	copy(h[exportAt:], f.export[:])
 	copy(h[identityAt:], f.identity[:])
 	binary.BigEndian.PutUint64(h[nodeAt:], uint64(f.ref.ID))
@@ -62,15 +73,31 @@ func decodeHandle(raw []byte) (handleFields, error) {
 		return handleFields{}, ErrBadHandle
 	}
 	raw = bytes.TrimPrefix(raw, lengthWord)
-	if raw[0] != handleVersion {
+	if raw[0] != versionOwnIDs && raw[0] != versionAcrossImage {
 		return handleFields{}, ErrBadHandle
 	}
-	return handleFields{
+	fields := handleFields{
 		export:   exportID(raw[exportAt:]),
 		identity: volume.Identity(raw[identityAt:]),
 		ref: volume.Ref{
 			ID:         volume.NodeID(binary.BigEndian.Uint64(raw[nodeAt:])),
-			Generation: volume.Generation(binary.BigEndian.Uint32(raw[generationAt:meaningEnds])),
+			Generation: volume.Generation(binary.BigEndian.Uint32(raw[generationAt:baseAt])),
 		},
-	}, nil
+		numbering:  numbering{acrossImage: raw[0] == versionAcrossImage},
+		isCutShort: len(raw) < HandleSize,
+	}
+	if fields.numbering.acrossImage && !fields.isCutShort {
+		fields.numbering.base = binary.BigEndian.Uint32(raw[baseAt:])
+	}
+	return fields, nil
+}
+
+// Canonical returns the one handle that stands for all of a node's. Compare these to tell whether two
+// handles name the same node.
+func (h Handle) Canonical() Handle {
+	if h[0] == versionAcrossImage {
+		h[0] = versionOwnIDs
+	}
+	clear(h[baseAt:])
+	return h
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -48,7 +49,7 @@ func looksShortened(name string) bool {
 }
 
 // findStored finds the entry of a directory that a client means by a name.
-func (n Node) findStored(v volume.Volume, name string) (stored string, attr volume.Attr, err error) {
+func (n Node) findStored(v volume.Volume, caller *Caller, name string) (stored string, attr volume.Attr, err error) {
 	if !usableName(name) {
 		return name, attr, volume.ErrNotExist
 	}
@@ -60,7 +61,7 @@ func (n Node) findStored(v volume.Volume, name string) (stored string, attr volu
 		return name, attr, err
 	}
 	found := 0
-	for _, other := range n.equivalents(v, name) {
+	for _, other := range n.equivalents(v, caller, name) {
 		switch otherAttr, otherErr := v.Lookup(n.Attr.Ref, other); {
 		case otherErr == nil:
 			stored, attr = other, otherAttr
@@ -75,21 +76,25 @@ func (n Node) findStored(v volume.Volume, name string) (stored string, attr volu
 	return stored, attr, nil
 }
 
-// equivalents lists the other stored names that a name may stand for. macOS asks in NFD for what
-// Linux stored in NFC.
-func (n Node) equivalents(v volume.Volume, name string) []string {
+// equivalents lists the other stored names that a name may stand for: one that is shown shortened and, if
+// the caller asks, its other normal forms.
+func (n Node) equivalents(v volume.Volume, caller *Caller, name string) []string {
 	var others []string
-	composed, decomposed := norm.NFC.String(name), norm.NFD.String(name)
-	if composed != name {
-		others = append(others, composed)
+	isSpelled := func(shown string) bool { return shown == name }
+	if caller.Normalize {
+		composed, decomposed := norm.NFC.String(name), norm.NFD.String(name)
+		if composed != name {
+			others = append(others, composed)
+		}
+		if decomposed != name && decomposed != composed {
+			others = append(others, decomposed)
+		}
+		isSpelled = func(shown string) bool { return norm.NFC.String(shown) == composed }
 	}
-	if decomposed != name && decomposed != composed {
-		others = append(others, decomposed)
-	}
-	if looksShortened(composed) || looksShortened(decomposed) {
+	if looksShortened(name) || slices.ContainsFunc(others, looksShortened) {
 		// A listing that fails has no more candidates, and the lookup has met the same fault.
 		_ = v.List(n.Attr.Ref, 0, volume.NamesOnly, func(e *volume.Entry) bool {
-			if len(e.Name) > maxNameBytes && norm.NFC.String(shownName(e.Name)) == composed {
+			if len(e.Name) > maxNameBytes && isSpelled(shownName(e.Name)) {
 				others = append(others, e.Name)
 			}
 			return true

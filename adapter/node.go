@@ -3,6 +3,7 @@ package adapter
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -11,8 +12,9 @@ import (
 // what a failed call returns.
 type Node struct {
 	// Attr is as of when the node was found.
-	Attr   volume.Attr
-	export *Export
+	Attr      volume.Attr
+	export    *Export
+	numbering numbering
 }
 
 // Export is where the node is. It is nil for the zero Node.
@@ -20,7 +22,7 @@ func (n Node) Export() *Export { return n.export }
 
 // Handle names the node to clients.
 func (n Node) Handle() Handle {
-	return handleFields{n.export.id, n.export.info.Identity, n.Attr.Ref}.encode()
+	return handleFields{export: n.export.id, identity: n.export.info.Identity, ref: n.Attr.Ref, numbering: n.numbering}.encode()
 }
 
 func (n Node) is(other Node) bool { return n.export == other.export && n.Attr.Ref == other.Attr.Ref }
@@ -32,25 +34,27 @@ func (n Node) crossing(name string) *Export {
 	if name == ".." && n.isVolumeRoot() {
 		return n.export.parent
 	}
+	if n.export.IsFolder() && n.export.info.Features.Has(volume.FoldsCase) {
+		name = strings.ToLower(name)
+	}
 	return n.export.partitions[name]
 }
 
-// Lookup finds a name in a directory. Failing the exact bytes, it tries the name's other Unicode
-// normal form. It crosses between a folder and its partitions.
+// Lookup finds a name in a directory. It crosses between a folder and its partitions.
 func (n Node) Lookup(caller *Caller, name string) (Node, error) {
 	if err := n.checkDirectory(caller, MayExecute); err != nil {
 		return Node{}, err
 	}
 	if other := n.crossing(name); other != nil {
-		root, err := other.Root()
+		root, err := n.rootOf(other)
 		if errors.Is(err, volume.ErrStale) && n.export.IsFolder() {
 			// The card has just left, and the folder's own handle is still good.
 			err = volume.ErrNotExist
 		}
 		return root, err
 	}
-	_, attr, err := n.findStored(n.export.volume, name)
-	return n.export.wrap(attr, err)
+	_, attr, err := n.findStored(n.export.volume, caller, name)
+	return n.wrap(attr, err)
 }
 
 // Entry is one name in a directory.
@@ -82,17 +86,27 @@ func (n Node) List(caller *Caller, from volume.Cookie, detail volume.Detail, vis
 			})
 			return true
 		}
-		entry = Entry{Name: shownName(stored.Name), FileID: stored.FileID, Next: stored.Next}
-		if detail == volume.WithAttrs {
-			// A failure is logged, and leaves the name listed without its node.
-			if other := n.crossing(stored.Name); other != nil {
-				entry.Node, _ = other.Root()
-			} else {
-				entry.Node, _ = x.wrap(stored.Attr, stored.AttrErr)
-			}
+		entry = Entry{Name: shownName(stored.Name), FileID: n.fileID(stored.FileID), Next: stored.Next}
+		// A failure is logged, and leaves the name listed without its node.
+		if other := n.crossing(stored.Name); other != nil {
+			n.describeCrossing(&entry, other, detail)
+		} else if detail == volume.WithAttrs {
+			entry.Node, _ = n.wrap(stored.Attr, stored.AttrErr)
 		}
 		return visit(&entry)
 	}))
+}
+
+// describeCrossing completes an entry that leads to another export's root. Within one numbering there are
+// no mount points, so the entry has that root's id.
+func (n Node) describeCrossing(entry *Entry, other *Export, detail volume.Detail) {
+	root, err := n.rootOf(other)
+	if err == nil && n.numbering.acrossImage {
+		entry.FileID = root.Attr.FileID
+	}
+	if detail == volume.WithAttrs {
+		entry.Node = root
+	}
 }
 
 // ReadLink returns a symbolic link's target.
@@ -112,7 +126,8 @@ func (n Node) Read(caller *Caller, p []byte, off int64) (int, Node, error) {
 		return 0, n, n.export.faults.note(err)
 	}
 	n.export.bytesRead.Add(uint64(count))
-	return count, Node{Attr: attr, export: n.export}, nil
+	after, _ := n.wrap(attr, nil)
+	return count, after, nil
 }
 
 // Map tells a regular file's data from its holes, as [volume.Volume] does.

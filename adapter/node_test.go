@@ -61,7 +61,7 @@ func TestLookupCrossesBetweenTheFolderAndItsPartitions(t *testing.T) {
 	}
 }
 
-func TestNamesAreFoundInTheOtherNormalForm(t *testing.T) {
+func TestNormalizeFindsNamesInTheOtherForm(t *testing.T) {
 	nfc, nfd := norm.NFC.String, norm.NFD.String
 	tree := volumetest.Tree{
 		testimage.File(nfc("café.txt"), 1), testimage.File(nfd("naïve plan.txt"), 2),
@@ -69,12 +69,13 @@ func TestNamesAreFoundInTheOtherNormalForm(t *testing.T) {
 	}
 	for _, path := range []string{testimage.Ext(t, mib, tree), testimage.FAT(t, mib, tree)} {
 		s := serve(t, path)
+		tree := s.tree().As(adapter.Caller{Normalize: true})
 		for name, size := range map[string]int64{nfd("café.txt"): 1, nfc("naïve plan.txt"): 2, nfc("é and é"): 3, nfd("é and é"): 4} {
-			if got := s.node(name).Attr.Size; got != size {
-				t.Errorf("%+q finds the file of size %d, want %d", name, got, size)
+			if got, err := tree.Stat(name); err != nil || got.Size() != size {
+				t.Errorf("%+q finds %v, %v; want the file of size %d", name, got, err, size)
 			}
 		}
-		if _, err := s.tree().Stat(nfc("é and ") + nfd("é")); !errors.Is(err, fs.ErrNotExist) {
+		if _, err := tree.Stat(nfc("é and ") + nfd("é")); !errors.Is(err, fs.ErrNotExist) {
 			t.Errorf("a name with two equivalents: got %v", err)
 		}
 		if _, listed := s.entries(s.node("/"), root)[nfd("naïve plan.txt")]; !listed {

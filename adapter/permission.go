@@ -12,6 +12,12 @@ type Caller struct {
 	UID    volume.UID
 	GID    volume.GID
 	Groups []volume.GID
+	// RealUID is set for a user who was given root's rights, and whose UID is therefore zero. A node that
+	// this user could have made without them gets RealUID and GID. Any other gets its directory's ids.
+	RealUID volume.UID
+	// Normalize lets a name that is not found stand for the same text in another Unicode normal form.
+	// Such a caller cannot keep two names apart that differ only in that way.
+	Normalize bool
 	// ReadOnly forbids every change, whatever the volume allows.
 	ReadOnly bool
 	// Unstable lets every change return before it is durable, as suits a program that closes the

@@ -47,6 +47,7 @@ func (s *superblock) describe(present int64) volume.Info {
 		MaxNameLength:  maxNameLength,
 		MaxLinks:       maxLinksExt2,
 		MaxFileSize:    s.maxFileSize(has(s.incompat, incompatExtents)),
+		MaxFileID:      volume.FileID(s.inodes),
 		TimeResolution: time.Second,
 		Conditions:     s.conditions(present),
 	}

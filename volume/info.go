@@ -20,6 +20,9 @@ type Info struct {
 	MaxNameLength int
 	MaxLinks      uint32
 	MaxFileSize   int64
+	// MaxFileID is the end of the range that file ids are drawn from, or zero if that is unknown. A rare
+	// one may lie beyond it.
+	MaxFileID FileID
 	// TimeResolution is the step of the stored modification time.
 	TimeResolution time.Duration
 

@@ -120,6 +120,9 @@ func (t *Table) Admit(tx *disk.Tx, native Identity) {
 // spares is how many spare ids take turns. One transaction would have to double the table to use them up.
 const spares = 2 * Limit
 
+// MaxFileID is the end of the native and the spare ids.
+func (t *Table) MaxFileID() volume.FileID { return t.high + spares }
+
 // spare prefers the ids below the native ones, which are small on a volume of any size.
 func (t *Table) spare() volume.FileID {
 	const afterRoot = 2

@@ -64,6 +64,7 @@ func New(layout Layout, format Format) *Volume {
 func (v *Volume) Describe(info volume.Info, size int64) {
 	info.Features, info.BlockSize = volume.FoldsCase, int(v.heap.ClusterSize)
 	info.MaxNameLength, info.MaxLinks = MaxNameLength, 1
+	info.MaxFileID = v.moved.MaxFileID()
 	v.info = info
 	if region := v.heap.Region; region.Present() < size {
 		container := "image"

@@ -1,0 +1,89 @@
+package adapter
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// numbering says which file ids a node and those reached from it have. The zero value is each volume's own.
+//
+// Linux takes a handle whose file id has changed for stale, so a handle carries its numbering: the id
+// then depends on no other partition, and on no release.
+type numbering struct {
+	// acrossImage keeps the ids of an image's partitions apart.
+	acrossImage bool
+	// base is added to the volume's own ids, in units of baseUnit.
+	base uint32
+}
+
+const baseUnit = 1 << 12
+
+// strayShift places a partition's number above every id that a base and a volume can add up to.
+const strayShift = 48
+
+// AcrossImage returns the node with a file id that no node in another partition of its image has. So have
+// all nodes reached from it, or from its handle. A server gives this to a client that mounts the node,
+// since macOS, the BSDs and Windows take a mount for one volume.
+func (n Node) AcrossImage() Node {
+	x := n.export
+	if n.numbering.acrossImage || x == nil || x.parent == nil && !x.IsFolder() {
+		return n
+	}
+	across, _ := Node{export: x, numbering: x.imageNumbering}.wrap(n.Attr, nil)
+	return across
+}
+
+// wrap makes a node of the same export and numbering from what a volume returned.
+func (n Node) wrap(attr volume.Attr, err error) (Node, error) {
+	if err != nil {
+		return Node{}, n.export.faults.note(err)
+	}
+	attr.FileID = n.fileID(attr.FileID)
+	return Node{Attr: attr, export: n.export, numbering: n.numbering}, nil
+}
+
+// sibling finds a node of the same export and numbering.
+func (n Node) sibling(ref volume.Ref) (Node, error) { return n.wrap(n.export.volume.Attr(ref)) }
+
+// rootOf finds the root of an export of the same image.
+func (n Node) rootOf(x *Export) (Node, error) {
+	if x != n.export && n.numbering.acrossImage {
+		n.numbering = x.imageNumbering
+	}
+	n.export = x
+	return n.sibling(x.volume.Root())
+}
+
+// fileID turns one of the volume's own ids into this numbering's.
+func (n Node) fileID(own volume.FileID) volume.FileID {
+	if !n.numbering.acrossImage {
+		return own
+	}
+	if own > n.export.info.MaxFileID {
+		return volume.FileID(n.export.number)<<strayShift | own
+	}
+	return volume.FileID(n.numbering.base)*baseUnit + own
+}
+
+// numberPartitions gives each partition a range of ids. Those with inode numbers come first, so that the
+// first of them keeps its own. The others go by size, so that as many as possible stay within 32 bits.
+func numberPartitions(partitions []*Export) {
+	rank := func(x *Export) volume.FileID {
+		if x.info.Features.Has(volume.Owners) {
+			return 0
+		}
+		return x.info.MaxFileID
+	}
+	var next uint64
+	for _, x := range slices.SortedStableFunc(slices.Values(partitions), func(a, b *Export) int { return cmp.Compare(rank(a), rank(b)) }) {
+		if rank(x) != 0 {
+			// The folder has id 1, which is no file's inode but is FAT's root.
+			next = max(next, 1)
+		}
+		x.imageNumbering = numbering{acrossImage: true, base: uint32(min(next, math.MaxUint32))}
+		next += uint64(x.info.MaxFileID)/baseUnit + 1
+	}
+}
