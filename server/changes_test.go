@@ -141,7 +141,7 @@ func TestRefusalsOfChanges(t *testing.T) {
 			c.create(sub, "inner")
 			onlyUnix, badName := nfs.NFSStatusOk, nfs.NFSStatusOk
 			if isFAT {
-				onlyUnix, badName = map[bool]nfs.NFSStatus{true: nfs.NFSStatusNotSupp, false: nfs.NFSStatusPerm}[c.Version == 3], nfs.NFSStatusInval
+				onlyUnix, badName = nfs.NFSStatusPerm, nfs.NFSStatusInval
 			}
 			expectStatus(t, "SYMLINK", errOf(c.Symlink(dir, "soft", "f")), onlyUnix)
 			expectStatus(t, "LINK", errOf(c.Link(file, dir, "hard")), onlyUnix)

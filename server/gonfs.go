@@ -48,10 +48,6 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 	if rule == nil {
 		return false
 	}
-	caller := adapter.Caller{ReadOnly: rule.ReadOnly}
-	if rule.AllSquash {
-		caller.UID, caller.GID = rule.Anonymous()
-	}
 	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
 
 	only := &onlyConnection{TCPConn: conn, stillAdmitted: func() bool {
@@ -60,7 +56,7 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 	}}
 	only.over, only.end = context.WithCancel(context.Background())
 	defer only.end()
-	server := nfs.Server{Handler: g.exports.Handler(caller), ID: g.verifier}
+	server := nfs.Server{Handler: g.exports.Handler(g.gate.SoleCaller(peer, rule)), ID: g.verifier}
 	_ = server.Serve(only) // It always ends with the listener's error.
 	return true
 }

@@ -96,7 +96,7 @@ func (s *Server) servePortmapper(hosts []host, own []rpcbind.Mapping) error {
 		return fmt.Errorf("no portmapper is running, and port %d cannot be opened (%w)", rpcbind.Port, err)
 	}
 	itself := mappings(portmap.Services(nil, nil, nil), sockets.addrs())
-	s.unpublish = sockets.serve(s.transport(portmap.Services(append(itself, own...), &s.guests, s.gate.IsOperator))).Shutdown
+	s.unpublish = sockets.serve(s.transport(portmap.Services(append(itself, own...), &s.guests, s.gate.MayRegister))).Shutdown
 	return nil
 }
 

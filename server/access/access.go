@@ -33,6 +33,9 @@ type Rule struct {
 	Insecure bool
 	// InsecureLocks grants locks without asking whether the user may read the file.
 	InsecureLocks bool
+	// Normalize lets a name that is not found stand for the same text in another Unicode normal form, and
+	// NoNormalize forbids that. With neither, only a server on macOS does so, for its own host.
+	Normalize, NoNormalize bool
 
 	// These are the ids XOR nobody, so that a rule written as a literal does not squash root to root.
 	anonUID volume.UID
@@ -83,12 +86,16 @@ func (r *Rule) Set(option string) (err error) {
 		r.Insecure = option == "insecure"
 	case option == "secure_locks", option == "auth_nlm", option == "insecure_locks", option == "no_auth_nlm":
 		r.InsecureLocks = option == "insecure_locks" || option == "no_auth_nlm"
+	case option == "normalize", option == "no_normalize":
+		r.Normalize, r.NoNormalize = option == "normalize", option == "no_normalize"
+	case name == "fsid" && value != "":
+		// Handles and fsids come from the export's name and its volume, and are stable without it.
 	case name == "anonuid":
 		err = setAnonymous(&r.anonUID, name, value)
 	case name == "anongid":
 		err = setAnonymous(&r.anonGID, name, value)
 	case !alreadyTrue[option]:
-		err = fmt.Errorf("%w %q; use ro, rw, root_squash, no_root_squash, all_squash, no_all_squash, anonuid=N, anongid=N, secure, insecure or insecure_locks", ErrUnknownOption, option)
+		err = fmt.Errorf("%w %q; use ro, rw, root_squash, no_root_squash, all_squash, no_all_squash, anonuid=N, anongid=N, secure, insecure, insecure_locks, normalize or no_normalize", ErrUnknownOption, option)
 	}
 	return err
 }

@@ -7,15 +7,14 @@ import (
 	"log/slog"
 	"net/netip"
 	"os"
+	"runtime"
 	"slices"
 	"sync/atomic"
 
-	nfs "github.com/willscott/go-nfs"
-
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/internal/sockowner"
 	"github.com/imgnfs/imgnfs/server/access"
-	"github.com/imgnfs/imgnfs/volume"
 )
 
 // firstUserPort is the lowest port that needs no privilege.
@@ -28,13 +27,14 @@ const AnyExport = ""
 type Gate struct {
 	exports     *adapter.Exports
 	rules       atomic.Pointer[Rules]
+	system      string
 	servingUser int
 	log         *clientLog
 }
 
 // New makes a gate.
 func New(exports *adapter.Exports, rules Rules, logger *slog.Logger) *Gate {
-	g := &Gate{exports: exports, servingUser: os.Geteuid(), log: newClientLog(logger)}
+	g := &Gate{exports: exports, system: runtime.GOOS, servingUser: os.Geteuid(), log: newClientLog(logger)}
 	g.Replace(rules)
 	return g
 }
@@ -90,12 +90,16 @@ func (g *Gate) Peek(peer *rpc.Peer, export string) *access.Rule {
 }
 
 func (g *Gate) trustsPort(rule *access.Rule, peer *rpc.Peer) bool {
-	return rule.Insecure || peer.Addr.Port() < firstUserPort || isLocal(rule) && g.IsOperator(peer)
+	if isLocal(rule) {
+		// A low port proves nothing here: ip_unprivileged_port_start may give those to every user.
+		return g.IsOperator(peer)
+	}
+	return rule.Insecure || peer.Addr.Port() < firstUserPort
 }
 
 // SpeaksForHost reports whether a client's port is trusted by every export that the client may use.
 func (g *Gate) SpeaksForHost(peer *rpc.Peer) bool {
-	return g.find(peer.Addr.Addr(), AnyExport, func(rule *access.Rule) bool { return !g.trustsPort(rule, peer) }) == nil
+	return isLocalDaemon(peer) || g.find(peer.Addr.Addr(), AnyExport, func(rule *access.Rule) bool { return !g.trustsPort(rule, peer) }) == nil
 }
 
 // Admit returns the rule under which a peer may reach an export's files, or nil.
@@ -125,43 +129,16 @@ func (g *Gate) IsOperator(peer *rpc.Peer) bool {
 	if !peer.Addr.Addr().IsLoopback() {
 		return false
 	}
-	if peer.Addr.Port() < firstUserPort {
-		return true
-	}
 	owner, err := peer.Owner()
 	return errors.Is(err, errors.ErrUnsupported) || err == nil && (owner == 0 || owner == g.servingUser)
 }
 
-// Caller returns the user that a call acts as under a rule.
-func (g *Gate) Caller(c *rpc.Call, rule *access.Rule) adapter.Caller {
-	claim := &c.Credential
-	caller := adapter.Caller{UID: claim.UID, GID: claim.GID, Groups: claim.Groups, ReadOnly: rule.ReadOnly}
-	switch {
-	case claim.Flavor != nfs.AuthFlavorUnix || rule.AllSquash:
-		caller.UID, caller.GID = rule.Anonymous()
-		caller.Groups = nil
-	case isLocal(rule) && int64(claim.UID) == int64(g.servingUser):
-		caller.UID = 0
-	case !rule.NoRootSquash:
-		squashRoot(&caller, rule)
-	}
-	return caller
-}
+// MayRegister reports whether a peer may change the portmapper's table.
+func (g *Gate) MayRegister(peer *rpc.Peer) bool { return isLocalDaemon(peer) || g.IsOperator(peer) }
 
-// squashRoot takes away root's group as well as root, as exports(5) does.
-func squashRoot(caller *adapter.Caller, rule *access.Rule) {
-	anonUID, anonGID := rule.Anonymous()
-	squash := func(gid volume.GID) volume.GID {
-		if gid == 0 {
-			return anonGID
-		}
-		return gid
-	}
-	if caller.UID == 0 {
-		caller.UID = anonUID
-	}
-	caller.GID = squash(caller.GID)
-	for i, gid := range caller.Groups {
-		caller.Groups[i] = squash(gid)
-	}
+// isLocalDaemon reports whether a peer on this host has a port that takes privilege to bind. rpc.statd
+// and sm-notify run as a user of their own, and show what they are in that way.
+func isLocalDaemon(peer *rpc.Peer) bool {
+	port := peer.Addr.Port()
+	return peer.Addr.Addr().IsLoopback() && port < firstUserPort && sockowner.IsPrivileged(port)
 }

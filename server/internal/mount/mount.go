@@ -4,6 +4,7 @@ package mount
 
 import (
 	"errors"
+	"net/netip"
 	"path"
 	"slices"
 
@@ -57,7 +58,7 @@ func (p *program) find(c *rpc.Call, place *lanes.Place) (string, adapter.Node, e
 	if !exists && !p.gate.Lists(address, export) {
 		// Only the log tells this from a refusal, so that a client cannot learn the names of others' exports.
 		if p.gate.Knows(c.Peer) {
-			p.gate.Warn(address, "a client cannot mount: there is no export of that name", "name", printable.Text(export))
+			p.noteNoExport(address, export)
 		}
 		return "", adapter.Node{}, volume.ErrAccess
 	}
@@ -66,14 +67,22 @@ func (p *program) find(c *rpc.Call, place *lanes.Place) (string, adapter.Node, e
 		return "", adapter.Node{}, volume.ErrAccess
 	}
 	if !exists {
+		p.noteNoExport(address, export)
 		return "", adapter.Node{}, volume.ErrNotExist
 	}
 	if !p.lanes.Enter(place, c, export) {
 		return "", adapter.Node{}, errBusy
 	}
 	caller := p.gate.Caller(c, rule)
-	dir, err := p.exports.Mount(&caller, asked)
+	dir, err := p.exports.MountForClient(&caller, asked)
+	if err != nil {
+		p.gate.Warn(address, "a client cannot mount a directory", "path", printable.Text(asked), "cause", err)
+	}
 	return asked, dir, err
+}
+
+func (p *program) noteNoExport(client netip.Addr, name string) {
+	p.gate.Warn(client, "a client cannot mount: there is no export of that name", "name", printable.Text(name))
 }
 
 func (p *program) mount(c *rpc.Call) (rpc.Outcome, error) {

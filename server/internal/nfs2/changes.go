@@ -2,6 +2,8 @@ package nfs2
 
 import (
 	"cmp"
+	"errors"
+	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/volume"
@@ -16,7 +18,20 @@ func (r request) setAttr() {
 	if err == nil {
 		change, err = node.SetAttr(&r.Caller, settings, nil)
 	}
+	if errors.Is(err, volume.ErrPermission) && isTouch(settings) {
+		settings.Accessed, settings.Modified = new(time.Time), new(time.Time)
+		change, err = node.SetAttr(&r.Caller, settings, nil)
+	}
 	r.putAttrStat(change.After, err)
+}
+
+// touchSkew is how far a client's clock may be off, as in Linux's server.
+const touchSkew = 30 * time.Minute
+
+// isTouch reports whether the times may mean "now". RFC 1094 has no way to say so, and any writer may set
+// that time where only the owner may set another.
+func isTouch(s volume.Settings) bool {
+	return s.Accessed != nil && s.Modified != nil && s.Accessed.Unix() == s.Modified.Unix() && time.Since(*s.Modified).Abs() < touchSkew
 }
 
 // Section 2.2.9. Every write is stable.

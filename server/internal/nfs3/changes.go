@@ -1,6 +1,7 @@
 package nfs3
 
 import (
+	"errors"
 	"math"
 	"slices"
 	"time"
@@ -126,13 +127,22 @@ func (r request) mknod() {
 	r.make(handle, name, creation)
 }
 
+// forNewName words a kind of node or link that the format lacks as link(2) and mknod(2) do. Linux shows
+// NOTSUPP to users as "Unknown error 524".
+func forNewName(err error) error {
+	if errors.Is(err, volume.ErrUnsupported) {
+		return volume.ErrPermission
+	}
+	return err
+}
+
 func (r request) make(handle []byte, name string, creation adapter.Creation) {
 	node, err := r.Resolve(handle)
 	var change adapter.Change
 	if err == nil {
 		node, change, err = node.Create(&r.Caller, name, creation)
 	}
-	if r.succeeds(err) {
+	if r.succeeds(forNewName(err)) {
 		r.putPostOpHandle(node)
 		r.putPostOpAttr(node)
 	}
@@ -177,6 +187,6 @@ func (r request) link() {
 	if err == nil {
 		linked, parent, err = file.Link(&r.Caller, dir, name)
 	}
-	r.succeedsOn(linked.After, err)
+	r.succeedsOn(linked.After, forNewName(err))
 	r.putChange(parent)
 }

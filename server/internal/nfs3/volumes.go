@@ -40,7 +40,10 @@ func (r request) fsInfo() {
 	r.Reply.Uint64(uint64(info.MaxFileSize))
 	r.Reply.Uint32(uint32(info.TimeResolution/time.Second), uint32(info.TimeResolution%time.Second))
 
-	properties := uint32(nfs.FSInfoPropertyHomogeneous | nfs.FSInfoPropertyCanSetTime)
+	properties := uint32(nfs.FSInfoPropertyCanSetTime)
+	if !node.Export().IsFolder() {
+		properties |= nfs.FSInfoPropertyHomogeneous
+	}
 	if info.Features.Has(volume.HardLinks) {
 		properties |= nfs.FSInfoPropertyLink
 	}

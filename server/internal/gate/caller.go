@@ -1,0 +1,76 @@
+package gate
+
+import (
+	"math"
+	"os"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// windowsAnonymous is -2, the id that Windows sends for a user who is mapped to none.
+const windowsAnonymous = math.MaxUint32 - 1
+
+// Caller returns the user that a call acts as under a rule.
+func (g *Gate) Caller(c *rpc.Call, rule *access.Rule) adapter.Caller {
+	claim := &c.Credential
+	caller := adapter.Caller{UID: claim.UID, GID: claim.GID, Groups: claim.Groups, ReadOnly: rule.ReadOnly, Normalize: g.normalizes(c.Peer, rule)}
+	switch {
+	case claim.Flavor != nfs.AuthFlavorUnix || rule.AllSquash:
+		caller.UID, caller.GID = rule.Anonymous()
+		caller.Groups = nil
+	case isLocal(rule) && claim.UID == g.servingUID():
+		caller.UID, caller.RealUID = 0, claim.UID
+	case !rule.NoRootSquash:
+		squashRoot(&caller, rule)
+	}
+	return caller
+}
+
+// SoleCaller returns the one user that all of a peer's calls act as, for a core that sees no credentials.
+func (g *Gate) SoleCaller(peer *rpc.Peer, rule *access.Rule) adapter.Caller {
+	caller := adapter.Caller{ReadOnly: rule.ReadOnly, Normalize: g.normalizes(peer, rule)}
+	switch {
+	case rule.AllSquash:
+		caller.UID, caller.GID = rule.Anonymous()
+	case isLocal(rule) && g.servingUser > 0:
+		caller.RealUID, caller.GID = g.servingUID(), volume.GID(os.Getegid())
+	}
+	return caller
+}
+
+// servingUID is what this host's client claims for the user who runs the server.
+func (g *Gate) servingUID() volume.UID {
+	if g.system == "windows" {
+		return windowsAnonymous
+	}
+	return volume.UID(g.servingUser)
+}
+
+// normalizes is the default only where the client is known to be macOS, which asks in NFD for what others
+// stored in NFC. Any other client would overwrite one file with its twin.
+func (g *Gate) normalizes(peer *rpc.Peer, rule *access.Rule) bool {
+	return !rule.NoNormalize && (rule.Normalize || g.system == "darwin" && peer.Addr.Addr().IsLoopback())
+}
+
+// squashRoot takes away root's group as well as root, as exports(5) does.
+func squashRoot(caller *adapter.Caller, rule *access.Rule) {
+	anonUID, anonGID := rule.Anonymous()
+	squash := func(gid volume.GID) volume.GID {
+		if gid == 0 {
+			return anonGID
+		}
+		return gid
+	}
+	if caller.UID == 0 {
+		caller.UID = anonUID
+	}
+	caller.GID = squash(caller.GID)
+	for i, gid := range caller.Groups {
+		caller.Groups[i] = squash(gid)
+	}
+}
