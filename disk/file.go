@@ -2,12 +2,14 @@ package disk
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"sync"
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/blockdev"
+	"github.com/imgnfs/imgnfs/internal/filewatch"
 )
 
 // Reasons why [Open] refuses a path that exists.
@@ -17,8 +19,19 @@ var (
 	ErrNotDisk = blockdev.ErrNotDisk
 	// ErrBusy means that a writer has the file, or that a reader has what a writer wants.
 	ErrBusy = errors.New("another program is using it")
+	// ErrLockedByQEMU is the [ErrBusy] of a virtual machine's disk, or of one of its backing files.
+	ErrLockedByQEMU = fmt.Errorf("%w (QEMU, or one of its tools)", ErrBusy)
 	// ErrMounted means that the host's own kernel could write to it too.
 	ErrMounted = errors.New("this host has it mounted or attached")
+)
+
+// What another program may do to an open image file, whatever its locks.
+var (
+	// ErrModified means that it was written or cut short. All further reads and writes fail with it.
+	ErrModified = filewatch.ErrModified
+	// ErrReplaced means that its path leads elsewhere, or nowhere. It can still be read and written, so
+	// that it can be left whole.
+	ErrReplaced = filewatch.ErrReplaced
 )
 
 // File is an image file or a block device.
@@ -31,13 +44,18 @@ type File struct {
 	// rewriting keeps two writes from each reading the sector that they share.
 	rewriting sync.Mutex
 	mapping   mapping
+	// watch is nil for a device.
+	watch *filewatch.Watch
+	live  bool
 }
 
 // Open opens an image file or a block device for reading, and keeps writers out until it is closed.
+// See [File.Live] for a QEMU that is writing already.
 func Open(path string) (*File, error) { return open(path, shared) }
 
 // OpenWritable opens an image file or a block device for writing, and keeps all others out until it
-// is closed. The lock is advisory: it stops imgnfs, and programs that use flock.
+// is closed. The lock is advisory: it stops imgnfs, QEMU on Linux, and programs that use flock.
+// See [File.Check] for the others.
 func OpenWritable(path string) (*File, error) { return open(path, exclusive) }
 
 func open(path string, use lockKind) (*File, error) {
@@ -50,12 +68,17 @@ func open(path string, use lockKind) (*File, error) {
 		return nil, err
 	}
 	f := &File{file: found.File, size: found.Size, sectorSize: found.SectorSize}
-	if err := f.lock(use); err != nil {
+	if err = f.lock(use); err == nil && !f.IsDevice() {
+		f.watch, err = filewatch.Start(f.file)
+	}
+	if err != nil {
 		_ = f.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
+	f.live = use == shared && qemuIsWriting(f.file)
 	if info, err := f.file.Stat(); err == nil && !f.IsDevice() {
-		f.modified = info.ModTime()
+		// It may have been resized before the watch began.
+		f.size, f.modified = info.Size(), info.ModTime()
 	}
 	return f, nil
 }
@@ -85,17 +108,40 @@ func (f *File) SectorSize() int { return f.sectorSize }
 // ModTime is when an image file had last changed before it was opened. It is zero for a device.
 func (f *File) ModTime() time.Time { return f.modified }
 
+// Live reports whether QEMU had the file open for writing when it was opened. Reads then return whatever is
+// there at the time, and never fail with [ErrModified].
+func (f *File) Live() bool { return f.live }
+
+// Check fails with [ErrModified] or [ErrReplaced] once another program has done that to an image file.
+// It costs about one system call. docs/other-programs.md says what it can see.
+func (f *File) Check() error { return f.watch.Check() }
+
+func (f *File) checkRead() error {
+	if f.live {
+		return nil
+	}
+	return f.watch.CheckRead()
+}
+
 // ReadAt implements [io.ReaderAt] for any offset and length, on devices too.
 func (f *File) ReadAt(p []byte, off int64) (int, error) {
 	if f.IsDevice() && blockdev.NeedsAlignment {
 		return blockdev.ReadAligned(f.file, int64(f.sectorSize), p, off)
 	}
-	return f.file.ReadAt(p, off)
+	n, err := f.file.ReadAt(p, off)
+	// Afterwards, because the host moves a file's time before it changes the bytes.
+	if changed := f.checkRead(); changed != nil {
+		return 0, changed
+	}
+	return n, err
 }
 
 // WriteAt implements [io.WriterAt] for any offset and length, on devices too.
 func (f *File) WriteAt(p []byte, off int64) (int, error) {
-	if f.IsDevice() && blockdev.NeedsAlignment {
+	if !f.IsDevice() {
+		return f.watch.WriteAt(p, off)
+	}
+	if blockdev.NeedsAlignment {
 		f.rewriting.Lock()
 		defer f.rewriting.Unlock()
 		return blockdev.WriteAligned(f.file, int64(f.sectorSize), p, off)
@@ -104,10 +150,14 @@ func (f *File) WriteAt(p []byte, off int64) (int, error) {
 }
 
 // Flush makes all earlier writes durable.
-func (f *File) Flush() error { return flushData(f.file) }
+func (f *File) Flush() error {
+	defer f.watch.Flushed()
+	return flushData(f.file)
+}
 
 // Close releases the file.
 func (f *File) Close() error {
 	f.mapping.close()
+	f.watch.Close()
 	return f.file.Close()
 }

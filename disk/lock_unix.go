@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func tryLock(file *os.File, use lockKind) error {
+func tryHostLock(file *os.File, use lockKind) error {
 	how := unix.LOCK_SH
 	if use == exclusive {
 		how = unix.LOCK_EX

@@ -10,8 +10,8 @@ import (
 	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
-// tryLock takes a byte far past the end, because Windows enforces its locks on reads and writes.
-func tryLock(file *os.File, use lockKind) error {
+// tryHostLock takes a byte far past the end, because Windows enforces its locks on reads and writes.
+func tryHostLock(file *os.File, use lockKind) error {
 	flags := uint32(windows.LOCKFILE_FAIL_IMMEDIATELY)
 	if use == exclusive {
 		flags |= windows.LOCKFILE_EXCLUSIVE_LOCK

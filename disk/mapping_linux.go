@@ -62,7 +62,7 @@ func (m *mapping) isCached(r Range) bool {
 // lend is [Region.Lend] for ranges that lie within the file once start is added.
 func (f *File) lend(start int64, ranges []Range, use func([][]byte)) bool {
 	m := &f.mapping
-	if f.IsDevice() {
+	if f.IsDevice() || f.checkRead() != nil {
 		return false
 	}
 	m.once.Do(func() { m.open(f.file, f.size) })

@@ -12,8 +12,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
@@ -51,11 +51,11 @@ type Disk struct {
 	// Modified is when the named file last changed. It is zero for a device.
 	Modified time.Time
 
-	device  disk.Device
-	closers []io.Closer
+	device disk.Device
+	files  []*hostFile
 }
 
-// Open opens an image for reading, and keeps imgnfs's writers out of its files until it is closed. A
+// Open opens an image for reading, and keeps imgnfs's and QEMU's writers out of its files until it is closed. A
 // device is always taken as raw. The context can stop an unpack.
 func Open(ctx context.Context, path string, options Options) (*Disk, error) {
 	d := new(Disk)
@@ -112,7 +112,7 @@ func (d *Disk) unwrap(ctx context.Context, named *hostFile, format Format, optio
 		if file, err = d.openUnpacked(ctx, named, format, options); err != nil {
 			return err
 		}
-		d.Formats, format = append(d.Formats, format), Detect(file)
+		d.Formats, format, file.cached = append(d.Formats, format), Detect(file), true
 	}
 	if format != Raw {
 		d.Formats = append(d.Formats, format)
@@ -131,10 +131,23 @@ func (d *Disk) ReadAt(p []byte, off int64) (int, error) { return d.device.ReadAt
 // NextData returns an offset from off on, such that all between the two is known to be zero.
 func (d *Disk) NextData(off int64) int64 { return sparse.NextData(d.device, off) }
 
+// Live is [disk.File.Live] for any of the files.
+func (d *Disk) Live() bool { return slices.ContainsFunc(d.files, (*hostFile).Live) }
+
+// Check is [disk.File.Check] for all the files. An unpacked copy may be deleted, since it can be made again.
+func (d *Disk) Check() error {
+	for _, file := range d.files {
+		if err := file.Check(); err != nil && (!file.cached || !errors.Is(err, disk.ErrReplaced)) {
+			return err
+		}
+	}
+	return nil
+}
+
 // Close releases the files.
 func (d *Disk) Close() (err error) {
-	for _, closer := range d.closers {
-		err = errors.Join(err, closer.Close())
+	for _, file := range d.files {
+		err = errors.Join(err, file.Close())
 	}
 	return err
 }

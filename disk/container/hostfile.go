@@ -21,6 +21,8 @@ type hostFile struct {
 	// handle is for asking about the file. It is nil for a device.
 	handle *os.File
 	stamp  string
+	// cached marks an unpacked copy.
+	cached bool
 }
 
 // openFile adds a file to those that the disk holds.
@@ -36,7 +38,7 @@ func (d *Disk) openFile(path string) (*hostFile, error) {
 			return nil, err
 		}
 	}
-	d.Files, d.closers, d.Stamp = append(d.Files, f.path), append(d.closers, f), d.Stamp+f.stamp
+	d.Files, d.files, d.Stamp = append(d.Files, f.path), append(d.files, f), d.Stamp+f.stamp
 	return f, nil
 }
 

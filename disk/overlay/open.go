@@ -36,7 +36,12 @@ func Open(ctx context.Context, path string, base disk.Device, options Options) (
 	if err != nil {
 		return nil, err
 	}
-	o, err := newOverlay(ctx, file, base, options)
+	var o *Overlay
+	watched, err := watch(file)
+	if err == nil {
+		file = watched
+		o, err = newOverlay(ctx, file, base, options)
+	}
 	if err == nil && options.Writable {
 		// The file's name must last as long as what is flushed to it.
 		err = disk.HostFolder(filepath.Dir(path)).Flush()
@@ -48,7 +53,7 @@ func Open(ctx context.Context, path string, base disk.Device, options Options) (
 		_ = file.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	o.closer = file
+	o.closer, o.watch = file, watched.watch
 	return o, nil
 }
 

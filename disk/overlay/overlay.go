@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/filewatch"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -16,6 +17,7 @@ import (
 type Overlay struct {
 	file     disk.Medium
 	closer   io.Closer
+	watch    *filewatch.Watch
 	base     disk.Device
 	header   header
 	writable bool

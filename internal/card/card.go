@@ -78,6 +78,9 @@ func (c *Card) WriteProtected() bool { return c.insertion.writeProtected }
 // Serial tells the card from copies of it. It is empty if the reader does not tell, as on USB.
 func (c *Card) Serial() string { return serialOf(c.node, c.insertion) }
 
+// Live is as for a [disk.File].
+func (c *Card) Live() bool { return c.file.Live() }
+
 // Removed is closed once the card is known to be gone.
 func (c *Card) Removed() <-chan struct{} { return c.removed }
 
@@ -92,7 +95,7 @@ func (c *Card) askHost() error {
 		return ErrRemoved
 	default:
 	}
-	if now, err := c.direct.insertion(); err != nil || now != c.insertion {
+	if now, err := c.direct.insertion(); err != nil || now != c.insertion || errors.Is(c.file.Check(), disk.ErrModified) {
 		return c.remove()
 	}
 	return nil

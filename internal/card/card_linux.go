@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
@@ -55,10 +56,18 @@ func serialOf(node fs.FileInfo, now insertion) string {
 // bounceSize is the most that one direct transfer moves.
 const bounceSize = 1 << 20
 
-// directFile is an image file, whose cache goes with it when it is replaced.
-type directFile struct{ *os.File }
+// directFile is an image file, whose cache goes with it when it is replaced. Its I/O goes through the
+// card's own file, which would take any other writes for another program's.
+type directFile struct {
+	*disk.File
+	handle *os.File
+}
 
-func (f directFile) insertion() (insertion, error) { return insertionOf(blockdev.Disk{File: f.File}) }
+func (f directFile) insertion() (insertion, error) {
+	return insertionOf(blockdev.Disk{File: f.handle})
+}
+
+func (f directFile) Close() error { return f.handle.Close() }
 
 // directDevice is a device opened with O_DIRECT, which wants whole sectors in aligned memory. Its
 // transfers are for one goroutine at a time.
@@ -85,7 +94,7 @@ func openDirect(c *Card, writable bool) (directIO, error) {
 		return nil, errors.Join(ErrRemoved, direct.Close())
 	}
 	if !c.file.IsDevice() {
-		return directFile{direct}, nil
+		return directFile{c.file, direct}, nil
 	}
 	// What the host has cached may be of the card before.
 	_ = unix.Fadvise(int(direct.Fd()), 0, 0, unix.FADV_DONTNEED)

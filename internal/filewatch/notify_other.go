@@ -1,0 +1,11 @@
+//go:build !linux
+
+package filewatch
+
+type notifier struct{}
+
+func newNotifier(uintptr) *notifier { return nil }
+
+func (*notifier) read() events { return 0 }
+
+func (*notifier) close() {}
