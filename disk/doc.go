@@ -25,6 +25,7 @@ type Device interface {
 type Medium interface {
 	Device
 	io.WriterAt
-	// Flush makes all earlier writes durable.
+	// Flush makes all earlier writes durable. It must not succeed once any of them is lost, even if
+	// another caller was told of that: the journals of several regions may share a medium.
 	Flush() error
 }

@@ -44,6 +44,7 @@ type File struct {
 	// rewriting keeps two writes from each reading the sector that they share.
 	rewriting sync.Mutex
 	mapping   mapping
+	writeBack writeBackGuard
 	// watch is nil for a device.
 	watch *filewatch.Watch
 	live  bool
@@ -75,6 +76,7 @@ func open(path string, use lockKind) (*File, error) {
 		_ = f.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
+	f.writeBack.writesReport = use == exclusive && writesReportWriteBack(f.file)
 	f.live = use == shared && qemuIsWriting(f.file)
 	if info, err := f.file.Stat(); err == nil && !f.IsDevice() {
 		// It may have been resized before the watch began.
@@ -138,6 +140,10 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) {
 
 // WriteAt implements [io.WriterAt] for any offset and length, on devices too.
 func (f *File) WriteAt(p []byte, off int64) (int, error) {
+	return f.writeBack.write(f.writeAt, p, off)
+}
+
+func (f *File) writeAt(p []byte, off int64) (int, error) {
 	if !f.IsDevice() {
 		return f.watch.WriteAt(p, off)
 	}
@@ -149,15 +155,18 @@ func (f *File) WriteAt(p []byte, off int64) (int, error) {
 	return f.file.WriteAt(p, off)
 }
 
-// Flush makes all earlier writes durable.
+// Flush makes all earlier writes durable. Once it has failed, so does every flush and every write.
 func (f *File) Flush() error {
 	defer f.watch.Flushed()
-	return flushData(f.file)
+	return f.writeBack.flush(func() error { return flushData(f.file) })
 }
 
 // Close releases the file.
 func (f *File) Close() error {
 	f.mapping.close()
 	f.watch.Close()
+	if f.writeBack.err() != nil {
+		dropCached(f.file)
+	}
 	return f.file.Close()
 }
