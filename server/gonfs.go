@@ -50,7 +50,7 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
 
-	only := &onlyConnection{TCPConn: conn, stillAdmitted: func() bool {
+	only := &onlyConnection{TCPConn: conn, screen: newScreen(conn), stillAdmitted: func() bool {
 		current := g.gate.Peek(peer, gate.AnyExport)
 		return current != nil && *current == *rule
 	}}
@@ -64,6 +64,7 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 // onlyConnection is a connection, and a listener that yields it once and closes when it is over.
 type onlyConnection struct {
 	*net.TCPConn
+	screen        *screen
 	stillAdmitted func() bool
 	accepted      bool
 	over          context.Context
@@ -84,7 +85,7 @@ func (c *onlyConnection) Addr() net.Addr { return c.LocalAddr() }
 // Read notices the end, since go-nfs drops a connection that fails without closing it. It also
 // ends a connection whose rule has changed, so that the client comes back under the new one.
 func (c *onlyConnection) Read(p []byte) (int, error) {
-	n, err := c.TCPConn.Read(p)
+	n, err := c.screen.Read(p)
 	if !c.stillAdmitted() {
 		n, err = 0, io.EOF
 	}
@@ -93,6 +94,8 @@ func (c *onlyConnection) Read(p []byte) (int, error) {
 	}
 	return n, err
 }
+
+func (c *onlyConnection) Write(p []byte) (int, error) { return c.screen.Write(p) }
 
 func (c *onlyConnection) Close() error {
 	c.end()
