@@ -66,7 +66,8 @@ type Call struct {
 
 	request, response *buffer
 	// control is the ancillary data that sends a UDP reply from the right address.
-	control []byte
+	control          []byte
+	answersBroadcast bool
 
 	route      route
 	rpcVersion uint32

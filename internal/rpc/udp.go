@@ -82,9 +82,16 @@ type datagramSocket struct {
 
 // deliver ignores failure: UDP may lose a reply anyway, and the client then asks again.
 func (d *datagramSocket) deliver(c *Call) {
-	_, _, _ = d.socket.WriteMsgUDPAddrPort(c.Reply.Bytes()[markSize:], c.control, c.Peer.Addr)
+	reply := c.Reply.Bytes()[markSize:]
+	if _, _, err := d.socket.WriteMsgUDPAddrPort(reply, c.control, c.Peer.Addr); err != nil && c.answersBroadcast {
+		_, _ = d.socket.WriteToUDPAddrPort(reply, c.Peer.Addr)
+	}
 	c.finish()
 }
+
+// AnswerIfBroadcast lets the reply leave from another address if it cannot leave from the one that the
+// call reached. Without it, a broadcast gets no reply.
+func (c *Call) AnswerIfBroadcast() { c.answersBroadcast = true }
 
 func (*datagramSocket) noteSpeed(bool) {}
 

@@ -17,8 +17,7 @@ type portmapper struct {
 // Services returns versions 2, 3 and 4 of a portmapper that knows the mappings.
 func Services(own []rpcbind.Mapping, guests *Guests, mayRegister func(*rpc.Peer) bool) []rpc.Service {
 	p := &portmapper{table: table{own, guests}, mayRegister: mayRegister}
-	// Forwarding calls would hide their sender and amplify floods. A failed CALLIT gets no reply.
-	callIt := rpc.Procedure{Name: "callit", Serve: func(*rpc.Call) (rpc.Outcome, error) { return rpc.Ignored, nil }}
+	callIt := rpc.Procedure{Name: "callit", Serve: p.callIt}
 	v2 := []rpc.Procedure{
 		0:                  rpc.Null,
 		rpcbind.ProcSet:    procedure("set", p.setPort),
