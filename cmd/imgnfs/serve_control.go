@@ -37,6 +37,7 @@ func (s *service) serveWeb(address string) (*http.Server, error) {
 		return nil, err
 	}
 	routes, page := http.NewServeMux(), statuspage.Handler(func(host string) report.Server { return s.reporter.Report(host) })
+	page = statuspage.GuardLoopback(page, address, listener.Addr())
 	for _, route := range []string{"/metrics", "/healthz", "/readyz"} {
 		routes.Handle(route, s.config.Metrics.Handler())
 	}
