@@ -19,6 +19,7 @@ import (
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/gate"
 	"github.com/imgnfs/imgnfs/server/internal/lanes"
+	"github.com/imgnfs/imgnfs/server/internal/locks"
 	"github.com/imgnfs/imgnfs/server/internal/mount"
 	"github.com/imgnfs/imgnfs/server/internal/nfs2"
 	"github.com/imgnfs/imgnfs/server/internal/nfs3"
@@ -93,8 +94,8 @@ func (s *Server) transport(services []rpc.Service) rpc.Config {
 }
 
 // SetRules replaces [Config.Allow] and [Config.ExportRules] in one step. The new rules hold from the
-// next call on, also on open connections. A client that loses an export loses its locks there.
-// After an error the old rules stay.
+// next call on, also on open connections. A client that loses an export loses its locks there,
+// and one that is made read-only loses its write locks. After an error the old rules stay.
 func (s *Server) SetRules(ctx context.Context, allow []access.Rule, byExport map[string][]access.Rule) error {
 	config := s.config
 	config.Allow, config.ExportRules = allow, byExport
@@ -102,9 +103,18 @@ func (s *Server) SetRules(ctx context.Context, allow []access.Rule, byExport map
 	if err != nil {
 		return err
 	}
-	s.gate.Replace(rules)
+	earlier := s.gate.Replace(rules)
 	s.releaseStrangers()
+	s.monitor.Table.ReleaseWriting(func(client locks.Client, file locks.File) bool {
+		return rules.Demotes(earlier, client.Addr, gate.NameIn(file.Export))
+	})
 	return nil
+}
+
+// AdmitsHighPorts reports whether the rules let a client use an export, given by its name, from a port
+// that needs no privilege.
+func (s *Server) AdmitsHighPorts(client netip.Addr, export string) bool {
+	return s.gate.AdmitsHighPorts(client, export)
 }
 
 // Addrs returns where the server listens. All have the same port.

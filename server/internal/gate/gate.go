@@ -39,8 +39,8 @@ func New(exports *adapter.Exports, rules Rules, logger *slog.Logger) *Gate {
 	return g
 }
 
-// Replace takes over the rules, which hold from the next call on.
-func (g *Gate) Replace(rules Rules) { g.rules.Store(&rules) }
+// Replace takes over the rules, which hold from the next call on. It returns the earlier ones.
+func (g *Gate) Replace(rules Rules) *Rules { return g.rules.Swap(&rules) }
 
 // Clients names those who are admitted to an export.
 func (g *Gate) Clients(export string) []string { return g.rules.Load().clients(export) }
@@ -95,6 +95,11 @@ func (g *Gate) trustsPort(rule *access.Rule, peer *rpc.Peer) bool {
 		return g.IsOperator(peer)
 	}
 	return rule.Insecure || peer.Addr.Port() < firstUserPort
+}
+
+// AdmitsHighPorts reports whether a client needs no privileged port for an export.
+func (g *Gate) AdmitsHighPorts(address netip.Addr, export string) bool {
+	return g.find(address, export, func(rule *access.Rule) bool { return rule.Insecure || isLocal(rule) }) != nil
 }
 
 // SpeaksForHost reports whether a client's port is trusted by every export that the client may use.

@@ -42,6 +42,17 @@ func (r *Rules) match(export string, address netip.Addr) *access.Rule {
 	return rules.Match(shared, address)
 }
 
+// Demotes reports whether a client that may only read has lost the right to write locks that it had under
+// earlier rules. It had that if it could write, or if nobody could.
+func (r *Rules) Demotes(earlier *Rules, address netip.Addr, export string) bool {
+	was, is := earlier.match(export, address), r.match(export, address)
+	return was != nil && is != nil && is.ReadOnly && (!was.ReadOnly || r.hasWriters(export) && !earlier.hasWriters(export))
+}
+
+func (r *Rules) hasWriters(export string) bool {
+	return slices.ContainsFunc(slices.Concat(r.of(export)), func(rule access.Rule) bool { return !rule.ReadOnly })
+}
+
 func (r *Rules) omits(x *adapter.Export) bool {
 	_, listed := r.ByExport[NameIn(x.Path())]
 	return !listed

@@ -23,6 +23,9 @@ type Share struct {
 	Access, Deny Use
 }
 
+// NeedsWriting reports whether the share writes, or keeps others from reading.
+func (s Share) NeedsWriting() bool { return s.Deny&Reading != 0 || s.Access&Writing != 0 }
+
 func (s Share) sameHolder(other Share) bool {
 	return s.Client == other.Client && s.Holder == other.Holder
 }

@@ -158,21 +158,30 @@ func (t *Table) Unlock(key FileKey, owner Owner, r Range) error {
 
 // Release drops the locks, requests and shares that match.
 func (t *Table) Release(match func(Client, File) bool) {
+	t.release(func(client Client, file File, _ bool) bool { return match(client, file) })
+}
+
+// ReleaseWriting is Release for only those locks, shares and waiters that need the right to write.
+func (t *Table) ReleaseWriting(match func(Client, File) bool) {
+	t.release(func(client Client, file File, writing bool) bool { return writing && match(client, file) })
+}
+
+func (t *Table) release(match func(client Client, file File, writing bool) bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, f := range t.files {
 		before := f.size()
-		drop := func(client Client) bool {
-			gone := match(client, f.File)
+		drop := func(client Client, writing bool) bool {
+			gone := match(client, f.File, writing)
 			if gone {
 				t.records.add(client.Addr, -1)
 			}
 			return gone
 		}
-		f.held = slices.DeleteFunc(f.held, func(l Lock) bool { return drop(l.Client) })
-		f.shares = slices.DeleteFunc(f.shares, func(s Share) bool { return drop(s.Client) })
+		f.held = slices.DeleteFunc(f.held, func(l Lock) bool { return drop(l.Client, l.Exclusive) })
+		f.shares = slices.DeleteFunc(f.shares, func(s Share) bool { return drop(s.Client, s.NeedsWriting()) })
 		for _, w := range slices.Clone(f.waiters) {
-			if match(w.Client, f.File) {
+			if match(w.Client, f.File, w.Exclusive) {
 				t.remove(w)
 			}
 		}

@@ -135,7 +135,7 @@ func (r *request) asShare() locks.Share {
 }
 
 func (r *request) share() error {
-	file, err := r.claim(r.deny&locks.Reading != 0 || r.access&locks.Writing != 0)
+	file, err := r.claim(r.asShare().NeedsWriting())
 	if err != nil {
 		return err
 	}
