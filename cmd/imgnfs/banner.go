@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/netip"
@@ -33,19 +34,16 @@ func (b banner) print(out io.Writer, drives []*adapter.Drive) {
 	fmt.Fprintf(&text, "Serving on %v (%s)\n\n", b.endpoint.Addr, protocols)
 	printDrives(&text, drives)
 
-	system := report.Linux
-	switch runtime.GOOS {
-	case "darwin":
-		system = report.MacOS
-	case "freebsd":
-		system = report.FreeBSD
-	}
 	text.WriteString("\nMount with:\n")
 	for _, drive := range drives {
-		fmt.Fprintf(&text, "  %s\n", b.endpoint.Mount(system, "", "/"+drive.Name()).Command)
+		mount := b.endpoint.Mount(report.HostSystem(runtime.GOOS), "", "/"+drive.Name())
+		fmt.Fprintf(&text, "  %s\n", cmp.Or(mount.Command, fmt.Sprintf("(%s %s)", mount.System, mount.Problem)))
 	}
 	if err := b.server.PortmapErr(); err != nil {
 		fmt.Fprintf(&text, "\nWindows, U-Boot, klibc, showmount and lock clients will not find this server: %v.\n", err)
+		if runtime.GOOS == "freebsd" {
+			text.WriteString("Nor will a mount_nfs that lacks the option mountport: start rpcbind, then this server again.\n")
+		}
 	} else if err := b.server.LockErr(); err != nil {
 		fmt.Fprintf(&text, "\nLocks are not served: %v.\n", err)
 	}

@@ -138,7 +138,7 @@ func (s *service) start(ctx context.Context, images []argument, ownRules []acces
 		Version: version(), Started: time.Now(), Server: s.server, Drives: s.drives.Drives,
 		Endpoint: report.Endpoint{
 			Addr: s.server.Addrs()[0], Portmap: s.server.PortmapErr() == nil, Locks: s.server.LockErr() == nil,
-			OnlyTCP: s.config.Core == server.GoNFS,
+			OnlyTCP: s.config.Core == server.GoNFS, AdmitsHighPorts: s.server.AdmitsHighPorts,
 		},
 	}
 	close(s.ready)

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"os"
@@ -21,6 +22,11 @@ const (
 	UBoot   System = "U-Boot"
 )
 
+// HostSystem returns the client that comes with a value of GOOS.
+func HostSystem(goos string) System {
+	return cmp.Or(map[string]System{"darwin": MacOS, "freebsd": FreeBSD, "windows": Windows}[goos], Linux)
+}
+
 // Mount is a command to paste or, failing that, why the system cannot reach the export.
 type Mount struct {
 	System  System `json:"system"`
@@ -35,6 +41,8 @@ type Endpoint struct {
 	Portmap, Locks bool
 	// OnlyTCP is set under go-nfs.
 	OnlyTCP bool
+	// AdmitsHighPorts is [server.Server.AdmitsHighPorts]. Nil means that no client is.
+	AdmitsHighPorts func(client netip.Addr, export string) bool
 }
 
 // host prefers the address that is listened on, then a name that is known to work, then the host's own.
@@ -61,10 +69,14 @@ func (e Endpoint) Mount(system System, reached, path string) Mount {
 	if strings.Contains(host, ":") {
 		host = "[" + host + "]"
 	}
-	options, noLocks, mountPoint := "vers=3", ",nolock", "/mnt"
+	prefix, options, noLocks, mountPoint := "sudo ", "vers=3", ",nolock", "/mnt"
 	switch system {
 	case MacOS:
-		options, noLocks, mountPoint = "vers=3,resvport", ",locallocks", "/path/to/folder"
+		// macOS has no /mnt. Its users may mount on a folder of their own, unless they need a low port.
+		prefix, options, noLocks, mountPoint = "mkdir -p ~/mnt && ", "vers=3,nfc", ",locallocks", "~/mnt"
+		if !e.admitsOwnUsers(path) {
+			prefix, options = prefix+"sudo ", options+",resvport"
+		}
 	case FreeBSD:
 		options, noLocks = "nfsv3", ",nolockd"
 	}
@@ -75,7 +87,13 @@ func (e Endpoint) Mount(system System, reached, path string) Mount {
 	if !e.Portmap {
 		options += fmt.Sprintf(",tcp,port=%d,mountport=%[1]d", e.Addr.Port())
 	}
-	return Mount{System: system, Command: fmt.Sprintf("sudo mount -t nfs -o %s %s %s", options, printable.Word(host+":"+path), mountPoint)}
+	return Mount{System: system, Command: fmt.Sprintf("%smount -t nfs -o %s %s %s", prefix, options, printable.Word(host+":"+path), mountPoint)}
+}
+
+// admitsOwnUsers reports whether the server is for this host alone, and takes its calls from any port.
+func (e Endpoint) admitsOwnUsers(path string) bool {
+	export, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	return e.Addr.Addr().IsLoopback() && e.AdmitsHighPorts != nil && e.AdmitsHighPorts(e.Addr.Addr(), export)
 }
 
 func (e Endpoint) portmapOnlyMount(system System, host, path string) Mount {
@@ -94,6 +112,9 @@ func (e Endpoint) portmapOnlyMount(system System, host, path string) Mount {
 		share := `\\` + host + strings.ReplaceAll(path, "/", `\`)
 		if printable.Word(path) != path {
 			share = `"` + strings.ReplaceAll(share, `"`, "") + `"`
+		}
+		if !e.Locks {
+			share = "-o nolock " + share
 		}
 		return Mount{System: system, Command: "mount.exe -o anon " + share + " Z:"}
 	}

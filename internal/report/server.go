@@ -135,7 +135,7 @@ func (r *Reporter) outline(drive *adapter.Drive, status adapter.DriveStatus, rea
 		x.ReadBytes += export.BytesRead()
 		x.WrittenBytes += export.BytesWritten()
 	}
-	for _, system := range []System{Linux, MacOS, Windows, UBoot} {
+	for _, system := range []System{Linux, MacOS, Windows, UBoot, FreeBSD} {
 		path := "/" + drive.Name()
 		if system == UBoot && len(status.Exports) > 1 {
 			path = status.Exports[1].Path()
