@@ -21,15 +21,22 @@ func (w dataWrite) piece(from int64) []byte {
 
 func (t *Tx) writeData() error {
 	for _, w := range t.writes {
-		t.journal.noteSample(w)
-		for done := int64(0); done < w.Length; {
-			piece := w.piece(done)
-			if err := t.journal.writeMedium(piece, w.Offset+done); err != nil {
-				return err
-			}
-			done += int64(len(piece))
-			t.journal.noteStreamed(len(piece))
+		if err := t.journal.writeData(w); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+func (j *Journal) writeData(w dataWrite) error {
+	j.noteSample(w)
+	for done := int64(0); done < w.Length; {
+		piece := w.piece(done)
+		if err := j.writeMedium(piece, w.Offset+done); err != nil {
+			return err
+		}
+		done += int64(len(piece))
+		j.noteStreamed(len(piece))
 	}
 	return nil
 }

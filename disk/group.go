@@ -43,7 +43,7 @@ func (g *group) add(t *Tx) {
 	for _, w := range t.writes {
 		g.dataBytes += w.Length
 	}
-	if g.dataBytes > maxCarried || t.journal.options.Removable {
+	if g.addStreamed(t); g.dataBytes > maxCarried || t.journal.options.Removable {
 		g.writes = nil
 		return
 	}

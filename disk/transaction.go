@@ -23,13 +23,16 @@ func (b *block) sized(size int) ([]byte, error) {
 	return b.after, nil
 }
 
-// Tx is one transaction. Nothing of it reaches the medium before [Tx.Finish].
+// Tx is one transaction. Nothing of it reaches the medium before [Tx.Finish], but for [Tx.Stream].
 type Tx struct {
 	journal *Journal
 	blocks  map[int64]*block
 	writes  []dataWrite
 	freed   rangeSet
 	notes   []noteChange
+
+	streaming                    bool
+	metadataBytes, streamedBytes int64
 }
 
 // Begin opens a transaction. The journal must be started.
@@ -61,6 +64,7 @@ func (t *Tx) Edit(off int64, size int) ([]byte, error) {
 	after := t.journal.spares.take(size)
 	copy(after, before)
 	t.blocks[off] = &block{off, before, after}
+	t.metadataBytes += int64(size)
 	return after, nil
 }
 
@@ -73,6 +77,7 @@ func (t *Tx) Fresh(off int64, size int) ([]byte, error) {
 	after := t.journal.spares.take(size)
 	clear(after)
 	t.blocks[off] = &block{offset: off, after: after}
+	t.metadataBytes += int64(size)
 	return after, nil
 }
 
@@ -91,6 +96,9 @@ func (t *Tx) queue(w dataWrite) error {
 	}
 	if t.journal.witness.ranges.overlaps(w.Range) {
 		return fmt.Errorf("%d bytes of file data at offset %d would overwrite the volume's own tables", w.Length, w.Offset)
+	}
+	if t.streaming {
+		return t.writeAhead(w)
 	}
 	if n := len(t.writes); n > 0 && w.data == nil && t.writes[n-1].data == nil && t.writes[n-1].End() == w.Offset {
 		t.writes[n-1].Length += w.Length
@@ -121,10 +129,13 @@ func (t *Tx) Usable(free Range) Range {
 }
 
 // Touched reports whether anything has been asked of the transaction.
-func (t *Tx) Touched() bool { return len(t.blocks)+len(t.writes)+len(t.freed)+len(t.notes) > 0 }
+func (t *Tx) Touched() bool {
+	return len(t.blocks)+len(t.writes)+len(t.freed)+len(t.notes) > 0 || t.streamedBytes > 0
+}
 
 // Rollback ends the transaction with no effect.
 func (t *Tx) Rollback() {
+	t.abandonStreamed()
 	t.journal.revert(t.notes)
 	t.journal.open = nil
 }

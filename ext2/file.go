@@ -19,7 +19,7 @@ func (v *fileSystem) Read(file volume.Ref, p []byte, off int64) (int, volume.Att
 	return len(p), in.attr(&v.super), nil
 }
 
-// Map visits the extents of a range of a regular file. Unwritten extents are holes.
+// Map visits the extents of a range of a regular file. Unwritten extents are reserved holes.
 func (v *fileSystem) Map(file volume.Ref, off, length int64, visit func(volume.Extent) bool) error {
 	in, err := v.regularFile(file, off)
 	if err != nil {
@@ -137,7 +137,7 @@ func (v *fileSystem) mapBlocks(in *inode, off, end int64, visit func(volume.Exte
 			}
 			return err
 		}
-		next := volume.Extent{Kind: volume.Hole, Offset: off, Length: min(end, int64(at+found.count)<<shift) - off}
+		next := volume.Extent{Kind: volume.Hole, Offset: off, Length: min(end, int64(at+found.count)<<shift) - off, Reserved: found.unwritten != 0}
 		if found.start != 0 {
 			next.Kind, next.DiskOffset = volume.Stored, v.super.bytes(found.start)+(off-int64(at)<<shift)
 		}
@@ -145,7 +145,8 @@ func (v *fileSystem) mapBlocks(in *inode, off, end int64, visit func(volume.Exte
 		switch {
 		case pending.Length == 0:
 			pending = next
-		case next.Kind == pending.Kind && (next.Kind == volume.Hole || next.DiskOffset == pending.DiskOffset+pending.Length):
+		case next.Kind == pending.Kind && next.Reserved == pending.Reserved &&
+			(next.Kind == volume.Hole || next.DiskOffset == pending.DiskOffset+pending.Length):
 			pending.Length += next.Length
 		case visit(pending):
 			pending = next

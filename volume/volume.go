@@ -96,6 +96,8 @@ type Extent struct {
 	Offset, Length int64
 	// DiskOffset is where a [Stored] extent starts in the volume's region.
 	DiskOffset int64
+	// Reserved is set for a [Hole] that has space on the disk all the same, as fallocate(2) leaves it.
+	Reserved bool
 }
 
 // ExtentKind says where an extent's bytes are.

@@ -83,7 +83,7 @@ func ExFAT(open Opener, size int64, options ...string) Engine {
 	return Engine{Open: open, Size: size, Mkfs: append([]string{"mkfs.exfat"}, options...)}
 }
 
-// Run runs every suite, each as a subtest: Contract, Model, Concurrent, Fill, Crash, Faults and Foreign.
+// Run runs every suite, each as a subtest: Contract, Model, Concurrent, Fill, Crash, Refill, Faults and Foreign.
 func Run(t *testing.T, e Engine) {
 	t.Helper()
 	b := newBench(t, e)
@@ -96,6 +96,7 @@ func Run(t *testing.T, e Engine) {
 		{"Concurrent", (*bench).concurrent},
 		{"Fill", (*bench).fill},
 		{"Crash", (*bench).crash},
+		{"Refill", (*bench).refill},
 		{"Faults", (*bench).faults},
 		{"Foreign", (*bench).foreign},
 	} {

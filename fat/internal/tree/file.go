@@ -82,7 +82,7 @@ func (v *Volume) extents(n *node, off, length int64, visit func(volume.Extent) b
 		off += e.Length
 	}
 	if off < end {
-		visit(volume.Extent{Kind: volume.Hole, Offset: off, Length: end - off})
+		visit(volume.Extent{Kind: volume.Hole, Offset: off, Length: end - off, Reserved: true})
 	}
 	return nil
 }
