@@ -107,7 +107,7 @@ func (j *Journal) restartLog() error {
 	j.held = nil
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.logSize = 0
+	j.logSize, j.checked.logged = 0, nil
 	return nil
 }
 

@@ -27,14 +27,19 @@ func (j *Journal) Sync(upTo Sequence) error {
 // commitFilling is called with mu held, and lets go of it for the I/O.
 func (j *Journal) commitFilling() {
 	j.committing = true
+	for j.company.gather(&j.mu); j.checked.overwriting; {
+		j.committed.Wait()
+	}
 	// A transaction whose data could not be written may have joined the group meanwhile.
-	if j.company.gather(&j.mu); j.failure != nil {
+	if j.failure != nil {
 		j.committing = false
 		j.committed.Broadcast()
 		return
 	}
 	g, last := j.filling, j.latest
-	j.filling, j.sealed = newGroup(), last
+	if j.filling, j.sealed = newGroup(), last; g.needsFlush() {
+		j.checked.sealed = g.data.written
+	}
 	j.mu.Unlock()
 
 	changes, err := g.changedSectors(j.region)
@@ -48,6 +53,7 @@ func (j *Journal) commitFilling() {
 
 	j.mu.Lock()
 	j.committing, j.failure, j.logSize = false, cmp.Or(j.failure, err), j.log.end
+	j.checked.sealed = nil
 	j.company.committed()
 	j.committed.Broadcast()
 	switch {
@@ -67,11 +73,15 @@ func (j *Journal) commitFilling() {
 // makeDurable never lets a record be durable without its file data. A replay would otherwise give a
 // file blocks that still hold another's.
 func (j *Journal) makeDurable(g *group, changes []sectorChange) error {
-	r := record{sectors: changes, writes: g.writes, notes: g.notes, dataFlushed: g.dataBytes > 0 && g.writes == nil}
+	r := record{sectors: changes, writes: g.writes, notes: g.notes, dataFlushed: g.needsFlush()}
+	var err error
 	if r.dataFlushed {
-		if err := j.medium().Flush(); err != nil {
-			return err
-		}
+		r.checksums, err = j.flushGroup(g, changes)
+	} else {
+		err = j.admitChanges(changes)
+	}
+	if err != nil {
+		return err
 	}
 	// Data that earlier records carry may just have been overwritten, and must be called off.
 	if len(r.sectors)+len(r.writes)+len(r.notes) == 0 && (!r.dataFlushed || !j.log.carriesData) {
@@ -80,6 +90,21 @@ func (j *Journal) makeDurable(g *group, changes []sectorChange) error {
 	j.witness.follow(changes, g.freed)
 	r.digest, r.marks = j.witness.digest, j.witness.marks
 	return j.log.append(r)
+}
+
+// flushGroup makes a group's data durable, and returns checksums of it if a replay would rely on it.
+func (j *Journal) flushGroup(g *group, changes []sectorChange) ([]dataChecksum, error) {
+	if err := j.medium().Flush(); err != nil || len(changes) == 0 {
+		return nil, err
+	}
+	// A removable medium is flushed again before this commit ends.
+	if !j.options.Removable {
+		j.setChecked(g.data.written)
+	}
+	// The journal's own region could wait for a writer who waits for this commit.
+	medium := *j.region
+	medium.journal = nil
+	return g.data.settled(&medium, changes)
 }
 
 func (j *Journal) putInPlace(changes []sectorChange) error {

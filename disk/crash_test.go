@@ -199,7 +199,7 @@ func TestEveryFlushIsNeeded(t *testing.T) {
 		c.sites = sites
 		testenv.Check(t, c.first(30, 0))
 	}
-	if len(sites) != 12 {
+	if len(sites) != 13 {
 		t.Errorf("the workload reached %d of the journal's flushes: %v", len(sites), sites)
 	}
 	for _, site := range slices.Sorted(maps.Keys(sites)) {

@@ -21,14 +21,16 @@ func (w dataWrite) piece(from int64) []byte {
 
 func (t *Tx) writeData() error {
 	for _, w := range t.writes {
-		if err := t.journal.writeData(w); err != nil {
+		if err := t.place(w); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (j *Journal) writeData(w dataWrite) error {
+func (t *Tx) place(w dataWrite) error {
+	j := t.journal
+	t.checksums = append(t.checksums, w.checksum())
 	j.noteSample(w)
 	for done := int64(0); done < w.Length; {
 		piece := w.piece(done)

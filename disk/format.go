@@ -11,12 +11,27 @@ import (
 
 // The log and the table are written in XDR. docs/crash-safety.md describes them.
 const (
-	logMagic      = "imgnfs-L"
-	tableMagic    = "imgnfs-T"
-	formatVersion = 1
+	logMagic   = "imgnfs-L"
+	tableMagic = "imgnfs-T"
 
 	checksumSize = 8
 )
+
+type formatVersion uint32
+
+const (
+	logVersion   formatVersion = 2
+	tableVersion formatVersion = 1
+	// checksumsSince is the first version of the log whose records have checksums of file data.
+	checksumsSince formatVersion = 2
+)
+
+// versionOf needs only the start of a log or a table.
+func versionOf(start []byte) formatVersion {
+	d := xdr.NewDecoder(start)
+	d.Fixed(len(logMagic))
+	return formatVersion(d.Uint32())
+}
 
 // errTorn means that a header, record or table was not written whole.
 var errTorn = errors.New("its checksum is wrong")
@@ -27,7 +42,7 @@ type VersionError struct {
 }
 
 func (e *VersionError) Error() string {
-	return fmt.Sprintf("it has format version %d, and this release knows only %d; use the newer release", e.Version, formatVersion)
+	return fmt.Sprintf("it has format version %d, which this release does not know; use the newer release", e.Version)
 }
 
 type logFlags uint32
@@ -61,10 +76,10 @@ type table struct {
 	notes   []noteChange
 }
 
-func beginFile(magic string, written timestamp) xdr.Encoder {
+func beginFile(magic string, version formatVersion, written timestamp) xdr.Encoder {
 	var e xdr.Encoder
 	e.Fixed([]byte(magic))
-	e.Uint32(formatVersion)
+	e.Uint32(uint32(version))
 	e.Uint64(uint64(written))
 	return e
 }
@@ -100,12 +115,12 @@ func unseal(sealed []byte, seed digest) (xdr.Decoder, digest, error) {
 }
 
 // unsealFile looks at the version first, since another may be sealed in another way.
-func unsealFile(sealed []byte, magic string) (xdr.Decoder, digest, error) {
+func unsealFile(sealed []byte, magic string, latest formatVersion) (xdr.Decoder, digest, error) {
 	start := xdr.NewDecoder(sealed)
 	if string(start.Fixed(len(magic))) != magic {
 		return start, 0, errTorn
 	}
-	if version := start.Uint32(); version > formatVersion {
+	if version := start.Uint32(); formatVersion(version) > latest {
 		return start, 0, &VersionError{version}
 	}
 	d, sum, err := unseal(sealed, 0)
@@ -162,7 +177,7 @@ func decodeNotes(d *xdr.Decoder) (notes []noteChange) {
 }
 
 func (h logHeader) encode() ([]byte, digest) {
-	e := beginFile(logMagic, h.written)
+	e := beginFile(logMagic, logVersion, h.written)
 	e.Uint32(uint32(h.flags))
 	e.Uint64(h.epoch, uint64(h.regionSize))
 	encodeWitness(&e, h.witness)
@@ -171,7 +186,7 @@ func (h logHeader) encode() ([]byte, digest) {
 }
 
 func decodeHeader(sector []byte) (logHeader, digest, error) {
-	d, sum, err := unsealFile(sector, logMagic)
+	d, sum, err := unsealFile(sector, logMagic, logVersion)
 	if err != nil {
 		return logHeader{}, 0, err
 	}
@@ -180,7 +195,7 @@ func decodeHeader(sector []byte) (logHeader, digest, error) {
 }
 
 func (t table) encode() []byte {
-	e := beginFile(tableMagic, t.written)
+	e := beginFile(tableMagic, tableVersion, t.written)
 	encodeWitness(&e, t.witness)
 	e.Uint32(uint32(len(t.samples)))
 	for _, s := range t.samples {
@@ -194,7 +209,7 @@ func (t table) encode() []byte {
 }
 
 func decodeTable(sealed []byte) (table, error) {
-	d, _, err := unsealFile(sealed, tableMagic)
+	d, _, err := unsealFile(sealed, tableMagic, tableVersion)
 	if err != nil {
 		return table{}, err
 	}

@@ -27,6 +27,8 @@ func goldenFiles() (logHeader, []record, table) {
 		sectors: []sectorChange{{0, sectorHash(0, blank), ones}, {512, sectorHash(512, blank), blank}},
 		writes:  []dataWrite{{Range{1030, 10}, []byte("called off")}},
 	}, {
+		sectors:     []sectorChange{{2560, sectorHash(2560, blank), ones}},
+		checksums:   []dataChecksum{dataWrite{Range: Range{1030, 600}}.checksum()},
 		dataFlushed: true, digest: sectorHash(0, ones), notes: []noteChange{{key: "gone"}, {key: "new", after: "\x00\xff"}},
 	}, {
 		digest: sectorHash(0, ones), writes: []dataWrite{{Range{2045, 7}, []byte("carried")}, {Range: Range{2047, 2}}},
@@ -59,8 +61,10 @@ func golden(t testing.TB, name string, encoded []byte) []byte {
 	return stored
 }
 
-func blankRegion() *Region {
-	return NewRegion(bytes.NewReader(zeros[:goldenSize]), 0, goldenSize, NewCache(0))
+// goldenRegion has the first record in place, as the second says that it was flushed.
+func goldenRegion() *Region {
+	medium := append(bytes.Repeat([]byte{1}, sectorSize), zeros[sectorSize:goldenSize]...)
+	return NewRegion(bytes.NewReader(medium), 0, goldenSize, NewCache(0))
 }
 
 func openGolden(t *testing.T, log, table []byte) (*Journal, error) {
@@ -68,16 +72,25 @@ func openGolden(t *testing.T, log, table []byte) (*Journal, error) {
 	for name, data := range map[string][]byte{"p1-00000000000000ab.log": log, "p1-00000000000000ab.table": table} {
 		testenv.Check(t, os.WriteFile(filepath.Join(folder, name), data, 0o600))
 	}
-	return OpenJournal(blankRegion(), JournalOptions{State: HostFolder(folder), Name: "p1"})
+	return OpenJournal(goldenRegion(), JournalOptions{State: HostFolder(folder), Name: "p1"})
 }
 
 func TestGoldenFiles(t *testing.T) {
 	header, records, notes := goldenFiles()
-	j, err := openGolden(t, golden(t, "v1.log", encodeLog(header, records)), golden(t, "v1.table", notes.encode()))
-	testenv.Check(t, err)
-	got, want := make([]byte, goldenSize), make([]byte, goldenSize)
+	table, want := golden(t, "v1.table", notes.encode()), make([]byte, goldenSize)
 	copy(want, records[0].sectors[0].after)
 	copy(want[2045:], "ca\x00\x00ied")
+	released, err := os.ReadFile("testdata/v1.log")
+	testenv.Check(t, err)
+	expectReplay(t, released, table, want)
+	copy(want[2560:], records[1].sectors[0].after)
+	expectReplay(t, golden(t, "v2.log", encodeLog(header, records)), table, want)
+}
+
+func expectReplay(t *testing.T, log, table, want []byte) {
+	j, err := openGolden(t, log, table)
+	testenv.Check(t, err)
+	got := make([]byte, goldenSize)
 	if _, err := j.Region().ReadAt(got, 0); err != nil || !bytes.Equal(got, want) || !j.OwnsDirtyFlag() || j.instance != 0xAB {
 		t.Errorf("the replay gives %q, %v", bytes.ReplaceAll(got, []byte{0}, nil), err)
 	}
@@ -147,7 +160,7 @@ func FuzzLog(f *testing.F) {
 		if err != nil {
 			return
 		}
-		fit, err := h.prove(blankRegion())
+		fit, err := h.prove(goldenRegion())
 		if err != nil {
 			if !errors.Is(err, errOtherMedium) {
 				t.Fatalf("a bad log keeps the volume from opening: %v", err)
@@ -176,7 +189,7 @@ func FuzzTable(f *testing.F) {
 		if again, err := decodeTable(decoded.encode()); err != nil || !reflect.DeepEqual(again, decoded) {
 			t.Fatalf("%+v is read back as %+v, %v", decoded, again, err)
 		}
-		if _, err := decoded.prove(blankRegion(), new(witness)); err != nil && !errors.Is(err, errOtherMedium) {
+		if _, err := decoded.prove(goldenRegion(), new(witness)); err != nil && !errors.Is(err, errOtherMedium) {
 			t.Fatalf("a bad table keeps the volume from opening: %v", err)
 		}
 	})

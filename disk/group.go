@@ -16,12 +16,16 @@ type group struct {
 	blocks map[int64]*block
 	notes  []noteChange
 	freed  rangeSet
+	data   groupData
 	// writes is a copy of the file data, while there is little enough to carry.
 	writes                   []dataWrite
 	dataBytes, metadataBytes int64
 }
 
 func newGroup() *group { return &group{blocks: make(map[int64]*block)} }
+
+// needsFlush reports that the group has file data which its record cannot carry.
+func (g *group) needsFlush() bool { return g.dataBytes > 0 && g.writes == nil }
 
 func (g *group) add(t *Tx) {
 	for off, b := range t.blocks {
@@ -39,6 +43,10 @@ func (g *group) add(t *Tx) {
 	}
 	for _, r := range t.freed {
 		g.freed.add(r)
+	}
+	for _, c := range t.checksums {
+		g.data.add(c)
+		g.metadataBytes += checksumBytes
 	}
 	for _, w := range t.writes {
 		g.dataBytes += w.Length

@@ -86,6 +86,7 @@ type Journal struct {
 	// sealed is the last transaction that a commit has taken.
 	sealed  Sequence
 	company company
+	checked checkedData
 	// lost holds the groups that will never be durable, oldest first.
 	lost            []*group
 	latest, durable Sequence

@@ -19,7 +19,7 @@ type fit struct {
 }
 
 // prove checks that a region is what the log's writer left: each logged sector holds a version that a
-// crash could have left, and the witness would be as the last record says.
+// crash could have left, the file data is there, and the witness would be as the last record says.
 func (h *history) prove(r *Region) (*fit, error) {
 	if h.header.regionSize != r.size {
 		return nil, errOtherMedium
@@ -50,17 +50,36 @@ func (h *history) prove(r *Region) (*fit, error) {
 		}
 	}
 	f.evidence = len(proven)
-	return f, new(witness).confirm(f.patch.over(r), f.witness)
+	if err := new(witness).confirm(f.patch.over(r), f.witness); err != nil {
+		return nil, err
+	}
+	if err := h.checkFirstMarks(r, found); err != nil {
+		return nil, err
+	}
+	return f, h.checkData(r, found)
+}
+
+// checkFirstMarks tells a copy from before the last checkpoint, though later marks have replaced those.
+// Their space cannot have been reused, as it is held until the next one.
+func (h *history) checkFirstMarks(r *Region, logged map[int64]digest) error {
+	return checkMarks(r, slices.DeleteFunc(slices.Clone(h.header.witness.marks), func(m mark) bool {
+		_, isLogged := logged[m.offset]
+		return isLogged
+	}))
 }
 
 // checkSectors returns the hashes of what the logged sectors hold.
 func (h *history) checkSectors(r *Region) (map[int64]digest, error) {
-	versions := map[int64][]digest{}
+	// The medium was flushed after this many records.
+	versions, flushed := map[int64][]digest{}, h.lastFlushed()
+	if h.header.flags&flagEager != 0 {
+		flushed = len(h.records) - 1
+	}
 	for i, record := range h.records {
 		for _, s := range record.sectors {
 			known := versions[s.offset]
-			if h.header.flags&flagEager != 0 && i < len(h.records)-1 {
-				known = nil // The medium was flushed after this record.
+			if i < flushed {
+				known = nil
 			} else if known == nil {
 				known = []digest{s.before}
 			}

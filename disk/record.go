@@ -21,6 +21,8 @@ type record struct {
 	sectors []sectorChange
 	writes  []dataWrite
 	notes   []noteChange
+	// checksums are of the data that was flushed for this record. Version 1 has none.
+	checksums []dataChecksum
 }
 
 func (r record) encode(storage []byte, previous digest) ([]byte, digest) {
@@ -46,13 +48,17 @@ func (r record) encode(storage []byte, previous digest) ([]byte, digest) {
 		e.Fixed(w.data)
 	}
 	encodeNotes(&e, r.notes)
+	e.Uint32(uint32(len(r.checksums)))
+	for _, c := range r.checksums {
+		e.Uint64(uint64(c.Offset), uint64(c.Length), uint64(c.hash))
+	}
 	binary.BigEndian.PutUint32(e.Bytes(), uint32((e.Len()+checksumSize+sectorSize-1)/sectorSize))
 	sum := seal(&e, previous)
 	return e.Bytes(), sum
 }
 
 // decodeRecord reads the record at the start of log, and returns its length.
-func decodeRecord(log []byte, previous digest) (r record, size int, sum digest, err error) {
+func decodeRecord(log []byte, previous digest, version formatVersion) (r record, size int, sum digest, err error) {
 	lengths := xdr.NewDecoder(log)
 	size = int(lengths.AtMost(uint32(len(log)/sectorSize))) * sectorSize
 	d, sum, err := unseal(log[:size], previous)
@@ -70,7 +76,17 @@ func decodeRecord(log []byte, previous digest) (r record, size int, sum digest, 
 		r.sectors = append(r.sectors, s)
 	}
 	r.writes, r.notes = decodeWrites(&d), decodeNotes(&d)
+	if version >= checksumsSince {
+		r.checksums = decodeChecksums(&d)
+	}
 	return r, size, sum, d.Err()
+}
+
+func decodeChecksums(d *xdr.Decoder) (checksums []dataChecksum) {
+	for count := d.Uint32(); count > 0 && d.Err() == nil; count-- {
+		checksums = append(checksums, dataChecksum{Range{int64(d.Uint64()), int64(d.Uint64())}, digest(d.Uint64())})
+	}
+	return checksums
 }
 
 func decodeWrites(d *xdr.Decoder) (writes []dataWrite) {

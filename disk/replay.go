@@ -21,7 +21,7 @@ func decodeLog(log []byte) (*history, error) {
 	}
 	h := &history{header: header}
 	for end := min(len(log), firstRecord); ; {
-		r, size, sum, err := decodeRecord(log[end:], last)
+		r, size, sum, err := decodeRecord(log[end:], last, versionOf(log))
 		if errors.Is(err, errTorn) {
 			h.chain = log[:end]
 			return h, nil

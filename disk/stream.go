@@ -27,7 +27,7 @@ func (t *Tx) writeAhead(w dataWrite) error {
 		return err
 	}
 	t.streamedBytes += w.Length
-	return t.journal.fail(t.journal.writeData(w))
+	return t.journal.fail(t.place(w))
 }
 
 // addStreamed makes the group's commit flush the medium, since no record can carry such data.

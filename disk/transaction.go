@@ -30,6 +30,8 @@ type Tx struct {
 	writes  []dataWrite
 	freed   rangeSet
 	notes   []noteChange
+	// checksums are of the data that has been written.
+	checksums []dataChecksum
 
 	streaming                    bool
 	metadataBytes, streamedBytes int64
@@ -166,7 +168,7 @@ func (t *Tx) Publish() {
 // Finish writes the data, and queues the transaction for the next commit.
 func (t *Tx) Finish() (Sequence, error) {
 	j := t.journal
-	err := j.Err()
+	err := j.admitWrites(t.writes)
 	if err == nil {
 		err = t.writeData()
 	}
@@ -179,6 +181,7 @@ func (t *Tx) Finish() (Sequence, error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.filling.add(t)
+	j.endWrites()
 	j.failure = cmp.Or(j.failure, err)
 	if t.Touched() {
 		j.latest++

@@ -102,12 +102,8 @@ func (w *witness) equal(other witness) bool {
 
 // confirm checks a witness that was read from a file. The marks go first, because they are cheap.
 func (w *witness) confirm(r *Region, claimed witness) error {
-	for _, m := range claimed.marks {
-		if found, err := hashAt(r, m.offset); err != nil {
-			return err
-		} else if found != m.hash {
-			return errOtherMedium
-		}
+	if err := checkMarks(r, claimed.marks); err != nil {
+		return err
 	}
 	for _, claim := range claimed.ranges {
 		if r.check(claim.Offset, claim.Length) != nil || (claim.Offset|claim.Length)%sectorSize != 0 {
@@ -118,6 +114,17 @@ func (w *witness) confirm(r *Region, claimed witness) error {
 		return err
 	}
 	return errOtherMedium
+}
+
+func checkMarks(r *Region, marks []mark) error {
+	for _, m := range marks {
+		if found, err := hashAt(r, m.offset); err != nil {
+			return err
+		} else if found != m.hash {
+			return errOtherMedium
+		}
+	}
+	return nil
 }
 
 // hashAt reads a sector that a file names.

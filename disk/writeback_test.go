@@ -12,9 +12,11 @@ import (
 	"github.com/imgnfs/imgnfs/internal/simdisk"
 )
 
+var quiet = slog.New(slog.DiscardHandler)
+
 func openPartition(medium disk.Medium, state disk.StateFolder, index int) (*disk.Journal, error) {
 	return disk.OpenJournal(disk.NewRegion(medium, int64(index)*volumeSize, volumeSize, disk.NewCache(0)), disk.JournalOptions{
-		State: state, Name: fmt.Sprint("p", index+1), Writable: true, Logger: slog.New(slog.DiscardHandler),
+		State: state, Name: fmt.Sprint("p", index+1), Writable: true, Logger: quiet,
 	})
 }
 

@@ -1,0 +1,141 @@
+package disk
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// errLacksData is a copy of the medium that was taken before some of the log was written.
+var errLacksData = fmt.Errorf("%w: it lacks file data that the log relies on, as an older copy would", errOtherMedium)
+
+// checksumBytes is what a dataChecksum adds to a record.
+const checksumBytes = 24
+
+// dataChecksum stands in a record for file data that is too much to carry.
+type dataChecksum struct {
+	Range
+	hash digest
+}
+
+func (w dataWrite) checksum() dataChecksum {
+	var state xxhash.Digest
+	state.ResetWithSeed(uint64(w.Offset))
+	for done := int64(0); done < w.Length; {
+		n, _ := state.Write(w.piece(done))
+		done += int64(n)
+	}
+	return dataChecksum{w.Range, digest(state.Sum64())}
+}
+
+// checksummer reads ranges of a region.
+type checksummer struct {
+	region *Region
+	buffer []byte
+}
+
+func (c *checksummer) checksum(r Range) (dataChecksum, error) {
+	var state xxhash.Digest
+	state.ResetWithSeed(uint64(r.Offset))
+	for off := r.Offset; off < r.End(); off += int64(len(c.buffer)) {
+		length := int(min(r.End()-off, int64(len(zeros))))
+		c.buffer = slices.Grow(c.buffer[:0], length)[:length]
+		if _, err := c.region.ReadAt(c.buffer, off); err != nil {
+			return dataChecksum{}, err
+		}
+		_, _ = state.Write(c.buffer)
+	}
+	return dataChecksum{r, digest(state.Sum64())}, nil
+}
+
+// groupData is the file data of a group.
+type groupData struct {
+	// checksums has one for each write. Those that overlap rewritten are out of date.
+	checksums          []dataChecksum
+	written, rewritten rangeSet
+}
+
+func (d *groupData) add(c dataChecksum) {
+	if d.written.overlaps(c.Range) {
+		d.rewritten.add(c.Range)
+	}
+	d.written.add(c.Range)
+	d.checksums = append(d.checksums, c)
+}
+
+// settled returns checksums of what the medium holds, which do not overlap. They leave out the sectors
+// that the group goes on to use for metadata. It reads back only what was written more than once.
+func (d *groupData) settled(medium *Region, changes []sectorChange) ([]dataChecksum, error) {
+	var metadata, outdated rangeSet
+	for _, change := range changes {
+		metadata.add(sectorAt(change.offset))
+	}
+	checksums := slices.DeleteFunc(d.checksums, func(c dataChecksum) bool {
+		isOutdated := d.rewritten.overlaps(c.Range) || metadata.overlaps(c.Range)
+		if isOutdated {
+			outdated.add(c.Range)
+		}
+		return isOutdated
+	})
+	reader := checksummer{region: medium}
+	for _, r := range outdated {
+		for gap := metadata.firstGap(r); gap.Length > 0; gap = metadata.firstGap(Range{gap.End(), r.End() - gap.End()}) {
+			c, err := reader.checksum(gap)
+			if err != nil {
+				return nil, err
+			}
+			checksums = append(checksums, c)
+		}
+	}
+	return checksums, nil
+}
+
+// lastFlushed is the index of the last record before which the medium was flushed, or -1.
+func (h *history) lastFlushed() int {
+	for i, r := range slices.Backward(h.records) {
+		if r.dataFlushed {
+			return i
+		}
+	}
+	return -1
+}
+
+// checkData makes sure that a replay gives no file a place whose data the region lacks. That can only be
+// the data of the last record that was preceded by a flush: earlier ones are on the medium, and later ones
+// carry theirs. If that record is on the medium too, the data may rightly have been overwritten since.
+func (h *history) checkData(r *Region, found map[int64]digest) error {
+	last := h.lastFlushed()
+	if last < 0 || h.hasLanded(last, found) {
+		return nil
+	}
+	checksums := slices.Clone(h.records[last].checksums)
+	slices.SortFunc(checksums, func(a, b dataChecksum) int { return cmp.Compare(a.Offset, b.Offset) })
+	reader, end := checksummer{region: r}, int64(0)
+	for _, want := range checksums {
+		if want.Offset < end || r.check(want.Offset, want.Length) != nil {
+			return errOtherMedium
+		}
+		if got, err := reader.checksum(want.Range); err != nil {
+			return err
+		} else if got != want {
+			return errLacksData
+		}
+		end = want.End()
+	}
+	return nil
+}
+
+// hasLanded reports whether each sector of a record holds its version, or a later one.
+func (h *history) hasLanded(index int, found map[int64]digest) bool {
+	landed := map[int64]bool{}
+	for _, r := range h.records[index:] {
+		for _, s := range r.sectors {
+			if found[s.offset] == sectorHash(s.offset, s.after) {
+				landed[s.offset] = true
+			}
+		}
+	}
+	return !slices.ContainsFunc(h.records[index].sectors, func(s sectorChange) bool { return !landed[s.offset] })
+}
