@@ -1,0 +1,58 @@
+package gate
+
+import (
+	"net/netip"
+	"testing"
+
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+func callFrom(address string, uid volume.UID) *rpc.Call {
+	return &rpc.Call{
+		Peer:       &rpc.Peer{Addr: netip.AddrPortFrom(netip.MustParseAddr(address), 700)},
+		Credential: rpc.Credential{Flavor: nfs.AuthFlavorUnix, UID: uid},
+	}
+}
+
+func TestOnlyAMacThatServesItselfNormalizesUnasked(t *testing.T) {
+	for _, c := range []struct {
+		system, client string
+		rule           *access.Rule
+		want           bool
+	}{
+		{"darwin", "127.0.0.1", &localRules[0], true},
+		{"darwin", "::1", &access.Rule{}, true},
+		{"darwin", "127.0.0.1", &access.Rule{NoNormalize: true}, false},
+		{"darwin", "192.0.2.7", &access.Rule{}, false},
+		{"linux", "127.0.0.1", &localRules[0], false},
+		{"linux", "192.0.2.7", &access.Rule{Normalize: true}, true},
+	} {
+		g, call := &Gate{system: c.system}, callFrom(c.client, 7)
+		if g.Caller(call, c.rule).Normalize != c.want || g.SoleCaller(call.Peer, c.rule).Normalize != c.want {
+			t.Errorf("on %s, %s with %+v: want %v", c.system, c.client, c.rule, c.want)
+		}
+	}
+}
+
+func TestTheServingUserHasRootsRightsOnlyByDefault(t *testing.T) {
+	for _, c := range []struct {
+		gate               *Gate
+		rule               *access.Rule
+		claim, uid, really volume.UID
+	}{
+		{&Gate{servingUser: 1000}, &localRules[0], 1000, 0, 1000},
+		{&Gate{servingUser: 1000}, &localRules[0], 0, 0, 0},
+		{&Gate{servingUser: 1000}, &localRules[0], 1001, 1001, 0},
+		{&Gate{servingUser: 1000}, &localRules[0], windowsAnonymous, windowsAnonymous, 0},
+		{&Gate{servingUser: 1000}, &access.Rule{NoRootSquash: true}, 1000, 1000, 0},
+		{&Gate{system: "windows", servingUser: -1}, &localRules[0], windowsAnonymous, 0, windowsAnonymous},
+	} {
+		if got := c.gate.Caller(callFrom("127.0.0.1", c.claim), c.rule); got.UID != c.uid || got.RealUID != c.really {
+			t.Errorf("%+v: got %+v", c, got)
+		}
+	}
+}
