@@ -21,6 +21,7 @@ func (in *inode) attr(s *superblock) volume.Attr {
 		Ref:      in.ref(),
 		FileID:   volume.FileID(in.number),
 		Type:     in.kind,
+		Xattrs:   in.xattrHints(s),
 		Mode:     volume.Mode(iMode.in(in.raw)) & volume.ModeMask,
 		Flags:    in.restrictions(),
 		Links:    uint32(in.links()),

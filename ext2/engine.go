@@ -42,8 +42,9 @@ type engine struct {
 	orphans     bool
 	orphanBlock fileBlock
 
-	placement placement
-	editor    editor
+	placement    placement
+	sharedXattrs sharedXattrs
+	editor       editor
 }
 
 // Witness is the superblock, where Linux counts its mounts, and the descriptors that follow it.
@@ -69,7 +70,7 @@ func (e *engine) Reset() {
 	if e.recounted {
 		e.own, e.recounted = nil, false
 	}
-	e.placement = placement{}
+	e.placement, e.sharedXattrs = placement{}, nil
 	e.usage.Store(nil)
 	e.tables.clear()
 }

@@ -127,29 +127,6 @@ const (
 	eeStartLo le32 = 0x8
 )
 
-// Extended attributes in the inode's spare room, or in a block that inodes share (attributes.rst).
-const (
-	xattrMagic       = 0xEA020000
-	xattrHeaderSize  = 4
-	xattrEntrySize   = 16
-	xattrIndexSystem = 7
-	// inlineDataName is "system.data" without the prefix that the index stands for.
-	inlineDataName = "data"
-
-	// struct ext4_xattr_header, of which an inode has only the first field
-	hMagic    le32 = 0x0
-	hRefcount le32 = 0x4
-	hBlocks   le32 = 0x8
-	hChecksum le32 = 0x10
-
-	// struct ext4_xattr_entry, which the name follows
-	eNameLen   u8   = 0x0
-	eNameIndex u8   = 0x1
-	eValueOffs le16 = 0x2
-	eValueInum le32 = 0x4
-	eValueSize le32 = 0x8
-)
-
 // struct ext4_orphan_block_tail, which ends each block of the orphan file (orphan.rst).
 const (
 	orphanMagic    = 0x0B10CA04

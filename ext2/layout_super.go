@@ -94,6 +94,7 @@ type compat uint32
 
 const (
 	compatHasJournal   compat = 0x4
+	compatExtAttr      compat = 0x8
 	compatResizeInode  compat = 0x10
 	compatDirIndex     compat = 0x20
 	compatSparseSuper2 compat = 0x200

@@ -152,42 +152,8 @@ func (d *draft) discard() error {
 			return cmp.Or(err, d.e.setPending(d.inode.number, true))
 		}
 	}
-	if err := d.releaseAttributes(); err != nil {
+	if err := d.releaseXattrBlock(); err != nil {
 		return err
 	}
 	return cmp.Or(d.freeInode(), d.e.setPending(d.inode.number, false))
-}
-
-// releaseAttributes gives up the inode's share of a block of extended attributes.
-func (d *draft) releaseAttributes() error {
-	s, raw := &d.e.super, d.inode.raw
-	n := blockNumber(iFileACLLo.in(raw))
-	if has(s.incompat, incompat64Bit) {
-		n |= blockNumber(iFileACLHigh.in(raw)) << 32
-	}
-	if n == 0 {
-		return nil
-	}
-	iFileACLLo.put(raw, 0)
-	iFileACLHigh.put(raw, 0)
-	block, err := d.e.editBlock(d.inode.number, n)
-	if err != nil {
-		return err
-	}
-	checksum := func() uint32 {
-		return uint32(s.seed.number(n).bytes(block[:hChecksum]).word(0).bytes(block[hChecksum.end():]))
-	}
-	switch users := hRefcount.in(block); {
-	case hMagic.in(block) != xattrMagic || hBlocks.in(block) != 1 || users == 0:
-		return d.inode.number.damageIn("the attribute block", "it has an impossible header")
-	case s.checksums() && checksum() != hChecksum.in(block):
-		return d.inode.number.damageIn("the attribute block", wrongChecksum)
-	case users == 1:
-		return d.release(span{n, n + 1})
-	default:
-		if hRefcount.put(block, users-1); s.checksums() {
-			hChecksum.put(block, checksum())
-		}
-		return d.charge(-1)
-	}
 }

@@ -10,6 +10,8 @@ type Attr struct {
 	Ref    Ref
 	FileID FileID
 	Type   Type
+	// Xattrs is zero on a volume without the feature [Xattrs].
+	Xattrs XattrHints
 	Mode   Mode
 	Flags  Flags
 	Links  uint32

@@ -32,6 +32,8 @@ const (
 	ErrCrossVolume
 	// ErrUnrecognised is an engine's answer to a region that does not hold its format.
 	ErrUnrecognised
+	// ErrNoXattr means that a node has no extended attribute of that name.
+	ErrNoXattr
 )
 
 // refusals has each one's text, and its counterparts in the standard library.
@@ -57,6 +59,7 @@ var refusals = [...]struct {
 	ErrUnsupported:  {"this file system cannot store that", []error{errors.ErrUnsupported}},
 	ErrCrossVolume:  {"not on the same volume", []error{syscall.EXDEV}},
 	ErrUnrecognised: {text: "no known file system"},
+	ErrNoXattr:      {text: "no such attribute"},
 }
 
 func (e Error) Error() string {

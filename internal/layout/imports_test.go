@@ -29,6 +29,7 @@ var order = [][]string{
 	{"internal/nfsstat"},
 	{"fat/...", "ext2/..."},
 	{"mbr", "internal/writable"},
+	{"internal/acl"},
 	{"volume", "internal/card"},
 	{"disk/container", "disk/overlay"},
 	{"disk"},

@@ -64,6 +64,9 @@ func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 	case off > e.v.opened.MaxFileSize-int64(len(p)):
 		return volume.ErrTooBig
 	}
+	if err := e.dropCapability(attr); err != nil {
+		return err
+	}
 	e.modify(file)
 	e.v.marks.clear(e.tx, file)
 	return e.made(e.engine.Write(file, p, off))
@@ -85,6 +88,9 @@ func (e *editor) SetAttr(node volume.Ref, s volume.Settings) error {
 		return err
 	case attr.Flags&(volume.Immutable|volume.AppendOnly) != 0:
 		return volume.ErrPermission
+	}
+	if err := e.followSettings(attr, s); err != nil {
+		return err
 	}
 	if s.Size != nil && *s.Size != attr.Size {
 		e.shortened = e.shortened || *s.Size < attr.Size

@@ -40,17 +40,17 @@ func (e *editor) find(dir volume.Ref, name string) (p place, err error) {
 	return p, nil
 }
 
-// vacancy checks that a name can be added.
-func (e *editor) vacancy(dir volume.Ref, name string) error {
-	switch p, err := e.find(dir, name); {
+// vacancy checks that a name can be added, and returns the directory.
+func (e *editor) vacancy(dir volume.Ref, name string) (volume.Attr, error) {
+	p, err := e.find(dir, name)
+	switch {
 	case err != nil:
-		return err
 	case p.taken():
-		return volume.ErrExist
+		err = volume.ErrExist
 	case p.dir.Flags&volume.Immutable != 0:
-		return volume.ErrPermission
+		err = volume.ErrPermission
 	}
-	return nil
+	return p.dir, err
 }
 
 // tenant checks that a name can be taken away.
@@ -104,12 +104,13 @@ func (e *editor) checkKind(node volume.NewNode) error {
 }
 
 func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (volume.Attr, error) {
-	if err := cmp.Or(e.vacancy(dir, name), e.checkKind(node)); err != nil {
+	parent, err := e.vacancy(dir, name)
+	if err := cmp.Or(err, e.checkKind(node)); err != nil {
 		return volume.Attr{}, err
 	}
 	node.Mode &= volume.ModeMask
-	attr, err := e.engine.Create(dir, name, node)
-	if e.made(err) != nil {
+	attr, err := e.createInheriting(parent, name, node)
+	if err != nil {
 		return volume.Attr{}, err
 	}
 	e.modify(dir)
@@ -122,7 +123,8 @@ func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (volum
 
 func (e *editor) Link(node, dir volume.Ref, name string) error {
 	attr, err := e.Attr(node)
-	switch err = cmp.Or(err, e.vacancy(dir, name)); {
+	_, taken := e.vacancy(dir, name)
+	switch err = cmp.Or(err, taken); {
 	case err != nil:
 		return err
 	case !e.v.opened.Features.Has(volume.HardLinks):
