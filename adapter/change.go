@@ -48,7 +48,7 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 	err := x.writable.Update(how, func(editor volume.Editor) (err error) {
 		t := transaction{editor, x, caller}
 		for _, c := range changes {
-			if c.Before, err = c.After.wrap(t.Attr(c.After.Attr.Ref)); err != nil {
+			if c.Before, err = t.sibling(c.After, c.After.Attr.Ref); err != nil {
 				return err
 			}
 		}
@@ -56,7 +56,7 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 			return err
 		}
 		for _, c := range changes {
-			if c.After, err = c.Before.wrap(t.Attr(c.Before.Attr.Ref)); err != nil {
+			if c.After, err = t.sibling(c.Before, c.Before.Attr.Ref); err != nil {
 				return err
 			}
 		}
@@ -68,6 +68,12 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 		}
 	}
 	return x.faults.note(err)
+}
+
+// sibling is how a transaction finds a node. The rights on any other may wait for the volume's lock.
+func (t transaction) sibling(n Node, ref volume.Ref) (Node, error) {
+	n, err := n.wrap(t.Attr(ref))
+	return t.withAccessACL(n), err
 }
 
 // entry is a name in a directory that is being changed. Its node is zero if the name is free.
@@ -88,5 +94,5 @@ func (t transaction) lookup(dir Node, name string) (entry, error) {
 		return entry{name: name}, nil
 	}
 	node, err := dir.wrap(attr, err)
-	return entry{stored, node}, err
+	return entry{stored, t.withAccessACL(node)}, err
 }

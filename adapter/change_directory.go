@@ -11,6 +11,8 @@ type Creation struct {
 	Type volume.Type
 	// Settings are the first attributes. Only root can choose the owner.
 	Settings volume.Settings
+	// Umask is taken from the mode, unless the directory has a default ACL. That then limits the mode.
+	Umask volume.Mode
 	// Target is for a symbolic link, and Device for a device.
 	Target string
 	Device volume.Device
@@ -36,7 +38,7 @@ func (n Node) Create(caller *Caller, name string, c Creation) (Node, Change, err
 			ref, err = t.create(change.Before, name, c)
 		}
 		if err == nil {
-			made, err = n.wrap(t.Attr(ref))
+			made, err = t.sibling(n, ref)
 		}
 		return err
 	}, &change)
@@ -60,13 +62,13 @@ func (t transaction) reuse(existing Node, c Creation) error {
 }
 
 func (t transaction) create(dir Node, name string, c Creation) (volume.Ref, error) {
-	if err := dir.checkDirectory(t.caller, MayWrite); err != nil {
+	if err := dir.checkDirectory(t.caller, MayWrite|MayExecute); err != nil {
 		return volume.Ref{}, err
 	}
 	if c.isDevice() && !t.caller.isRoot() {
 		return volume.Ref{}, volume.ErrPermission
 	}
-	attr, err := t.Create(dir.Attr.Ref, name, c.newNode(t.caller, dir))
+	attr, err := t.createUnder(dir, name, c)
 	rest := volume.Settings{Accessed: c.Settings.Accessed, Modified: c.Settings.Modified}
 	if size := c.Settings.Size; size != nil && *size != 0 && c.Type == volume.Regular {
 		rest.Size = size
@@ -85,11 +87,11 @@ func (c Creation) newNode(caller *Caller, dir Node) volume.NewNode {
 	}
 	if caller.isRoot() {
 		node.UID, node.GID = *cmp.Or(c.Settings.UID, &node.UID), *cmp.Or(c.Settings.GID, &node.GID)
-	} else if !caller.inGroup(node.GID) {
+	} else if node.Mode&groupExecute != 0 && !caller.inGroup(node.GID) {
 		node.Mode &^= volume.SetGID
 	}
 	if c.Type == volume.Directory {
-		node.Mode |= dir.Attr.Mode & volume.SetGID
+		node.Mode = node.Mode&^(volume.SetUID|volume.SetGID) | dir.Attr.Mode&volume.SetGID
 	}
 	return node
 }
@@ -119,9 +121,9 @@ func (c Creation) mode() volume.Mode {
 		// The client sets the real mode next.
 		return 0o600
 	case c.Type == volume.Directory:
-		return 0o777 &^ umask
+		return 0o777
 	}
-	return 0o666 &^ umask
+	return 0o666
 }
 
 // Link gives the node another name, and returns its change and the directory's.
@@ -133,7 +135,7 @@ func (n Node) Link(caller *Caller, dir Node, name string) (linked, parent Change
 	err = n.export.update(caller, Stable, func(t transaction) error {
 		found, err := t.lookup(parent.Before, name)
 		if err == nil && !found.exists() {
-			err = parent.Before.checkDirectory(caller, MayWrite)
+			err = parent.Before.checkDirectory(caller, MayWrite|MayExecute)
 		}
 		if err != nil {
 			return err
@@ -186,7 +188,7 @@ func (t transaction) replaceable(dir Node, name string) (entry, error) {
 }
 
 func (t transaction) checkVacate(dir Node, e entry) error {
-	if err := dir.checkDirectory(t.caller, MayWrite); err != nil || !e.exists() {
+	if err := dir.checkDirectory(t.caller, MayWrite|MayExecute); err != nil || !e.exists() {
 		return err
 	}
 	return dir.checkUnlink(t.caller, e.node)
@@ -199,14 +201,17 @@ func (n Node) Rename(caller *Caller, name string, toDir Node, toName string) (fr
 		return from, to, volume.ErrCrossVolume
 	}
 	err = n.export.update(caller, Stable, func(t transaction) error {
-		source, sourceErr := t.removable(from.Before, name)
-		target, targetErr := t.replaceable(to.Before, toName)
-		switch err := cmp.Or(sourceErr, targetErr); {
+		source, sourceErr := t.lookup(from.Before, name)
+		target, targetErr := t.lookup(to.Before, toName)
+		if err := cmp.Or(sourceErr, targetErr); err != nil {
+			return err
+		}
+		switch err := t.checkMove(from.Before, source, to.Before, target); {
+		case err != nil && source.exists() && source.node.is(target.node):
+			// Two names of one node need no rights, as nothing is to change.
+			return nil
 		case err != nil:
 			return err
-		// A directory's ".." is changed by a move.
-		case source.node.Attr.Type == volume.Directory && !n.is(toDir) && !source.node.modeGrants(caller).Has(MayWrite):
-			return volume.ErrAccess
 		case n.is(toDir) && target.name == source.name && toName != name:
 			// It is another spelling of the source's own name, so that is what is wanted.
 			target.name = toName
@@ -214,4 +219,18 @@ func (n Node) Rename(caller *Caller, name string, toDir Node, toName string) (fr
 		return t.Rename(n.Attr.Ref, source.name, toDir.Attr.Ref, target.name)
 	}, &from, &to)
 	return from, to, err
+}
+
+// checkMove refuses in the order of Linux's rename(2).
+func (t transaction) checkMove(from Node, source entry, to Node, target entry) error {
+	if !source.exists() {
+		return volume.ErrNotExist
+	}
+	err := cmp.Or(t.checkVacate(from, source), t.checkVacate(to, target))
+	// A move changes a directory's "..". The editor's refusal to replace another kind of node comes first.
+	moved := source.node.Attr.Type == volume.Directory && !from.is(to) && (!target.exists() || target.node.Attr.Type == volume.Directory)
+	if err == nil && moved && !source.node.grants(t.caller).Has(MayWrite) {
+		return volume.ErrAccess
+	}
+	return err
 }

@@ -37,7 +37,7 @@ func (n Node) write(caller *Caller, p []byte, off int64, stability Stability) (C
 		if err := t.Write(file.Attr.Ref, p, at); err != nil || caller.isRoot() || len(p) == 0 {
 			return err
 		}
-		if mode := file.withoutPrivilege(); mode != nil {
+		if mode := file.withoutPrivilege(caller); mode != nil {
 			return t.SetAttr(file.Attr.Ref, volume.Settings{Mode: mode})
 		}
 		return nil
@@ -79,10 +79,8 @@ func (t transaction) setAttr(n Node, s volume.Settings) error {
 		s.Mode = nil
 	}
 	if n.export.info.Features.Has(volume.Owners) {
-		dropsPrivilege := n.withoutPrivilege()
-		// Before a write to a setuid file, Linux clears the bit itself, as the writer.
-		mayWrite := n.Attr.Type == volume.Regular && n.checkWriteData(t.caller) == nil
-		if s.Mode != nil && dropsPrivilege != nil && *s.Mode == *dropsPrivilege && mayWrite {
+		dropsPrivilege := n.withoutPrivilege(t.caller)
+		if s.Mode != nil && dropsPrivilege != nil && n.precedesWrite(t.caller, *s.Mode) {
 			s.Mode = nil
 		} else if s.UID == nil && s.GID == nil && (s.Size == nil || t.caller.isRoot()) {
 			dropsPrivilege = nil
@@ -90,12 +88,19 @@ func (t transaction) setAttr(n Node, s volume.Settings) error {
 		if err := n.checkSettings(t.caller, s); err != nil {
 			return err
 		}
-		if s.Mode != nil && !t.caller.isRoot() && !t.caller.inGroup(*cmp.Or(s.GID, &n.Attr.GID)) {
+		if s.Mode != nil && !t.caller.maySetGID(*cmp.Or(s.GID, &n.Attr.GID)) {
 			s.Mode = new(*s.Mode &^ volume.SetGID)
 		}
-		s.Mode = cmp.Or(s.Mode, dropsPrivilege)
+		s.Mode = cmp.Or(t.limitFirstMode(n, s.Mode), dropsPrivilege)
 	}
 	return t.SetAttr(n.Attr.Ref, s)
+}
+
+// precedesWrite recognises how Linux's client clears a file's setuid and setgid bits itself, as the writer.
+func (n Node) precedesWrite(caller *Caller, mode volume.Mode) bool {
+	cleared := n.Attr.Mode ^ mode
+	return n.Attr.Type == volume.Regular && !n.controlledBy(caller) && cleared != 0 &&
+		cleared&^(n.Attr.Mode&(volume.SetUID|volume.SetGID)) == 0 && n.checkWriteData(caller) == nil
 }
 
 // checkSettings has the rules of chmod(2), chown(2), truncate(2) and utimensat(2).
@@ -110,7 +115,7 @@ func (n Node) checkSettings(caller *Caller, s volume.Settings) error {
 		}
 	case s.Mode != nil, s.UID != nil, s.GID != nil, isChosen(s.Accessed), isChosen(s.Modified):
 		return volume.ErrPermission
-	case s != volume.Settings{} && !n.modeGrants(caller).Has(MayWrite):
+	case s != volume.Settings{} && !n.grants(caller).Has(MayWrite):
 		return volume.ErrAccess
 	}
 	return nil

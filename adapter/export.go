@@ -29,6 +29,8 @@ type Export struct {
 	writable volume.Writable
 	verifier WriteVerifier
 	locks    *fileLocks
+	// firstModes is used only in transactions, which come one at a time.
+	firstModes modeLimits
 
 	// parent is set for a partition, and partitions for the folder, by their names in it.
 	parent     *Export

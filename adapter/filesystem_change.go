@@ -23,7 +23,7 @@ func modeOf(mode os.FileMode) volume.Mode {
 
 // MkdirAll makes a directory and any that are missing above it.
 func (f *Filesystem) MkdirAll(name string, perm os.FileMode) error {
-	_, err := f.makeDirs(name, modeOf(perm)&^umask)
+	_, err := f.makeDirs(name, modeOf(perm))
 	return pathError("mkdir", name, err)
 }
 
@@ -58,7 +58,7 @@ func (f *Filesystem) Socket(name string) error {
 }
 
 func (f *Filesystem) makeSpecial(name string, mode uint32, c Creation) error {
-	c.Settings.Mode = new(volume.Mode(mode) & volume.ModeMask &^ umask)
+	c.Settings.Mode, c.Umask = new(volume.Mode(mode)&volume.ModeMask), umask
 	dir, base, err := f.makeParent(name)
 	if err == nil {
 		_, _, err = dir.Create(&f.caller, base, c)

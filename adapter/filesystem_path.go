@@ -67,7 +67,7 @@ func (f *Filesystem) makeParent(name string) (Node, string, error) {
 	if err := checkBoundary(name); err != nil {
 		return Node{}, "", err
 	}
-	node, err := f.makeDirs(dir, 0o777&^umask)
+	node, err := f.makeDirs(dir, 0o777)
 	return node, base, err
 }
 
@@ -78,7 +78,7 @@ func (f *Filesystem) makeDirs(name string, mode volume.Mode) (Node, error) {
 	case !errors.Is(err, volume.ErrNotExist):
 	case base != "":
 		if node, err = f.makeDirs(dir, mode); err == nil {
-			node, _, err = node.Create(&f.caller, base, Creation{Type: volume.Directory, Settings: volume.Settings{Mode: &mode}})
+			node, _, err = node.Create(&f.caller, base, Creation{Type: volume.Directory, Settings: volume.Settings{Mode: &mode}, Umask: umask})
 		}
 		// Another caller has just made it, unless it is a link that leads nowhere.
 		if errors.Is(err, volume.ErrExist) {

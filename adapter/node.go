@@ -15,6 +15,8 @@ type Node struct {
 	Attr      volume.Attr
 	export    *Export
 	numbering numbering
+	// acl is nil until it is needed, except in a transaction.
+	acl *accessACL
 }
 
 // Export is where the node is. It is nil for the zero Node.
@@ -73,7 +75,7 @@ func (n Node) List(caller *Caller, from volume.Cookie, detail volume.Detail, vis
 	if err := n.checkDirectory(caller, MayRead); err != nil {
 		return err
 	}
-	if !n.modeGrants(caller).Has(MayExecute) {
+	if !n.grants(caller).Has(MayExecute) {
 		detail = volume.NamesOnly
 	}
 	x := n.export

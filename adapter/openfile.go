@@ -66,8 +66,8 @@ func (f *Filesystem) findOrCreate(name string, flag int, perm os.FileMode) (node
 		dir, base, err = f.pastLinks(dir, base)
 	}
 	if err == nil {
-		settings := volume.Settings{Mode: new(modeOf(perm) &^ umask)}
-		node, _, err = dir.Create(&f.caller, base, Creation{Type: volume.Regular, Settings: settings, MayExist: mayExist})
+		settings := volume.Settings{Mode: new(modeOf(perm))}
+		node, _, err = dir.Create(&f.caller, base, Creation{Type: volume.Regular, Settings: settings, Umask: umask, MayExist: mayExist})
 	}
 	return node, true, err
 }

@@ -31,6 +31,9 @@ func (c *Caller) isRoot() bool { return c.UID == 0 }
 
 func (c *Caller) inGroup(gid volume.GID) bool { return c.GID == gid || slices.Contains(c.Groups, gid) }
 
+// maySetGID reports whether a file of the group may stay setgid after the caller has changed it.
+func (c *Caller) maySetGID(gid volume.GID) bool { return c.isRoot() || c.inGroup(gid) }
+
 // Permission is a set of the three Unix rights.
 type Permission uint8
 
@@ -44,12 +47,37 @@ const (
 // Has reports whether all of want are present.
 func (p Permission) Has(want Permission) bool { return p&want == want }
 
-// Permissions is what open(2) would let the caller do with the node.
-func (n Node) Permissions(caller *Caller) Permission {
-	if caller.ReadOnly || !n.export.Writable() || n.Attr.Flags&volume.Immutable != 0 {
-		return n.modeGrants(caller) &^ MayWrite
+// grants has a bit for each set of rights that a caller has together. An ACL may give two rights through
+// different groups, and yet not both.
+type grants uint8
+
+func grantsOf(p Permission) grants {
+	return [...]grants{0x01, 0x03, 0x05, 0x0F, 0x11, 0x33, 0x55, 0xFF}[p]
+}
+
+func (g grants) Has(want Permission) bool { return g>>want&1 != 0 }
+
+func (n Node) grants(caller *Caller) grants {
+	if n.consultsACL(caller) {
+		return n.aclGrants(caller)
 	}
-	return n.modeGrants(caller)
+	return grantsOf(n.modeGrants(caller))
+}
+
+// Permissions is what open(2) would let the caller do with the node, by its mode and its ACL. For a
+// directory, MayWrite and MayExecute together mean that its names can be changed.
+func (n Node) Permissions(caller *Caller) (has Permission) {
+	granted := n.grants(caller)
+	for _, right := range [...]Permission{MayExecute, MayWrite, MayRead} {
+		if granted.Has(right) {
+			has |= right
+		}
+	}
+	apart := n.Attr.Type == volume.Directory && has.Has(MayExecute) && !granted.Has(MayWrite|MayExecute)
+	if apart || caller.ReadOnly || !n.export.Writable() || n.Attr.Flags&volume.Immutable != 0 {
+		return has &^ MayWrite
+	}
+	return has
 }
 
 func (n Node) modeGrants(caller *Caller) Permission {
@@ -77,7 +105,10 @@ func (n Node) ownedBy(caller *Caller) bool {
 // checkReadData follows RFC 1813, section 4.4: the server cannot see that a file was opened before its
 // mode changed, nor tell a read from the paging-in of a program.
 func (n Node) checkReadData(caller *Caller) error {
-	if n.Attr.Type == volume.Regular && !n.ownedBy(caller) && n.modeGrants(caller)&(MayRead|MayExecute) == 0 {
+	if n.Attr.Type != volume.Regular || n.ownedBy(caller) {
+		return nil
+	}
+	if granted := n.grants(caller); !granted.Has(MayRead) && !granted.Has(MayExecute) {
 		return volume.ErrAccess
 	}
 	return nil
@@ -88,7 +119,7 @@ func (n Node) checkDirectory(caller *Caller, want Permission) error {
 	switch {
 	case n.Attr.Type != volume.Directory:
 		return volume.ErrNotDir
-	case !n.modeGrants(caller).Has(want):
+	case !n.grants(caller).Has(want):
 		return volume.ErrAccess
 	}
 	return nil
@@ -100,7 +131,7 @@ func (n Node) controlledBy(caller *Caller) bool { return caller.isRoot() || n.ow
 // checkWriteData lets the owner write whatever the mode, since the file may have been open before it
 // was set: git creates its objects with mode 0444.
 func (n Node) checkWriteData(caller *Caller) error {
-	if n.Attr.Type == volume.Regular && !n.ownedBy(caller) && !n.modeGrants(caller).Has(MayWrite) {
+	if n.Attr.Type == volume.Regular && !n.ownedBy(caller) && !n.grants(caller).Has(MayWrite) {
 		return volume.ErrAccess
 	}
 	return nil
@@ -114,12 +145,13 @@ func (n Node) checkUnlink(caller *Caller, child Node) error {
 	return nil
 }
 
+const groupExecute = 0o010
+
 // withoutPrivilege is the mode after a write or a change of owner, or nil if that is the same. Setgid
-// without group execute grants nothing, and stays.
-func (n Node) withoutPrivilege() *volume.Mode {
-	const groupExecute = 0o010
+// without group execute grants nothing, and stays for a caller who could set it.
+func (n Node) withoutPrivilege(caller *Caller) *volume.Mode {
 	mode := n.Attr.Mode &^ volume.SetUID
-	if mode&groupExecute != 0 {
+	if mode&groupExecute != 0 || !caller.maySetGID(n.Attr.GID) {
 		mode &^= volume.SetGID
 	}
 	if mode == n.Attr.Mode || n.Attr.Type == volume.Directory {

@@ -5,27 +5,17 @@ func (in *inode) inlineRest() ([]byte, error) {
 	if in.size <= iBlockSize {
 		return nil, nil
 	}
-	spare := in.raw[in.fieldsEnd:]
-	if len(spare) < xattrHeaderSize || hMagic.in(spare) != xattrMagic {
-		return nil, in.inlineDamage("the inode holds no attributes")
+	list, err := in.inodeXattrs()
+	switch at := list.find(xattrKey{xattrIndexSystem, inlineDataName}); {
+	case err != nil:
+		return nil, err
+	case at < 0:
+		return nil, in.inlineDamage("system.data is missing")
+	case list[at].valueInode != 0:
+		return nil, in.inlineDamage("system.data lies outside the inode")
+	default:
+		return list[at].value, nil
 	}
-	// Values are located from the first entry, and a zero word ends the entries.
-	area := spare[xattrHeaderSize:]
-	for rest := area; len(rest) >= xattrEntrySize && word(rest, 0) != 0; {
-		nameEnd := xattrEntrySize + int(eNameLen.in(rest))
-		if nameEnd > len(rest) {
-			break
-		}
-		if eNameIndex.in(rest) == xattrIndexSystem && string(rest[xattrEntrySize:nameEnd]) == inlineDataName {
-			offset, size := int64(eValueOffs.in(rest)), int64(eValueSize.in(rest))
-			if eValueInum.in(rest) != 0 || offset+size > int64(len(area)) {
-				return nil, in.inlineDamage("system.data lies outside the inode")
-			}
-			return area[offset : offset+size], nil
-		}
-		rest = rest[(nameEnd+wordSize-1)&^(wordSize-1):]
-	}
-	return nil, in.inlineDamage("system.data is missing")
 }
 
 func (in *inode) inlineDamage(problem string) error {

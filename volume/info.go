@@ -45,6 +45,8 @@ const (
 	HardLinks
 	// FoldsCase means that lookup ignores case. Names keep theirs all the same.
 	FoldsCase
+	// Xattrs means that nodes have extended attributes, POSIX ACLs among them. See [XattrReader].
+	Xattrs
 )
 
 // Has reports whether all of want are present.

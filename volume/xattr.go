@@ -59,6 +59,3 @@ type XattrEditor interface {
 	// RemoveXattr fails with ErrNoXattr if there is no such attribute, unless the name is an ACL's.
 	RemoveXattr(node Ref, name string) error
 }
-
-// Xattrs is the feature of having extended attributes, POSIX ACLs among them. See [XattrReader].
-const Xattrs = FoldsCase << 1

@@ -25,6 +25,9 @@ func (e *editor) Refill(file volume.Ref, contents volume.Contents) error {
 	if attr.Flags&restricted != 0 {
 		return volume.ErrPermission
 	}
+	if err := e.dropCapability(attr); err != nil {
+		return err
+	}
 	e.modify(file)
 	e.v.marks.clear(e.tx, file)
 	// An empty file has no last block, so this need not be durable before the next write.
