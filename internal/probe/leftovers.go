@@ -1,14 +1,11 @@
 package probe
 
-import (
-	"encoding/binary"
-	"io"
-)
+import "io"
 
 // Occupied reports whether r bears the signature of ext, exFAT or any format that [Name] knows. A backup
 // boot sector of another format is then left over from before a reformat.
 func Occupied(r io.ReaderAt) bool {
-	return anyOf(at("\x53\xef", kiB+56), at("EXFAT   ", 3))(r) || Name(r) != ""
+	return anyOf(extMagic, at("EXFAT   ", exfatName)).in(r) || Name(r) != ""
 }
 
 // The part of a master boot record that a boot sector fills with code.
@@ -33,7 +30,7 @@ const (
 // Partitioning keeps the boot code, and with it an old parameter block. Even the old FAT survives, in the
 // gap before the first partition, so only the table can tell.
 func Partitioned(sector []byte, self uint32, size int64) bool {
-	le, found := binary.LittleEndian, false
+	found := false
 	for i := range mbrEntries {
 		e := sector[mbrTable+i*mbrEntrySize:]
 		switch start := le.Uint32(e[mbrStart:]); {

@@ -103,9 +103,7 @@ func TestNameOfHeaders(t *testing.T) {
 	} {
 		t.Run(c.want, func(t *testing.T) {
 			path := c.header.write(t)
-			if got := testenv.Run(t, "blkid", "-p", "-o", "value", "-s", "TYPE", path); got != c.blkid+"\n" {
-				t.Fatalf("blkid says %q, want %q", got, c.blkid)
-			}
+			expectBlkid(t, path, c.blkid)
 			expectName(t, path, c.want)
 		})
 	}
