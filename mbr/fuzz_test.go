@@ -62,7 +62,7 @@ func sealHeaders(image []byte) {
 }
 
 func FuzzRead(f *testing.F) {
-	for _, seed := range [][]byte{chainSeed(), gptSeed()} {
+	for _, seed := range [][]byte{chainSeed(), gptSeed(), appleSeed(512, 1), atariSeed(2)} {
 		f.Add(bytes.Clone(seed), uint8(0))
 		sealHeaders(seed)
 		if table, err := mbr.Read(bytes.NewReader(seed), 0); err != nil || len(table.Warnings) > 0 {

@@ -20,7 +20,7 @@ type gptCopy struct {
 	err     error
 }
 
-// readGPTOfImage tries both sector sizes. A sound primary of either size beats a backup, which an
+// readGPTOfImage tries each sector size. A sound primary of either usual size beats a backup, which an
 // earlier table could have left behind.
 func readGPTOfImage(device disk.Device, guard mbrEntry) (*Table, error) {
 	likely, other := sectors{device, smallSector}, sectors{device, largeSector}
@@ -32,8 +32,10 @@ func readGPTOfImage(device disk.Device, guard mbrEntry) (*Table, error) {
 	if err == nil {
 		return table, nil
 	}
-	if table, otherErr := readGPT(other, guard); otherErr == nil {
-		return table, nil
+	for _, size := range append([]int64{other.size}, rareSectors...) {
+		if table, otherErr := readGPT(sectors{device, size}, guard); otherErr == nil {
+			return table, nil
+		}
 	}
 	return nil, err
 }

@@ -1,12 +1,6 @@
 package mbr
 
-import (
-	"io"
-	"math/bits"
-
-	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/probe"
-)
+import "math/bits"
 
 // protectiveEntry finds the entry that announces a GPT. A hybrid MBR has others beside it.
 func (r *bootRecord) protectiveEntry() (mbrEntry, bool) {
@@ -64,34 +58,4 @@ func (r *bootRecord) startsLikeVolume() bool {
 	}
 	return boot.BytesPerSector >= smallSector && boot.BytesPerSector <= largeSector &&
 		bits.OnesCount16(boot.BytesPerSector) == 1 && bits.OnesCount8(boot.SectorsPerCluster) == 1
-}
-
-// guessSectorSize picks the size with which more of an MBR's entries point at something known.
-func guessSectorSize(device disk.Device, master *bootRecord) int64 {
-	if countKnown(sectors{device, largeSector}, master) > countKnown(sectors{device, smallSector}, master) {
-		return largeSector
-	}
-	return smallSector
-}
-
-func countKnown(s sectors, master *bootRecord) (known int) {
-	for _, e := range master.Entries {
-		if e.used() && pointsAtKnown(s, e) {
-			known++
-		}
-	}
-	return known
-}
-
-func pointsAtKnown(s sectors, e mbrEntry) bool {
-	var first bootRecord
-	if s.decode(lba(e.StartingLBA), &first) != nil {
-		return false
-	}
-	if e.extended() {
-		return first.Signature == bootSignature && !first.startsLikeVolume()
-	}
-	start := s.bytes(lba(e.StartingLBA))
-	contents := io.NewSectionReader(s.device, start, s.device.Size()-start)
-	return first.startsLikeVolume() || probe.Occupied(contents)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"io"
+	"math/bits"
 
 	"github.com/imgnfs/imgnfs/disk"
 )
@@ -14,6 +15,10 @@ const (
 	largeSector = 4096
 	maxSector   = 64 << 10
 )
+
+func isSectorSize(size int64) bool {
+	return size >= smallSector && size <= maxSector && bits.OnesCount64(uint64(size)) == 1
+}
 
 // sectors is a device seen with one sector size.
 type sectors struct {
@@ -44,11 +49,15 @@ func (s sectors) read(at lba, length int) ([]byte, error) {
 }
 
 func (s sectors) decode(at lba, structure any) error {
+	return s.decodeAs(binary.LittleEndian, at, structure)
+}
+
+func (s sectors) decodeAs(order binary.ByteOrder, at lba, structure any) error {
 	data, err := s.read(at, binary.Size(structure))
-	if err != nil {
-		return err
+	if err == nil {
+		_, err = binary.Decode(data, order, structure)
 	}
-	return decode(data, structure)
+	return err
 }
 
 func decode(data []byte, structure any) error {
