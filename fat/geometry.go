@@ -10,8 +10,10 @@ import (
 type geometry struct {
 	// Its clusters are those of the data area that the FAT can describe.
 	heap.Geometry
-	// excessClusters counts those that it cannot, which a sound volume does not have.
-	excessClusters      int64
+	// excessClusters counts those that it cannot. As on Linux, they go unused.
+	excessClusters int64
+	// widthInDoubt means that the formatter seems to have meant another size of entry.
+	widthInDoubt        bool
 	size                int64
 	firstFAT, fixedRoot heap.Area
 }
@@ -47,6 +49,8 @@ func (p parameters) geometry() (g geometry, ok bool) {
 	}
 	g.Clusters = uint32(min(clusters, described(g.Width), g.Width.MaxClusters()))
 	g.excessClusters = clusters - int64(g.Clusters)
+	couldBeFAT12 := clusters <= int64(heap.FAT12.Mask()) && described(heap.FAT12) >= clusters
+	g.widthInDoubt = g.excessClusters > 0 && (couldBeFAT12 || described(g.Width) > g.Width.MaxClusters())
 	return g, true
 }
 

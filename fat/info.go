@@ -6,7 +6,6 @@ import (
 	"math"
 	"time"
 
-	"github.com/imgnfs/imgnfs/fat/internal/heap"
 	"github.com/imgnfs/imgnfs/fat/internal/tree"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -46,9 +45,9 @@ func (p parameters) identity() volume.Identity {
 	return volume.Identity(sum[:])
 }
 
-// readLabel prefers the root's entry, because Windows changes only that.
+// readLabel ignores the boot sector's copy, as blkid does: Windows changes and erases only the root's entry.
 func (f *format) readLabel(v *tree.Volume) (string, error) {
-	stored := f.label
+	var stored shortName
 	err := v.ScanRoot(func(raw *tree.Entry) bool {
 		e := (*entry)(raw)
 		if e.isLabel() {
@@ -63,11 +62,10 @@ func (f *format) readLabel(v *tree.Volume) (string, error) {
 }
 
 func (f *format) noteConditions(v *tree.Volume, g *geometry) error {
-	flags, err := f.heap.Entry(heap.FlagsEntry)
+	flags, hasFlags, err := f.tableFlags()
 	if err != nil {
 		return err
 	}
-	hasFlags := g.Width != heap.FAT12
 	if f.state&stateDirty != 0 || hasFlags && flags&cleanShutdownBit(g.Width) == 0 {
 		v.Note(volume.Dirty, "it was not unmounted cleanly")
 	}
@@ -80,8 +78,8 @@ func (f *format) noteConditions(v *tree.Volume, g *geometry) error {
 	if f.isBackup {
 		v.Note(volume.FromBackup, "its boot sector is damaged, so the backup is read instead")
 	}
-	if g.excessClusters > 0 {
-		v.Note(volume.Damaged, "its FAT has no room for the last %d clusters", g.excessClusters)
+	if g.widthInDoubt {
+		v.Note(volume.Damaged, "its FAT does not fit its count of clusters, and may have entries of another size")
 	}
 	return nil
 }

@@ -51,7 +51,7 @@ func TestIdentityOutlastsUseButNotFormatting(t *testing.T) {
 	}
 }
 
-func TestLabelComesFromTheRootAndElseTheBootSector(t *testing.T) {
+func TestLabelComesFromTheRootAlone(t *testing.T) {
 	m := make16(t)
 	expect := func(want string) {
 		t.Helper()
@@ -62,7 +62,10 @@ func TestLabelComesFromTheRootAndElseTheBootSector(t *testing.T) {
 	expect("")
 	copy(m.data[43:], padded("IN BOOT"))
 	m.setRoot(longEntry(units("not a label"), "A"), shortEntry("\xE5LD", 0x08, 0, 0))
-	expect("IN BOOT")
+	expect("")
+	if got := testenv.Run(t, "blkid", "-p", "-o", "value", "-s", "LABEL", m.save()); got != "" {
+		t.Errorf("blkid finds the label %q", got)
+	}
 	m.setRoot(shortEntry("A", 0, 0, 0), shortEntry("\x84\x88\x91\x8A 123456", 0x28, 0, 0))
 	expect("ДИСК 123456")
 	expectNames(t, m.open(), ".", "A")
@@ -82,10 +85,6 @@ func TestFlagsBecomeConditions(t *testing.T) {
 		{"FAT16 error bit", make16, func(m *image) { m.link(1, 0xBFFF) }, volume.Damaged},
 		{"FAT32 error bit", make32, func(m *image) { m.link(1, 0x0BFFFFFF) }, volume.Damaged},
 		{"first FAT wiped", make16, func(m *image) { clear(m.table(0)[:sector]) }, volume.Damaged},
-		{"FAT too small", make16, func(m *image) {
-			m.data = append(m.data, make([]byte, testimage.MiB)...)
-			le.PutUint16(m.data[19:], uint16(len(m.data)/sector))
-		}, volume.Damaged},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			m := c.build(t, sample)

@@ -73,7 +73,6 @@ const (
 	bsReserved1 = 1
 	bsBootSig   = 2
 	bsVolID     = 3
-	bsVolLab    = 7
 )
 
 // Values of BS_BootSig.
@@ -127,7 +126,6 @@ type parameters struct {
 	stateOffset int
 	state       mountState
 	serial      uint32
-	label       shortName
 }
 
 func (b *bootSector) parameters() parameters {
@@ -163,9 +161,6 @@ func (b *bootSector) parameters() parameters {
 		p.serial = le.Uint32(extended[bsVolID:])
 	} else if b[0] == atariBranch {
 		p.isAtari, p.serial = true, le.Uint32(b[atariSerial-1:])>>8
-	}
-	if sig == bootSigFull {
-		p.label = shortName(extended[bsVolLab:])
 	}
 	return p
 }

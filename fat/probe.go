@@ -3,20 +3,17 @@ package fat
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/fat/internal/heap"
 	"github.com/imgnfs/imgnfs/internal/probe"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// maxDOS1Image allows for a floppy that was imaged in a drive of a larger format.
-const maxDOS1Image = 720 << 10
-
 // recognise decides whether the region starts with a FAT volume, and returns its parameters.
 //
 // It asks for neither a jump nor 55 AA: old floppies lack them, and partition tables have both.
-func recognise(region *disk.Region) (parameters, error) {
+func recognise(region *disk.Region, ignoreTable bool) (parameters, error) {
 	if region.Present() < minSectorSize {
 		return parameters{}, volume.ErrUnrecognised
 	}
@@ -25,7 +22,7 @@ func recognise(region *disk.Region) (parameters, error) {
 		return parameters{}, err
 	}
 	p := boot.parameters()
-	if probe.Partitioned(boot[:], p.hiddenSectors, region.Size()) {
+	if !ignoreTable && probe.Partitioned(boot[:], p.hiddenSectors, region.Size()) {
 		return parameters{}, volume.ErrUnrecognised
 	}
 	err := p.check(region)
@@ -46,11 +43,15 @@ func (p parameters) check(region *disk.Region) error {
 	// One copy is enough: the other may be inactive or damaged.
 	found := false
 	for index := int64(0); ok && !found && index < p.fatCount; index++ {
-		m, err := tableMedia(region, &g, index)
+		table, err := tableStart(region, &g, index)
+		if table != nil {
+			if found = g.mediaIn(table).valid(); !found {
+				found, err = p.isTableWithoutMedia(region, &g, table)
+			}
+		}
 		if err != nil {
 			return err
 		}
-		found = m.valid()
 	}
 	switch {
 	case !found:
@@ -80,38 +81,9 @@ func probeBackup(region *disk.Region) (parameters, error) {
 	return parameters{}, volume.ErrUnrecognised
 }
 
-// probeDOS1 has only the media byte to go by, so it wants that in both FATs.
-func probeDOS1(region *disk.Region) (parameters, error) {
-	if region.Size() > maxDOS1Image {
-		return parameters{}, volume.ErrUnrecognised
-	}
-	for _, p := range dos1Formats {
-		g, _ := p.geometry()
-		first, firstErr := tableMedia(region, &g, 0)
-		second, secondErr := tableMedia(region, &g, 1)
-		if err := errors.Join(firstErr, secondErr); err != nil || first == p.media && second == p.media {
-			return p, err
-		}
-	}
-	return parameters{}, volume.ErrUnrecognised
-}
-
-// tableMedia returns the media byte in FAT[0] of one copy, or zero if that does not start as a FAT
-// does. It need not equal BPB_Media: devices disagree with themselves, and work all the same.
-// The read bypasses the cache, because the region may be another engine's to cut into blocks.
-func tableMedia(region *disk.Region, g *geometry, index int64) (media, error) {
-	var sector [minSectorSize]byte
-	if _, err := region.ReadAt(sector[:], g.fat(index).Start); heap.IsMissing(err) {
-		return 0, nil
-	} else if err != nil {
-		return 0, err
-	}
-	const mediaBits = 0xFF
-	first := g.Width.Decode(heap.MediaEntry, sector[:])
-	if first|mediaBits != g.Width.Mask() {
-		return 0, nil
-	}
-	return media(first), nil
+// tableStart returns the first sector of one copy of the FAT, or nil if that is cut off.
+func tableStart(region *disk.Region, g *geometry, index int64) ([]byte, error) {
+	return readUncached(region, g.fat(index).Start, minSectorSize)
 }
 
 // chooseTable picks the FAT to read: the active one, or else the first mirror that looks whole.
@@ -121,9 +93,25 @@ func chooseTable(region *disk.Region, p parameters, g *geometry) (index int64, e
 		from = int64(p.flags & activeFATMask)
 		to = min(from+1, to)
 	}
+	var tables [][]byte
 	for index := from; index < to; index++ {
-		if m, err := tableMedia(region, g, index); err != nil || m.valid() {
-			return index, err
+		table, err := tableStart(region, g, index)
+		if err != nil {
+			return 0, err
+		} else if table == nil {
+			break
+		}
+		if tables = append(tables, table); !g.mediaIn(table).valid() {
+			continue
+		}
+		if wiped := slices.Max(tables[0]) == 0; !wiped && g.sameLinks(tables[0], table) {
+			return from, nil
+		}
+		return index, nil
+	}
+	for i, table := range tables {
+		if ok, err := p.isTableWithoutMedia(region, g, table); ok || err != nil {
+			return from + int64(i), err
 		}
 	}
 	return 0, &volume.CorruptError{Structure: "the boot sector", Problem: fmt.Sprintf("its active FAT, number %d, is not there", from)}

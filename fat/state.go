@@ -28,20 +28,26 @@ func (f *format) SetDirty(e heap.Editor, dirty bool) error {
 			boot[f.stateOffset] |= byte(stateDirty)
 		}
 	}
-	if e.Width == heap.FAT12 {
-		return nil
+	flags, hasFlags, err := f.tableFlags()
+	if hasFlags {
+		if flags |= cleanShutdownBit(e.Width); dirty {
+			flags &^= cleanShutdownBit(e.Width)
+		}
+		err = e.SetEntry(heap.FlagsEntry, flags)
 	}
-	flags, err := e.Entry(heap.FlagsEntry)
 	if err != nil {
 		return err
 	}
-	if flags |= cleanShutdownBit(e.Width); dirty {
-		flags &^= cleanShutdownBit(e.Width)
-	}
-	if err := e.SetEntry(heap.FlagsEntry, flags); err != nil {
-		return err
-	}
 	return f.updateInfo(e.Tx)
+}
+
+// tableFlags reads FAT[1]. Its top bits are flags only where the rest is an end mark: some formatters
+// leave it zero.
+func (f *format) tableFlags() (flags heap.Cluster, ok bool, err error) {
+	const endMarks = 7
+	w := f.heap.Width
+	flags, err = f.heap.Entry(heap.FlagsEntry)
+	return flags, err == nil && w != heap.FAT12 && flags|cleanShutdownBit(w)|noHardErrorBit(w)|endMarks == w.Mask(), err
 }
 
 func (p parameters) infoOffset() (off int64, ok bool) {

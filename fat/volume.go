@@ -16,6 +16,9 @@ type Options struct {
 	CodePage CodePage
 	// Location is the time zone of the stored times. Nil means [time.Local].
 	Location *time.Location
+	// IgnoreTable opens a volume whose boot sector also holds a table of other partitions. Writing to it
+	// destroys those, if they are the newer.
+	IgnoreTable bool
 }
 
 // Open reads the volume at the start of a region. It fails with [volume.ErrUnrecognised] if there
@@ -35,7 +38,7 @@ func (o Options) load(region *disk.Region) (*tree.Volume, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := recognise(region)
+	p, err := recognise(region, o.IgnoreTable)
 	if err != nil {
 		return nil, err
 	}

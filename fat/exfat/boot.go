@@ -21,7 +21,7 @@ type boot struct {
 }
 
 // recognise reads the main boot region, or else a backup that is not left over from before a reformat.
-func recognise(region *disk.Region) (boot, error) {
+func recognise(region *disk.Region, ignoreTable bool) (boot, error) {
 	var first [heap.SectorSize]byte
 	if _, err := region.ReadAt(first[:], 0); heap.IsMissing(err) {
 		return boot{}, volume.ErrUnrecognised
@@ -32,7 +32,7 @@ func recognise(region *disk.Region) (boot, error) {
 	if !isUnusable(err) {
 		return boot{bootSector: main}, err
 	}
-	if probe.Partitioned(first[:], uint32(main.PartitionOffset), region.Size()) ||
+	if !ignoreTable && probe.Partitioned(first[:], uint32(main.PartitionOffset), region.Size()) ||
 		errors.Is(err, volume.ErrUnrecognised) && probe.Occupied(region) {
 		return boot{}, volume.ErrUnrecognised
 	}

@@ -19,6 +19,8 @@ type Options struct {
 	// Location is the time zone of new times, and of those stored without an offset. Nil means
 	// [time.Local].
 	Location *time.Location
+	// IgnoreTable reads the backup of a boot sector that a partition table has been written into.
+	IgnoreTable bool
 }
 
 // Open reads the volume at the start of a region. It fails with [volume.ErrUnrecognised] if there
@@ -34,7 +36,7 @@ func OpenWritable(journal *disk.Journal, options Options, write volume.WriteOpti
 }
 
 func (o Options) load(region *disk.Region) (*tree.Volume, error) {
-	b, err := recognise(region)
+	b, err := recognise(region, o.IgnoreTable)
 	if err != nil {
 		return nil, err
 	}

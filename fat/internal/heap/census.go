@@ -22,12 +22,21 @@ func (h *Heap) BeginCensus() (*Census, error) {
 
 // Claim enters a stream, and returns a [*volume.CorruptError] if there is anything wrong with it.
 func (n *Census) Claim(s Stream) error {
-	h, c := n.heap, &n.scratch
-	*c = Chain{stream: s, runs: c.runs[:0]}
-	if err := h.trace(c); err != nil {
+	c, err := n.trace(s)
+	if err != nil {
 		return err
 	}
-	fault := c.incomplete()
+	return n.enter(c)
+}
+
+// trace returns a chain that lasts until the next call.
+func (n *Census) trace(s Stream) (*Chain, error) {
+	n.scratch = Chain{stream: s, runs: n.scratch.runs[:0]}
+	return &n.scratch, n.heap.trace(&n.scratch)
+}
+
+func (n *Census) enter(c *Chain) error {
+	h, s, fault := n.heap, c.stream, c.incomplete()
 	for clusters := range c.spans(0) {
 		if at := n.claimed.next(clusters.start, clusters.end(), true); at < clusters.end() && fault == nil {
 			fault = Damaged(s.First, "cluster %d also belongs to another file", at)

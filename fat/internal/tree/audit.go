@@ -81,7 +81,11 @@ func (a *auditor) visit(d *directory, s slot, kind Kind, set []byte) bool {
 		return a.goesOn()
 	}
 	n, err := a.decode(d, s, set)
-	if a.check(err) && a.check(a.census.Claim(a.contents(&n))) && !n.isDirectory() {
+	claim := a.census.ClaimFile
+	if n.isDirectory() {
+		claim = a.census.Claim
+	}
+	if a.check(err) && a.check(claim(a.contents(&n))) && !n.isDirectory() {
 		return true
 	}
 	if n.isDirectory() && a.goesOn() {

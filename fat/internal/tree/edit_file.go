@@ -69,9 +69,18 @@ func (e *editor) setSize(n *node, size int64) error {
 	return e.zeroUpTo(n, c, size)
 }
 
+// fileChain returns the chain of a file that is about to change, with no more clusters than its size needs.
+func (e *editor) fileChain(n *node) (*heap.Chain, error) {
+	c, err := e.soundChain(e.contents(n))
+	if err != nil {
+		return nil, err
+	}
+	return c, e.clusters.DropSurplus(c)
+}
+
 // resize gives a file the clusters for a size. What it gains is not valid yet.
 func (e *editor) resize(n *node, size int64) (*heap.Chain, error) {
-	c, err := e.soundChain(e.contents(n))
+	c, err := e.fileChain(n)
 	if err != nil {
 		return nil, err
 	}

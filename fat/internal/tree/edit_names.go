@@ -108,6 +108,8 @@ func (e *editor) destroy(f *folder, n *node) (anchor, error) {
 		}); err != nil {
 			return anchor{}, err
 		}
+	} else if _, err := e.fileChain(n); err != nil {
+		return anchor{}, err
 	}
 	vacated, err := e.evict(f, n)
 	if err != nil {

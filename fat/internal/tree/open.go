@@ -66,7 +66,8 @@ func (v *Volume) Describe(info volume.Info, size int64) {
 	info.MaxNameLength, info.MaxLinks = MaxNameLength, 1
 	info.MaxFileID = v.moved.MaxFileID()
 	v.info = info
-	if region := v.heap.Region; region.Present() < size {
+	// Sectors after the last cluster are never used.
+	if region := v.heap.Region; region.Present() < v.heap.Data().End() {
 		container := "image"
 		if region.Present() == region.Size() {
 			container = "partition or image"
