@@ -26,6 +26,7 @@ func openCard(slot *card.Slot, options Options) (*Image, error) {
 	options.Writable = options.Writable && !c.WriteProtected()
 	return openImage(source{
 		device: c, Closer: c, card: c, path: slot.Path, sectorSize: c.SectorSize(), isDevice: true, files: []string{slot.Path},
+		live: c.Live,
 	}, options)
 }
 
@@ -37,10 +38,13 @@ func (m *Image) serial() string {
 	return m.source.card.Serial()
 }
 
-// removal is closed once the image's card is known to be gone. It is nil for anything but a card.
+// removal is closed once the image's card is known to be gone, or its file to be changed.
 func (m *Image) removal() <-chan struct{} {
-	if m == nil || m.source.card == nil {
+	if m == nil {
 		return nil
+	}
+	if m.source.card == nil {
+		return m.changed
 	}
 	return m.source.card.Removed()
 }

@@ -32,6 +32,9 @@ func (x *Export) checkWritable(caller *Caller) error {
 	if caller.ReadOnly || !x.Writable() {
 		return x.faults.note(volume.ErrReadOnly)
 	}
+	if x.faults.imageChanged() {
+		return volume.ErrStale
+	}
 	return nil
 }
 

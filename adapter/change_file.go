@@ -57,6 +57,9 @@ func (n Node) Commit(caller *Caller) (Change, error) {
 	if err := n.export.writable.Sync(); err != nil {
 		return Change{}, n.export.faults.note(err)
 	}
+	if n.export.faults.imageChanged() {
+		return Change{}, volume.ErrStale
+	}
 	// Attributes from before the wait could be older than those of a reply that overtook this one.
 	after, _ := n.sibling(n.Attr.Ref)
 	return Change{After: after}, nil

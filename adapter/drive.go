@@ -18,13 +18,13 @@ type DriveState string
 
 // The states of a drive.
 const (
-	// Opening lasts while a card is first read, and its log replayed.
+	// Opening lasts while a card is first read, and its log replayed, or while a file is being rebuilt.
 	Opening DriveState = "opening"
 	Serving DriveState = "serving"
 	// Empty is a reader with no card, and Unplugged a path with no reader.
 	Empty     DriveState = "empty"
 	Unplugged DriveState = "unplugged"
-	// Unusable means that there is a card, which cannot be served now.
+	// Unusable means that there is a card, or a file that was changed, which cannot be served now.
 	Unusable DriveState = "unusable"
 	// Ejected means that the image or card has been released on request.
 	Ejected DriveState = "ejected"
@@ -41,6 +41,11 @@ type DriveStatus struct {
 	Exports []*Export
 	// Writable repeats [Options.Writable]. WriteProtected is set for a card that is read-only despite it.
 	Writable, WriteProtected bool
+	// Changed is why a Writable drive has stopped writing: what another program did to its image file. It
+	// serves the new contents read-only until [Drive.Uneject].
+	Changed error
+	// Changes counts how often another program has changed the file.
+	Changes uint64
 }
 
 // ErrNoCard means that there was nothing to eject, or to take back.
@@ -67,9 +72,13 @@ type Drive struct {
 	publishing sync.Mutex // guards withdrawn
 	withdrawn  bool
 
-	// These belong to the goroutine, and are nil for an image file.
-	reader  *reader
-	vacancy []*Export
+	// These belong to the goroutine. A drive has either a reader, with its vacancy, or a follower.
+	reader   *reader
+	vacancy  []*Export
+	follower *follower
+	// changed is what another program did to the file, and changes how often.
+	changed error
+	changes uint64
 }
 
 // Attach opens an image file or a device, and exports it as [Exports.Add] does, until the drive is
@@ -77,6 +86,9 @@ type Drive struct {
 //
 // A device, or a path with [Options.Removable], is followed as cards come and go. It may be empty or
 // missing now. Handles for a card that has left are stale until that card is back, unchanged.
+//
+// An image file that another program changes is opened again, read-only. The handles of its roots
+// survive that, and all others go stale.
 func (e *Exports) Attach(ctx context.Context, name, path string, options Options) (*Drive, error) {
 	options = options.withDefaults()
 	options.reader = name
@@ -94,6 +106,8 @@ func (e *Exports) Attach(ctx context.Context, name, path string, options Options
 	var patience <-chan time.Time
 	if options.followsCards(path) {
 		d.reader, patience = &reader{Drive: d, slot: card.Slot{Path: path}}, time.After(startPatience)
+	} else {
+		d.follower = &follower{Drive: d}
 	}
 	d.show(DriveStatus{State: Opening})
 
@@ -137,20 +151,18 @@ func (d *Drive) Eject(ctx context.Context) error {
 	})
 }
 
-// Uneject undoes [Drive.Eject]. It leaves a drive that is serving as it is.
+// Uneject undoes [Drive.Eject], and resumes writing after [DriveStatus.Changed]. It leaves any other drive
+// that is serving as it is.
 func (d *Drive) Uneject(ctx context.Context) error {
 	return d.do(ctx, func() error {
-		switch {
-		case d.Status().State == Serving:
+		if d.follower != nil && d.Status().State == Serving {
+			d.follower.poll(ctx)
+		}
+		switch status := d.Status(); {
+		case status.State == Serving && status.Changed == nil:
 			return nil
-		case d.reader == nil:
-			ejected := d.Status()
-			d.show(DriveStatus{State: Opening})
-			err := d.loadFile(ctx)
-			if err != nil {
-				d.show(ejected)
-			}
-			return err
+		case d.follower != nil:
+			return d.follower.resume(ctx)
 		}
 		d.reader.load()
 		if status := d.Status(); status.State != Serving {
@@ -195,24 +207,20 @@ func (d *Drive) start(ctx context.Context) error {
 	if d.reader != nil {
 		return d.reader.start()
 	}
-	return d.loadFile(ctx)
+	return d.follower.open(ctx)
 }
 
 func (d *Drive) run(life context.Context) {
-	var ticks <-chan time.Time
-	if d.reader != nil {
-		ticker := time.NewTicker(pollInterval)
-		defer ticker.Stop()
-		ticks = ticker.C
-	}
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
 	for {
 		select {
 		case work := <-d.requests:
 			work()
-		case <-ticks:
-			d.reader.poll()
+		case <-ticker.C:
+			d.poll(life)
 		case <-d.Status().Image.removal():
-			d.reader.poll()
+			d.poll(life)
 		case <-life.Done():
 			d.closeErr = d.eject()
 			d.publish(nil, true)
@@ -223,23 +231,12 @@ func (d *Drive) run(life context.Context) {
 	}
 }
 
-func (d *Drive) loadFile(ctx context.Context) error {
-	image, err := OpenContext(ctx, d.path, d.options)
-	if err != nil {
-		return err
+func (d *Drive) poll(life context.Context) {
+	if d.reader != nil {
+		d.reader.poll()
+	} else {
+		d.follower.poll(life)
 	}
-	return d.serve(image)
-}
-
-// serve takes over an image.
-func (d *Drive) serve(image *Image) error {
-	exports, err := image.exports("/" + d.name)
-	if err != nil {
-		_ = image.Close()
-		return err
-	}
-	d.show(DriveStatus{State: Serving, Image: image, Exports: exports, WriteProtected: d.options.Writable && !image.options.Writable})
-	return nil
 }
 
 // release takes any image from clients before it closes it. The caller shows the next state.
@@ -267,7 +264,13 @@ func (d *Drive) show(status DriveStatus) {
 		d.vacancy = nil
 		d.publish(status.Exports, false)
 	}
-	status.Writable = d.options.Writable
+	d.setStatus(status)
+}
+
+func (d *Drive) setStatus(status DriveStatus) {
+	if status.Writable, status.Changes = d.options.Writable, d.changes; status.Writable {
+		status.Changed = d.changed
+	}
 	d.status.Store(&status)
 }
 

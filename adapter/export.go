@@ -29,6 +29,7 @@ type Export struct {
 	writable volume.Writable
 	verifier WriteVerifier
 	locks    *fileLocks
+	build    build
 	// firstModes is used only in transactions, which come one at a time.
 	firstModes modeLimits
 
@@ -46,6 +47,7 @@ type Export struct {
 
 func newExport(path string, v volume.Volume, logger *slog.Logger) *Export {
 	x := &Export{path: path, id: exportIDOf(path), volume: v, info: v.Info(), locks: newFileLocks()}
+	x.build = firstBuild(rootID{x.info.Identity, v.Root()})
 	if w, ok := v.(volume.Writable); ok && w.Writable() {
 		x.writable, x.verifier = w, WriteVerifier(rand.Uint64())
 	}

@@ -88,7 +88,9 @@ func (e *Exports) replace(name string, exports []*Export) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for _, x := range e.byName[name] {
-		x.faults.retired.Store(true)
+		if x.faults.retired.Store(true); x.build.withdrawn != nil {
+			close(x.build.withdrawn)
+		}
 		delete(e.byID, x.id)
 	}
 	e.byName[name] = exports
@@ -122,6 +124,9 @@ func (m *Image) exports(path string) ([]*Export, error) {
 		return []*Export{m.export(path, served[0])}, nil
 	}
 	top := newFolderExport(path, m, served)
+	if m.source.card == nil {
+		top.faults.watch(m)
+	}
 	all := []*Export{top}
 	for _, p := range served {
 		x := m.export(path+"/"+p.Folder(), p)
@@ -134,7 +139,8 @@ func (m *Image) exports(path string) ([]*Export, error) {
 
 func (m *Image) export(path string, p Partition) *Export {
 	x := newExport(path, p.Volume, m.options.Logger)
-	x.region, x.locks, x.faults.removal = p.region, p.locks, m.removal()
+	x.region, x.locks = p.region, p.locks
+	x.faults.watch(m)
 	return x
 }
 
@@ -180,6 +186,11 @@ func (e *Exports) find(id exportID) *Export {
 // [volume.ErrStale] if the node, its volume or its export is gone.
 func (e *Exports) Resolve(handle []byte) (Node, error) {
 	x, fields, err := e.locate(handle)
+	if err == nil && x.faults.mediumLeft() {
+		if err = volume.ErrStale; x.build.awaitNext() {
+			x, fields, err = e.locate(handle)
+		}
+	}
 	if err != nil {
 		return Node{}, err
 	}
@@ -195,13 +206,19 @@ func (e *Exports) Holder(handle []byte) *Export {
 	return x
 }
 
+// locate also finds the root of an image that has been changed, and will be opened again.
 func (e *Exports) locate(handle []byte) (*Export, handleFields, error) {
 	fields, err := decodeHandle(handle)
 	if err != nil {
 		return nil, fields, err
 	}
 	x := e.find(fields.export)
-	if x == nil || x.info.Identity != fields.identity || x.faults.cardLeft() {
+	if x == nil {
+		return nil, fields, volume.ErrStale
+	}
+	var known bool
+	fields.ref, known = x.build.translate(fields.identity, fields.ref)
+	if !known || x.faults.mediumLeft() && (x.build.withdrawn == nil || fields.ref != x.build.root.ref) {
 		return nil, fields, volume.ErrStale
 	}
 	return x, fields, nil
@@ -212,6 +229,12 @@ func (e *Exports) locate(handle []byte) (*Export, handleFields, error) {
 func (e *Exports) Mount(caller *Caller, path string) (Node, error) {
 	name, rest, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
 	x := e.find(exportIDOf("/" + name))
+	if x != nil && x.faults.imageChanged() {
+		if !x.build.awaitNext() {
+			return Node{}, volume.ErrStale
+		}
+		x = e.find(x.id)
+	}
 	if x == nil {
 		return Node{}, volume.ErrNotExist
 	}

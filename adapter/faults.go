@@ -15,15 +15,28 @@ const maxFaults = 1000
 // faultLog reports each distinct piece of damage or failed I/O once.
 type faultLog struct {
 	logger *slog.Logger
-	// The export has been withdrawn, or its card has left. removal may be nil.
+	// The export has been withdrawn, or its card has left or its file has changed. removal may be nil.
 	retired atomic.Bool
 	removal <-chan struct{}
+	// image is nil unless a change to it must end the export at once.
+	image *Image
 
 	mu   sync.Mutex // guards seen
 	seen map[string]bool
 }
 
-func (f *faultLog) cardLeft() bool {
+func (f *faultLog) watch(image *Image) {
+	if f.removal = image.removal(); !image.Live {
+		f.image = image
+	}
+}
+
+// imageChanged looks now, where [faultLog.mediumLeft] says what is known.
+func (f *faultLog) imageChanged() bool {
+	return f.image != nil && f.image.Check() != nil || f.mediumLeft()
+}
+
+func (f *faultLog) mediumLeft() bool {
 	select {
 	case <-f.removal:
 		return true
@@ -41,7 +54,7 @@ func (f *faultLog) note(err error) error {
 	if refused && refusal != volume.ErrReadOnly || errors.Is(err, ErrChanged) {
 		return err
 	}
-	if f.retired.Load() || f.cardLeft() {
+	if f.retired.Load() || f.imageChanged() {
 		return volume.ErrStale
 	}
 	if refused {

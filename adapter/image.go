@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"sync"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
@@ -64,6 +65,8 @@ type Image struct {
 	// Files are the paths of all that holds the disk: the image, its unpacked copy, its backing files
 	// and the overlay.
 	Files []string
+	// Live means that QEMU was writing to the disk when it was opened, so what is read may be inconsistent.
+	Live bool
 	// Table is nil for an unpartitioned image. Its starts count from the disk's, whatever the offset.
 	Table *mbr.Table
 	// Partitions follows the table. Without one, the whole image is partition 1.
@@ -72,6 +75,9 @@ type Image struct {
 	source  source
 	state   disk.HostFolder
 	options Options
+	// changed is closed once [Image.Check] has failed.
+	changed    chan struct{}
+	changeOnce sync.Once
 }
 
 // Partition is a part of an image, and what was found in it.
@@ -99,7 +105,7 @@ func (p Partition) Writable() bool {
 func (p Partition) Folder() string { return fmt.Sprintf("p%d", p.Number) }
 
 // Close makes every change durable, and releases the image. An error means that the log is still
-// needed, and the next writable Open will use it.
+// needed, and the next writable Open will use it, unless it is one of [Image.Check].
 func (m *Image) Close() error {
 	var err error
 	for _, p := range m.Partitions {
@@ -108,6 +114,7 @@ func (m *Image) Close() error {
 		}
 	}
 	if m.options.Writable && !m.source.isDevice && m.state != "" {
+		err = errors.Join(m.checkWrites(), err)
 		_ = os.Remove(string(m.state)) // It goes only if it is empty.
 	}
 	return errors.Join(err, m.source.Close())

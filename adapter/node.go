@@ -24,7 +24,7 @@ func (n Node) Export() *Export { return n.export }
 
 // Handle names the node to clients.
 func (n Node) Handle() Handle {
-	return handleFields{export: n.export.id, identity: n.export.info.Identity, ref: n.Attr.Ref, numbering: n.numbering}.encode()
+	return handleFields{export: n.export.id, identity: n.export.build.identityOf(n.Attr.Ref), ref: n.Attr.Ref, numbering: n.numbering}.encode()
 }
 
 func (n Node) is(other Node) bool { return n.export == other.export && n.Attr.Ref == other.Attr.Ref }

@@ -42,6 +42,9 @@ func (n Node) wrap(attr volume.Attr, err error) (Node, error) {
 		return Node{}, n.export.faults.note(err)
 	}
 	attr.FileID = n.fileID(attr.FileID)
+	if b := &n.export.build; attr.Ref == b.root.ref && !b.rootTime.IsZero() {
+		attr.Modified, attr.Changed = b.rootTime, b.rootTime
+	}
 	return Node{Attr: attr, export: n.export, numbering: n.numbering}, nil
 }
 

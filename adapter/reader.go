@@ -111,3 +111,14 @@ func (r *reader) take() {
 	}
 	r.show(status)
 }
+
+// serve takes over a card's image.
+func (r *reader) serve(image *Image) error {
+	exports, err := image.exports("/" + r.name)
+	if err != nil {
+		_ = image.Close()
+		return err
+	}
+	r.show(DriveStatus{State: Serving, Image: image, Exports: exports, WriteProtected: r.options.Writable && !image.options.Writable})
+	return nil
+}

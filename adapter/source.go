@@ -29,6 +29,10 @@ type source struct {
 	isDevice bool
 	// modified becomes the time of a file's folder of partitions.
 	modified time.Time
+	// watched are its files, the one that takes the writes first. A card watches itself.
+	watched []watched
+	// live is as [disk.File.Live].
+	live func() bool
 
 	// These are as in [Image].
 	containers []container.Format
@@ -85,10 +89,14 @@ func openImage(source source, options Options) (*Image, error) {
 	if err == nil {
 		err = image.survey()
 	}
-	if err == nil {
+	// No log can be for a disk that has since been booted.
+	if err == nil && !image.Live {
 		err = image.openJournals()
 	}
 	if err != nil {
+		if !image.Live {
+			err = cmp.Or(image.Check(), err)
+		}
 		_ = image.Close()
 		return nil, &fs.PathError{Op: "open", Path: source.path, Err: err}
 	}
@@ -121,5 +129,6 @@ func newImage(source source, options Options) *Image {
 	return &Image{
 		Size: source.device.Size(), IsDevice: source.isDevice || source.overDevice, Offset: options.Offset,
 		Containers: source.containers, Overlay: source.overlay, Files: source.files, source: source, options: options,
+		Live: source.live(), changed: make(chan struct{}),
 	}
 }

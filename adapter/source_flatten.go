@@ -72,7 +72,9 @@ func Flatten(ctx context.Context, path string, options Options, target FlattenTa
 	if err := target.check(source.files); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(image.Partitions, Partition.dirty) {
+	if image.Live {
+		options.Logger.Warn("QEMU is writing to the disk, so the copy may be inconsistent; shut the machine down for a sound one", "image", path)
+	} else if slices.ContainsFunc(image.Partitions, Partition.dirty) {
 		options.Logger.Warn("a volume is marked dirty, and no log of it was found; check the copy with fsck", "image", path)
 	}
 	return target.write(ctx, source)

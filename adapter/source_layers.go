@@ -56,7 +56,7 @@ func openLayers(ctx context.Context, path string, options Options) (source, erro
 		}
 		return source{
 			device: file, Closer: file, path: path, sectorSize: file.SectorSize(), isDevice: file.IsDevice(),
-			modified: file.ModTime(), files: []string{path},
+			modified: file.ModTime(), files: []string{path}, watched: []watched{file}, live: file.Live,
 		}, nil
 	}
 	if options.Writable && options.Overlay == "" {
@@ -68,7 +68,7 @@ func openLayers(ctx context.Context, path string, options Options) (source, erro
 	}
 	top := source{
 		device: base, Closer: base, path: path, sectorSize: base.SectorSize, isDevice: base.SectorSize != 0,
-		modified: base.Modified, containers: base.Formats, files: base.Files,
+		modified: base.Modified, containers: base.Formats, files: base.Files, watched: []watched{base}, live: base.Live,
 	}
 	if options.Overlay == "" {
 		return top, nil
@@ -93,6 +93,9 @@ func withOverlay(ctx context.Context, base source, stamp string, options Options
 	path := options.Overlay
 	if isOneOf(path, base.files) {
 		return base, &OverlayError{path, overlay.ErrNotOverlay}
+	}
+	if base.live() && options.Writable {
+		return base, disk.ErrLockedByQEMU
 	}
 	// The survey is not closed, for that would close the base.
 	bare := newImage(base, options)
@@ -120,7 +123,7 @@ func withOverlay(ctx context.Context, base source, stamp string, options Options
 	top.device, top.Closer, top.path = layer, stacked{layer, base}, path
 	top.isDevice, top.overDevice, top.logPrefix = false, base.isDevice, layer.ID()+"."
 	top.overlay = &OverlayInfo{path, layer.Changed(), layer.ChecksWholeBase()}
-	top.files = append(slices.Clip(base.files), path)
+	top.files, top.watched = append(slices.Clip(base.files), path), append([]watched{layer}, base.watched...)
 	return top, nil
 }
 

@@ -110,9 +110,9 @@ func (f *File) SectorSize() int { return f.sectorSize }
 // ModTime is when an image file had last changed before it was opened. It is zero for a device.
 func (f *File) ModTime() time.Time { return f.modified }
 
-// Live reports whether QEMU had the file open for writing when it was opened. Reads then return whatever is
-// there at the time, and never fail with [ErrModified].
-func (f *File) Live() bool { return f.live }
+// Live reports whether QEMU had the file open for writing when it was opened, and still has. Reads
+// of such a file return whatever is there at the time, and never fail with [ErrModified].
+func (f *File) Live() bool { return f.live && qemuIsWriting(f.file) }
 
 // Check fails with [ErrModified] or [ErrReplaced] once another program has done that to an image file.
 // It costs about one system call. docs/other-programs.md says what it can see.
