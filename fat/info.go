@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/imgnfs/imgnfs/fat/internal/tree"
@@ -18,7 +19,12 @@ func (f *format) describe(v *tree.Volume, g *geometry) error {
 	if err != nil {
 		return err
 	}
+	repair, err := f.repair(g)
+	if err != nil {
+		return err
+	}
 	info := volume.Info{
+		Repair:         repair,
 		Format:         fmt.Sprintf("FAT%d", g.Width.Bits()),
 		Label:          label,
 		Identity:       f.identity(),
@@ -30,6 +36,26 @@ func (f *format) describe(v *tree.Volume, g *geometry) error {
 	}
 	v.Describe(info, g.size)
 	return f.noteConditions(v, g)
+}
+
+// repair knows the habits of fsck.fat 4.2.
+func (f *format) repair(g *geometry) (r volume.Repair, err error) {
+	var flags []string
+	if f.isAtari {
+		flags = append(flags, "-A")
+	}
+	table, err := readUncached(f.heap.Region, f.heap.Table.Start, minSectorSize)
+	if table != nil && !g.mediaIn(table).valid() {
+		flags = append(flags, fmt.Sprint("-F ", 1+(f.heap.Table.Start-g.firstFAT.Start)/g.firstFAT.Size))
+	}
+	r.Flags = strings.Join(flags, " ")
+	if f.isBackup {
+		r.BootBackup = backupSector * f.bytesPerSector
+	}
+	if g.excessClusters > 0 {
+		r.Obstacle = fmt.Sprintf("its FAT has no room for the last %d clusters", g.excessClusters)
+	}
+	return r, err
 }
 
 // identity is a stored format: changing it makes every handle stale.

@@ -28,6 +28,18 @@ type Info struct {
 
 	// Conditions is what a user should know before trusting or changing the volume.
 	Conditions []Condition
+	// Repair is what the format's checker needs beyond the usual.
+	Repair Repair
+}
+
+// Repair qualifies the advice to run a format's checker. The zero value adds nothing.
+type Repair struct {
+	// Flags are further arguments, without which the checker gives up or misreads the volume.
+	Flags string
+	// BootBackup is the offset of a sector that must first be copied over the volume's first, or zero.
+	BootBackup int64
+	// Obstacle is a lower-case clause that says why the checker refuses the volume altogether.
+	Obstacle string
 }
 
 // Identity is a digest of what was fixed when a volume was formatted. Copies of a volume share it,
@@ -77,6 +89,10 @@ const (
 	CutOff ConditionKind = "cut-off"
 	// Overlapping means that the volume's partition shares bytes with another, or with the table.
 	Overlapping ConditionKind = "overlapping"
+	// Ambiguous means that the same bytes may be in use as something else, such as another partition table.
+	Ambiguous ConditionKind = "ambiguous"
+	// ArrayMember means that the disk or the partition is one part of a RAID array.
+	ArrayMember ConditionKind = "array-member"
 	// FromBackup means that the structure that describes the volume is damaged, and a copy is read.
 	FromBackup ConditionKind = "from-backup"
 	// Failed means that the image or its log could not be written.
