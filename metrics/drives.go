@@ -9,6 +9,8 @@ import (
 var (
 	exportState = prometheus.NewDesc("imgnfs_export_state", "1 for the state that an image or reader is in, and 0 for the others.", []string{"export", "state"}, nil)
 	degraded    = prometheus.NewDesc("imgnfs_export_degraded", "1 while a volume that is exported for writing can only be read.", perExport, nil)
+	changed     = prometheus.NewDesc("imgnfs_export_changed", "1 while an image is not written, because another program changed it.", perExport, nil)
+	changes     = prometheus.NewDesc("imgnfs_export_changes_total", "Times that another program changed, replaced or deleted the image.", perExport, nil)
 
 	driveStates = []adapter.DriveState{adapter.Opening, adapter.Serving, adapter.Empty, adapter.Unplugged, adapter.Unusable, adapter.Ejected}
 )
@@ -36,6 +38,8 @@ func (d drives) Collect(out chan<- prometheus.Metric) {
 		for _, state := range driveStates {
 			samples(out).flag(exportState, state == status.State, "/"+drive.Name(), string(state))
 		}
+		samples(out).flag(changed, status.Changed != nil, "/"+drive.Name())
+		samples(out).counter(changes, status.Changes, "/"+drive.Name())
 		// A card's own switch is somebody's wish, not a fault.
 		wanted := status.Writable && !status.WriteProtected
 		for _, x := range status.Exports {

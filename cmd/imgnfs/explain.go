@@ -39,6 +39,10 @@ func explainImage(path string, err error) error {
 	switch {
 	case badState:
 		return fmt.Errorf("%s: its log cannot be kept in %s: %w; choose another folder with --state", path, state.Dir, cause(state.Err))
+	case isChange(err):
+		remedy = "try again when that has finished"
+	case errors.Is(err, disk.ErrLockedByQEMU):
+		remedy = "shut the machine down first"
 	case errors.Is(err, disk.ErrBusy):
 		remedy = "stop that program, or reach the files through its NFS export"
 	case errors.Is(err, disk.ErrMounted):
@@ -63,12 +67,19 @@ func explainImage(path string, err error) error {
 	return fmt.Errorf("%s: %w; %s", path, cause(err), remedy)
 }
 
+func isChange(err error) bool {
+	return errors.Is(err, disk.ErrModified) || errors.Is(err, disk.ErrReplaced)
+}
+
 // explainClose adds the remedy to a failure to make the last changes durable.
 func explainClose(path string, err error) error {
 	if err == nil {
 		return nil
 	}
 	first, _, _ := strings.Cut(err.Error(), "\n")
+	if isChange(err) {
+		return fmt.Errorf("%s while it was open, so what was written may be missing; check it with fsck, and look for the files", first)
+	}
 	return fmt.Errorf("%s: %s; once that is put right, open it for writing again, and its log will make it whole", path, first)
 }
 
@@ -85,6 +96,11 @@ func partitionAt(image *adapter.Image, at location) *adapter.Partition {
 
 // explainPath adds the remedy to an error from using a path in an image.
 func explainPath(image *adapter.Image, at location, err error) error {
+	if err != nil && !image.Live {
+		if changed := image.Check(); changed != nil {
+			return explainImage(at.image, changed)
+		}
+	}
 	if failed, ok := errors.AsType[*fs.PathError](err); !ok || failed.Path != at.path {
 		return err
 	}
@@ -105,6 +121,10 @@ func explainPath(image *adapter.Image, at location, err error) error {
 
 // warnOfStaleContents says when what is read may be older than what the volume's last user saw.
 func warnOfStaleContents(stderr io.Writer, image *adapter.Image, at location) {
+	if image.Live {
+		complain(stderr, fmt.Errorf("warning: %s: %s", at.image, report.LiveWarning))
+		return
+	}
 	for _, p := range image.Partitions {
 		if within := partitionAt(image, at); p.Volume == nil || within != nil && within.Number != p.Number {
 			continue

@@ -14,7 +14,8 @@ func healthCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "health",
 		Short: "Exit with 0 if a running server is well, for a container's health check",
-		Long: `Exit with 0 if a server is running, has opened its images and has no card that it cannot serve.
+		Long: `Exit with 0 if a server is running, has opened its images, has no card or image that it cannot serve,
+and has not stopped writing to an image because another program changed it.
 A reader that is empty, unplugged or ejected is no fault.`,
 		Example: "  imgnfs health",
 		Args:    needs("no arguments", 0, 0),
@@ -25,6 +26,9 @@ A reader that is empty, unplugged or ejected is no fault.`,
 			}
 			for _, s := range servers {
 				for _, x := range s.status.Exports {
+					if x.Changed != "" && x.State != adapter.Ejected {
+						return fmt.Errorf("/%s stopped writing, as %s; resume with 'imgnfs eject --undo %[1]s'", x.Name, x.Changed)
+					}
 					if x.State == adapter.Unusable {
 						return fmt.Errorf("/%s: %s; replace it, or see 'imgnfs status'", x.Name, x.Detail)
 					}

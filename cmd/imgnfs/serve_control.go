@@ -104,6 +104,8 @@ func (s *service) Eject(ctx context.Context, name string) error {
 		return fmt.Errorf("/%s: %w", name, err)
 	case errors.Is(err, disk.ErrMounted), errors.Is(err, disk.ErrBusy):
 		return explainImage(drive.Path(), err)
+	case isChange(err):
+		return explainClose(drive.Path(), err)
 	case err != nil:
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		return fmt.Errorf("/%s was released, but is not whole: %s; let this server have it again before it is used elsewhere", name, first)

@@ -120,7 +120,9 @@ func ejectCommand() *cobra.Command {
 		Use:   "eject NAME",
 		Short: "Flush and release a card, so that it is safe to pull",
 		Long: `Make a running server flush and release a card or an image, so that it is safe to pull, flash or
-check. The next card that is put in is served. Data that a client has not sent yet is not saved.`,
+check. The next card that is put in is served. Data that a client has not sent yet is not saved.
+
+--undo also resumes writing to an image that another program has changed.`,
 		Example: "  imgnfs eject card\n  imgnfs eject --undo card",
 		Args:    needs("the name of one export", 1, 1),
 		RunE: func(command *cobra.Command, args []string) error {

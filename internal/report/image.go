@@ -69,6 +69,9 @@ func OnImage(path string, image *adapter.Image) Image {
 		Image: path, Size: image.Size, Device: image.IsDevice, Scheme: "none",
 		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
 	}
+	if image.Live {
+		report.Warnings = append(report.Warnings, LiveWarning)
+	}
 	if o := image.Overlay; o != nil {
 		if report.Overlay = (&Overlay{o.Path, o.Changed, "sampled"}); o.ChecksWholeBase {
 			report.Overlay.BaseCheck = "whole"
@@ -86,6 +89,7 @@ func OnImage(path string, image *adapter.Image) Image {
 			row.Path += p.Folder()
 		}
 		row.describe(p)
+		row.Writable = row.Writable && !image.Live
 		report.Partitions = append(report.Partitions, row)
 	}
 	return report

@@ -11,8 +11,15 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
+// LiveWarning is for a disk that QEMU is writing.
+const LiveWarning = "QEMU is writing to this disk, so what is read may be old or inconsistent; shut the machine down to be sure, or to write"
+
 // Notes lists what is wrong with an image's table, and with the volumes that are served.
 func Notes(path string, image *adapter.Image) []string {
+	if image.Live {
+		// Its volumes look dirty, and a repair would ruin them.
+		return []string{LiveWarning}
+	}
 	notes := []string{}
 	if image.Table != nil {
 		notes = append(notes, image.Table.Warnings...)

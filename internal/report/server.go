@@ -30,6 +30,8 @@ type Export struct {
 	Source string             `json:"source"`
 	State  adapter.DriveState `json:"state"`
 	Detail string             `json:"detail,omitempty"`
+	// Changed is what another program did to a writable export's image, which has ended the writing.
+	Changed string `json:"changed,omitempty"`
 	// Disk's partitions are writable if they are so now.
 	Disk         *Image   `json:"disk,omitempty"`
 	Notes        []string `json:"notes"`
@@ -131,6 +133,10 @@ func (r *Reporter) exports(reached string) []Export {
 // outline is what can be said without touching the disk.
 func (r *Reporter) outline(drive *adapter.Drive, status adapter.DriveStatus, reached string) Export {
 	x := Export{Name: drive.Name(), Source: drive.Path(), State: status.State, Detail: Detail(status), Notes: []string{}}
+	if status.Changed != nil {
+		x.Changed = printable.Text(status.Changed.Error())
+		x.Notes = append(x.Notes, "once the other program has finished, resume writing with: imgnfs eject --undo "+printable.Word(x.Name))
+	}
 	for _, export := range status.Exports {
 		x.ReadBytes += export.BytesRead()
 		x.WrittenBytes += export.BytesWritten()
@@ -164,6 +170,9 @@ func (x *Export) addContents(last *recent.Value[view], status adapter.DriveStatu
 func Detail(status adapter.DriveStatus) string {
 	switch status.State {
 	case adapter.Opening:
+		if status.Changes > 0 {
+			return "waiting until another program has finished with the image"
+		}
 		return "waiting for the card to answer"
 	case adapter.Empty:
 		return "no card in the reader"
@@ -179,9 +188,14 @@ func Detail(status adapter.DriveStatus) string {
 		if failed, ok := errors.AsType[*fs.PathError](cause); ok {
 			cause = failed.Err
 		}
+		if status.Changes > 0 {
+			return "the image was changed, and cannot be served as it is now: " + printable.Text(cause.Error())
+		}
 		return "the card cannot be served: " + printable.Text(cause.Error())
 	}
 	switch {
+	case status.Changed != nil:
+		return "read-only, as " + printable.Text(status.Changed.Error())
 	case status.WriteProtected:
 		return "read-only, as the card is write-protected"
 	case !status.Writable:
