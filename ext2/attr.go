@@ -17,6 +17,7 @@ func (v *fileSystem) Attr(node volume.Ref) (volume.Attr, error) {
 }
 
 func (in *inode) attr(s *superblock) volume.Attr {
+	uid, gid := in.owners()
 	return volume.Attr{
 		Ref:      in.ref(),
 		FileID:   volume.FileID(in.number),
@@ -25,8 +26,8 @@ func (in *inode) attr(s *superblock) volume.Attr {
 		Mode:     volume.Mode(iMode.in(in.raw)) & volume.ModeMask,
 		Flags:    in.restrictions(),
 		Links:    uint32(in.links()),
-		UID:      volume.UID(iUID.in(in.raw)) | volume.UID(iUIDHigh.in(in.raw))<<16,
-		GID:      volume.GID(iGID.in(in.raw)) | volume.GID(iGIDHigh.in(in.raw))<<16,
+		UID:      uid,
+		GID:      gid,
 		Size:     in.size,
 		Used:     in.used(s),
 		Device:   in.device(),
@@ -34,6 +35,11 @@ func (in *inode) attr(s *superblock) volume.Attr {
 		Modified: in.time(iMtime, iMtimeExtra),
 		Changed:  in.time(iCtime, iCtimeExtra),
 	}
+}
+
+func (in *inode) owners() (volume.UID, volume.GID) {
+	return volume.UID(iUID.in(in.raw)) | volume.UID(iUIDHigh.in(in.raw))<<16,
+		volume.GID(iGID.in(in.raw)) | volume.GID(iGIDHigh.in(in.raw))<<16
 }
 
 func (in *inode) restrictions() (flags volume.Flags) {
@@ -47,6 +53,16 @@ func (in *inode) restrictions() (flags volume.Flags) {
 }
 
 func (in *inode) used(s *superblock) int64 {
+	allocated := in.allocated(s)
+	// tar and rsync take a file that uses nothing for one large hole.
+	if allocated == 0 && in.size > 0 && has(in.flags, inodeInlineData) {
+		return sectorSize
+	}
+	return allocated
+}
+
+// allocated is i_blocks in bytes.
+func (in *inode) allocated(s *superblock) int64 {
 	count, unit := int64(iBlocksLo.in(in.raw)), int64(sectorSize)
 	if has(s.roCompat, roHugeFile) {
 		count |= int64(iBlocksHigh.in(in.raw)) << 32
@@ -54,10 +70,6 @@ func (in *inode) used(s *superblock) int64 {
 			unit = int64(s.blockSize)
 			count = min(count, math.MaxInt64>>s.blockShift)
 		}
-	}
-	// tar and rsync take a file that uses nothing for one large hole.
-	if count == 0 && in.size > 0 && has(in.flags, inodeInlineData) {
-		return sectorSize
 	}
 	return count * unit
 }

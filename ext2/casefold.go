@@ -1,35 +1,88 @@
 package ext2
 
 import (
-	"strings"
+	"bytes"
+	"errors"
 	"unicode/utf8"
 
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
+	"github.com/imgnfs/imgnfs/ext2/internal/casefold"
+	"github.com/imgnfs/imgnfs/volume"
 )
 
-// foldCase gives the form in which a casefold directory hashes and compares a name.
-func foldCase(name string) string {
-	switch {
-	case !strings.ContainsFunc(name, func(r rune) bool { return r >= utf8.RuneSelf }):
-		return strings.ToLower(name)
-	case !utf8.ValidString(name):
-		return name
-	}
-	return norm.NFD.String(cases.Fold().String(norm.NFD.String(name)))
+// foldBuffer has room for the folded form of nearly every name.
+type foldBuffer [maxNameLength + 1]byte
+
+func (d *directory) foldsCase() bool {
+	return has(d.volume.super.incompat, incompatCasefold) && has(d.inode.flags, inodeCasefold)
 }
 
-// searchFolded finds a name in a casefold directory. The volume's version of Unicode is not ours,
-// and may fold some names otherwise. So the index is only a short cut, and exact bytes come first.
-func (d *directory) searchFolded(name string) (inodeNumber, error) {
-	exact, folded := wanted{name: name}, foldCase(name)
-	if d.indexed() {
-		if n, err := d.searchIndex(folded, &exact); n != 0 || err != nil && !isLoss(err) {
-			return n, err
+// foldsAsWeDo is false for a later version of Unicode, whose hashes cannot be computed.
+func (s *superblock) foldsAsWeDo() bool {
+	return !has(s.incompat, incompatCasefold) || sEncoding.in(s.raw) == encodingUTF8v12
+}
+
+// alike is an entry whose name differs from the wanted one only in spelling.
+type alike struct {
+	name  string
+	at    fileBlock
+	inode inodeNumber
+}
+
+// searchFolded is search for a casefolded directory. Exact bytes come first, because some tools store
+// names that fold alike.
+func (d *directory) searchFolded(want *wanted) (inodeNumber, error) {
+	want.folded = casefold.Append(make([]byte, 0, len(want.name)), []byte(want.name))
+	n, err := d.searchExact(want)
+	switch {
+	case n != 0, err != nil && !isLoss(err) && !errors.Is(err, volume.ErrNotExist):
+	case want.alike.inode != 0:
+		want.name, want.at = want.alike.name, want.alike.at
+		return want.alike.inode, nil
+	case d.indexed() && casefold.HasIgnorable(want.name):
+		// Some kernels of late 2024 kept these characters in the hash.
+		want.folded = nil
+		return d.searchAll(want)
+	}
+	return n, err
+}
+
+// noteAlike remembers the first name in a block that folds as the wanted one does.
+func (d *directory) noteAlike(at fileBlock, want *wanted) error {
+	var buffer foldBuffer
+	return d.eachRecord(at, func(r record) bool {
+		if !isDot(r.name) && bytes.Equal(casefold.Append(buffer[:0], r.name), want.folded) {
+			want.alike = alike{string(r.name), at, r.inode}
 		}
+		return want.alike.inode == 0
+	})
+}
+
+// checkSpelling refuses a name that Linux could not reach in a casefolded directory.
+func (d *directory) checkSpelling(name string) error {
+	if !d.foldsCase() {
+		return nil
 	}
-	if n, _ := d.searchAll(&exact); n != 0 {
-		return n, nil
+	var buffer foldBuffer
+	strict := has(sEncodingFlags.in(d.volume.super.raw), encodingStrict)
+	if strict && !utf8.ValidString(name) || isDot(casefold.Append(buffer[:0], []byte(name))) {
+		return volume.ErrInvalid
 	}
-	return d.searchAll(&wanted{name: name, folded: folded})
+	return nil
+}
+
+// SameEntry implements writable.FoldingDirectories.
+func (e *engine) SameEntry(dir volume.Ref, a, b string) bool {
+	d, err := e.directory(dir)
+	return err == nil && d.sameEntry(a, b)
+}
+
+// sameEntry leaves any error for the change that follows to meet.
+func (d *directory) sameEntry(a, b string) bool {
+	if !d.foldsCase() {
+		return false
+	}
+	first, second := wanted{name: a}, wanted{name: b}
+	_, firstErr := d.search(&first)
+	_, secondErr := d.search(&second)
+	return firstErr == nil && secondErr == nil && first.name == second.name
 }

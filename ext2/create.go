@@ -11,6 +11,9 @@ import (
 // inheritedFlags pass from a directory to the files and directories that are made in it.
 const inheritedFlags = inodeSync | inodeNoDump | inodeNoAtime | inodeJournalData
 
+// inheritedByDirectories pass only to directories.
+const inheritedByDirectories = inodeDirSync | inodeProjInherit | inodeCasefold
+
 func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (attr volume.Attr, err error) {
 	switch {
 	case len(name) > maxNameLength, len(node.Target) >= e.super.blockSize:
@@ -98,12 +101,17 @@ func (e *editor) allocateInode(parent inodeNumber, kind volume.Type) (*draft, er
 	if err != nil {
 		return nil, err
 	}
-	return e.newDraft(in)
+	d, err := e.newDraft(in)
+	if err == nil {
+		d.held = holding{}
+	}
+	return d, err
 }
 
 // freeInode leaves the generation, for the next tenant to avoid.
 func (d *draft) freeInode() error {
 	e := d.e
+	d.vacant = true
 	iDtime.put(d.inode.raw, uint32(e.now.Unix()))
 	n, index := e.super.groupOfInode(d.inode.number)
 	if err := cmp.Or(d.setSize(0), e.mark(inodeBits, n, false, int(index), int(index)+1)); err != nil || d.inode.kind != volume.Directory {
@@ -144,11 +152,12 @@ func (e *editor) newInode(parent inodeNumber, node volume.NewNode) (*draft, erro
 
 // furnish gives a new inode what its type needs.
 func (d *draft) furnish(parent *draft, node volume.NewNode) error {
+	d.inheritProject(parent)
 	switch node.Type {
 	case volume.Regular:
 		d.startMap(parent.inode.flags & inheritedFlags)
 	case volume.Directory:
-		d.startMap(parent.inode.flags & (inheritedFlags | inodeDirSync))
+		d.startMap(parent.inode.flags & (inheritedFlags | inheritedByDirectories))
 		return d.startDirectory(&parent.inode)
 	case volume.Symlink:
 		return d.storeTarget(node.Target)

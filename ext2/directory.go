@@ -23,18 +23,24 @@ func (v *fileSystem) directory(ref volume.Ref) (directory, error) {
 		return directory{}, err
 	}
 	d := directory{blockMap: blockMap{volume: v, inode: in}}
-	err = d.measure()
+	err = d.open()
 	return d, err
 }
 
-// measure checks that the inode is a directory that can be read, and finds its length.
+// open is measure for a directory whose names are wanted.
+func (d *directory) open() error {
+	if d.inode.kind == volume.Directory && d.inode.encrypted() {
+		return volume.ErrAccess
+	}
+	return d.measure()
+}
+
+// measure checks that the inode is a directory, and finds its length.
 func (d *directory) measure() (err error) {
 	v, in := d.volume, &d.inode
 	switch d.blocks = fileBlock(in.size >> v.super.blockShift); {
 	case in.kind != volume.Directory:
 		err = volume.ErrNotDir
-	case has(in.flags, inodeEncrypt):
-		err = volume.ErrAccess
 	case d.inline():
 		d.blocks = 2
 	case d.blocks == 0 || in.size&int64(v.super.blockSize-1) != 0 || in.size > min(maxDirectorySize, v.super.bytes(v.super.blocks)):
@@ -46,11 +52,8 @@ func (d *directory) measure() (err error) {
 func (d *directory) inline() bool { return has(d.inode.flags, inodeInlineData) }
 
 func (d *directory) indexed() bool {
-	return has(d.volume.super.compat, compatDirIndex) && has(d.inode.flags, inodeIndex) && !d.inline()
-}
-
-func (d *directory) foldsCase() bool {
-	return has(d.volume.super.incompat, incompatCasefold) && has(d.inode.flags, inodeCasefold)
+	s := &d.volume.super
+	return has(s.compat, compatDirIndex) && has(d.inode.flags, inodeIndex) && !d.inline() && (!d.foldsCase() || s.foldsAsWeDo())
 }
 
 func (d *directory) damageAt(at fileBlock, problem string) error {

@@ -13,14 +13,18 @@ func (d *draft) grow() (fileBlock, []byte, error) {
 	if size > math.MaxInt32 {
 		return 0, nil, volume.ErrNoSpace
 	}
-	// A directory may have been given blocks ahead of its size.
-	blocks, _, err := d.provide(at, 1)
-	if err != nil {
-		return 0, nil, err
-	}
-	block, err := d.e.tx.Fresh(d.e.super.bytes(blocks.start), d.e.super.blockSize)
+	block, err := d.startBlock(at)
 	d.blocks++
 	return at, block, cmp.Or(err, d.setSize(size))
+}
+
+// startBlock returns zeros for a block of metadata past the end, which may have been allocated ahead.
+func (d *draft) startBlock(at fileBlock) ([]byte, error) {
+	blocks, _, err := d.provide(at, 1)
+	if err != nil {
+		return nil, err
+	}
+	return d.e.tx.Fresh(d.e.super.bytes(blocks.start), d.e.super.blockSize)
 }
 
 func (d *draft) addLeaf(entries ...entry) (fileBlock, error) {
@@ -40,6 +44,9 @@ func (d *draft) startDirectory(parent *inode) error {
 func (d *draft) addName(name string, node *inode) error {
 	if len(name) > maxNameLength {
 		return volume.ErrNameTooLong
+	}
+	if err := d.checkSpelling(name); err != nil {
+		return err
 	}
 	e := d.e.super.entryFor(name, node)
 	if d.indexed() {

@@ -11,6 +11,9 @@ import (
 type draft struct {
 	directory
 	e *editor
+	// held is what the inode counted for in quotas before the change. A vacant one is free.
+	held   holding
+	vacant bool
 }
 
 // edit returns the draft of the inode that a Ref names.
@@ -42,7 +45,8 @@ func (e *editor) newDraft(in inode) (*draft, error) {
 	}
 	in.raw = block[in.position&int64(s.blockSize-1):][:s.inodeSize]
 	d := &e.drafts[e.drafted]
-	*d = draft{directory{blockMap: blockMap{volume: e.fileSystem, inode: in}}, e}
+	*d = draft{directory: directory{blockMap: blockMap{volume: e.fileSystem, inode: in}}, e: e}
+	d.held = d.holding()
 	e.drafted++
 	return d, nil
 }
@@ -136,7 +140,11 @@ func (d *draft) modify() {
 
 func (e *editor) SetAttr(node volume.Ref, s volume.Settings) error {
 	return e.change(func() error {
-		d, err := e.edit(node)
+		edit := e.edit
+		if s.Size != nil {
+			edit = e.editContents
+		}
+		d, err := edit(node)
 		if err != nil {
 			return err
 		}

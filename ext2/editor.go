@@ -28,15 +28,22 @@ func (e *editor) change(do func() error) error {
 	if err == nil {
 		err = do()
 	}
-	for i := range e.drafted {
-		e.drafts[i].seal()
+	if err == nil {
+		err = e.account()
 	}
-	e.drafted = 0
+	e.sealDrafts()
 	// What reading could work around is no base for a change.
 	if found := e.findings.first.Load(); found != nil {
 		return found
 	}
 	return err
+}
+
+func (e *editor) sealDrafts() {
+	for i := range e.drafted {
+		e.drafts[i].seal()
+	}
+	e.drafted = 0
 }
 
 // editBlock returns a block that an inode points at, to change.

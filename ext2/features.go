@@ -24,11 +24,11 @@ const (
 // The ordinary features raise no condition, and the read-only ones raise ReadOnlyFeature.
 const (
 	ordinaryIncompat = ext3Incompat | incompatExtents | incompat64Bit | incompatFlexBG |
-		incompatCsumSeed | incompatLargeDir
+		incompatCsumSeed | incompatLargeDir | incompatEncrypt | incompatCasefold
 	ordinaryROCompat = ext3ROCompat | roHugeFile | roGDTCsum | roDirNlink | roExtraIsize |
-		roMetadataCsum | roOrphanPresent
+		roMetadataCsum | roOrphanPresent | roQuota | roProject
 
-	readOnlyIncompat = incompatMMP | incompatEAInode | incompatInlineData | incompatEncrypt | incompatCasefold
+	readOnlyIncompat = incompatMMP | incompatEAInode | incompatInlineData
 )
 
 // The names are those of e2fsprogs, so that users can give them to tune2fs.
@@ -39,16 +39,12 @@ var (
 		incompatEAInode:     "ea_inode",
 		incompatDirData:     "dirdata",
 		incompatInlineData:  "inline_data",
-		incompatEncrypt:     "encrypt",
-		incompatCasefold:    "casefold",
 	}
 	roCompatNames = map[roCompat]string{
 		roHasSnapshot:  "snapshot",
-		roQuota:        "quota",
 		roBigalloc:     "bigalloc",
 		roReplica:      "replica",
 		roReadOnly:     "read-only",
-		roProject:      "project",
 		roSharedBlocks: "shared_blocks",
 		roVerity:       "verity",
 	}

@@ -1,6 +1,10 @@
 package ext2
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/imgnfs/imgnfs/ext2/internal/casefold"
+)
 
 // nameHash orders an index. A name's hash is even. In an index key, the lowest bit says that names
 // with this hash begin in the leaf before.
@@ -18,7 +22,9 @@ type hasher struct {
 	algorithm hashVersion
 	// unsigned is whether C's char was, on the machine that made the volume.
 	unsigned bool
-	seed     [4]uint32
+	// folds is whether the directory is casefolded.
+	folds bool
+	seed  [4]uint32
 }
 
 // md4Start is the seed of a volume that has none (RFC 1320, section 3.3).
@@ -49,6 +55,14 @@ func (s *superblock) defaultHasher() hasher {
 }
 
 func (h *hasher) sum(name []byte) nameHash {
+	if h.folds {
+		var buffer foldBuffer
+		return h.sumBytes(casefold.Append(buffer[:0], name))
+	}
+	return h.sumBytes(name)
+}
+
+func (h *hasher) sumBytes(name []byte) nameHash {
 	var result uint32
 	var input [8]uint32
 	state := h.seed
@@ -80,7 +94,9 @@ func (h *hasher) widen(b byte) uint32 {
 
 // pack fills words from the start of a name, padded with its length, and returns the rest of it.
 func (h *hasher) pack(words []uint32, name []byte) []byte {
-	padding := uint32(len(name)) * 0x01010101
+	// A folded name can be longer than a byte can count.
+	padding := uint32(len(name)) | uint32(len(name))<<8
+	padding |= padding << 16
 	for i := range words {
 		value, take := padding, min(wordSize, len(name))
 		for _, b := range name[:take] {

@@ -76,6 +76,7 @@ func (d *directory) openIndex() (index, error) {
 	}
 	s := &d.volume.super
 	h, known := s.hasher(hashVersion(dxHashVersion.in(block)))
+	h.folds = d.foldsCase()
 	x := index{hasher: h, levels: 1 + int(dxIndirectLevels.in(block))}
 	if !known || !isIndexRoot(block) || dxReservedZero.in(block) != 0 || dxInfoLength.in(block) != dxRootInfoSize || x.levels > s.indexLevelLimit() {
 		return index{}, d.indexDamage("its root has an impossible header")
@@ -83,6 +84,19 @@ func (d *directory) openIndex() (index, error) {
 	x.path[0].high = hashLimit
 	x.path[0].entries, err = d.indexEntries(block, dxRootEntries)
 	return x, err
+}
+
+// checkIndexRoot is openIndex for a directory whose hash may need a key.
+func (d *directory) checkIndexRoot() error {
+	if !d.inode.encrypted() {
+		_, err := d.openIndex()
+		return err
+	}
+	block, err := d.block(0)
+	if err == nil {
+		_, err = d.indexEntries(block, dxRootEntries)
+	}
+	return err
 }
 
 // indexEntries checks a node whose entries begin at start, and returns those in use.

@@ -178,6 +178,6 @@ func TestCasefoldDirectory(t *testing.T) {
 	expectNames(t, mustList(t, v, "d", 0, all), names)
 	_, err := v.Lookup(v.Root(), "PLAIN")
 	expectError(t, err, volume.ErrNotExist)
-	expectCondition(t, v, volume.ReadOnlyFeature, "casefold")
+	expectCondition(t, v, volume.ReadOnlyFeature, "")
 	expectCondition(t, v, volume.Damaged, "")
 }

@@ -107,6 +107,9 @@ func (s *superblock) conditions(present int64) []volume.Condition {
 	for _, name := range s.readOnly() {
 		add(volume.ReadOnlyFeature, "it uses the feature "+name)
 	}
+	if !s.foldsAsWeDo() {
+		add(volume.ReadOnlyFeature, fmt.Sprintf("it uses the feature casefold with the unknown encoding %d", sEncoding.in(s.raw)))
+	}
 	if sCreatorOS.in(s.raw) == creatorHurd {
 		add(volume.ReadOnlyFeature, "its inodes have the layout of GNU Hurd")
 	}

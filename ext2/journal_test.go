@@ -140,11 +140,11 @@ func TestAJournalThatCannotBeReplayedWholeIsLeftAlone(t *testing.T) {
 
 func TestAVolumeThatMustNotBeWrittenIsRecoveredOnlyInMemory(t *testing.T) {
 	t.Parallel()
-	m := pulledCard(t, "-t ext4 -b 1024 -O project", "")
+	m := pulledCard(t, "-t ext4 -b 1024 -O verity", "")
 	before := m.bytes()
 	s := m.write()
 	expectRecoveredTree(t, s)
-	expectCondition(t, s, volume.ReadOnlyFeature, "project")
+	expectCondition(t, s, volume.ReadOnlyFeature, "verity")
 	if s.close(); !bytes.Equal(m.bytes(), before) {
 		t.Error("the image was changed")
 	}

@@ -37,6 +37,7 @@ const (
 	iAtimeExtra  le32 = 0x8C
 	iCrtime      le32 = 0x90
 	iCrtimeExtra le32 = 0x94
+	iProjid      le32 = 0x9C
 
 	// usualExtraIsize covers every field that Linux knows.
 	usualExtraIsize = 32
@@ -82,6 +83,7 @@ const (
 	inodeExtents     inodeFlags = 0x80000
 	inodeEAInode     inodeFlags = 0x200000
 	inodeInlineData  inodeFlags = 0x10000000
+	inodeProjInherit inodeFlags = 0x20000000
 	inodeCasefold    inodeFlags = 0x40000000
 )
 

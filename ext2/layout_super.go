@@ -14,6 +14,8 @@ const (
 	creatorLinux    = 0
 	creatorHurd     = 1
 	checksumCRC32C  = 1
+	encodingUTF8v12 = 1
+	encodingStrict  = 0x1
 )
 
 // struct ext4_super_block (super.rst).
@@ -61,6 +63,8 @@ const (
 	sChecksumSeed      le32 = 0x270
 	sWtimeHi           u8   = 0x274
 	sMkfsTimeHi        u8   = 0x276
+	sEncoding          le16 = 0x27C
+	sEncodingFlags     le16 = 0x27E
 	sOrphanFileInum    le32 = 0x280
 	sChecksum          le32 = 0x3FC
 )
@@ -69,6 +73,7 @@ var (
 	sUUID       = array{0x68, 16}
 	sVolumeName = array{0x78, 16}
 	sHashSeed   = array{0xEC, 16}
+	sMountOpts  = array{0x200, 64}
 	sBackupBGs  = array{0x24C, 8}
 )
 

@@ -46,9 +46,9 @@ func (v *fileSystem) List(dir volume.Ref, from volume.Cookie, detail volume.Deta
 }
 
 // inHashOrder reports whether the directory has an index or would get one by growing, which moves
-// its entries. A longer directory without one stays so. Volumes with casefold are never written.
+// its entries. A longer directory without one stays so.
 func (d *directory) inHashOrder() bool {
-	return has(d.volume.super.compat, compatDirIndex) && !d.foldsCase() && (d.indexed() || d.inline() || d.blocks == 1)
+	return has(d.volume.super.compat, compatDirIndex) && (d.indexed() || d.inline() || d.blocks == 1)
 }
 
 func (l *listing) dots() error {

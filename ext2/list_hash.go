@@ -13,7 +13,7 @@ var nameBuffers = sync.Pool{New: func() any { return new([]hashedName) }}
 
 func (l *listing) byHash() error {
 	h := l.volume.super.defaultHasher()
-	if l.indexed() {
+	if h.folds = l.foldsCase(); l.indexed() {
 		x, err := l.openIndex()
 		if err == nil {
 			h = x.hasher

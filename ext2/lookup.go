@@ -8,9 +8,11 @@ import (
 
 // wanted is a name to look for.
 type wanted struct {
+	// name is spelled as the directory has it, once it is found.
 	name string
-	// folded is set if names that differ from it only in case also match.
-	folded string
+	// folded is not nil if other spellings also match. alike is the first such that was met.
+	folded []byte
+	alike  alike
 	// at is the block that was searched last, and so the one that holds a name that was found.
 	at fileBlock
 }
@@ -29,8 +31,6 @@ func (v *fileSystem) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 		return d.inode.attr(&v.super), nil
 	case name == "..":
 		n, err = d.parent()
-	case d.foldsCase():
-		n, err = d.searchFolded(name)
 	default:
 		n, err = d.search(&wanted{name: name})
 	}
@@ -41,10 +41,17 @@ func (v *fileSystem) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 }
 
 func (d *directory) search(want *wanted) (inodeNumber, error) {
+	if d.foldsCase() {
+		return d.searchFolded(want)
+	}
+	return d.searchExact(want)
+}
+
+func (d *directory) searchExact(want *wanted) (inodeNumber, error) {
 	if !d.indexed() {
 		return d.searchUnindexed(want)
 	}
-	n, err := d.searchIndex(want.name, want)
+	n, err := d.searchIndex(want)
 	if n != 0 {
 		return n, nil
 	}
@@ -75,14 +82,14 @@ func (d *directory) searchAll(want *wanted) (n inodeNumber, err error) {
 	return n, err
 }
 
-// searchIndex looks in the leaves for key's hash. It returns zero if the name is not there.
-func (d *directory) searchIndex(key string, want *wanted) (inodeNumber, error) {
+// searchIndex looks in the leaves for the name's hash. It returns zero if the name is not there.
+func (d *directory) searchIndex(want *wanted) (inodeNumber, error) {
 	x, err := d.openIndex()
 	if err != nil {
 		return 0, err
 	}
 	var buffer [maxNameLength]byte
-	hash := x.hasher.sum(append(buffer[:0], key...))
+	hash := x.hasher.sum(append(buffer[:0], want.name...))
 	err = x.seek(d, hash)
 	for more := true; more && err == nil; more, err = x.advance(d) {
 		n, err := d.searchBlock(x.leaf(), want)
@@ -97,10 +104,13 @@ func (d *directory) searchIndex(key string, want *wanted) (inodeNumber, error) {
 func (d *directory) searchBlock(at fileBlock, want *wanted) (n inodeNumber, err error) {
 	want.at = at
 	err = d.eachRecord(at, func(r record) bool {
-		if string(r.name) == want.name || want.folded != "" && foldCase(string(r.name)) == want.folded {
+		if string(r.name) == want.name {
 			n = r.inode
 		}
 		return n == 0
 	})
+	if n == 0 && err == nil && want.folded != nil && want.alike.inode == 0 {
+		err = d.noteAlike(at, want)
+	}
 	return n, err
 }

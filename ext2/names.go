@@ -14,7 +14,7 @@ const uncountedLinks = 1
 func (e *editor) editDirectory(ref volume.Ref) (*draft, error) {
 	d, err := e.edit(ref)
 	if err == nil {
-		err = d.measure()
+		err = d.open()
 	}
 	if err != nil {
 		return nil, err
@@ -26,25 +26,24 @@ func (e *editor) editDirectory(ref volume.Ref) (*draft, error) {
 	return d, nil
 }
 
-// tenant returns the draft of the node that has a name, and the block that holds the name.
-func (d *draft) tenant(name string) (*draft, fileBlock, error) {
-	want := wanted{name: name}
-	n, err := d.search(&want)
+// tenant returns the draft of the node that has a name, which it finds.
+func (d *draft) tenant(want *wanted) (*draft, error) {
+	n, err := d.search(want)
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	if node := d.e.draftOf(n); node != nil {
-		return nil, 0, n.damage("it has names that make a loop")
+		return nil, n.damage("it has names that make a loop")
 	}
 	in, err := d.e.inode(n)
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	node, err := d.e.newDraft(in)
 	if err == nil && in.kind == volume.Directory {
 		err = node.checkParent(d)
 	}
-	return node, want.at, err
+	return node, err
 }
 
 // checkParent finds a directory with two names, before one of them is left pointing at nothing.
@@ -104,6 +103,9 @@ func (e *editor) Link(node, dir volume.Ref, name string) error {
 		d.setLinks(d.inode.links() + 1)
 		d.touch()
 		parent, err := e.editDirectory(dir)
+		if err == nil {
+			err = parent.checkProject(&d.inode)
+		}
 		if err != nil {
 			return err
 		}
@@ -126,25 +128,32 @@ func (e *editor) detach(dir volume.Ref, name string) (parent, node *draft, err e
 	if parent, err = e.editDirectory(dir); err != nil {
 		return nil, nil, err
 	}
-	node, at, err := parent.tenant(name)
+	want := wanted{name: name}
+	node, err = parent.tenant(&want)
 	if err != nil {
 		return nil, nil, err
 	}
-	return parent, node, parent.removeName(at, name)
+	return parent, node, parent.removeName(want.at, want.name)
 }
 
 // Rename takes the old name out first, so that on a full volume the new one can have its room.
 func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, toName string) error {
 	return e.change(func() error {
-		from, node, err := e.detach(fromDir, fromName)
-		if err != nil {
-			return err
-		}
 		to, err := e.editDirectory(toDir)
 		if err != nil {
 			return err
 		}
-		node.touch()
+		respells := fromDir == toDir && to.sameEntry(fromName, toName)
+		from, node, err := e.detach(fromDir, fromName)
+		if err == nil {
+			err = to.checkProject(&node.inode)
+		}
+		if err != nil {
+			return err
+		}
+		if node.touch(); respells {
+			return to.addName(toName, &node.inode)
+		}
 		if err := to.putName(toName, &node.inode); err != nil || node.inode.kind != volume.Directory || from == to {
 			return err
 		}
@@ -153,14 +162,15 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 	})
 }
 
-// putName adds a name, or takes it from the node that has it.
+// putName adds a name, or takes it from the node that has it. As in Linux, its spelling then stays.
 func (d *draft) putName(name string, node *inode) error {
-	old, at, err := d.tenant(name)
+	want := wanted{name: name}
+	old, err := d.tenant(&want)
 	if errors.Is(err, volume.ErrNotExist) {
 		return d.addName(name, node)
 	}
 	if err == nil {
-		err = d.repoint(at, name, node)
+		err = d.repoint(want.at, want.name, node)
 	}
 	if err != nil {
 		return err

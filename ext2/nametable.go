@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"sync"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/casefold"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -111,6 +112,14 @@ func (t *nameTable) nextWithRoom(at fileBlock, size int) fileBlock {
 	return max(at, *first)
 }
 
+func (d *directory) tableHash(name []byte) uint64 {
+	if d.foldsCase() {
+		var buffer foldBuffer
+		return maphash.Bytes(nameSeed, casefold.Append(buffer[:0], name))
+	}
+	return maphash.Bytes(nameSeed, name)
+}
+
 // nameTable returns the table of a directory without an index, if it is worth having one.
 func (d *directory) nameTable() (*nameTable, error) {
 	if d.blocks <= maxScannedBlocks || d.blocks > maxTabulatedNames {
@@ -124,7 +133,7 @@ func (d *directory) nameTable() (*nameTable, error) {
 	complete := true
 	err := d.eachBlock(0, func(at fileBlock) (bool, error) {
 		err := d.eachRecord(at, func(r record) bool {
-			complete = table.add(maphash.Bytes(nameSeed, r.name), at)
+			complete = table.add(d.tableHash(r.name), at)
 			return complete
 		})
 		if err == nil {
@@ -150,7 +159,7 @@ func (d *directory) searchUnindexed(want *wanted) (inodeNumber, error) {
 	if table == nil {
 		return d.searchAll(want)
 	}
-	if at, found := table.blocks[maphash.String(nameSeed, want.name)]; found {
+	if at, found := table.blocks[d.tableHash([]byte(want.name))]; found {
 		if n, err := d.searchBlock(fileBlock(at), want); n != 0 || err != nil {
 			return n, err
 		}
@@ -164,7 +173,7 @@ func (d *draft) tabulate(at fileBlock, name string, present bool) error {
 	if table == nil {
 		return nil
 	}
-	if hash := maphash.String(nameSeed, name); !present {
+	if hash := d.tableHash([]byte(name)); !present {
 		delete(table.blocks, hash)
 	} else if !table.add(hash, at) {
 		d.volume.tables.put(d.inode.ref(), nil)

@@ -146,7 +146,7 @@ func (d *draft) editRecord(at fileBlock, name string, change func(block []byte, 
 			d.sealLeaf(block)
 		})
 	}
-	if _, err := d.openIndex(); err != nil {
+	if err := d.checkIndexRoot(); err != nil {
 		return err
 	}
 	return d.editAt(0, func(block []byte) {

@@ -135,7 +135,7 @@ func (s *superblock) groupHeader(n groupNumber) span {
 	return span{start, end}
 }
 
-// addOwnFiles adds the journal, the orphan file, and the one block that only the resize inode has.
+// addOwnFiles adds the journal, the orphan file, the quota files, and the one block that only the resize inode has.
 func (e *editor) addOwnFiles(own structures) (structures, error) {
 	s := &e.super
 	var err error
@@ -146,6 +146,9 @@ func (e *editor) addOwnFiles(own structures) (structures, error) {
 	}
 	if err == nil && has(s.compat, compatOrphanFile) {
 		own, err = e.addFile(own, inodeNumber(sOrphanFileInum.in(s.raw)))
+	}
+	if err == nil {
+		own, err = e.addQuotaFiles(own)
 	}
 	if err != nil || !has(s.compat, compatResizeInode) {
 		return own, err

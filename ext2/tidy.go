@@ -83,8 +83,11 @@ func (e *editor) Tidy() error {
 		if done, err := d.trim(end, stepBudget); !done {
 			return err
 		}
-		// Linux takes the rest of a last block to be zeros.
-		return cmp.Or(d.zeroStored(d.inode.size, int64(end)<<e.super.blockShift), e.setPending(d.inode.number, false))
+		// Linux takes the rest of a last block to be zeros. Zeros in ciphertext would spoil the bytes before them.
+		if !d.inode.encrypted() {
+			err = d.zeroStored(d.inode.size, int64(end)<<e.super.blockShift)
+		}
+		return cmp.Or(err, e.setPending(d.inode.number, false))
 	})
 }
 

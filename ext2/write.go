@@ -12,7 +12,7 @@ const maxPaddedWrite = 32 << 10
 
 func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 	return e.change(func() error {
-		d, err := e.edit(file)
+		d, err := e.editContents(file)
 		if err != nil {
 			return err
 		}

@@ -34,6 +34,8 @@ const (
 	ErrUnrecognised
 	// ErrNoXattr means that a node has no extended attribute of that name.
 	ErrNoXattr
+	// ErrQuota means that a user, group or project has reached a limit that the volume keeps.
+	ErrQuota
 )
 
 // refusals has each one's text, and its counterparts in the standard library.
@@ -59,6 +61,7 @@ var refusals = [...]struct {
 	ErrUnsupported:  {"this file system cannot store that", []error{errors.ErrUnsupported}},
 	ErrCrossVolume:  {"not on the same volume", []error{syscall.EXDEV}},
 	ErrUnrecognised: {text: "no known file system"},
+	ErrQuota:        {"disk quota exceeded", []error{syscall.EDQUOT}},
 	ErrNoXattr:      {text: "no such attribute"},
 }
 

@@ -28,6 +28,7 @@ var refusals = map[volume.Error]nfs.NFSStatus{
 	volume.ErrExist:        nfs.NFSStatusExist,
 	volume.ErrNotEmpty:     nfs.NFSStatusNotEmpty,
 	volume.ErrNoSpace:      nfs.NFSStatusNoSPC,
+	volume.ErrQuota:        nfs.NFSStatusDQuot,
 	volume.ErrTooBig:       nfs.NFSStatusFBig,
 	volume.ErrTooManyLinks: nfs.NFSStatusMlink,
 	volume.ErrPermission:   nfs.NFSStatusPerm,

@@ -79,6 +79,9 @@ func (e *editor) checkEmpty(node volume.Attr) error {
 		}
 		return refusal == nil
 	})
+	if engine, ok := e.v.engine.(ClosedDirectories); ok && errors.Is(err, volume.ErrAccess) {
+		return e.v.watch(engine.CheckEmpty(node.Ref))
+	}
 	return cmp.Or(err, refusal)
 }
 
@@ -170,7 +173,7 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 	case isDot(toName):
 		return volume.ErrInvalid
 	// Two links to one file both stay. Where case is folded, the two names are one entry.
-	case itself && (fromName == toName || !e.v.opened.Features.Has(volume.FoldsCase)):
+	case itself && !e.respells(fromDir, fromName, toDir, toName):
 		return nil
 	case to.dir.Flags&volume.Immutable != 0:
 		return volume.ErrPermission
