@@ -37,6 +37,9 @@ func (d *draft) addLeaf(entries ...entry) (fileBlock, error) {
 
 func (d *draft) startDirectory(parent *inode) error {
 	d.setLinks(2)
+	if started, err := d.startInlineDirectory(parent); started || err != nil {
+		return err
+	}
 	_, err := d.addLeaf(d.e.super.entryFor(".", &d.inode), d.e.super.entryFor("..", parent))
 	return err
 }
@@ -49,6 +52,11 @@ func (d *draft) addName(name string, node *inode) error {
 		return err
 	}
 	e := d.e.super.entryFor(name, node)
+	if d.inline() {
+		if done, err := d.addInline(&e); done || err != nil {
+			return err
+		}
+	}
 	if d.indexed() {
 		return d.addIndexed(&e)
 	}

@@ -24,11 +24,11 @@ const (
 // The ordinary features raise no condition, and the read-only ones raise ReadOnlyFeature.
 const (
 	ordinaryIncompat = ext3Incompat | incompatExtents | incompat64Bit | incompatFlexBG |
-		incompatCsumSeed | incompatLargeDir | incompatEncrypt | incompatCasefold
+		incompatCsumSeed | incompatLargeDir | incompatInlineData | incompatEncrypt | incompatCasefold
 	ordinaryROCompat = ext3ROCompat | roHugeFile | roGDTCsum | roDirNlink | roExtraIsize |
 		roMetadataCsum | roOrphanPresent | roQuota | roProject
 
-	readOnlyIncompat = incompatMMP | incompatEAInode | incompatInlineData
+	readOnlyIncompat = incompatMMP | incompatEAInode
 )
 
 // The names are those of e2fsprogs, so that users can give them to tune2fs.
@@ -38,7 +38,6 @@ var (
 		incompatMMP:         "mmp",
 		incompatEAInode:     "ea_inode",
 		incompatDirData:     "dirdata",
-		incompatInlineData:  "inline_data",
 	}
 	roCompatNames = map[roCompat]string{
 		roHasSnapshot:  "snapshot",

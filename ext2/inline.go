@@ -1,12 +1,15 @@
 package ext2
 
+// inlineKey names the attribute in which inline data goes on after i_block.
+var inlineKey = xattrKey{xattrIndexSystem, inlineDataName}
+
 // inlineRest returns the inline data that follows i_block: the value of the attribute system.data.
 func (in *inode) inlineRest() ([]byte, error) {
 	if in.size <= iBlockSize {
 		return nil, nil
 	}
 	list, err := in.inodeXattrs()
-	switch at := list.find(xattrKey{xattrIndexSystem, inlineDataName}); {
+	switch at := list.find(inlineKey); {
 	case err != nil:
 		return nil, err
 	case at < 0:

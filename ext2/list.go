@@ -84,6 +84,9 @@ func (l *listing) byPosition() error {
 	first := fileBlock((max(l.last, firstNameCookie) - firstNameCookie) / perBlock)
 	return l.eachBlock(first, func(at fileBlock) (bool, error) {
 		base := firstNameCookie + volume.Cookie(at)*perBlock
+		if l.inline() {
+			base = firstNameCookie + volume.Cookie(inlinePosition(at)/wordSize)
+		}
 		err := l.eachName(at, func(r record) bool {
 			if cookie := base + volume.Cookie(r.offset/wordSize); cookie > l.last {
 				l.emit(string(r.name), r.inode, cookie, nil)

@@ -158,7 +158,7 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 			return err
 		}
 		from.dropSubdirectory()
-		return cmp.Or(to.addSubdirectory(), node.repoint(0, "..", &to.inode))
+		return cmp.Or(to.addSubdirectory(), node.setParent(&to.inode))
 	})
 }
 

@@ -92,7 +92,7 @@ func TestConditions(t *testing.T) {
 		{"feature ea_inode", volume.ReadOnlyFeature, "ea_inode"},
 		{"feature encrypt", "", ""},
 		{"feature casefold", volume.ReadOnlyFeature, "unknown encoding 0"},
-		{"feature inline_data", volume.ReadOnlyFeature, "inline_data"},
+		{"feature inline_data", "", ""},
 		{"feature fast_commit", "", ""},
 		{"feature orphan_present", volume.Unfinished, "orphans"},
 		{"ssv state 0", volume.Dirty, "not unmounted cleanly"},

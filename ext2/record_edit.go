@@ -69,12 +69,21 @@ func (d *directory) widestGap(at fileBlock) (widest gap, err error) {
 		current = gap{start: r.offset + recordSize(len(r.name)), previous: r.offset}
 		return true
 	})
-	endAt(d.volume.super.leafRoom())
+	end := d.volume.super.leafRoom()
+	if err == nil && d.inline() {
+		var records []byte
+		records, err = d.records(at)
+		end = len(records)
+	}
+	endAt(end)
 	return widest, err
 }
 
 // editAt changes one of the directory's blocks, which the caller has read and so verified.
 func (d *draft) editAt(at fileBlock, change func(block []byte)) error {
+	if d.inline() {
+		return d.editInline(at, change)
+	}
 	n, err := d.place(at)
 	if err != nil {
 		return err
@@ -87,7 +96,7 @@ func (d *draft) editAt(at fileBlock, change func(block []byte)) error {
 }
 
 func (d *draft) sealLeaf(block []byte) {
-	if s := &d.e.super; s.checksums() {
+	if s := &d.e.super; s.checksums() && !d.inline() {
 		tail := block[s.leafRoom():]
 		(&entry{fileType: leafTailFileType}).encode(tail)
 		detChecksum.put(tail, uint32(d.inode.seed.bytes(block[:s.leafRoom()])))

@@ -78,6 +78,8 @@ func (e *editor) Tidy() error {
 			return d.discard()
 		case d.inode.kind != volume.Regular:
 			return e.setPending(d.inode.number, false)
+		case d.inline():
+			return cmp.Or(d.shrinkInline(d.inode.size), e.setPending(d.inode.number, false))
 		}
 		end := e.super.blocksFor(d.inode.size)
 		if done, err := d.trim(end, stepBudget); !done {
@@ -119,6 +121,9 @@ func (t *trimming) free(blocks span) error {
 }
 
 func (d *draft) trim(from fileBlock, budget int) (done bool, err error) {
+	if d.inline() {
+		return true, nil
+	}
 	defer d.remapped()
 	d.e.placement.closeWindow(d.inode.number)
 	t := trimming{d, from, budget}

@@ -16,7 +16,11 @@ func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 		if err != nil {
 			return err
 		}
-		d.modify()
+		if d.modify(); d.inline() {
+			if done, err := d.writeInline(p, off); done || err != nil {
+				return err
+			}
+		}
 		end := off + int64(len(p))
 		if end <= d.inode.size {
 			return d.write(p, off)
@@ -29,6 +33,14 @@ func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 }
 
 func (d *draft) resize(size int64) error {
+	if d.inline() {
+		if size <= d.inode.size {
+			return d.shrinkInline(size)
+		}
+		if done, err := d.writeInline(nil, size); done || err != nil {
+			return err
+		}
+	}
 	switch old := d.inode.size; {
 	case size > old:
 		return cmp.Or(d.prepareGrowth(size, size), d.setSize(size))

@@ -37,6 +37,10 @@ type Engine struct {
 	Size int64
 	// Mkfs is the command that formats an image, without the image's path.
 	Mkfs []string
+	// Prepare changes a freshly formatted image. It may be nil.
+	Prepare func(t testing.TB, image string)
+	// FoldsCase means that the root and all that is made in it ignore case, though the volume does not say so.
+	FoldsCase bool
 	// Sparse means that files can have holes.
 	Sparse bool
 	// Extract copies an image's tree into a folder with an outside tool. It may be nil.
@@ -100,11 +104,23 @@ func Run(t *testing.T, e Engine) {
 		{"Faults", (*bench).faults},
 		{"Foreign", (*bench).foreign},
 	} {
-		t.Run(suite.name, func(t *testing.T) {
-			b.t = t
-			testenv.Check(t, suite.run(b))
-		})
+		b.run(t, suite.name, suite.run)
 	}
+}
+
+// RunRandom runs only Model and Crash, for a variant of a format that has been through [Run].
+func RunRandom(t *testing.T, e Engine) {
+	t.Helper()
+	b := newBench(t, e)
+	b.run(t, "Model", (*bench).model)
+	b.run(t, "Crash", (*bench).crash)
+}
+
+func (b *bench) run(t *testing.T, name string, suite func(*bench) error) {
+	t.Run(name, func(t *testing.T) {
+		b.t = t
+		testenv.Check(t, suite(b))
+	})
 }
 
 func (b *bench) contract() error {
@@ -138,6 +154,9 @@ func (e Engine) format(t testing.TB, path string) simdisk.Image {
 	}
 	testenv.Check(t, file.Close())
 	testenv.Run(t, e.Mkfs[0], slices.Concat(e.Mkfs[1:], []string{path})...)
+	if e.Prepare != nil {
+		e.Prepare(t, path)
+	}
 	image, err := simdisk.Load(path)
 	testenv.Check(t, err)
 	return image

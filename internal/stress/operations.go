@@ -112,7 +112,7 @@ func (w *worker) rename() operation {
 	}
 	o.edit = func(e volume.Editor) error { return e.Rename(fromDir.ref, fromName, toDir.ref, toName) }
 	o.apply = func() {
-		if to.node == from.node && (fromName == toName || !w.features.Has(volume.FoldsCase)) {
+		if to.node == from.node && (fromName == toName || fromDir != toDir || from.name != to.name) {
 			return
 		}
 		if w.excuse(fromDir, from.name); replaces {

@@ -49,6 +49,9 @@ func (b *bench) newWorker(v volume.Writable, top volume.Ref, seed uint64, p prof
 	w := &worker{profile: p, volume: v, sparse: b.Sparse, blockSize: int64(info.BlockSize), seed: seed, trees: []tree{{}}}
 	w.bytes, w.random = rand.NewChaCha8(key), rand.New(rand.NewPCG(seed, 0))
 	w.features, w.top = info.Features, new(node)
+	if b.FoldsCase {
+		w.features |= volume.FoldsCase
+	}
 	w.top.ref, w.top.kind = top, volume.Directory
 	return w
 }
