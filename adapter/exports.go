@@ -156,13 +156,13 @@ func (m *Image) HasFolder() bool { return m.Table != nil || m.IsDevice }
 
 func (m *Image) whyNothingToServe() error {
 	if m.Table == nil {
-		return fmt.Errorf("%w (%w)", ErrNothingToServe, m.Partitions[0].Err)
+		return fmt.Errorf("%w (%w%s)", ErrNothingToServe, m.Partitions[0].Err, m.otherFindings())
 	}
 	reasons := []string{"its partition table is empty"}
 	for i, p := range m.Partitions {
 		reasons = append(reasons[:i], fmt.Sprintf("%s: %v", p.Folder(), p.Err))
 	}
-	return fmt.Errorf("%w (%s)", ErrNothingToServe, strings.Join(reasons, "; "))
+	return fmt.Errorf("%w (%s%s)", ErrNothingToServe, strings.Join(reasons, "; "), m.otherFindings())
 }
 
 // List returns every export in the order added, each folder before its partitions.

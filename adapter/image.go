@@ -36,6 +36,8 @@ type Options struct {
 
 	// Offset is where the partition table or the file system starts, in bytes from the disk's start.
 	Offset int64
+	// As settles what the disk is, where [Image.Findings] shows that to be in doubt.
+	As Choice
 	// Overlay is the path of a copy-on-write layer. It takes all writes, and the image is only read.
 	// With Writable it is made if it is missing.
 	Overlay string
@@ -49,6 +51,8 @@ type Options struct {
 
 	// reader keeps apart the handles of two copies of a card that are in two readers.
 	reader string
+	// noSearch spares a disk that is not recognised the search for an offset.
+	noSearch bool
 }
 
 // Image is an open disk image or device.
@@ -71,10 +75,14 @@ type Image struct {
 	Table *mbr.Table
 	// Partitions follows the table. Without one, the whole image is partition 1.
 	Partitions []Partition
+	// Findings are what else was seen.
+	Findings []Finding
 
 	source  source
 	state   disk.HostFolder
 	options Options
+	// restrictions are what the findings mean for each partition, by its number.
+	restrictions map[int][]volume.Condition
 	// changed is closed once [Image.Check] has failed.
 	changed    chan struct{}
 	changeOnce sync.Once

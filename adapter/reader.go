@@ -69,6 +69,7 @@ func (r *reader) worthRetrying() bool {
 	r.tried = time.Now()
 	options := r.options
 	options.Writable, options.Logger = false, slog.New(slog.DiscardHandler)
+	options.noSearch = true
 	image, err := openCard(&r.slot, options)
 	if err != nil {
 		return false

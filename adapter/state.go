@@ -95,8 +95,9 @@ func (m *Image) openJournal(p *Partition) {
 	if serial != "" {
 		name += "@" + serial
 	}
+	restrictions := m.restrictionsOf(*p)
 	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
-		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable && !p.Overlaps, Logger: logger,
+		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
 		Removable: m.source.isDevice, Reader: m.options.reader + "@" + serial,
 	})
 	switch {
@@ -109,8 +110,8 @@ func (m *Image) openJournal(p *Partition) {
 		write := volume.WriteOptions{Force: m.options.Force, Logger: logger}
 		if p.Volume, p.Err = p.engine.openWritable(journal, m.options, write); p.Err != nil {
 			_ = journal.Close()
-		} else if p.Overlaps {
-			p.Volume = overlapping{p.Volume.(volume.Writable)}
+		} else if len(restrictions) > 0 {
+			p.Volume = &restricted{p.Volume.(volume.Writable), restrictions}
 		}
 	}
 }

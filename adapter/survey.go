@@ -4,41 +4,71 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 
-	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
-	"github.com/imgnfs/imgnfs/internal/probe"
 	"github.com/imgnfs/imgnfs/mbr"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// survey believes a partition table that leads to file systems. A disk that was reformatted may
-// keep traces of both a table and a whole-disk file system, and some FAT formatters write a table
-// whose one partition is the disk itself.
+// A survey tells what a disk is. It gathers all the evidence first, because a disk keeps traces of its
+// earlier uses, and then serves the likeliest reading. While another is possible, nothing is written.
+type survey struct {
+	*Image
+	choices choices
+}
+
 func (m *Image) survey() error {
 	if m.Offset < 0 || m.Offset >= m.Size || m.Offset%offsetUnit != 0 {
 		return ErrBadOffset
 	}
-	rest := io.NewSectionReader(m.source.device, m.Offset, m.Size-m.Offset)
-	table, tableErr := mbr.Read(rest, m.source.sectorSize)
-	if tableErr == nil {
-		m.Table = table
-		for i := range table.Partitions {
-			entry := &table.Partitions[i]
-			entry.Start += min(m.Offset, math.MaxInt64-entry.Start-entry.Size)
-			m.Partitions = append(m.Partitions, m.openPartition(*entry))
+	choices, err := m.options.As.parse()
+	if err != nil {
+		return err
+	}
+	m.restrictions = map[int][]volume.Condition{}
+	err = survey{m, choices}.disk()
+	if m.options.noSearch || slices.ContainsFunc(m.Partitions, Partition.recognised) {
+		return err
+	}
+	return m.suggestOffset(err)
+}
+
+func (s survey) disk() error {
+	place, choice := mbr.Partition{Number: 1, Start: s.Offset, Size: s.Size - s.Offset}, s.choices[wholeDisk]
+	table, tableErr := s.readTable(place)
+	if choice == AsPartitions {
+		if errors.Is(tableErr, mbr.ErrNoTable) {
+			return fmt.Errorf("%w: it has %w", ErrNotAsChosen, tableErr)
+		} else if tableErr != nil {
+			return tableErr
 		}
-		if slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Start > m.Offset && p.recognised() }) {
+		choice = ""
+	}
+	whole, err := s.examine(place, choice)
+	if err != nil {
+		return err
+	}
+	if table != nil {
+		partitions, err := s.examinePartitions(table)
+		if err != nil {
+			return err
+		}
+		if result := s.settle(&whole, table, partitions); result.tableWins {
+			s.serveTable(table, partitions, whole, result.contested)
 			return nil
 		}
 	}
-	if whole := m.openPartition(mbr.Partition{Number: 1, Start: m.Offset, Size: rest.Size()}); whole.recognised() {
-		m.Table, m.Partitions = nil, []Partition{whole}
+	if member, found := s.diskMembership(place, table); found {
+		s.weighMembership(&whole, member, choice)
+	}
+	if whole.recognised() {
+		s.serve(whole, wholeDisk)
 		return nil
 	}
-	if format := container.Detect(rest); format != container.Raw {
+	if format := container.Detect(io.NewSectionReader(s.source.device, place.Start, place.Size)); format != container.Raw {
 		return &ContainerError{format}
 	}
 	if errors.Is(tableErr, mbr.ErrNoTable) {
@@ -47,26 +77,159 @@ func (m *Image) survey() error {
 	return tableErr
 }
 
-func (p Partition) recognised() bool {
-	return !errors.Is(p.Err, volume.ErrUnrecognised) && !errors.Is(p.Err, disk.ErrCutOff)
-}
-
-func (m *Image) region(p mbr.Partition) *disk.Region {
-	return disk.NewRegion(m.source.device, p.Start, p.Size, m.options.Cache)
-}
-
-func (m *Image) openPartition(entry mbr.Partition) Partition {
-	region := m.region(entry)
-	if region.Present() == 0 {
-		return Partition{Partition: entry, Err: fmt.Errorf("it lies %w", disk.ErrCutOff)}
+// readTable counts the starts from the disk's.
+func (m *Image) readTable(place mbr.Partition) (*mbr.Table, error) {
+	table, err := mbr.Read(io.NewSectionReader(m.source.device, place.Start, min(place.Size, m.Size-place.Start)), m.source.sectorSize)
+	if err != nil {
+		return nil, err
 	}
-	for _, e := range engines {
-		if v, err := e.open(region, m.options); !errors.Is(err, volume.ErrUnrecognised) {
-			return Partition{Partition: entry, Volume: v, Err: err, engine: e, region: region, locks: newFileLocks()}
+	for i := range table.Partitions {
+		entry := &table.Partitions[i]
+		entry.Start += min(place.Start, math.MaxInt64-entry.Start-entry.Size)
+	}
+	return table, nil
+}
+
+// examine fails only if the choice does not fit.
+func (m *Image) examine(place mbr.Partition, choice Choice) (verdict, error) {
+	e, err := m.gather(place)
+	if err != nil {
+		return verdict{Partition: Partition{Partition: place, Err: err}}, nil
+	}
+	return e.weigh(place, choice)
+}
+
+func (s survey) examinePartitions(table *mbr.Table) (verdicts []verdict, err error) {
+	for _, number := range slices.Sorted(maps.Keys(s.choices)) {
+		if number != wholeDisk && !slices.ContainsFunc(table.Partitions, func(p mbr.Partition) bool { return p.Number == number }) {
+			return nil, fmt.Errorf("%w: it has no partition %d", ErrNotAsChosen, number)
 		}
 	}
-	if name := probe.Name(region); name != "" {
-		return Partition{Partition: entry, Err: &volume.UnsupportedError{What: name}}
+	for _, place := range table.Partitions {
+		v, err := s.examine(place, s.choices[place.Number])
+		if err != nil {
+			return nil, fmt.Errorf("partition %d: %w", place.Number, err)
+		}
+		s.noteInnerTable(&v)
+		if member, found := s.membership(place, false); found {
+			s.weighMembership(&v, member, s.choices[place.Number])
+		}
+		verdicts = append(verdicts, v)
 	}
-	return Partition{Partition: entry, Err: volume.ErrUnrecognised}
+	return verdicts, nil
+}
+
+// noteInnerTable finds a partition that has become a disk of its own, such as a virtual machine's.
+func (s survey) noteInnerTable(v *verdict) {
+	if v.Volume == nil || v.Start == s.Offset {
+		return
+	}
+	table, err := s.readTable(v.Partition.Partition)
+	if err != nil || s.describesItself(v.Partition, table) {
+		return
+	}
+	first := v.Start + v.Size
+	for _, p := range table.Partitions {
+		if p.Start > v.Start {
+			first = min(first, p.Start)
+		}
+	}
+	if first < v.Start+v.Size && !s.endsBy(v.Partition, first) {
+		v.others = append(v.others, Finding{What: tableName(table), As: AsPartitions, Offset: v.Start, Contested: true})
+	}
+}
+
+// settle decides between a disk's table and its contents as a whole, whose verdict it tells of the table.
+func (s survey) settle(whole *verdict, table *mbr.Table, verdicts []verdict) outcome {
+	var further []Partition
+	for _, v := range verdicts {
+		if v.Start > s.Offset && v.Start < s.Size {
+			further = append(further, v.Partition)
+		}
+	}
+	choice := s.choices[wholeDisk]
+	if choice == AsPartitions || !whole.recognised() {
+		return outcome{tableWins: true}
+	}
+	if len(further) == 0 || !slices.ContainsFunc(further, Partition.identified) && s.describesItself(whole.Partition, table) {
+		return outcome{}
+	}
+	var result outcome
+	if choice == "" {
+		result = s.weighTable(*whole, further)
+	}
+	whole.others = append(whole.others, Finding{What: tableName(table), As: AsPartitions, Contested: result.contested})
+	return result
+}
+
+func tableName(table *mbr.Table) string {
+	switch table.Scheme {
+	case mbr.MBR:
+		return "an MBR partition table"
+	case mbr.GPT:
+		return "a GPT partition table"
+	case mbr.Apple:
+		return "an Apple partition map"
+	case mbr.Atari:
+		return "an Atari partition table"
+	}
+	return "a partition table"
+}
+
+func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict, contested bool) {
+	s.Table = table
+	var others []Finding
+	member, isMember := s.diskMembership(whole.Partition.Partition, table)
+	if isMember {
+		others = append(others, member.finding(whole.Start))
+	}
+	// A superblock at the start is a signature too.
+	if whole.recognised() && (!isMember || whole.engine != nil || member.DataOffset == whole.Start) {
+		f := Finding{What: whole.formatName(), Contested: contested}
+		if whole.Volume != nil {
+			f.As = whole.engine.choice
+		}
+		others = append(others, f)
+	}
+	scattered := isMember && s.choices[wholeDisk] == "" && member.scattersTable(table)
+	if scattered {
+		others = []Finding{{What: "what starts like " + tableName(table), As: AsPartitions}}
+	}
+	for _, v := range partitions {
+		if scattered {
+			member.refuse(&v.Partition)
+			v.others = nil
+		}
+		s.serve(v, v.Number)
+	}
+	s.report(others, wholeDisk, AsPartitions, s.Partitions)
+}
+
+// serve adopts the verdict on a partition, or on the whole disk.
+func (s survey) serve(v verdict, number int) {
+	s.Partitions = append(s.Partitions, v.Partition)
+	var insist Choice
+	if v.engine != nil {
+		insist = s.choices.with(number, v.engine.choice)
+	}
+	s.report(v.others, number, insist, []Partition{v.Partition})
+}
+
+// report lists what else a place holds. Unless a choice was made there, what is contested keeps the place's
+// volumes from being written.
+func (s survey) report(others []Finding, number int, insist Choice, served []Partition) {
+	for _, f := range others {
+		if f.Partition = number; f.As != "" && f.Offset == 0 {
+			f.As = s.choices.with(number, f.As)
+		}
+		restricts := f.Contested && s.choices[number] == ""
+		f.Contested = false
+		for _, p := range served {
+			if restricts && p.Volume != nil && p.engine.openWritable != nil {
+				f.Contested = true
+				s.restrictions[p.Number] = append(s.restrictions[p.Number], f.condition(insist))
+			}
+		}
+		s.Findings = append(s.Findings, f)
+	}
 }

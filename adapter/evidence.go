@@ -1,0 +1,126 @@
+package adapter
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/probe"
+	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// evidence is what the engines and the probes find in one place: a partition, or the whole disk.
+type evidence struct {
+	// volumes has an element for each engine that recognises its format, even if it cannot open it.
+	volumes    []Partition
+	signatures []probe.Signature
+}
+
+func (m *Image) region(p mbr.Partition) *disk.Region {
+	return disk.NewRegion(m.source.device, p.Start, p.Size, m.options.Cache)
+}
+
+// gather fails if the place cannot be read, for then there is no telling what it holds.
+func (m *Image) gather(place mbr.Partition) (e evidence, err error) {
+	if m.region(place).Present() == 0 {
+		return e, fmt.Errorf("it lies %w", disk.ErrCutOff)
+	}
+	for _, engine := range engines {
+		// Each engine cuts its region into blocks in its own way.
+		region := m.region(place)
+		switch v, err := engine.open(region, m.options); {
+		case errors.Is(err, volume.ErrUnrecognised):
+		case err == nil || isVerdict(err):
+			e.volumes = append(e.volumes, Partition{Partition: place, Volume: v, Err: err, engine: engine, region: region, locks: newFileLocks()})
+		case len(e.volumes) == 0:
+			return e, err
+		}
+	}
+	e.signatures = probe.Signatures(m.region(place))
+	return e, nil
+}
+
+// isVerdict tells what is wrong with a volume from a read that may work next time.
+func isVerdict(err error) bool {
+	return errors.As(err, new(*volume.CorruptError)) || errors.As(err, new(*volume.UnsupportedError)) ||
+		errors.Is(err, disk.ErrCutOff) || errors.Is(err, disk.ErrOutside)
+}
+
+func (p Partition) recognised() bool {
+	return !errors.Is(p.Err, volume.ErrUnrecognised) && !errors.Is(p.Err, disk.ErrCutOff)
+}
+
+// identified is more than recognised: damage alone may be two bytes that match by chance.
+func (p Partition) identified() bool {
+	return p.Volume != nil || errors.As(p.Err, new(*volume.UnsupportedError))
+}
+
+// opensWhole is false for a volume that is read through a backup, which outlives a reformat.
+func (p Partition) opensWhole() bool {
+	return p.Volume != nil && !hasCondition(p.Volume, volume.FromBackup)
+}
+
+func hasCondition(v volume.Volume, kind volume.ConditionKind) bool {
+	return slices.ContainsFunc(v.Info().Conditions, func(c volume.Condition) bool { return c.Kind == kind })
+}
+
+// formatName is for a partition that is recognised.
+func (p Partition) formatName() string {
+	if p.Volume != nil {
+		return p.Volume.Info().Format
+	}
+	if unsupported, ok := errors.AsType[*volume.UnsupportedError](p.Err); ok {
+		return unsupported.What
+	}
+	if p.engine != nil {
+		return fmt.Sprintf("a damaged %s volume", p.engine.choice)
+	}
+	return "something that cannot be read"
+}
+
+// endsBy reports whether a volume uses nothing from an offset of the disk onwards.
+func (m *Image) endsBy(p Partition, offset int64) bool {
+	p.Size = min(p.Size, offset-p.Start)
+	v, err := p.engine.open(m.region(p.Partition), m.options)
+	return err == nil && !hasCondition(v, volume.CutOff)
+}
+
+// looksUnused reports whether a partition starts with zeros, as if it had never been formatted.
+func (m *Image) looksUnused(p Partition) bool {
+	region := m.region(p.Partition)
+	start := make([]byte, min(region.Present(), 64<<10))
+	_, err := region.ReadAt(start, 0)
+	return err == nil && !slices.ContainsFunc(start, func(b byte) bool { return b != 0 })
+}
+
+// activity is what a volume's top directory shows of its use.
+type activity struct {
+	// broken means that the directory cannot be read. The rest is then zero.
+	broken   bool
+	hasFiles bool
+	latest   time.Time
+}
+
+func activityOf(v volume.Volume) (a activity) {
+	const sample = 1000
+	seen, unreadable := 0, 0
+	err := v.List(v.Root(), 0, volume.WithAttrs, func(e *volume.Entry) bool {
+		if e.AttrErr != nil {
+			unreadable++
+		} else if e.Name != "." && e.Name != ".." && e.Name != "lost+found" {
+			a.hasFiles = true
+		}
+		if e.AttrErr == nil && e.Attr.Changed.After(a.latest) {
+			a.latest = e.Attr.Changed
+		}
+		seen++
+		return seen < sample
+	})
+	if !a.hasFiles && (err != nil || unreadable > 0) {
+		return activity{broken: true}
+	}
+	return a
+}

@@ -1,0 +1,34 @@
+package adapter
+
+import (
+	"slices"
+
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// restrictionsOf lists the reasons not to write a volume that lie outside it. No force overrides them.
+func (m *Image) restrictionsOf(p Partition) []volume.Condition {
+	conditions := slices.Clip(m.restrictions[p.Number])
+	if p.Overlaps {
+		conditions = append(conditions, volume.Condition{
+			Kind:   volume.Overlapping,
+			Detail: "it overlaps another partition or the partition table; mend the table, or open it alone by its offset",
+		})
+	}
+	return conditions
+}
+
+// closable lets a [restricted] volume have the method Writable.
+type closable = volume.Writable
+
+// restricted is a volume with such reasons. Its journal is a read-only one.
+type restricted struct {
+	closable
+	conditions []volume.Condition
+}
+
+func (v *restricted) Info() volume.Info {
+	info := v.closable.Info()
+	info.Conditions = append(slices.Clip(info.Conditions), v.conditions...)
+	return info
+}

@@ -1,0 +1,131 @@
+package adapter
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/imgnfs/imgnfs/internal/probe"
+	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// The rules by which evidence is weighed. They rest on what formatters overwrite, and name no format: those
+// are described by the tables in engines.go and in package probe. docs/disks.md has them for users.
+
+// verdict is the likeliest reading of a place, and what else was seen there.
+type verdict struct {
+	Partition
+	// others have a bare choice, which does not name the place yet.
+	others []Finding
+	// traits are those of the format.
+	traits probe.Traits
+}
+
+// alwaysRewritten is the start of a volume that every formatter with an engine here overwrites. Another
+// format's signature there was written later.
+const alwaysRewritten = 8 << 10
+
+// weigh settles between the formats that claim one place.
+func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
+	best, found := e.likeliestVolume(choice)
+	if choice != "" && !found {
+		return verdict{}, fmt.Errorf("%w: it holds no %s volume", ErrNotAsChosen, choice)
+	}
+	signatures := slices.DeleteFunc(slices.Clone(e.signatures), func(s probe.Signature) bool { return found && best.outdates(s) })
+	isNewer := func(s probe.Signature) bool { return !best.opensWhole() || s.Offset < alwaysRewritten }
+
+	v := verdict{Partition: Partition{Partition: place, Err: volume.ErrUnrecognised}}
+	if i := slices.IndexFunc(signatures, isNewer); i >= 0 && choice == "" {
+		v.Err, v.traits = &volume.UnsupportedError{What: signatures[i].Name}, signatures[i].Traits
+		// Formats without an engine are often layered, and none of them is written.
+		signatures = nil
+	} else if found {
+		v.Partition, v.traits = best, best.engine.traits
+	}
+	for _, p := range e.volumes {
+		if p.engine != v.engine && p.opensWhole() {
+			v.others = append(v.others, Finding{What: p.formatName(), As: p.engine.choice, Contested: true})
+		}
+	}
+	for _, s := range signatures {
+		v.others = append(v.others, Finding{What: s.Name, Contested: true})
+	}
+	return v, nil
+}
+
+// likeliestVolume prefers one with files. Of empty ones it takes that which lies furthest in, since
+// formatting the others after it would most likely have broken it.
+func (e evidence) likeliestVolume(choice Choice) (Partition, bool) {
+	candidates := slices.DeleteFunc(slices.Clone(e.volumes), func(p Partition) bool { return choice != "" && p.engine.choice != choice })
+	if len(candidates) == 0 {
+		return Partition{}, false
+	}
+	whole := slices.DeleteFunc(slices.Clone(candidates), func(p Partition) bool { return !p.opensWhole() })
+	for i, p := range whole {
+		if i == len(whole)-1 || activityOf(p.Volume).hasFiles {
+			return p, true
+		}
+	}
+	return candidates[0], true
+}
+
+// outdates reports whether a volume shows a signature beside it to be no rival.
+func (p Partition) outdates(s probe.Signature) bool {
+	if s.Traits.Has(probe.Weak) {
+		return p.Volume != nil
+	}
+	return p.engine.hasBootSector && !s.Traits.Has(probe.Wraps|probe.SparesBootSector)
+}
+
+// outcome settles between a partition table and what claims the same place as a whole.
+type outcome struct {
+	tableWins bool
+	// contested means that writing the winner could destroy a loser that is still in use.
+	contested bool
+}
+
+// weighTable takes the partitions that lie further on than the place's start, of which there is at least one.
+func (m *Image) weighTable(whole verdict, partitions []Partition) outcome {
+	inUse := slices.ContainsFunc(partitions, Partition.identified)
+	switch {
+	case whole.traits.Has(probe.Disc):
+		// A hybrid is both at once.
+		return outcome{tableWins: inUse}
+	case whole.engine == nil && whole.identified():
+		return outcome{tableWins: slices.ContainsFunc(partitions, Partition.recognised), contested: whole.traits.Has(probe.SparesBootSector)}
+	case !whole.opensWhole():
+		return outcome{tableWins: true}
+	case m.endsBy(whole.Partition, firstStart(partitions)):
+		return outcome{tableWins: inUse}
+	}
+	// Formatting a whole disk erases its table, and partitioning does not erase the volume. So the table is
+	// the newer, but the volume may have stayed in use.
+	own := activityOf(whole.Volume)
+	if inUse {
+		usedSince := func(p Partition) bool { return p.Volume != nil && activityOf(p.Volume).latest.After(own.latest) }
+		return outcome{tableWins: true, contested: own.hasFiles && !slices.ContainsFunc(partitions, usedSince)}
+	}
+	// The partitions may hold what has no signature, such as ciphertext.
+	written := slices.ContainsFunc(partitions, func(p Partition) bool { return !m.looksUnused(p) })
+	return outcome{tableWins: own.broken || !own.hasFiles && written, contested: true}
+}
+
+func firstStart(partitions []Partition) int64 {
+	start := partitions[0].Start
+	for _, p := range partitions {
+		start = min(start, p.Start)
+	}
+	return start
+}
+
+// describesItself reports whether a table in a volume's first sector is about that very volume. Formatters
+// write one to please firmware, and boot loaders copy the disk's.
+func (m *Image) describesItself(whole Partition, table *mbr.Table) bool {
+	if table.Scheme != mbr.MBR {
+		return false
+	}
+	if whole.opensWhole() && whole.engine.hasBootSector && !probe.ListsOthers(m.region(whole.Partition), whole.Size) {
+		return true
+	}
+	return whole.recognised() && slices.ContainsFunc(table.Partitions, func(p mbr.Partition) bool { return p.Size == whole.Size && p.Start != whole.Start })
+}
