@@ -2,7 +2,6 @@ package adapter
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/hostfs"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -109,8 +109,13 @@ func (t FlattenTarget) write(ctx context.Context, source source) error {
 	if info, err := os.Stat(source.files[0]); err == nil && info.Mode().IsRegular() {
 		mode |= info.Mode() & 0o044
 	}
-	folder := filepath.Dir(t.Path)
-	draft, err := sparse.NewDraft(filepath.Join(folder, "imgnfs-"+rand.Text()[:8]+".part"), mode)
+	dir, name := filepath.Dir(t.Path), filepath.Base(t.Path)
+	folder, err := hostfs.OpenFolder(dir)
+	if err != nil {
+		return t.failure(err)
+	}
+	defer folder.Close()
+	draft, err := folder.NewDraft("imgnfs-"+hostfs.Digest(name)+".part", mode)
 	if err != nil {
 		return t.failure(err)
 	}
@@ -125,14 +130,14 @@ func (t FlattenTarget) write(ctx context.Context, source source) error {
 		return t.failure(err)
 	}
 	// Unlike a rename, a link cannot replace a file that has appeared meanwhile. FAT has no links.
-	if os.Link(draft.Path(), t.Path) != nil {
+	if draft.Link(name) != nil {
 		if err := t.check(source.files); err != nil {
 			return err
 		}
-		err = os.Rename(draft.Path(), t.Path)
+		err = draft.Publish(name)
 	}
 	if draft.Discard(); err == nil {
-		err = disk.HostFolder(folder).Flush()
+		err = disk.HostFolder(dir).Flush()
 	}
 	return t.failure(err)
 }

@@ -30,7 +30,9 @@ TARGET is sparse, and appears whole or not at all. IMAGE and the overlay are onl
 			progress := watchOpening(command.ErrOrStderr(), args[0], &options)
 			defer progress.clear()
 			target.Path, target.Progress = args[1], progress.watch("writing "+args[1])
-			return explainFlatten(args[0], adapter.Flatten(command.Context(), args[0], options, target))
+			ctx, stop := untilHangUp(command.Context())
+			defer stop()
+			return explainFlatten(args[0], adapter.Flatten(ctx, args[0], options, target))
 		},
 	}
 	flags.registerLayers(command)

@@ -69,7 +69,9 @@ func closeImage(image *adapter.Image, path string) error { return explainClose(p
 
 func openImage(command *cobra.Command, path string, options adapter.Options) (*adapter.Image, error) {
 	progress := watchOpening(command.ErrOrStderr(), path, &options)
-	image, err := adapter.OpenContext(command.Context(), path, options)
+	ctx, stop := untilHangUp(command.Context())
+	defer stop()
+	image, err := adapter.OpenContext(ctx, path, options)
 	progress.clear()
 	if err != nil {
 		return nil, explainImage(path, err)

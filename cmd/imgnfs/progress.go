@@ -45,7 +45,15 @@ func (l *progressLine) clear() {
 }
 
 func (l *progressLine) Skipped(path string) {
-	l.Failed(path, errors.New("skipped, as it is a device, FIFO or socket"))
+	l.Failed(path, errors.New("skipped, as it is a device, FIFO or socket; -a copies those"))
+}
+
+func (l *progressLine) NotKept(loss transfer.Loss) {
+	files := loss.Path
+	if loss.Files > 1 {
+		files += fmt.Sprintf(" and %d more", loss.Files-1)
+	}
+	l.Failed("warning: "+files, fmt.Errorf("%s was not kept: %w", loss.What, loss.Err))
 }
 
 func (l *progressLine) Failed(path string, err error) {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/hostfs"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -109,7 +110,12 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 	if err := c.checkRoom(spare + packed.Size()); err != nil && format != Zip {
 		return err
 	}
-	draft, err := sparse.NewDraft(c.path(name+draftEnding), 0o600)
+	folder, err := hostfs.OpenFolder(string(c))
+	if err != nil {
+		return c.failure(err)
+	}
+	defer folder.Close()
+	draft, err := folder.NewDraft(name+draftEnding, 0o600)
 	if err != nil {
 		return c.failure(err)
 	}
@@ -136,11 +142,11 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 }
 
 // publish need not flush the record or the folder: losing either only costs another unpack.
-func (c Cache) publish(name string, draft *sparse.Draft, r record) error {
+func (c Cache) publish(name string, draft *hostfs.Draft, r record) error {
 	if err := draft.Finish(r.Size); err != nil {
 		return err
 	}
-	info, err := os.Stat(draft.Path())
+	info, err := draft.Stat()
 	if err != nil {
 		return err
 	}
@@ -152,5 +158,5 @@ func (c Cache) publish(name string, draft *sparse.Draft, r record) error {
 	if err != nil {
 		return err
 	}
-	return os.Rename(draft.Path(), c.path(name+imageEnding))
+	return draft.Publish(name + imageEnding)
 }

@@ -34,7 +34,7 @@ var order = [][]string{
 	{"disk/container", "disk/overlay"},
 	{"disk"},
 	{
-		"internal/blockdev", "internal/exportname", "internal/filewatch", "internal/parse", "internal/printable", "internal/probe",
+		"internal/blockdev", "internal/exportname", "internal/hostfs", "internal/filewatch", "internal/parse", "internal/printable", "internal/probe",
 		"internal/recent", "internal/sockowner", "internal/sparse", "internal/xdr",
 	},
 }

@@ -19,9 +19,6 @@ func SeekData(file *os.File, off int64) int64 {
 	return max(off, next)
 }
 
-// allowHoles lets a new file have holes, as here it always may.
-func allowHoles(*os.File) {}
-
 // FreeSpace is how many bytes this user may still write in a folder, if that is known.
 func FreeSpace(dir string) (bytes int64, known bool) {
 	var stat unix.Statfs_t

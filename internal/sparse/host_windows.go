@@ -9,12 +9,6 @@ import (
 // SeekData is [Mapped.NextData] for a file of the host. Here it finds no holes.
 func SeekData(_ *os.File, off int64) int64 { return off }
 
-// allowHoles lets a new file have holes, if its file system does.
-func allowHoles(file *os.File) {
-	var returned uint32
-	_ = windows.DeviceIoControl(windows.Handle(file.Fd()), windows.FSCTL_SET_SPARSE, nil, 0, nil, 0, &returned, nil)
-}
-
 // FreeSpace is how many bytes this user may still write in a folder, if that is known.
 func FreeSpace(dir string) (bytes int64, known bool) {
 	var available uint64

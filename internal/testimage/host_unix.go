@@ -81,6 +81,9 @@ func setAttributes(path string, f volumetest.File) error {
 	if f.Modified.IsZero() {
 		return nil
 	}
-	stamp := unix.NsecToTimespec(f.Modified.UnixNano())
+	stamp, err := unix.TimeToTimespec(f.Modified)
+	if err != nil {
+		return err
+	}
 	return unix.UtimesNanoAt(unix.AT_FDCWD, path, []unix.Timespec{stamp, stamp}, unix.AT_SYMLINK_NOFOLLOW)
 }

@@ -2,7 +2,6 @@ package transfer
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"io/fs"
 	"os"
@@ -12,45 +11,67 @@ import (
 	"strings"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/hostfs"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-const chunkSize = 1 << 20
-
 // Extraction copies a file or a tree out of an image. It keeps permissions (but for setuid and
-// setgid), modification times, holes, and symbolic and hard links.
+// setgid), modification times, real holes, and symbolic and hard links. A file that is there already
+// gets new contents and times, and keeps all else, as with cp.
 //
 // Whatever the image holds, nothing is written outside the target: each name is checked, no link on
-// the host is followed, and every write goes through an [os.Root].
+// the host is followed, and every directory is opened through an [os.Root].
 type Extraction struct {
 	Tree   *adapter.Filesystem
 	Source string
 	// Target is on the host. As with cp, an existing folder receives the source under its own name,
 	// or its contents if Source ends in "/." or is the root.
 	Target string
+	// Archive is cp's -a. It adds owners, setuid and setgid bits, devices, FIFOs, sockets and extended
+	// attributes, also for what is there already. A source that is a symbolic link is copied as one.
+	Archive bool
 	// ImageFiles are the host's files behind Tree, which are never replaced.
 	ImageFiles []string
-	Observer   Observer
+	// Linked is shared by extractions into one target, to keep the hard links between them. It may be nil.
+	Linked   Links
+	Observer Observer
+}
+
+// Links has the copies of an image's files that have several names.
+type Links map[adapter.Handle]hostCopy
+
+// hostCopy has a path within the extraction's folder.
+type hostCopy struct {
+	path string
+	info fs.FileInfo
 }
 
 type extractor struct {
 	survey
-	image ownFiles
-	root  *os.Root
+	archive bool
+	image   ownFiles
+	root    *os.Root
 	// name is the top's place in root.
 	name string
+	// folder is the directory that was last worked in, at folderPath in root.
+	folder     *hostfs.Folder
+	folderPath string
 	// made holds the directories that may be written into, and whether they take the source's
-	// attributes, which the user's own target folder does not.
+	// attributes, which the user's own target folder does only in an archive.
 	made map[string]bool
-	// folded and linked map to paths already written: by name without case, and by node.
+	// folded maps to the paths already written.
 	folded map[string]string
-	linked map[adapter.Handle]string
+	linked Links
 	buffer []byte
 }
 
 // Run copies all that it can.
 func (x Extraction) Run(ctx context.Context) error {
-	info, err := x.Tree.Stat(x.Source)
+	stat := x.Tree.Stat
+	if x.Archive && !strings.HasSuffix(x.Source, "/") && path.Base(x.Source) != "." {
+		stat = x.Tree.Lstat
+	}
+	info, err := stat(x.Source)
 	if err != nil {
 		return err
 	}
@@ -65,9 +86,13 @@ func (x Extraction) Run(ctx context.Context) error {
 	defer root.Close()
 
 	e := &extractor{
-		survey: survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: map[adapter.Handle]bool{}},
-		image:  filesOf(x.ImageFiles), root: root, name: name, buffer: make([]byte, chunkSize),
-		made: map[string]bool{}, folded: map[string]string{}, linked: map[adapter.Handle]string{},
+		survey:  survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: map[adapter.Handle]bool{}},
+		archive: x.Archive, image: filesOf(x.ImageFiles), root: root, name: name, buffer: make([]byte, chunkSize),
+		made: map[string]bool{}, folded: map[string]string{}, linked: x.Linked,
+	}
+	defer func() { e.folder.Close() }()
+	if e.linked == nil {
+		e.linked = Links{}
 	}
 	e.add(ctx, item{".", info.(adapter.FileInfo)})
 	for _, it := range e.items {
@@ -79,7 +104,7 @@ func (x Extraction) Run(ctx context.Context) error {
 	// Backwards, because filling a directory needs its write permission and changes its time.
 	for _, it := range slices.Backward(e.items) {
 		if it.info.IsDir() && e.made[it.path] {
-			e.report(ctx, e.source(it.path), e.setAttributes(e.hostPath(it.path), it.info))
+			e.report(ctx, e.source(it.path), e.finishDirectory(it))
 		}
 	}
 	return e.result(ctx)
@@ -101,43 +126,60 @@ func (x Extraction) place(source fs.FileInfo) (folder, name string, err error) {
 
 func (e *extractor) hostPath(relative string) string { return filepath.Join(e.name, relative) }
 
+// enter opens the folder that is to hold an item, and returns the item's name in it.
+func (e *extractor) enter(it item) (name string, err error) {
+	target := e.hostPath(it.path)
+	if dir := filepath.Dir(target); e.folder == nil || dir != e.folderPath {
+		e.folder.Close()
+		e.folder, err = hostfs.OpenFolderIn(e.root, dir)
+		e.folderPath = dir
+	}
+	return filepath.Base(target), err
+}
+
 func (e *extractor) write(ctx context.Context, it item) error {
 	if name := path.Base(it.path); !filepath.IsLocal(name) || strings.ContainsRune(name, filepath.Separator) {
 		return errors.New("this system cannot have a file of that name")
 	}
-	target := e.hostPath(it.path)
-	existing, err := e.checkExisting(target)
+	name, err := e.enter(it)
 	if err != nil {
 		return err
 	}
-	switch node := it.info.Node(); {
+	existing, err := e.checkExisting(name)
+	if err != nil {
+		return err
+	}
+	node := it.info.Node()
+	special := node.Attr.Type != volume.Regular && node.Attr.Type != volume.Symlink
+	switch {
 	case it.info.IsDir():
-		return e.makeDirectory(it, existing)
-	case node.Attr.Type != volume.Regular && node.Attr.Type != volume.Symlink:
+		return e.makeDirectory(it, name, existing)
+	case special && !e.archive:
 		e.observer.Skipped(e.source(it.path))
 		return nil
-	case existing != nil && !existing.Mode().IsRegular() && existing.Mode()&fs.ModeSymlink == 0:
+	case existing != nil && (existing.IsDir() || !special && existing.Mode().Type()&^fs.ModeSymlink != 0):
 		return errors.New("a folder or a device is in its place on the host")
+	case e.link(node, name, existing):
+		return nil
+	case node.Attr.Type == volume.Regular:
+		err = e.writeFile(ctx, it, name, existing)
+	default:
+		err = e.writeOther(it, name)
 	}
-	// A file takes its name only when it is whole, and replaces a link instead of writing through it.
-	draft := filepath.Join(filepath.Dir(target), ".imgnfs-"+rand.Text())
-	if err = e.create(ctx, draft, it); err == nil {
-		err = e.root.Rename(draft, target)
-	}
-	if err != nil {
-		_ = e.root.Remove(draft)
-	} else if node := it.info.Node(); node.Attr.Links > 1 {
-		e.linked[node.Handle()] = target
+	if err == nil && node.Attr.Links > 1 {
+		if info, err := e.folder.Root().Lstat(name); err == nil {
+			e.linked[node.Handle()] = hostCopy{e.hostPath(it.path), info}
+		}
 	}
 	return err
 }
 
-// checkExisting returns what is at a path now, unless that must not be replaced.
-func (e *extractor) checkExisting(target string) (fs.FileInfo, error) {
-	key := strings.ToLower(target)
-	earlier, repeated := e.folded[key]
-	e.folded[key] = target
-	existing, err := e.root.Lstat(target)
+// checkExisting returns what has a name now, unless that must not be replaced.
+func (e *extractor) checkExisting(name string) (fs.FileInfo, error) {
+	target := filepath.Join(e.folderPath, name)
+	earlier, repeated := e.folded[fold(target)]
+	e.folded[fold(target)] = target
+	existing, err := e.folder.Root().Lstat(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	} else if err != nil {
@@ -146,104 +188,93 @@ func (e *extractor) checkExisting(target string) (fs.FileInfo, error) {
 	if e.image.has(existing) {
 		return nil, errors.New("it would replace the image itself")
 	}
-	if other, err := e.root.Lstat(earlier); repeated && err == nil && os.SameFile(existing, other) {
+	if repeated && e.isAlias(earlier, name, existing) {
 		return nil, errors.New("the host cannot tell its name from that of another file in the copy")
 	}
 	return existing, nil
 }
 
-func (e *extractor) makeDirectory(it item, existing fs.FileInfo) error {
+// isAlias reports whether an earlier path and a name lead to one entry, and not just to one file.
+func (e *extractor) isAlias(earlier, name string, existing fs.FileInfo) bool {
+	if other, err := e.root.Lstat(earlier); err != nil || !os.SameFile(existing, other) {
+		return false
+	}
+	if filepath.Dir(earlier) != e.folderPath {
+		return false
+	}
+	entries, _ := fs.ReadDir(e.folder.Root().FS(), ".")
+	entries = slices.DeleteFunc(entries, func(d fs.DirEntry) bool { return d.Name() != name && d.Name() != filepath.Base(earlier) })
+	return len(entries) < 2
+}
+
+func (e *extractor) makeDirectory(it item, name string, existing fs.FileInfo) error {
 	if existing != nil && !existing.IsDir() {
 		return errors.New("a file or a link is in this directory's place on the host")
 	}
 	if existing == nil {
-		if err := e.root.Mkdir(e.hostPath(it.path), initialMode(it.info, 0o777)); err != nil {
+		if err := e.folder.Root().Mkdir(name, initialMode(it.info, 0o777)); err != nil {
 			return err
 		}
 	}
-	e.made[it.path] = existing == nil || e.hostPath(it.path) != "."
+	e.made[it.path] = existing == nil || name != "." || e.archive
 	return nil
 }
 
-func (e *extractor) create(ctx context.Context, draft string, it item) error {
-	node := it.info.Node()
-	if first, ok := e.linked[node.Handle()]; ok && e.root.Link(first, draft) == nil {
-		if node.Attr.Type == volume.Regular {
-			e.advance(0, node.Attr.Size)
+func (e *extractor) finishDirectory(it item) error {
+	name, err := e.enter(it)
+	if err != nil {
+		return err
+	}
+	return e.setAttributes(e.folder.Node(name), it)
+}
+
+// spareName is what a node is called while it cannot have its own name, nor do without one.
+func spareName(name string) string { return ".imgnfs-" + hostfs.Digest(name) }
+
+// link gives a name to the copy of a file that was met before. It reports false if it cannot, or if the
+// file that has the name is to stay.
+func (e *extractor) link(node adapter.Node, name string, existing fs.FileInfo) bool {
+	first, ok := e.linked[node.Handle()]
+	if !ok {
+		return false
+	}
+	// Another source may have been copied over it.
+	now, err := e.root.Lstat(first.path)
+	if err != nil || !os.SameFile(now, first.info) || !now.ModTime().Equal(first.info.ModTime()) || now.Size() != first.info.Size() {
+		return false
+	}
+	if existing == nil || !os.SameFile(existing, now) {
+		stays := !e.archive && existing != nil && existing.Mode().IsRegular() && now.Mode().IsRegular()
+		link := func(name string) error { return e.root.Link(first.path, filepath.Join(e.folderPath, name)) }
+		if stays || e.folder.Replace(name, spareName(name), link) != nil {
+			return false
 		}
-		return nil
+	}
+	if node.Attr.Type == volume.Regular {
+		e.advance(0, node.Attr.Size)
+	}
+	return true
+}
+
+// writeOther makes a node that has no contents.
+func (e *extractor) writeOther(it item, name string) error {
+	node := it.info.Node()
+	create := func(name string) error {
+		return e.folder.MakeSpecial(name, it.info.Mode().Type(), node.Attr.Device.Major, node.Attr.Device.Minor)
 	}
 	if node.Attr.Type == volume.Symlink {
 		target, err := node.ReadLink()
 		if err != nil {
 			return err
 		}
-		return e.root.Symlink(target, draft)
+		create = func(name string) error { return e.folder.Root().Symlink(target, name) }
 	}
-	file, err := e.root.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, initialMode(it.info, 0o666))
-	if err != nil {
-		return err
-	}
-	if err := errors.Join(e.fill(ctx, file, node), file.Close()); err != nil {
-		return err
-	}
-	return e.setAttributes(draft, it.info)
-}
-
-// fill writes only what is stored, which leaves the holes.
-func (e *extractor) fill(ctx context.Context, file *os.File, node adapter.Node) error {
-	for at := int64(0); at < node.Attr.Size; {
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		step, err := holeAt(node, at)
-		if err == nil && step == 0 {
-			var count int
-			if count, node, err = node.Read(&adapter.Caller{}, e.buffer, at); err == nil {
-				step = int64(count)
-				_, err = file.WriteAt(e.buffer[:count], at)
-			}
-		}
-		if err != nil {
-			return err
-		}
-		at += step
-		e.advance(0, step)
-	}
-	return file.Truncate(node.Attr.Size)
-}
-
-func holeAt(node adapter.Node, at int64) (length int64, err error) {
-	err = node.Map(&adapter.Caller{}, at, node.Attr.Size-at, func(extent volume.Extent) bool {
-		if extent.Kind == volume.Hole {
-			length += extent.Length
-		}
-		return extent.Kind == volume.Hole
-	})
-	return length, err
-}
-
-func hasModes(info adapter.FileInfo) bool {
-	x := info.Node().Export()
-	return x.Info().Features.Has(volume.Owners) && !x.IsFolder()
-}
-
-// initialMode keeps a node private until it gets its own mode, or leaves it to the umask.
-func initialMode(info adapter.FileInfo, widest fs.FileMode) fs.FileMode {
+	err := e.folder.Replace(name, spareName(name), create)
 	switch {
-	case hasModes(info):
-		return widest & 0o700
-	case info.IsDir():
-		return widest
+	case errors.Is(err, fs.ErrPermission) && it.info.Mode()&fs.ModeDevice != 0:
+		return errors.New("only root may make a device")
+	case err != nil || !e.archive:
+		return err
 	}
-	return widest & info.Mode()
-}
-
-func (e *extractor) setAttributes(target string, info adapter.FileInfo) error {
-	if hasModes(info) {
-		if err := e.root.Chmod(target, info.Mode()&(fs.ModePerm|fs.ModeSticky)); err != nil {
-			return err
-		}
-	}
-	return e.root.Chtimes(target, info.Node().Attr.Accessed, info.ModTime())
+	return e.setAttributes(e.folder.Node(name), it)
 }

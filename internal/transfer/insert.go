@@ -2,9 +2,7 @@ package transfer
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path"
@@ -12,21 +10,20 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/willscott/go-nfs/file"
-
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/internal/sparse"
+	"github.com/imgnfs/imgnfs/internal/hostfs"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Insertion copies a file or a tree into an image. It keeps what [Extraction] keeps, as far as the
-// volume can store it. New files are root's; one that is replaced keeps its owner and its mode, as
-// with cp. The changes are durable once the image is closed.
+// Insertion copies files and trees into an image. It keeps what [Extraction] keeps, as far as the volume
+// can store it, and new files are root's. Each file is one transaction, so it is whole or as it was.
 type Insertion struct {
-	// Source is on the host, and Target in Tree. They are placed as for [Extraction].
-	Source string
-	Tree   *adapter.Filesystem
-	Target string
+	// Sources are on the host, and Target in Tree. They are placed as for [Extraction].
+	Sources []string
+	Tree    *adapter.Filesystem
+	Target  string
+	// Archive is as for [Extraction].
+	Archive bool
 	// ImageFiles are the host's files behind Tree, which are never copied into it.
 	ImageFiles []string
 	Observer   Observer
@@ -37,71 +34,70 @@ type hostItem struct {
 	info fs.FileInfo
 }
 
+// imageName is an entry of a directory in the image.
+type imageName struct {
+	dir  adapter.Handle
+	name string
+}
+
 type inserter struct {
 	tally
-	image  ownFiles
-	caller adapter.Caller
-	// dirs maps host directories to theirs in the image.
-	dirs map[string]adapter.Node
-	// written holds what this copy made, and linked the same by the host's inode number.
+	archive bool
+	image   ownFiles
+	caller  adapter.Caller
+	buffer  []byte
+	links   hostLinks
+	results []result
+
+	// The rest is for one source. dirs maps its directories to theirs in the image, written holds the nodes
+	// that were made or filled, and spelled has the names that were given, by their folded form.
+	dirs    map[string]adapter.Node
 	written map[adapter.Handle]bool
-	linked  map[uint64][]hostLink
+	spelled map[imageName]string
 }
 
-type hostLink struct {
-	info fs.FileInfo
-	node adapter.Node
-}
-
-// Run copies all that it can.
+// Run copies all that it can, and makes that durable.
 func (x Insertion) Run(ctx context.Context) error {
-	top, err := filepath.EvalSymlinks(x.Source)
-	if err == nil {
-		top, err = filepath.Abs(top)
-	}
-	if err != nil {
-		return err
-	}
 	n := &inserter{
-		tally: tally{observer: x.Observer}, image: filesOf(x.ImageFiles), caller: adapter.Caller{Unstable: true},
-		dirs: map[string]adapter.Node{}, written: map[adapter.Handle]bool{}, linked: map[uint64][]hostLink{},
+		tally: tally{observer: x.Observer}, archive: x.Archive, image: filesOf(x.ImageFiles),
+		caller: adapter.Caller{Unstable: true}, buffer: make([]byte, chunkSize),
 	}
-	items := n.survey(ctx, top)
-	if len(items) == 0 {
-		return n.result(ctx)
-	}
-	into, name, err := x.place(items[0].info)
-	if err != nil {
+	if _, err := os.Lstat(x.Sources[0]); err != nil && len(x.Sources) == 1 {
 		return err
 	}
-	for i, it := range items {
-		found := true
-		if i > 0 {
-			into, found = n.dirs[filepath.Dir(it.path)]
-			name = it.info.Name()
-		}
-		if found && ctx.Err() == nil {
-			n.report(ctx, it.path, n.write(ctx, into, name, it))
-			n.advance(1, 0)
-		}
+	var trees [][]hostItem
+	for _, source := range x.Sources {
+		trees = append(trees, n.survey(ctx, source))
 	}
-	// Filling a directory changed its time.
-	for _, it := range slices.Backward(items) {
-		if dir, ok := n.dirs[it.path]; ok && n.written[dir.Handle()] {
-			n.report(ctx, it.path, n.setTime(dir, it.info))
+	var into adapter.Node
+	for i, items := range trees {
+		if len(items) == 0 {
+			continue
 		}
+		dir, name, err := x.place(x.Sources[i], items[0].info)
+		if err == nil && into.Export() == nil && !dir.Export().Writable() {
+			err = &fs.PathError{Op: "copy into", Path: x.Target, Err: volume.ErrReadOnly}
+		}
+		if err != nil {
+			return errors.Join(err, n.commit(into))
+		}
+		into = dir
+		n.writeTree(ctx, dir, name, items)
+	}
+	if err := n.commit(into); err != nil {
+		return err
 	}
 	return n.result(ctx)
 }
 
-func (x Insertion) place(source fs.FileInfo) (dir adapter.Node, name string, err error) {
+func (x Insertion) place(source string, top fs.FileInfo) (dir adapter.Node, name string, err error) {
 	info, err := x.Tree.Stat(x.Target)
 	switch {
 	case err == nil && info.IsDir():
-		if name = filepath.Base(x.Source); name == ".." || os.IsPathSeparator(name[0]) {
+		if name = filepath.Base(source); name == ".." || os.IsPathSeparator(name[0]) {
 			name = "."
 		}
-	case err != nil && (!errors.Is(err, fs.ErrNotExist) || !source.IsDir() && strings.HasSuffix(x.Target, "/")):
+	case err != nil && (!errors.Is(err, fs.ErrNotExist) || !top.IsDir() && strings.HasSuffix(x.Target, "/")):
 		return dir, "", err
 	default:
 		var parent string
@@ -110,13 +106,23 @@ func (x Insertion) place(source fs.FileInfo) (dir adapter.Node, name string, err
 			return dir, "", &fs.PathError{Op: "copy into", Path: x.Target, Err: errors.Unwrap(err)}
 		}
 	}
-	if dir = info.(adapter.FileInfo).Node(); !dir.Export().Writable() {
-		return dir, "", &fs.PathError{Op: "copy into", Path: x.Target, Err: volume.ErrReadOnly}
-	}
-	return dir, name, nil
+	return info.(adapter.FileInfo).Node(), name, nil
 }
 
-func (n *inserter) survey(ctx context.Context, top string) (items []hostItem) {
+// survey lists a source, each directory before its contents.
+func (n *inserter) survey(ctx context.Context, source string) (items []hostItem) {
+	if info, err := os.Lstat(source); err == nil && n.archive && info.Mode()&fs.ModeSymlink != 0 {
+		n.count(info)
+		return []hostItem{{source, info}}
+	}
+	top, err := filepath.EvalSymlinks(source)
+	if err == nil {
+		top, err = filepath.Abs(top)
+	}
+	if err != nil {
+		n.fail(source, err)
+		return nil
+	}
 	_ = filepath.Walk(top, func(path string, info fs.FileInfo, err error) error {
 		if err != nil {
 			n.fail(path, err)
@@ -129,6 +135,32 @@ func (n *inserter) survey(ctx context.Context, top string) (items []hostItem) {
 	return items
 }
 
+func (n *inserter) writeTree(ctx context.Context, into adapter.Node, name string, items []hostItem) {
+	n.dirs, n.written, n.spelled = map[string]adapter.Node{}, map[adapter.Handle]bool{}, map[imageName]string{}
+	export := into.Export()
+	for i, it := range items {
+		found := true
+		if i > 0 {
+			into, found = n.dirs[filepath.Dir(it.path)]
+			name = it.info.Name()
+		}
+		switch {
+		case ctx.Err() != nil:
+		case !export.Writable():
+			n.fail(it.path, errors.New("not copied, as the image can no longer be written"))
+		case found:
+			n.report(ctx, it.path, n.write(ctx, into, name, it))
+			n.advance(1, 0)
+		}
+	}
+	// Filling a directory changed its time, and its default ACL would have passed to what it got.
+	for _, it := range slices.Backward(items) {
+		if dir, ok := n.dirs[it.path]; ok && (n.archive || n.written[dir.Handle()]) && export.Writable() {
+			n.report(ctx, it.path, n.finishDirectory(dir, it))
+		}
+	}
+}
+
 func (n *inserter) write(ctx context.Context, dir adapter.Node, name string, it hostItem) error {
 	existing, err := dir.Lookup(&n.caller, name)
 	exists := err == nil
@@ -137,123 +169,56 @@ func (n *inserter) write(ctx context.Context, dir adapter.Node, name string, it 
 		return err
 	case n.image.has(it.info):
 		return errors.New("it is the image itself")
-	case exists && n.written[existing.Handle()]:
+	case exists && n.isAlias(dir, name, existing):
 		return errors.New("the volume cannot tell its name from that of another file in the copy")
 	case exists && it.info.IsDir() != (existing.Attr.Type == volume.Directory):
 		return errors.New("a file of another type is in its place in the image")
 	case exists && it.info.IsDir():
 		n.dirs[it.path] = existing
 		return nil
-	case it.info.Mode().Type()&^(fs.ModeDir|fs.ModeSymlink) != 0:
+	case !n.archive && it.info.Mode().Type()&^(fs.ModeDir|fs.ModeSymlink) != 0:
 		n.observer.Skipped(it.path)
 		return nil
 	}
-	settings, draft := volume.Settings{Mode: new(volume.Mode(it.info.Mode().Perm()))}, name
-	if exists {
-		// The old file stays until the new one is whole.
-		draft = ".imgnfs-" + rand.Text()
-		if a := existing.Attr; a.Type == volume.Regular {
-			settings = volume.Settings{Mode: &a.Mode, UID: &a.UID, GID: &a.GID}
-		}
+	details := hostfs.DetailsOf(it.info)
+	node, linked, err := n.link(dir, name, existing, details)
+	if !linked {
+		node, err = n.store(ctx, dir, name, existing, it)
 	}
-	node, err := n.create(dir, draft, it, settings)
 	if errors.Is(err, volume.ErrInvalid) {
 		return errors.New("this file system does not allow that name")
 	} else if err != nil {
 		return err
 	}
-	if err = n.fill(ctx, node, it); err == nil && exists {
-		_, _, err = dir.Rename(&n.caller, draft, dir, name)
+	n.written[node.Handle()], n.spelled[imageName{dir.Handle(), fold(name)}] = true, name
+	n.results = append(n.results, result{it.path, dir, name, versionOf(existing), versionOf(node)})
+	switch {
+	case it.info.IsDir():
+		n.dirs[it.path] = node
+	case !linked:
+		n.links.remember(details, node)
+		return n.finish(node, it)
+	case it.info.Mode().IsRegular():
+		n.advance(0, it.info.Size())
 	}
-	if err != nil {
-		_, _ = dir.Remove(&n.caller, draft)
-		return err
-	}
-	n.remember(node, it)
 	return nil
 }
 
-func (n *inserter) create(dir adapter.Node, name string, it hostItem, settings volume.Settings) (node adapter.Node, err error) {
-	if first, ok := n.firstLink(it.info); ok && dir.Export().Info().Features.Has(volume.HardLinks) {
-		_, _, err = first.Link(&n.caller, dir, name)
-		return first, err
+// isAlias reports whether a name leads to an entry that this copy wrote under another spelling.
+func (n *inserter) isAlias(dir adapter.Node, name string, existing adapter.Node) bool {
+	if written := n.written[existing.Handle()]; !written || existing.Attr.Links == 1 || existing.Attr.Type == volume.Directory {
+		return written
 	}
-	creation := adapter.Creation{Type: volume.Regular, Settings: settings}
-	if it.info.IsDir() {
-		creation.Type = volume.Directory
-	} else if !it.info.Mode().IsRegular() {
-		creation.Type = volume.Symlink
-		creation.Target, err = os.Readlink(it.path)
+	earlier, similar := n.spelled[imageName{dir.Handle(), fold(name)}]
+	if !similar {
+		return false
 	}
-	if err == nil {
-		node, _, err = dir.Create(&n.caller, name, creation)
-	}
-	return node, err
-}
-
-func (n *inserter) firstLink(info fs.FileInfo) (adapter.Node, bool) {
-	if details := file.GetInfo(info); details != nil {
-		for _, earlier := range n.linked[details.Fileid] {
-			if os.SameFile(earlier.info, info) {
-				return earlier.node, true
-			}
+	listed := 0
+	_ = dir.List(&n.caller, 0, volume.NamesOnly, func(e *adapter.Entry) bool {
+		if e.Name == name || e.Name == earlier {
+			listed++
 		}
-	}
-	return adapter.Node{}, false
-}
-
-func (n *inserter) remember(node adapter.Node, it hostItem) {
-	n.written[node.Handle()] = true
-	if it.info.IsDir() {
-		n.dirs[it.path] = node
-	} else if details := file.GetInfo(it.info); details != nil && details.Nlink > 1 {
-		n.linked[details.Fileid] = append(n.linked[details.Fileid], hostLink{it.info, node})
-	}
-}
-
-func (n *inserter) fill(ctx context.Context, node adapter.Node, it hostItem) error {
-	if !it.info.Mode().IsRegular() {
-		return n.setTime(node, it.info)
-	}
-	if n.written[node.Handle()] {
-		n.advance(0, it.info.Size())
-		return nil
-	}
-	if it.info.Size() > node.Export().Info().MaxFileSize {
-		return volume.ErrTooBig
-	}
-	source, err := os.Open(it.path)
-	if err != nil {
-		return err
-	}
-	defer source.Close()
-	size, err := sparse.Copy(func(p []byte, off int64) error {
-		_, err := node.Write(&n.caller, p, off, adapter.Unstable)
-		return err
-	}, watchedReader{ctx, source, &n.tally})
-	if err == nil {
-		_, err = node.SetAttr(&n.caller, volume.Settings{Size: &size, Modified: new(it.info.ModTime())}, nil)
-	}
-	return err
-}
-
-func (n *inserter) setTime(node adapter.Node, info fs.FileInfo) error {
-	_, err := node.SetAttr(&n.caller, volume.Settings{Modified: new(info.ModTime())}, nil)
-	return err
-}
-
-// watchedReader counts what is read, and stops with its context.
-type watchedReader struct {
-	ctx    context.Context
-	source io.Reader
-	tally  *tally
-}
-
-func (r watchedReader) Read(p []byte) (int, error) {
-	if err := r.ctx.Err(); err != nil {
-		return 0, err
-	}
-	count, err := r.source.Read(p)
-	r.tally.advance(0, int64(count))
-	return count, err
+		return listed < 2
+	})
+	return listed < 2
 }

@@ -5,7 +5,14 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
+
+const chunkSize = 1 << 20
 
 // ErrIncomplete means that the copy ran to its end, and [Observer.Failed] was told what it lacks.
 var ErrIncomplete = errors.New("some files were not copied")
@@ -22,6 +29,16 @@ type Observer interface {
 	// Skipped reports a device, FIFO or socket, which have no contents to copy.
 	Skipped(path string)
 	Failed(path string, err error)
+	// NotKept reports an owner or an extended attribute that the copy is done without, as with cp.
+	NotKept(Loss)
+}
+
+// Loss is one thing that some files lack, for one reason.
+type Loss struct {
+	// What is such as "the owner", and Path is the first of the files.
+	What, Path string
+	Files      int
+	Err        error
 }
 
 // tally counts for an observer.
@@ -29,14 +46,37 @@ type tally struct {
 	observer Observer
 	progress Progress
 	failed   bool
+	losses   []Loss
 }
 
 func (t *tally) fail(path string, err error) {
-	if cause, ok := errors.AsType[*fs.PathError](err); ok {
-		err = cause.Err
-	}
 	t.failed = true
-	t.observer.Failed(path, err)
+	t.observer.Failed(path, cause(err))
+}
+
+// cause drops the path that package os names, which may be a draft's.
+func cause(err error) error {
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		return failed.Err
+	}
+	if failed, ok := errors.AsType[*os.LinkError](err); ok {
+		return failed.Err
+	}
+	return err
+}
+
+// lose counts a loss, since what one file cannot keep, thousands usually cannot.
+func (t *tally) lose(path, what string, err error) {
+	const mostKinds = 100
+	loss := Loss{What: what, Path: path, Err: cause(err)}
+	if len(t.losses) >= mostKinds {
+		loss.What, loss.Err = "something else", errors.New("there are too many kinds to list")
+	}
+	i := slices.IndexFunc(t.losses, func(l Loss) bool { return l.What == loss.What && l.Err.Error() == loss.Err.Error() })
+	if i < 0 {
+		i, t.losses = len(t.losses), append(t.losses, loss)
+	}
+	t.losses[i].Files++
 }
 
 // report leaves out what fails because the copy was interrupted.
@@ -60,8 +100,14 @@ func (t *tally) advance(files int, bytes int64) {
 }
 
 func (t *tally) result(ctx context.Context) error {
+	for _, loss := range t.losses {
+		t.observer.NotKept(loss)
+	}
 	if t.failed && ctx.Err() == nil {
 		return ErrIncomplete
 	}
 	return ctx.Err()
 }
+
+// fold gives one key to the names that some file system takes for the same.
+func fold(name string) string { return strings.ToLower(norm.NFC.String(name)) }

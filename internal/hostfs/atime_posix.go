@@ -1,0 +1,10 @@
+//go:build unix && !(darwin || freebsd || netbsd)
+
+package hostfs
+
+import (
+	"syscall"
+	"time"
+)
+
+func accessTime(stat *syscall.Stat_t) time.Time { return time.Unix(stat.Atim.Unix()) }

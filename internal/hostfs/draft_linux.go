@@ -1,0 +1,44 @@
+package hostfs
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+const ownDescriptors = "/proc/self/fd/"
+
+var hasProc = sync.OnceValue(func() bool { return unix.Access(ownDescriptors, unix.X_OK) == nil })
+
+func descriptorPath(file *os.File) string { return ownDescriptors + strconv.Itoa(int(file.Fd())) }
+
+// createNameless returns nil if it cannot. Without /proc, such a file could never get a name.
+func (f *Folder) createNameless(mode fs.FileMode) *os.File {
+	if !hasProc() {
+		return nil
+	}
+	fd, err := unix.Openat(int(f.file.Fd()), ".", unix.O_TMPFILE|unix.O_WRONLY|unix.O_CLOEXEC, uint32(mode.Perm()))
+	if err != nil {
+		return nil
+	}
+	return os.NewFile(uintptr(fd), f.root.Name())
+}
+
+func (f *Folder) linkNameless(file *os.File, name string) error {
+	return unix.Linkat(unix.AT_FDCWD, descriptorPath(file), int(f.file.Fd()), name, unix.AT_SYMLINK_FOLLOW)
+}
+
+// path is for the calls that take no directory's descriptor.
+func (n Node) path() string {
+	switch {
+	case n.name == "":
+		return descriptorPath(n.file)
+	case hasProc():
+		return descriptorPath(n.folder.file) + "/" + n.name
+	}
+	return filepath.Join(n.folder.root.Name(), n.name)
+}

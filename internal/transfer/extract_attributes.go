@@ -1,0 +1,104 @@
+package transfer
+
+import (
+	"cmp"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/hostfs"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+const privileges = fs.ModeSetuid | fs.ModeSetgid
+
+func hasModes(info adapter.FileInfo) bool {
+	x := info.Node().Export()
+	return x.Info().Features.Has(volume.Owners) && !x.IsFolder()
+}
+
+// initialMode keeps a node private until it gets its own mode, or leaves it to the umask.
+func initialMode(info adapter.FileInfo, widest fs.FileMode) fs.FileMode {
+	switch {
+	case hasModes(info):
+		return widest & 0o700
+	case info.IsDir():
+		return widest
+	}
+	return widest & info.Mode()
+}
+
+// setAttributes does all that it can. The owner comes first, since a new one takes privileges away.
+func (e *extractor) setAttributes(target hostfs.Node, it item) (err error) {
+	attr, mode := it.info.Node().Attr, it.info.Mode()
+	if hasModes(it.info) {
+		if !e.archive || !e.keepOwner(target, it) {
+			mode &^= privileges
+		}
+		if e.archive {
+			err = e.keepXattrs(target, it)
+		}
+		if attr.Type != volume.Symlink {
+			err = cmp.Or(err, target.Chmod(mode))
+		}
+	}
+	return cmp.Or(target.SetTimes(attr.Accessed, attr.Modified), err)
+}
+
+func (e *extractor) keepOwner(target hostfs.Node, it item) bool {
+	attr := it.info.Node().Attr
+	err := target.Chown(int(attr.UID), int(attr.GID))
+	if err != nil {
+		e.lose(e.source(it.path), "the owner", err)
+		_ = target.Chown(-1, int(attr.GID))
+	}
+	// The id -1 asks for no change, and would leave a setuid file to whoever copies it.
+	return err == nil && int32(attr.UID) != -1 && int32(attr.GID) != -1
+}
+
+// keepXattrs also drops the ACLs that a node has from its folder, or from before.
+func (e *extractor) keepXattrs(target hostfs.Node, it item) error {
+	node, root := it.info.Node(), &adapter.Caller{}
+	names, err := node.ListXattrs(root)
+	attributes := make([]hostfs.Attribute, len(names))
+	for i := 0; i < len(names) && err == nil; i++ {
+		attributes[i].Name = names[i]
+		attributes[i].Value, err = node.Xattr(root, names[i])
+	}
+	if err != nil {
+		return fmt.Errorf("copied without its extended attributes: %w", err)
+	}
+	if target.DropAttribute(volume.XattrAccessACL); it.info.IsDir() {
+		target.DropAttribute(volume.XattrDefaultACL)
+	}
+	return e.keepAttributes(e.source(it.path), attributes, target.SetAttribute)
+}
+
+// imitate gives a draft all that a file would have after a write by this user. It does all that it can.
+func imitate(draft, old hostfs.Node, info fs.FileInfo) error {
+	details, mode := hostfs.DetailsOf(info), info.Mode()
+	var failure error
+	if details.ID != (hostfs.FileID{}) {
+		failure = draft.Chown(int(details.UID), int(details.GID))
+	}
+	if failure != nil || os.Geteuid() != 0 {
+		mode &^= privileges
+	}
+	draft.DropAttribute(volume.XattrAccessACL)
+	return cmp.Or(failure, carryXattrs(draft, old, vouchesForContents), draft.Chmod(mode))
+}
+
+func carryXattrs(draft, old hostfs.Node, except func(name string) bool) error {
+	attributes, err := old.Attributes()
+	for _, a := range inOrder(attributes) {
+		if !except(a.Name) {
+			err = cmp.Or(err, draft.SetAttribute(a))
+		}
+	}
+	return err
+}
+
+func vouchesForContents(name string) bool {
+	return name == volume.XattrCapability || name == "security.ima" || name == "security.evm"
+}
