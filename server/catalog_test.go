@@ -69,7 +69,12 @@ func everyCall(dir, file, link nfsclient.Handle) []wireCall {
 	for _, version := range []rpc.Version{2, 3} {
 		t.recordNFS(&nfsclient.Client{Client: rpc.NewClient(t, 0), Version: version}, dir, file, link)
 		t.add(reachesNothing, rpc.NFS, version, nil, 0)
+		t.add(reachesNothing, rpc.NFSACL, version, nil, 0)
+		t.add(reads, rpc.NFSACL, version, aclArgs(version, dir, everyPart), getACL)
+		t.add(writes, rpc.NFSACL, version, aclArgs(version, file, accessList, denies1000, noList), setACL)
+		t.add(writes, rpc.NFSACL, version, aclArgs(version, dir, defaultList, noList, denies1000), setACL)
 	}
+	t.add(reads, rpc.NFSACL, 2, aclArgs(2, file, 1), aclGetAttr, aclAccess)
 	t.add(reachesNothing, rpc.NFS, 2, nil, 3, 7)
 
 	var handle, path xdr.Encoder

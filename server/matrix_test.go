@@ -121,7 +121,7 @@ func TestEachClientGetsNoFurtherThanItsRule(t *testing.T) {
 // expectEveryProcedure keeps the list complete: whatever it lacks, the server must lack too.
 func expectEveryProcedure(t *testing.T, c client, calls []wireCall) {
 	t.Helper()
-	for _, program := range []rpc.Program{rpc.NFS, rpc.Mount, rpc.LockManager, rpc.StatusMonitor} {
+	for _, program := range []rpc.Program{rpc.NFS, rpc.NFSACL, rpc.Mount, rpc.LockManager, rpc.StatusMonitor} {
 		for version := range rpc.Version(5) {
 			for procedure := range uint32(25) {
 				if slices.ContainsFunc(calls, func(w wireCall) bool { return w.program == program && w.version == version && w.procedure == procedure }) {

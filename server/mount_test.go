@@ -76,8 +76,8 @@ func TestOtherVersionsAndProgramsAreTurnedAwayQuietly(t *testing.T) {
 	if reply, err := c.Call(rpc.NFS, 4, 0, nil); !errors.Is(err, rpc.ErrProgramMismatch) || reply.Uint32() != 2 || reply.Uint32() != 3 {
 		t.Errorf("version 4: got %v, or the wrong range", err)
 	}
-	const nfsACL = 100227
-	if _, err := c.Call(nfsACL, 3, 0, nil); !errors.Is(err, rpc.ErrProgramUnavailable) || s.log.String() != "" {
-		t.Errorf("NFSACL: got %v, and logged %q", err, s.log)
+	const quotas = 100011
+	if _, err := c.Call(quotas, 1, 0, nil); !errors.Is(err, rpc.ErrProgramUnavailable) || s.log.String() != "" {
+		t.Errorf("RQUOTA: got %v, and logged %q", err, s.log)
 	}
 }

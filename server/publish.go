@@ -67,6 +67,8 @@ func (s *Server) register(own []rpcbind.Mapping) (result listing) {
 	if result.files = add(rpc.NFS, rpc.Mount); result.files != nil {
 		return result
 	}
+	// Clients send NFSACL to the port of NFS, so its entry is only for those who look.
+	_ = add(rpc.NFSACL)
 	if result.locks = add(rpc.LockManager); result.locks == nil {
 		s.monitor.Deaf.Store(add(rpc.StatusMonitor) != nil)
 	}

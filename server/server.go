@@ -1,6 +1,6 @@
 // Package server serves an [adapter.Exports] over NFS versions 2 and 3.
 //
-// NFS, MOUNT and the lock protocols share one port, on TCP and UDP. Every call is checked against the
+// NFS, NFSACL, MOUNT and the lock protocols share one port, on TCP and UDP. Every call is checked against the
 // client's address: with no rules only this host is served, and rules are needed to listen beyond
 // loopback. The calls of one connection run concurrently, and may be answered in any order.
 package server
@@ -67,7 +67,8 @@ func Start(config Config) (*Server, error) {
 	if config.Core == GoNFS {
 		transport.Divert = newGoNFS(config.Exports, s.gate).serve
 	} else {
-		transport.Services = slices.Concat(transport.Services, nlm.Services(s.monitor, backend.Replies, backend.Lanes), []rpc.Service{s.monitor.Service()})
+		transport.Services = slices.Concat(transport.Services, nlm.Services(s.monitor, backend.Replies, backend.Lanes),
+			[]rpc.Service{s.monitor.Service(), nfs2.ACLService(backend), nfs3.ACLService(backend)})
 	}
 	s.calls = sockets.serve(transport)
 	if config.Metrics != nil {

@@ -90,7 +90,7 @@ var names = map[nfs.NFSStatus]string{
 	nfs.NFSStatusStale: "stale", nfs.NFSStatusRemote: "remote", nfs.NFSStatusBadHandle: "badhandle",
 	nfs.NFSStatusNotSync: "not_sync", nfs.NFSStatusBadCookie: "bad_cookie", nfs.NFSStatusNotSupp: "notsupp",
 	nfs.NFSStatusTooSmall: "toosmall", nfs.NFSStatusServerFault: "serverfault",
-	nfs.NFSStatusBadType: "badtype", nfs.NFSStatusJukebox: "jukebox",
+	nfs.NFSStatusBadType: "badtype", nfs.NFSStatusJukebox: "jukebox", opNotSupp: "notsupp",
 }
 
 // Name is a status's name in RFC 1813, in lower case and without its prefix.

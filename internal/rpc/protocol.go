@@ -17,9 +17,12 @@ const (
 	Mount         Program = 100005
 	LockManager   Program = 100021
 	StatusMonitor Program = 100024
+	NFSACL        Program = 100227
 )
 
-var programNames = map[Program]string{Portmapper: "portmap", NFS: "nfs", Mount: "mount", LockManager: "nlm", StatusMonitor: "nsm"}
+var programNames = map[Program]string{
+	Portmapper: "portmap", NFS: "nfs", Mount: "mount", LockManager: "nlm", StatusMonitor: "nsm", NFSACL: "nfsacl",
+}
 
 func (p Program) String() string {
 	if name, ok := programNames[p]; ok {

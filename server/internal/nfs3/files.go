@@ -5,6 +5,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/xdr"
+	"github.com/imgnfs/imgnfs/server/internal/nfsproc"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -16,43 +17,13 @@ func (r request) getAttr() {
 	}
 }
 
-// accessBits are the rights that ACCESS asks about.
-type accessBits uint32
-
-const (
-	accessRead accessBits = 1 << iota
-	accessLookup
-	accessModify
-	accessExtend
-	accessDelete
-	accessExecute
-)
-
 // Section 3.3.4.
 func (r request) access() {
-	handle, asked := r.handle(), accessBits(r.Args.Uint32())
+	handle, asked := r.handle(), nfsproc.AccessBits(r.Args.Uint32())
 	node, err := r.Resolve(handle)
 	if r.succeedsOn(node, err) {
-		r.Reply.Uint32(uint32(asked & granted(node.Permissions(&r.Caller), node.Attr.Type)))
+		r.Reply.Uint32(uint32(asked & r.Granted(node)))
 	}
-}
-
-func granted(has adapter.Permission, kind volume.Type) accessBits {
-	var bits accessBits
-	grant := func(needs adapter.Permission, rights accessBits) {
-		if has.Has(needs) {
-			bits |= rights
-		}
-	}
-	grant(adapter.MayRead, accessRead)
-	if kind == volume.Directory {
-		grant(adapter.MayExecute, accessLookup)
-		grant(adapter.MayExecute|adapter.MayWrite, accessModify|accessExtend|accessDelete)
-	} else {
-		grant(adapter.MayExecute, accessExecute)
-		grant(adapter.MayWrite, accessModify|accessExtend)
-	}
-	return bits
 }
 
 // Section 3.3.5.
