@@ -22,18 +22,21 @@ func Example() {
 func TestParse(t *testing.T) {
 	network := netip.MustParsePrefix
 	for text, want := range map[string]access.Rule{
-		"*":                        {},
-		" 10.0.0.1 ":               {Clients: network("10.0.0.1/32")},
-		"10.1.2.3/8()":             {Clients: network("10.0.0.0/8")},
-		"10.1.2.3/255.255.240.0":   {Clients: network("10.1.0.0/20")},
-		"::ffff:10.0.0.0/120":      {Clients: network("10.0.0.0/24")},
-		"[fd00::1]/64(insecure)":   {Clients: network("fd00::/64"), Insecure: true},
-		"*(ro, all_squash,sync)":   {ReadOnly: true, AllSquash: true},
-		"*(ro,rw,no_root_squash)":  {NoRootSquash: true},
-		"*(anonuid=65534)":         {},
-		"*(insecure,secure,async)": {},
-		"3b.lab.example(ro)":       {Host: "3b.lab.example", ReadOnly: true},
-		"3b(no_auth_nlm)":          {Host: "3b", InsecureLocks: true},
+		"*":                         {},
+		" 10.0.0.1 ":                {Clients: network("10.0.0.1/32")},
+		"10.1.2.3/8()":              {Clients: network("10.0.0.0/8")},
+		"10.1.2.3/255.255.240.0":    {Clients: network("10.1.0.0/20")},
+		"::ffff:10.0.0.0/120":       {Clients: network("10.0.0.0/24")},
+		"[fd00::1]/64(insecure)":    {Clients: network("fd00::/64"), Insecure: true},
+		"*(ro, all_squash,sync)":    {ReadOnly: true, AllSquash: true},
+		"*(ro,rw,no_root_squash)":   {NoRootSquash: true},
+		"*(fsid=1,normalize)":       {Normalize: true},
+		"*(normalize,no_normalize)": {NoNormalize: true},
+		"*(fsid=root)":              {},
+		"*(anonuid=65534)":          {},
+		"*(insecure,secure,async)":  {},
+		"3b.lab.example(ro)":        {Host: "3b.lab.example", ReadOnly: true},
+		"3b(no_auth_nlm)":           {Host: "3b", InsecureLocks: true},
 	} {
 		if got, err := access.Parse(text); err != nil || got != want {
 			t.Errorf("%q: got %+v, %v; want %+v", text, got, err, want)
