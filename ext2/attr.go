@@ -13,7 +13,7 @@ func (v *fileSystem) Attr(node volume.Ref) (volume.Attr, error) {
 	if err != nil {
 		return volume.Attr{}, err
 	}
-	return in.attr(&v.super), nil
+	return v.describe(&in)
 }
 
 func (in *inode) attr(s *superblock) volume.Attr {

@@ -186,7 +186,7 @@ func (d *directory) locatedTarget(name string, n inodeNumber, in *inode, err err
 	case !isDot(name) && (n == rootInode || n == d.inode.number):
 		problem = "makes a loop"
 	default:
-		return in.attr(&d.volume.super), nil
+		return d.describeEntry(name, in)
 	}
 	return volume.Attr{}, d.inode.number.damageIn(fmt.Sprintf("the entry %q", name), fmt.Sprintf("its inode %d %s", n, problem))
 }

@@ -25,7 +25,7 @@ func (e *editor) edit(ref volume.Ref) (*draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	return e.newDraft(in)
+	return e.taggedDraft(in)
 }
 
 func (e *editor) draftOf(n inodeNumber) *draft {

@@ -16,7 +16,8 @@ func (v *fileSystem) Read(file volume.Ref, p []byte, off int64) (int, volume.Att
 	if err := v.readData(&in, p, off); err != nil {
 		return 0, volume.Attr{}, err
 	}
-	return len(p), in.attr(&v.super), nil
+	attr, err := v.describe(&in)
+	return len(p), attr, err
 }
 
 // Map visits the extents of a range of a regular file. Unwritten extents are reserved holes.

@@ -42,7 +42,7 @@ func (s *superblock) describe(present int64) volume.Info {
 		Format:         s.format(),
 		Label:          string(label),
 		Identity:       s.identity(),
-		Features:       volume.Owners | volume.Symlinks | volume.HardLinks | volume.Xattrs,
+		Features:       volume.Owners | volume.Symlinks | volume.HardLinks | volume.Xattrs | volume.Tags,
 		BlockSize:      1 << s.clusterShift,
 		MaxNameLength:  maxNameLength,
 		MaxLinks:       maxLinksExt2,

@@ -28,7 +28,7 @@ func (v *fileSystem) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 	case name == "" || strings.ContainsAny(name, "/\x00"):
 		err = volume.ErrNotExist
 	case name == ".":
-		return d.inode.attr(&v.super), nil
+		return v.describe(&d.inode)
 	case name == "..":
 		n, err = d.parent()
 	default:

@@ -39,7 +39,7 @@ func (d *draft) tenant(want *wanted) (*draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	node, err := d.e.newDraft(in)
+	node, err := d.e.taggedDraft(in)
 	if err == nil && in.kind == volume.Directory {
 		err = node.checkParent(d)
 	}

@@ -25,6 +25,8 @@ type fileSystem struct {
 	bitmaps  verifiedBitmaps
 	findings findings
 	tables   nameTables
+	tags     tagTable
+	links    sharedLinkIndex
 }
 
 // Open reads the superblock and the root's inode, and replays a pending journal in memory. It fails

@@ -7,7 +7,9 @@ import (
 
 // Attr is what stat would say of a node.
 type Attr struct {
-	Ref    Ref
+	Ref Ref
+	// Tag is zero unless the volume has the feature [Tags], and the node needs one.
+	Tag    Tag
 	FileID FileID
 	Type   Type
 	// Xattrs is zero on a volume without the feature [Xattrs].
@@ -24,6 +26,11 @@ type Attr struct {
 
 	Accessed, Modified, Changed time.Time
 }
+
+// Tag tells apart nodes to which other programs gave one [Ref], as debugfs and mke2fs do. It is computed
+// from the disk, and no change through a [Writable] alters it. Only a node of generation zero has one.
+// Whoever keeps a Ref while the volume is closed compares the tag too.
+type Tag uint32
 
 // FileID is the number that users see as the inode number. It is unique within the volume, never
 // zero, and fits in 32 bits wherever the volume allows it.

@@ -59,6 +59,8 @@ const (
 	FoldsCase
 	// Xattrs means that nodes have extended attributes, POSIX ACLs among them. See [XattrReader].
 	Xattrs
+	// Tags means that a node may have a [Tag].
+	Tags
 )
 
 // Has reports whether all of want are present.
