@@ -19,7 +19,7 @@ import (
 // sourceFlags say how to get from a path to a disk.
 type sourceFlags struct {
 	// These are each [NAME=]VALUE.
-	overlays, offsets, members []string
+	overlays, offsets, choices, members []string
 
 	unpackDir   string
 	maxUnpacked sizeFlag
@@ -28,6 +28,8 @@ type sourceFlags struct {
 func (f *sourceFlags) register(command *cobra.Command) {
 	f.registerLayers(command)
 	command.Flags().StringArrayVar(&f.offsets, "offset", nil, "the table or file system starts at `[NAME=]SIZE`, such as 1048576, 1M or 2048s")
+	command.Flags().StringArrayVar(&f.choices, "as", nil, "read a disk that is in doubt as `[NAME=]WHAT`: partitions, fat, exfat or ext, or for a partition such as p2:ext")
+	completeWith(command, "as", string(adapter.AsPartitions), string(adapter.AsFAT), string(adapter.AsExFAT), string(adapter.AsExt))
 }
 
 func (f *sourceFlags) registerLayers(command *cobra.Command) {
@@ -74,7 +76,8 @@ func (f *sourceFlags) forName(options adapter.Options, name string, names []stri
 	overlays, badOverlay := assign("overlay", f.overlays, names)
 	members, badMember := assign("member", f.members, names)
 	offsets, badOffset := assign("offset", f.offsets, names)
-	if err := cmp.Or(badOverlay, badMember, badOffset); err != nil {
+	choices, badChoice := assign("as", f.choices, names)
+	if err := cmp.Or(badOverlay, badMember, badOffset, badChoice); err != nil {
 		return options, err
 	}
 	for other, file := range overlays {
@@ -85,6 +88,10 @@ func (f *sourceFlags) forName(options adapter.Options, name string, names []stri
 	offset, err := parse.Size(cmp.Or(offsets[name], "0"))
 	if err != nil {
 		return options, fmt.Errorf("--offset: %w", err)
+	}
+	options.As = adapter.Choice(choices[name])
+	if err := options.As.Check(); err != nil {
+		return options, fmt.Errorf("--as: %w", err)
 	}
 	options.Overlay, options.Container.Member, options.Offset = overlays[name], members[name], offset
 	return options, nil

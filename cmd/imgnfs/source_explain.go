@@ -30,13 +30,17 @@ func explainSource(path string, err error) error {
 		if pending.Overlay != "" {
 			flags = "--overlay " + printable.Word(pending.Overlay)
 		}
-		remedy = fmt.Sprintf("to complete them, start and stop imgnfs serve %s %s, with any --state and --offset of that run", flags, printable.Word(path))
+		remedy = fmt.Sprintf("to complete them, start and stop imgnfs serve %s %s, with any --state, --offset and --as of that run", flags, printable.Word(path))
 	}
-	switch {
+	switch further, isFurther := errors.AsType[*adapter.OffsetError](err); {
+	case isFurther:
+		remedy = fmt.Sprintf("open that with --offset %d (in an exports file, offset=%[1]d)", further.Offset)
+	case errors.Is(err, adapter.ErrNotAsChosen):
+		remedy = "leave out --as, and 'imgnfs info' shows what it holds"
 	case errors.Is(err, adapter.ErrBadOffset):
 		remedy = "'imgnfs info' shows the disk's size and its partitions' starts"
 	case is[*mbr.GPTError](err):
-		remedy = "open a partition by its start, such as --offset 1M"
+		remedy = "give --offset with the start of a partition, if you know one"
 	case remedy == "":
 		return nil
 	}

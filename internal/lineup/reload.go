@@ -31,7 +31,7 @@ func (l *Lineup) OptionsFor(x exportsfile.Export) adapter.Options {
 	options := l.Defaults
 	options.CodePage, options.Location = cmp.Or(x.CodePage, options.CodePage), cmp.Or(x.Location, options.Location)
 	options.Force, options.Writable = x.Force || options.Force, x.Writable()
-	options.Overlay, options.Offset, options.Removable = x.Overlay, x.Offset, x.Removable
+	options.Overlay, options.Offset, options.As, options.Removable = x.Overlay, x.Offset, x.As, x.Removable
 	return options
 }
 

@@ -22,6 +22,19 @@ type Image struct {
 	SectorSize int                `json:"sector_size,omitempty"`
 	Warnings   []string           `json:"warnings"`
 	Partitions []Partition        `json:"partitions"`
+	Findings   []Finding          `json:"also_seen"`
+}
+
+// Finding is something that was seen beside what is served.
+type Finding struct {
+	// Partition is left out for the whole disk.
+	Partition int    `json:"partition,omitempty"`
+	What      string `json:"what"`
+	// As and Offset are the values of the flags that open it.
+	As     adapter.Choice `json:"as,omitempty"`
+	Offset int64          `json:"offset_bytes,omitempty"`
+	// Contested means that it keeps what is served read-only.
+	Contested bool `json:"contested"`
 }
 
 // Overlay is the copy-on-write layer over an image.
@@ -67,7 +80,10 @@ type Condition struct {
 func OnImage(path string, image *adapter.Image) Image {
 	report := Image{
 		Image: path, Size: image.Size, Device: image.IsDevice, Scheme: "none",
-		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
+		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{}, Findings: []Finding{},
+	}
+	for _, f := range image.Findings {
+		report.Findings = append(report.Findings, Finding{f.Partition, f.What, f.As, f.Offset, f.Contested})
 	}
 	if image.Live {
 		report.Warnings = append(report.Warnings, LiveWarning)

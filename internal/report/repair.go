@@ -8,13 +8,15 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/blockdev"
 	"github.com/imgnfs/imgnfs/internal/printable"
+	"github.com/imgnfs/imgnfs/mbr"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 // LiveWarning is for a disk that QEMU is writing.
 const LiveWarning = "QEMU is writing to this disk, so what is read may be old or inconsistent; shut the machine down to be sure, or to write"
 
-// Notes lists what is wrong with an image's table, and with the volumes that are served.
+// Notes lists what is wrong with an image's table, what else the disk holds, and what is wrong with the
+// volumes that are served.
 func Notes(path string, image *adapter.Image) []string {
 	if image.Live {
 		// Its volumes look dirty, and a repair would ruin them.
@@ -23,6 +25,11 @@ func Notes(path string, image *adapter.Image) []string {
 	notes := []string{}
 	if image.Table != nil {
 		notes = append(notes, image.Table.Warnings...)
+	}
+	for _, f := range image.Findings {
+		if !f.Contested {
+			notes = append(notes, f.String())
+		}
 	}
 	for _, p := range image.Partitions {
 		if p.Volume == nil {
@@ -46,7 +53,7 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 	if p.Writable() {
 		verdict = "forced writable, though "
 	}
-	needsCheck, forceable := false, !p.Writable()
+	needsCheck, forceable, inDoubt := false, !p.Writable(), false
 	for _, condition := range info.Conditions {
 		switch condition.Kind {
 		case volume.Unfinished:
@@ -56,13 +63,18 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 			needsCheck = true
 		case volume.NeedsRecovery, volume.FromBackup:
 			needsCheck, forceable = true, false
+		case volume.Ambiguous, volume.ArrayMember:
+			inDoubt = true
 		default:
 			forceable = false
 		}
 		lines = append(lines, verdict+condition.Detail)
 	}
+	if inDoubt {
+		return lines // A checker writes too.
+	}
 	if needsCheck {
-		lines = append(lines, repairSteps(path, image, p, info.Format)...)
+		lines = append(lines, repairSteps(path, image, p, info)...)
 	}
 	if needsCheck && forceable {
 		lines = append(lines, "or write to it as it is with --force (in an exports file, force)")
@@ -72,7 +84,10 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 
 // repairSteps fits what lies over the image: no checker reads a container, and none may touch an
 // overlay's base.
-func repairSteps(path string, image *adapter.Image, p adapter.Partition, format string) (steps []string) {
+func repairSteps(path string, image *adapter.Image, p adapter.Partition, info volume.Info) (steps []string) {
+	if info.Repair.Obstacle != "" {
+		return []string{"its checker refuses it, as " + info.Repair.Obstacle + "; copy its files to a new volume with 'imgnfs cp'"}
+	}
 	isDevice := image.IsDevice
 	if image.Overlay != nil || len(image.Containers) > 0 {
 		const copyName = "flat.img"
@@ -83,17 +98,23 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, format 
 		steps = append(steps, "make a raw copy with: "+command+printable.Word(path)+" "+copyName)
 		path, isDevice = copyName, false
 	}
-	tool, isExt := "fsck.fat -a", strings.HasPrefix(format, "ext")
+	tool, isExt := "fsck.fat -a", strings.HasPrefix(info.Format, "ext")
 	if isExt {
 		tool = "e2fsck -f"
-	} else if format == "exFAT" {
+	} else if info.Format == "exFAT" {
 		tool = "fsck.exfat -p"
+	}
+	tool = strings.TrimSpace(tool + " " + info.Repair.Flags)
+	if backup := info.Repair.BootBackup; backup != 0 {
+		const sector = 512
+		steps = append(steps, fmt.Sprintf("restore its boot sector with: dd if=%s of=%[1]s bs=%d skip=%d seek=%d count=1 conv=notrunc",
+			printable.Word(path), sector, (p.Start+backup)/sector, p.Start/sector))
 	}
 	var command string
 	switch {
 	case p.Start == 0:
 		command = tool + " " + printable.Word(path)
-	case isDevice && image.Offset == 0 && blockdev.IsUnixPath(path):
+	case isDevice && image.Offset == 0 && hostReads(image.Table) && blockdev.IsUnixPath(path):
 		command = tool + " " + printable.Word(partitionDevice(path, p.Number))
 	case isExt:
 		command = tool + " " + printable.Word(fmt.Sprintf("%s?offset=%d", path, p.Start))
@@ -103,6 +124,11 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, format 
 			p.Start, p.Size, printable.Word(path), tool)
 	}
 	return append(steps, "repair it with: "+command)
+}
+
+// hostReads reports whether any host can be counted on to make devices for a table's partitions.
+func hostReads(table *mbr.Table) bool {
+	return table != nil && (table.Scheme == mbr.MBR || table.Scheme == mbr.GPT)
 }
 
 // partitionDevice names a disk's partition as Linux and udev do, and as macOS does.

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/internal/parse"
 )
@@ -19,13 +20,16 @@ type Options struct {
 	// Offset is in bytes.
 	Offset    int64
 	Removable bool
+	// As settles what a disk is, where that is in doubt.
+	As adapter.Choice
 }
 
-const exportOptions = "name=, codepage=, timezone=, force, overlay=, offset= and removable"
+const exportOptions = "name=, codepage=, timezone=, force, as=, overlay=, offset= and removable"
 
 // takesValue has a key for each option of an export.
 var takesValue = map[string]bool{
-	"name": true, "codepage": true, "timezone": true, "overlay": true, "offset": true, "force": false, "removable": false,
+	"name": true, "codepage": true, "timezone": true, "overlay": true, "offset": true, "as": true,
+	"force": false, "removable": false,
 }
 
 func (o Options) equal(other Options) bool {
@@ -48,6 +52,9 @@ func (o *Options) set(option, value, dir string) (err error) {
 		o.Location, err = parse.TimeZone(value)
 	case "offset":
 		o.Offset, err = parse.Size(value)
+	case "as":
+		o.As = adapter.Choice(value)
+		err = o.As.Check()
 	case "codepage":
 		number, bad := strconv.ParseUint(value, 10, 16)
 		if bad != nil || number == 0 {
