@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/volume"
@@ -52,7 +53,7 @@ func walk(t testing.TB, v volume.Volume, found func(dir volume.Ref, e volume.Ent
 		_, linkErr := v.ReadLink(node)
 		_, _, readErr := v.Read(node, buffer, 0)
 		mapErr := v.Map(node, 0, math.MaxInt64, func(volume.Extent) bool { return true })
-		errs = append(errs, listErr, linkErr, readErr, mapErr)
+		errs = append(append(errs, listErr, linkErr, readErr, mapErr), readXattrs(v, node)...)
 	}
 	return errs
 }
@@ -127,7 +128,7 @@ func corruptAndExplore(t *testing.T, data []byte, targets []int64, seed uint64) 
 func isKnown(err error) bool {
 	_, refusal := errors.AsType[volume.Error](err)
 	_, unsupported := errors.AsType[*volume.UnsupportedError](err)
-	return err == nil || refusal || unsupported || isLoss(err)
+	return err == nil || refusal || unsupported || isLoss(err) || errors.Is(err, acl.ErrMalformed)
 }
 
 var errFlaky = errors.New("the card did not answer")

@@ -114,7 +114,7 @@ func FuzzVolume(f *testing.F) {
 	tree[len(tree)-1].Path = "deep"
 	var specimens []specimen
 	for _, options := range []string{"-t ext2", "-t ext2 -O ^dir_index", "-t ext4 -O ^metadata_csum,^has_journal,uninit_bg -g 512", "-t ext4 -O ^has_journal"} {
-		specimens = append(specimens, newSpecimen(makeImage(f, 2*mib, slices.Concat(tree, folder("wide", numbered(24, 200))), options+" -b 1024 -N 64").index()))
+		specimens = append(specimens, newSpecimen(makeImage(f, 2*mib, slices.Concat(tree, folder("wide", numbered(24, 200))), options+" -b 1024 -N 64").index().withXattrs(tree)))
 	}
 	specimens = append(specimens, newSpecimen(pulledCard(f, "-t ext4 -b 1024 -N 32 -O ^metadata_csum,orphan_file", "")))
 	random := rand.NewChaCha8([32]byte{})

@@ -40,6 +40,8 @@ func (w *worker) nextOperation() operation {
 		return w.setAttr()
 	case n < 69:
 		return w.resize(file)
+	case n < 82 && w.features.Has(volume.Xattrs):
+		return w.setXattr()
 	}
 	return w.write(file)
 }
@@ -60,6 +62,7 @@ func (w *worker) create() operation {
 		if w.features.Has(volume.Owners) {
 			n.mode, n.uid, n.gid = spec.Mode, spec.UID, spec.GID
 		}
+		n.inherit(dir)
 		w.nodes = append(w.nodes, n)
 		w.attach(dir, name, n)
 	}
@@ -137,7 +140,9 @@ func (w *worker) setAttr() operation {
 		edit: func(e volume.Editor) error { return e.SetAttr(n.ref, settings) },
 		apply: func() {
 			if n.modified = when.Unix(); owned {
-				n.mode, n.uid, n.gid = spec.Mode, spec.UID, spec.GID
+				n.uid, n.gid = spec.UID, spec.GID
+				n.setMode(spec.Mode)
+				n.dropCapability()
 			}
 		},
 	}
@@ -150,7 +155,7 @@ func (w *worker) resize(file *node) operation {
 		space: w.gap(file, size),
 		edit:  func(e volume.Editor) error { return e.SetAttr(file.ref, volume.Settings{Size: &size}) },
 		apply: func() {
-			if size != file.content.size {
+			if file.dropCapability(); size != file.content.size {
 				file.content, file.modified = file.content.resized(size), 0
 			}
 		},
@@ -168,7 +173,10 @@ func (w *worker) write(file *node) operation {
 		text:  fmt.Sprintf("write %d bytes at %d of %d, whose size is %d", len(data), off, file.fileID, file.content.size),
 		space: w.gap(file, off) + int64(len(data)),
 		edit:  func(e volume.Editor) error { return e.Write(file.ref, data, off) },
-		apply: func() { file.content, file.modified = file.content.written(data, off), 0 },
+		apply: func() {
+			file.content, file.modified = file.content.written(data, off), 0
+			file.dropCapability()
+		},
 	}
 }
 

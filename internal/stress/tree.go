@@ -25,6 +25,7 @@ type facts struct {
 	links  uint32
 	target string
 	device volume.Device
+	xattrs xattrs
 }
 
 type entry struct {
@@ -44,6 +45,9 @@ func readEntry(v volume.Volume, attr volume.Attr) (e entry, err error) {
 	}
 	if attr.Type != volume.Directory {
 		e.links = attr.Links
+	}
+	if e.xattrs, err = readXattrs(v, attr.Ref); err != nil {
+		return e, err
 	}
 	switch attr.Type {
 	case volume.Regular:

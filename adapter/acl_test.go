@@ -1,0 +1,168 @@
+package adapter_test
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/acl"
+	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/volumetest"
+)
+
+// aclFor is the ACL of a mode with further entries, which must be for users, or else for groups.
+func aclFor(mode volume.Mode, named ...acl.Entry) []byte {
+	owner, group := acl.List{{Tag: acl.Owner}}, acl.List{{Tag: acl.OwningGroup}}
+	if named[0].Tag == acl.User {
+		owner = append(owner, named...)
+	} else {
+		group = append(group, named...)
+	}
+	return append(append(owner, group...), acl.Entry{Tag: acl.Mask}, acl.Entry{Tag: acl.Other}).WithMode(mode).Value()
+}
+
+var (
+	shutOut       = &adapter.Caller{UID: 1000, GID: 1000}
+	bystander     = &adapter.Caller{UID: 3000, GID: 3000}
+	shutsOut1000  = acl.Entry{Tag: acl.User, ID: 1000}
+	netRawProgram = append([]byte{1, 0, 0, 2, 0, 0x20}, make([]byte, 14)...)
+)
+
+// serveACLs has the files "file" and "dir", which are root's, after any commands to debugfs.
+func serveACLs(t *testing.T, commands ...string) served {
+	t.Helper()
+	path := testimage.Ext(t, 2*mib, volumetest.Tree{testimage.Dir("dir"), testimage.File("file", 10)}, "-t", "ext4", "-b", "1024")
+	commands = append(commands, "sif file uid 0", "sif dir uid 0", "sif file mode 0100666", "sif dir mode 040777")
+	testenv.RunWithInput(t, strings.Join(commands, "\n"), "debugfs", "-w", path)
+	return serveWith(t, path, adapter.Options{Writable: true})
+}
+
+func (s served) setXattr(path, name string, value []byte) {
+	s.Helper()
+	_, err := s.node(path).SetXattr(root, name, value, 0)
+	testenv.Check(s, err)
+}
+
+func (s served) expectRead(path string, caller *adapter.Caller, want error) {
+	s.Helper()
+	if _, _, err := s.node(path).Read(caller, make([]byte, 1), 0); !errors.Is(err, want) {
+		s.Errorf("user %d reads %s: got %v, want %v", caller.UID, path, err, want)
+	}
+}
+
+func TestAnACLDeniesAndAllowsBeyondTheMode(t *testing.T) {
+	s := serveACLs(t)
+	s.setXattr("file", volume.XattrAccessACL, aclFor(0o664, shutsOut1000))
+	s.expectRead("file", shutOut, volume.ErrAccess)
+	s.expectRead("file", bystander, nil)
+
+	s.setXattr("file", volume.XattrAccessACL, aclFor(0o660, acl.Entry{Tag: acl.User, Rights: acl.All, ID: 1000}))
+	s.expectRead("file", bystander, volume.ErrAccess)
+	_, err := s.node("file").Write(shutOut, []byte("x"), 0, adapter.Unstable)
+	testenv.Check(t, err)
+	testenv.Check(t, s.tree().Chmod("file", 0o640))
+	if got := s.node("file").Permissions(shutOut); got != adapter.MayRead {
+		t.Errorf("after a chmod has narrowed the mask, the user may %03b", got)
+	}
+}
+
+func TestRightsFromTwoGroupsDoNotAddUp(t *testing.T) {
+	s := serveACLs(t)
+	s.setXattr("dir", volume.XattrAccessACL, aclFor(0o770, acl.Entry{Tag: acl.Group, Rights: 2, ID: 50}, acl.Entry{Tag: acl.Group, Rights: 1, ID: 100}))
+	member := &adapter.Caller{UID: 1000, GID: 50, Groups: []volume.GID{100}}
+	_, _, err := s.node("dir").Create(member, "new", adapter.Creation{Type: volume.Regular})
+	if has := s.node("dir").Permissions(member); !errors.Is(err, volume.ErrAccess) || has != adapter.MayExecute {
+		t.Errorf("got %v, with the rights %03b", err, has)
+	}
+}
+
+func TestAnOldModeIsNotCombinedWithANewACL(t *testing.T) {
+	s := serveACLs(t)
+	s.setXattr("file", volume.XattrAccessACL, aclFor(0o666, shutsOut1000))
+	found := s.node("file")
+	s.setXattr("file", volume.XattrAccessACL, acl.FromMode(0o600).Value())
+	if got := found.Permissions(shutOut); got != 0 {
+		t.Errorf("a user who never had rights may %03b", got)
+	}
+}
+
+func TestAMalformedACLDeniesUntilItIsReplaced(t *testing.T) {
+	s := serveACLs(t, "ea_set -r file system.posix_acl_access garbage!", "ea_set -r dir system.posix_acl_default garbage!")
+	s.expectRead("file", bystander, volume.ErrAccess)
+	s.expectRead("file", root, nil)
+	if _, err := s.node("file").Write(bystander, []byte("x"), 0, adapter.Unstable); !errors.Is(err, volume.ErrAccess) {
+		t.Errorf("a write: got %v", err)
+	}
+	if err := s.tree().MkdirAll("dir/new", 0o777); !errors.Is(err, acl.ErrMalformed) || !strings.Contains(s.log.String(), "ACL is malformed") {
+		t.Errorf("a new node: got %v, and logged %q", err, s.log)
+	}
+	_, err := s.node("file").RemoveXattr(root, volume.XattrAccessACL)
+	testenv.Check(t, err)
+	s.expectRead("file", bystander, nil)
+}
+
+func TestAnUnreadableAttributeBlockDenies(t *testing.T) {
+	s := serveACLs(t, "sif file file_acl 2000")
+	s.expectRead("file", bystander, volume.ErrAccess)
+	s.expectRead("file", root, nil)
+}
+
+func TestADefaultACLTakesThePlaceOfTheUmask(t *testing.T) {
+	s := serveACLs(t)
+	s.setXattr("dir", volume.XattrDefaultACL, aclFor(0o770, shutsOut1000))
+	testenv.Check(t, s.tree().MkdirAll("dir/a/b", 0o777))
+	for _, name := range []string{"plain", "dir/a/b/file"} {
+		file, err := s.tree().OpenFile(name, os.O_CREATE|os.O_WRONLY, 0o666)
+		testenv.Check(t, err)
+		testenv.Check(t, file.Close())
+	}
+	// The mode of an exclusive creation comes afterwards. A later one is an ordinary chmod.
+	for name, chmods := range map[string]int{"exclusive": 1, "changed": 2} {
+		_, _, err := s.node("dir").Create(root, name, adapter.Creation{Type: volume.Regular, Verifier: &volume.Verifier{1}})
+		testenv.Check(t, err)
+		for range chmods {
+			testenv.Check(t, s.tree().Chmod("dir/"+name, 0o644))
+		}
+	}
+	for path, want := range map[string]string{"plain": "644", "dir/a/b": "770", "dir/a/b/file": "660", "dir/exclusive": "640", "dir/changed": "644"} {
+		if got := fmt.Sprintf("%o", s.node(path).Attr.Mode); got != want {
+			t.Errorf("%s has the mode %s, want %s", path, got, want)
+		}
+	}
+}
+
+func TestCapabilitiesGoWithTheContentsAndTheOwner(t *testing.T) {
+	s := serveACLs(t)
+	set := func(settings volume.Settings) func(adapter.Node) (adapter.Change, error) {
+		return func(n adapter.Node) (adapter.Change, error) { return n.SetAttr(root, settings, nil) }
+	}
+	for name, c := range map[string]struct {
+		change func(adapter.Node) (adapter.Change, error)
+		want   error
+	}{
+		"chmod":    {set(volume.Settings{Mode: new(volume.Mode(0o777))}), nil},
+		"chown":    {set(volume.Settings{GID: new(volume.GID(0))}), volume.ErrNoXattr},
+		"truncate": {set(volume.Settings{Size: new(int64(10))}), volume.ErrNoXattr},
+		"write":    {func(n adapter.Node) (adapter.Change, error) { return n.Write(root, []byte("x"), 0, adapter.Unstable) }, volume.ErrNoXattr},
+		"refill": {func(n adapter.Node) (adapter.Change, error) {
+			return n.Refill(bystander, func(func(volume.Piece, error) bool) {}, volume.Settings{Modified: new(time.Time)})
+		}, volume.ErrNoXattr},
+	} {
+		s.setXattr("file", volume.XattrAccessACL, aclFor(0o666, shutsOut1000))
+		s.setXattr("file", volume.XattrCapability, netRawProgram)
+		_, err := c.change(s.node("file"))
+		testenv.Check(t, err)
+		if _, err := s.node("file").Xattr(root, volume.XattrCapability); !errors.Is(err, c.want) {
+			t.Errorf("after %s: got %v, want %v", name, err, c.want)
+		}
+	}
+	if _, err := s.node("file").SetXattr(root, volume.XattrCapability, netRawProgram[1:], 0); !errors.Is(err, volume.ErrInvalid) {
+		t.Errorf("a malformed capability: got %v", err)
+	}
+}
