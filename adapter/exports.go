@@ -195,9 +195,13 @@ func (e *Exports) Resolve(handle []byte) (Node, error) {
 		return Node{}, err
 	}
 	if fields.isCutShort && fields.numbering.acrossImage {
-		fields.numbering = x.imageNumbering
+		fields.numbering.base = x.imageNumbering.base
 	}
-	return Node{export: x, numbering: fields.numbering}.sibling(fields.ref)
+	node, err := Node{export: x, numbering: fields.numbering}.sibling(fields.ref)
+	if err == nil && node.handleTag() != fields.tag {
+		return Node{}, volume.ErrStale
+	}
+	return node, err
 }
 
 // Holder returns the export that a handle belongs to, or nil. It never waits for the disk.

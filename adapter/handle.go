@@ -20,10 +20,12 @@ type Handle [HandleSize]byte
 // ErrBadHandle means that the bytes were never a handle of this server's.
 var ErrBadHandle error = nfsstat.Error(nfs.NFSStatusBadHandle)
 
-// The formats. They differ in the file ids that go with them: see [numbering].
+// The formats. The first two differ in the file ids that go with them: see [numbering].
 const (
 	versionOwnIDs      = 1
 	versionAcrossImage = 2
+	// versionTagged is versionAcrossImage with a [volume.Tag] in the place of a generation of zero.
+	versionTagged = 3
 )
 
 // Where each field starts. Those before baseAt name the node.
@@ -47,6 +49,7 @@ type handleFields struct {
 	export    exportID
 	identity  volume.Identity
 	ref       volume.Ref
+	tag       volume.Tag
 	numbering numbering
 	// isCutShort is set if the numbering's base was lost on the way.
 	isCutShort bool
@@ -62,7 +65,20 @@ func (f handleFields) encode() Handle {
 	copy(h[identityAt:], f.identity[:])
 	binary.BigEndian.PutUint64(h[nodeAt:], uint64(f.ref.ID))
 	binary.BigEndian.PutUint32(h[generationAt:], uint32(f.ref.Generation))
+	if f.tag != 0 {
+		h[0] = versionTagged
+		binary.BigEndian.PutUint32(h[generationAt:], uint32(f.tag))
+	}
 	return h
+}
+
+// handleTag is zero for a node that was reached from a handle of version 1. Its client may hold such a handle
+// of this node too, and Linux drops a name whose handle changes, along with what is mounted on it.
+func (n Node) handleTag() volume.Tag {
+	if !n.numbering.acrossImage {
+		return 0
+	}
+	return n.Attr.Tag
 }
 
 // lengthWord is what older U-Boot builds put before the first 28 bytes of a version 3 handle.
@@ -73,7 +89,7 @@ func decodeHandle(raw []byte) (handleFields, error) {
 		return handleFields{}, ErrBadHandle
 	}
 	raw = bytes.TrimPrefix(raw, lengthWord)
-	if raw[0] != versionOwnIDs && raw[0] != versionAcrossImage {
+	if raw[0] < versionOwnIDs || raw[0] > versionTagged {
 		return handleFields{}, ErrBadHandle
 	}
 	fields := handleFields{
@@ -83,8 +99,13 @@ func decodeHandle(raw []byte) (handleFields, error) {
 			ID:         volume.NodeID(binary.BigEndian.Uint64(raw[nodeAt:])),
 			Generation: volume.Generation(binary.BigEndian.Uint32(raw[generationAt:baseAt])),
 		},
-		numbering:  numbering{acrossImage: raw[0] == versionAcrossImage},
+		numbering:  numbering{acrossImage: raw[0] != versionOwnIDs},
 		isCutShort: len(raw) < HandleSize,
+	}
+	if raw[0] == versionTagged {
+		if fields.tag, fields.ref.Generation = volume.Tag(fields.ref.Generation), 0; fields.tag == 0 {
+			return handleFields{}, ErrBadHandle
+		}
 	}
 	if fields.numbering.acrossImage && !fields.isCutShort {
 		fields.numbering.base = binary.BigEndian.Uint32(raw[baseAt:])
@@ -95,7 +116,11 @@ func decodeHandle(raw []byte) (handleFields, error) {
 // Canonical returns the one handle that stands for all of a node's. Compare these to tell whether two
 // handles name the same node.
 func (h Handle) Canonical() Handle {
-	if h[0] == versionAcrossImage {
+	switch h[0] {
+	case versionTagged:
+		clear(h[generationAt:])
+		fallthrough
+	case versionAcrossImage:
 		h[0] = versionOwnIDs
 	}
 	clear(h[baseAt:])

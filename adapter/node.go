@@ -24,7 +24,13 @@ func (n Node) Export() *Export { return n.export }
 
 // Handle names the node to clients.
 func (n Node) Handle() Handle {
-	return handleFields{export: n.export.id, identity: n.export.build.identityOf(n.Attr.Ref), ref: n.Attr.Ref, numbering: n.numbering}.encode()
+	x := n.export
+	fields := handleFields{export: x.id, identity: x.build.identityOf(n.Attr.Ref), ref: n.Attr.Ref, tag: n.handleTag(), numbering: n.numbering}
+	if x.parent == nil && n.Attr.Type != volume.Directory && fields.tag == 0 {
+		// Nothing is reached from it, and no other partition shares its ids.
+		fields.numbering = numbering{}
+	}
+	return fields.encode()
 }
 
 func (n Node) is(other Node) bool { return n.export == other.export && n.Attr.Ref == other.Attr.Ref }

@@ -26,13 +26,13 @@ const strayShift = 48
 
 // AcrossImage returns the node with a file id that no node in another partition of its image has. So have
 // all nodes reached from it, or from its handle. A server gives this to a client that mounts the node,
-// since macOS, the BSDs and Windows take a mount for one volume.
+// since macOS, the BSDs and Windows take a mount for one volume. Their handles also carry any [volume.Tag].
 func (n Node) AcrossImage() Node {
 	x := n.export
-	if n.numbering.acrossImage || x == nil || x.parent == nil && !x.IsFolder() {
+	if n.numbering.acrossImage || x == nil || x.parent == nil && !x.IsFolder() && !x.info.Features.Has(volume.Tags) {
 		return n
 	}
-	across, _ := Node{export: x, numbering: x.imageNumbering}.wrap(n.Attr, nil)
+	across, _ := Node{export: x, numbering: numbering{acrossImage: true, base: x.imageNumbering.base}}.wrap(n.Attr, nil)
 	return across
 }
 
