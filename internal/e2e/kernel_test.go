@@ -139,7 +139,7 @@ func TestTheKernelReadsThroughGoNFSAndFindsAnotherImageStale(t *testing.T) {
 	}
 	unix := testimage.UnixTree()
 	s, dir := serve(t, toGuest+" --core=go-nfs", testimage.Ext(t, 16*mib, unix)), t.TempDir()
-	guest := lab.Guest{Dir: dir}.Start(t, shellFunctions+`
+	guest := lab.Guest{Dir: dir, Modules: []string{"nfsv4"}}.Start(t, shellFunctions+`
 		mount -t nfs -o nolock 192.0.2.1:/disk /mnt
 		manifest /mnt unix >tree
 		exec 3</mnt/readme

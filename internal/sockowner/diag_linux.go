@@ -34,27 +34,37 @@ type diagReply struct {
 
 const noCookie = ^uint64(0)
 
-// askKernel looks up one TCP socket, where the table in /proc takes milliseconds to list them all.
-func askKernel(caller, server netip.AddrPort) (uid int, err error) {
-	request := diagRequest{Family: unix.AF_INET6, Protocol: unix.IPPROTO_TCP, States: ^uint32(0), ID: socketID{Cookie: noCookie}}
+// askKernel looks up one connected socket, where the table in /proc takes far longer to list them all.
+func askKernel(network string, caller, server netip.AddrPort) (uid int, err error) {
+	request := diagRequest{Family: unix.AF_INET6, Protocol: unix.IPPROTO_TCP, States: ^uint32(0), ID: idOf(caller, server)}
 	request.Header = unix.NlMsghdr{Len: uint32(binary.Size(request)), Type: unix.SOCK_DIAG_BY_FAMILY, Flags: unix.NLM_F_REQUEST}
 	if caller.Addr().Is4() {
 		request.Family = unix.AF_INET
 	}
-	binary.BigEndian.PutUint16(request.ID.SourcePort[:], caller.Port())
-	binary.BigEndian.PutUint16(request.ID.DestinationPort[:], server.Port())
-	copy(request.ID.Source[:], caller.Addr().AsSlice())
-	copy(request.ID.Destination[:], server.Addr().AsSlice())
+	serverPort := request.ID.DestinationPort
+	if network == "udp" {
+		// udp_diag takes the addresses of a datagram that the socket would receive.
+		request.Protocol, request.ID = unix.IPPROTO_UDP, idOf(server, caller)
+	}
 
 	reply, err := exchange(request)
 	switch {
 	case err != nil:
 		return 0, err
-	// Failing a connection, the kernel offers a listener on the caller's port. A closed socket has no inode.
-	case reply.ID.DestinationPort != request.ID.DestinationPort || reply.Inode == 0:
+	// Failing a connection, the kernel offers any socket on the caller's port. A closed socket has no inode.
+	case reply.ID.DestinationPort != serverPort || reply.Inode == 0:
 		return 0, ErrGone
 	}
 	return int(reply.UID), nil
+}
+
+func idOf(source, destination netip.AddrPort) socketID {
+	id := socketID{Cookie: noCookie}
+	binary.BigEndian.PutUint16(id.SourcePort[:], source.Port())
+	binary.BigEndian.PutUint16(id.DestinationPort[:], destination.Port())
+	copy(id.Source[:], source.Addr().AsSlice())
+	copy(id.Destination[:], destination.Addr().AsSlice())
+	return id
 }
 
 func exchange(request diagRequest) (reply diagReply, err error) {

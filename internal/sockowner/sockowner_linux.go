@@ -22,11 +22,10 @@ const (
 
 // Find returns the owner of the "tcp" or "udp" socket that sends from caller to server.
 func Find(network string, caller, server netip.AddrPort) (uid int, err error) {
-	if network == "tcp" {
-		// Any other failure may mean that the kernel has no such interface, or that it is barred.
-		if uid, err = askKernel(caller, server); err == nil || errors.Is(err, ErrGone) {
-			return uid, err
-		}
+	// Any other failure may mean that the kernel has no such interface, or that it is barred. A UDP socket
+	// need not be connected, and only the table shows whether several users share its port.
+	if uid, err = askKernel(network, caller, server); err == nil || errors.Is(err, ErrGone) && network == "tcp" {
+		return uid, err
 	}
 	// A table is read a page at a time, and a socket that closes meanwhile makes the reader skip another.
 	const attempts = 5

@@ -43,7 +43,7 @@ func TestTheKernelAndTheTableAgree(t *testing.T) {
 		caller := netip.MustParseAddrPort(conn.LocalAddr().String())
 		listed, err := scan("tcp", caller, server)
 		testenv.Check(t, err)
-		asked, err := askKernel(caller, server)
+		asked, err := askKernel("tcp", caller, server)
 		if err != nil && !errors.Is(err, ErrGone) {
 			t.Skipf("the kernel has no sock_diag: %v", err)
 		} else if err != nil || asked != listed {
@@ -54,5 +54,23 @@ func TestTheKernelAndTheTableAgree(t *testing.T) {
 			t.Errorf("a listener was taken for a caller: %d, %v", uid, err)
 		}
 		testenv.Check(t, errors.Join(conn.Close(), listener.Close()))
+	}
+}
+
+func TestAUDPSocketIsFoundConnectedOrNot(t *testing.T) {
+	idle, err := net.ListenPacket("udp", "127.0.0.1:0")
+	testenv.Check(t, err)
+	defer idle.Close()
+	connected, err := net.Dial("udp", idle.LocalAddr().String())
+	testenv.Check(t, err)
+	defer connected.Close()
+	a, b := netip.MustParseAddrPort(idle.LocalAddr().String()), netip.MustParseAddrPort(connected.LocalAddr().String())
+	if uid, err := Find("udp", a, b); err != nil || uid != os.Geteuid() {
+		t.Errorf("not connected: got %d, %v", uid, err)
+	}
+	if uid, err := askKernel("udp", b, a); err != nil && !errors.Is(err, ErrGone) {
+		t.Skipf("the kernel has no udp_diag: %v", err)
+	} else if err != nil || uid != os.Geteuid() {
+		t.Errorf("connected: got %d, %v", uid, err)
 	}
 }
