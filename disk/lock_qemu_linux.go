@@ -28,7 +28,8 @@ func lockAgainstQEMU(file *os.File, use lockKind) error {
 	held := []qemuLock{usesRead, deniesWrite, deniesResize}
 	conflicts := []qemuLock{usesWrite, usesResize}
 	if use == exclusive {
-		held, conflicts = append(held, usesWrite), append(conflicts, deniesRead, deniesWrite)
+		// QEMU's tools do not deny writing to a raw backing file, though that would ruin the image above it.
+		held, conflicts = append(held, usesWrite), append(conflicts, usesRead, deniesRead, deniesWrite)
 	}
 	setQEMULocks(file, held, unix.F_RDLCK)
 	if !heldByOther(file, conflicts...) {
