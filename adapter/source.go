@@ -113,7 +113,7 @@ func Check(name, path string, options Options) error {
 			return err
 		}
 	}
-	return cmp.Or(checkName(name), options.CodePage.Check())
+	return cmp.Or(checkName(name), options.CodePage.Check(), options.As.Check())
 }
 
 func (o Options) withDefaults() Options {

@@ -173,6 +173,9 @@ func TestATableOverAWholeDiskVolume(t *testing.T) {
 	t.Run("FAT", func(t *testing.T) {
 		fat12(t, 4*mib, oneFile).partition("2048,").expect(readings{"": "FAT12 ambiguous; " + alsoTable, "fat": "FAT12 written; " + alsoTable})
 	})
+	t.Run("FAT from a partition in the same place", func(t *testing.T) {
+		fat12(t, 4*mib, oneFile, "-h", "2048").partition("2048,").expect(readings{"": "FAT12 ambiguous; " + alsoTable})
+	})
 	t.Run("exFAT", func(t *testing.T) {
 		const also = "; the disk also holds exFAT, which --as exfat opens"
 		specimen{t, testimage.ExFAT(t, 8*mib, oneFile)}.partition("12288,").put(6*mib, fat12(t, 2*mib, nil).path, mib).expect(readings{

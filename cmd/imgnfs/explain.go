@@ -106,7 +106,13 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	}
 	switch p := partitionAt(image, at); {
 	case p != nil && p.Err != nil:
-		return fmt.Errorf("%v: %s: %w; %s", at, p.Folder(), p.Err, formatsServed)
+		remedy := formatsServed
+		for _, f := range image.Findings {
+			if f.Partition == p.Number {
+				remedy = f.String()
+			}
+		}
+		return fmt.Errorf("%v: %s: %w; %s", at, p.Folder(), p.Err, remedy)
 	case p != nil && errors.Is(err, volume.ErrReadOnly):
 		return fmt.Errorf("%v: %s", at, strings.Join(report.WhyReadOnly(at.image, image, *p), "; "))
 	case p == nil && (errors.Is(err, fs.ErrNotExist) || errors.Is(err, volume.ErrReadOnly)):
@@ -130,7 +136,7 @@ func warnOfStaleContents(stderr io.Writer, image *adapter.Image, at location) {
 			continue
 		}
 		for _, condition := range p.Volume.Info().Conditions {
-			if condition.Kind == volume.NeedsRecovery || condition.Kind == volume.Unfinished {
+			if condition.Kind == volume.NeedsRecovery || condition.Kind == volume.Unfinished || condition.Kind == volume.Ambiguous {
 				complain(stderr, fmt.Errorf("warning: %s: %s", partitionName(at.image, image, p), condition.Detail))
 			}
 		}

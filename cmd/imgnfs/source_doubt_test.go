@@ -31,7 +31,7 @@ func TestADiskInDoubtSaysHowToChoose(t *testing.T) {
 	before := w.read("disk.img")
 	advice := []string{"also holds an MBR partition table", "--as partitions", "--as ext", "as=ext"}
 	w.succeeds("info disk.img", advice...)
-	w.succeeds("ls disk.img", "FILE")
+	w.succeeds("ls disk.img", "FILE", "warning")
 	w.run("cp --force note disk.img:/").expect(t, 1, advice...)
 	w.fails("ls --as partitions disk.img", "p1: no known file system", "--as ext")
 	w.fails("ls --as fat disk.img", "no fat volume", "leave out --as")

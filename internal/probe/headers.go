@@ -4,6 +4,7 @@ import (
 	"io"
 	"math"
 	"math/bits"
+	"slices"
 )
 
 // Offsets in the headers of the formats that have engines.
@@ -52,16 +53,25 @@ func StatedSize(header []byte) (size int64, ok bool) {
 	return 0, false
 }
 
-// ListsOthers is [Partitioned] for the FAT or exFAT boot sector at the start of size bytes.
+// ListsOthers is [Partitioned] for the FAT or exFAT boot sector at the start of size bytes. A volume that
+// was copied out of a partition still gives that place as its own, so an entry must also have its size.
 func ListsOthers(r io.ReaderAt, size int64) bool {
-	sector, hidden := read(r, 0, sectorSize), fatHidden
-	if sector == nil {
+	header, hiddenAt := read(r, 0, HeaderSize), fatHidden
+	stated, ok := StatedSize(header)
+	if !ok {
 		return false
 	}
-	if hasAt(sector, exfatName, "EXFAT   ") {
-		hidden = exfatHidden
+	if hasAt(header, exfatName, "EXFAT   ") {
+		hiddenAt = exfatHidden
 	}
-	return Partitioned(sector, le.Uint32(sector[hidden:]), size)
+	var self uint32
+	for e := range slices.Chunk(header[mbrTable:signatureWord], mbrEntrySize) {
+		start, length := le.Uint32(e[mbrStart:]), int64(le.Uint32(e[mbrSectors:]))*sectorSize
+		if start == le.Uint32(header[hiddenAt:]) && length >= stated && length/2 < stated {
+			self = start
+		}
+	}
+	return Partitioned(header, self, size)
 }
 
 // MayStartDisk reports whether some bytes start as a volume with an engine does, or as a partition table.

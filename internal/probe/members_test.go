@@ -1,6 +1,7 @@
 package probe_test
 
 import (
+	"bytes"
 	"strings"
 	"testing"
 
@@ -121,4 +122,27 @@ func TestNameOfRarerFormats(t *testing.T) {
 			expectName(t, path, c.want)
 		})
 	}
+}
+
+// FuzzProbes repeats its input in every 4 KiB, so that it reaches signatures at both ends.
+func FuzzProbes(f *testing.F) {
+	for _, seed := range []string{"\xfc\x4e\x2b\xa9\x01", "\xfc\x4e\x2b\xa9", "\xeb\x58\x90MSWIN4.1", "\xeb\x76\x90EXFAT   "} {
+		f.Add([]byte(seed), uint16(300))
+	}
+	f.Fuzz(func(t *testing.T, data []byte, sectors uint16) {
+		block := append(bytes.Clone(data), make([]byte, 4096)...)[:4096]
+		image := bytes.Repeat(block, 128)[:int(sectors%1024)*512]
+		r, size := bytes.NewReader(image), int64(len(image))
+		for _, s := range probe.Signatures(r) {
+			if s.Offset < 0 || s.Offset >= size {
+				t.Errorf("got %+v", s)
+			}
+		}
+		if m, found := probe.Membership(r, size, true); found && (m.Offset < 0 || m.Offset >= size || m.DataOffset < 0) {
+			t.Errorf("got %+v", m)
+		}
+		if stated, ok := probe.StatedSize(image); stated < 0 || ok && !probe.MayStartDisk(image) || !ok && probe.ListsOthers(r, size) {
+			t.Errorf("a size of %d, %v", stated, ok)
+		}
+	})
 }
