@@ -75,11 +75,11 @@ type Call struct {
 	// After SendAhead, announced is the reply's length, of which sent bytes have left.
 	announced, sent int
 	fromMemory      bool
-	// runner is set while the call may still pause.
-	runner *runner
-	socket socket
-	host   *host
-	funds  account
+	// coroutine is set while the call may still pause.
+	coroutine *coroutine
+	socket    socket
+	host      *host
+	budgets   budgetChain
 	// charged is the memory that the call has drawn, and largeRequest is set if the request drew it.
 	charged      int64
 	largeRequest bool
@@ -89,17 +89,17 @@ type Call struct {
 type socket interface {
 	// deliver sends a reply, and sees to [Call.finish].
 	deliver(*Call)
-	// noteSpeed is told of each brief call whether it was answered from memory.
-	noteSpeed(quick bool)
+	// queryEnded is told of each brief call whether it was answered from memory.
+	queryEnded(quick bool)
 	finished(*host)
 }
 
 var callPool = sync.Pool{New: func() any { return new(Call) }}
 
-// newCall takes over a place among the account's calls.
-func newCall(peer *Peer, from *host, funds account, via socket) *Call {
+// newCall takes over one of the calls that the budgets allow.
+func newCall(peer *Peer, from *host, budgets budgetChain, via socket) *Call {
 	c := callPool.Get().(*Call)
-	c.Peer, c.host, c.funds, c.socket = peer, from, funds, via
+	c.Peer, c.host, c.budgets, c.socket = peer, from, budgets, via
 	return c
 }
 
@@ -114,7 +114,7 @@ func (c *Call) charge(ctx context.Context, size int) error {
 	if size <= smallMessage || c.charged > 0 {
 		return nil
 	}
-	err := c.funds.take(ctx, bufferMemory, bufferSize(size))
+	err := c.budgets.take(ctx, bufferMemory, bufferSize(size))
 	if err == nil {
 		c.charged = bufferSize(size)
 	}
@@ -143,9 +143,9 @@ func (c *Call) release() {
 		c.response.release()
 	}
 	if c.charged > 0 {
-		giveBack(c.funds[:], bufferMemory, c.charged)
+		giveBack(c.budgets[:], bufferMemory, c.charged)
 	}
-	giveBack(c.funds[:], callsInFlight, 1)
+	giveBack(c.budgets[:], callsInFlight, 1)
 	*c = Call{Credential: Credential{Groups: c.Credential.Groups}}
 	callPool.Put(c)
 }

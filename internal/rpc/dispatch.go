@@ -94,7 +94,7 @@ func (s *Server) run(c *Call) progress {
 	}
 	took := time.Since(started)
 	if r.procedure.Brief {
-		c.socket.noteSpeed(took < slowCall || c.fromMemory)
+		c.socket.queryEnded(took < slowQuery || c.fromMemory)
 	}
 	if s.config.Observe != nil {
 		event := Event{Procedure: r.procedure.Name, Outcome: outcome, Duration: took}

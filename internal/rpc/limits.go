@@ -61,11 +61,11 @@ func newBudget(share Share) *budget {
 	return &budget{left: [resources]*semaphore.Weighted{semaphore.NewWeighted(share.Calls), semaphore.NewWeighted(share.Memory)}}
 }
 
-// account is the budgets of a socket, its host and the server. Nothing deadlocks, because a call draws
+// budgetChain is the budgets of a socket, its host and the server. Nothing deadlocks, because a call draws
 // on them in that order, takes its place before its memory, and takes memory once.
-type account [3]*budget
+type budgetChain [3]*budget
 
-func (a *account) take(ctx context.Context, r resource, amount int64) error {
+func (a *budgetChain) take(ctx context.Context, r resource, amount int64) error {
 	for i, b := range a {
 		if b.left[r].TryAcquire(amount) {
 			continue
@@ -81,7 +81,7 @@ func (a *account) take(ctx context.Context, r resource, amount int64) error {
 	return nil
 }
 
-func (a *account) tryTake(r resource, amount int64) bool {
+func (a *budgetChain) tryTake(r resource, amount int64) bool {
 	for i, b := range a {
 		if !b.left[r].TryAcquire(amount) {
 			giveBack(a[:i], r, amount)

@@ -216,7 +216,7 @@ func FuzzStream(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte, known bool) {
 		admitted = known
 		for in := bufio.NewReader(bytes.NewReader(stream)); ; {
-			funds := account{newBudget(DefaultLimits.Socket), s.strangers.budget, s.budget}
+			funds := budgetChain{newBudget(DefaultLimits.Socket), s.strangers.budget, s.budget}
 			testenv.Check(t, funds.take(t.Context(), callsInFlight, 1))
 			c := newCall(&Peer{Transport: TCP}, s.strangers, funds, new(datagramSocket))
 			request, size, err := readRecord(in, func(size int) error { return c.charge(t.Context(), size) })

@@ -8,31 +8,31 @@ const maxPaused = 64
 // Pause says that the call has made its change, and will now wait for the disk. The calls that came
 // with it make theirs first, so that one flush serves them all. It must hold no lock that they need.
 func (c *Call) Pause() {
-	if r := c.runner; r != nil {
-		c.runner = nil
+	if r := c.coroutine; r != nil {
+		c.coroutine = nil
 		r.yield(paused)
 	}
 }
 
 // resume runs a call until it pauses or ends.
-func (c *connection) resume(r *runner) error {
+func (c *connection) resume(r *coroutine) error {
 	s, call := c.server, r.call
-	s.lookout.watch(call, c)
+	s.watchdog.watch(call, c)
 	result, _ := r.resume()
 	if result != paused {
-		s.retire(r)
-		return c.conclude(call, result)
+		s.recycle(r)
+		return c.queueReply(call, result)
 	}
-	if !s.lookout.dismiss(call) {
+	if !s.watchdog.unwatch(call) {
 		c.finishPaused(r)
-		return errRelieved
+		return errReaderReplaced
 	}
 	c.paused = append(c.paused, r)
 	return nil
 }
 
-// settle leaves no call paused and no reply queued.
-func (c *connection) settle() error {
+// finishBatch leaves no call paused and no reply queued.
+func (c *connection) finishBatch() error {
 	if len(c.paused) > 0 {
 		for len(c.paused) > 0 {
 			r := c.paused[0]
@@ -42,7 +42,7 @@ func (c *connection) settle() error {
 			}
 		}
 		c.poll()
-		c.overlapped = c.in.Buffered() > 0
+		c.policy.flushEnded(c.in.Buffered() > 0)
 	}
 	c.flush()
 	return nil
@@ -56,9 +56,9 @@ func (c *connection) handOffPaused() {
 	c.paused = nil
 }
 
-func (c *connection) finishPaused(r *runner) {
+func (c *connection) finishPaused(r *coroutine) {
 	call := r.call
 	result, _ := r.resume()
-	c.server.retire(r)
+	c.server.recycle(r)
 	call.end(result)
 }

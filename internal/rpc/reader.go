@@ -4,15 +4,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
-	"time"
 )
 
 const (
-	// A brief call that takes longer than slowCall has probably waited for a disk. The next handOffs
-	// calls of its kind then run side by side.
-	slowCall = 200 * time.Microsecond
-	handOffs = 32
-
 	// Replies wait for those of the calls that came with them, up to these amounts. More would leave the
 	// client idle meanwhile.
 	maxBatch      = 8
@@ -20,11 +14,11 @@ const (
 )
 
 var (
-	errNothingYet = errors.New("nothing has arrived")
-	errRelieved   = errors.New("another goroutine reads the connection now")
+	errNothingYet     = errors.New("nothing has arrived")
+	errReaderReplaced = errors.New("another goroutine reads the connection now")
 )
 
-// read takes calls until the connection ends, or until the lookout gives that task to another goroutine.
+// read takes calls until the connection ends, or until the watchdog gives that task to another goroutine.
 // It answers calls itself while that holds up no others.
 func (c *connection) read() {
 	s := c.server
@@ -38,16 +32,15 @@ func (c *connection) read() {
 	if errors.Is(err, errRecordTooLong) {
 		s.warn(c.peer, "closed a connection: it sent a record that is too long, or is not speaking RPC", "limit", MaxRecord)
 	}
-	if !errors.Is(err, errRelieved) {
+	if !errors.Is(err, errReaderReplaced) {
 		c.handOffPaused()
 	}
 	c.flush()
 }
 
-// relieve takes over from a reader that is stuck in a call.
-func (c *connection) relieve() {
-	c.handOffs.Store(handOffs)
-	c.changeHandOffs = handOffs
+// replaceReader takes over from a reader that is stuck in a call.
+func (c *connection) replaceReader() {
+	c.policy.readerStalled()
 	c.handOffPaused()
 	c.flush()
 	c.read()
@@ -59,41 +52,35 @@ func (c *connection) dispatch(call *Call) error {
 	switch {
 	case !s.open(call):
 		call.finish()
-	case !c.keeps(call):
+	case !c.runsInline(call):
 		s.submit(call)
 	case call.route.procedure.Brief:
-		s.lookout.watch(call, c)
-		return c.conclude(call, s.run(call))
+		s.watchdog.watch(call, c)
+		return c.queueReply(call, s.run(call))
 	default:
-		return c.resume(s.runnerFor(call))
+		return c.resume(s.coroutineFor(call))
 	}
 	return nil
 }
 
-// keeps reports whether the reader should answer a call itself. It leaves changes to others while
-// queries come alongside them, which would have to wait for the flush.
-func (c *connection) keeps(call *Call) bool {
-	alone := c.inFlight.Load() == 1 && c.in.Buffered() == 0 && !c.overlapped
-	c.overlapped = false
-	switch {
-	case !call.route.procedure.Brief:
-		keep := c.changeHandOffs == 0
-		c.changeHandOffs = max(c.changeHandOffs-1, 0)
-		return keep
-	case alone:
-		return true
+// runsInline asks the policy whether the reader should answer a call itself.
+func (c *connection) runsInline(call *Call) bool {
+	if !call.route.procedure.Brief {
+		return c.policy.placeChange().inline
 	}
-	c.changeHandOffs = handOffs
-	c.handOffPaused()
-	return c.handOffs.Load() == 0
+	place := c.policy.placeQuery(c.inFlight.Load() != 1 || c.in.Buffered() > 0)
+	if place.handOffPaused {
+		c.handOffPaused()
+	}
+	return place.inline
 }
 
-// conclude queues the reply to a call that the lookout is watching.
-func (c *connection) conclude(call *Call, result progress) error {
-	stillReader := c.server.lookout.dismiss(call)
+// queueReply queues the reply to a call that the watchdog is watching.
+func (c *connection) queueReply(call *Call, result progress) error {
+	stillReader := c.server.watchdog.unwatch(call)
 	if result == ignored {
 		call.finish()
-	} else if calls, bytes := c.post(call); calls >= maxBatch || bytes >= maxBatchBytes {
+	} else if calls, bytes := c.enqueue(call); calls >= maxBatch || bytes >= maxBatchBytes {
 		if stillReader && len(c.paused) > 0 {
 			// The write may wait for the client, and a paused call must not.
 			return nil
@@ -101,18 +88,12 @@ func (c *connection) conclude(call *Call, result progress) error {
 		c.flush()
 	}
 	if !stillReader {
-		return errRelieved
+		return errReaderReplaced
 	}
 	return nil
 }
 
-func (c *connection) noteSpeed(quick bool) {
-	if !quick {
-		c.handOffs.Store(handOffs)
-	} else if c.handOffs.Load() > 0 {
-		c.handOffs.Add(-1)
-	}
-}
+func (c *connection) queryEnded(quick bool) { c.policy.queryEnded(quick) }
 
 // poll takes in what has arrived, without waiting. An error shows again in the next read.
 func (c *connection) poll() {
@@ -132,7 +113,7 @@ func (c *connection) hasRecord() bool {
 }
 
 // receive waits for room in the budgets before it reads, so TCP makes a greedy client wait too. It
-// settles before it waits for anything.
+// finishes its batch before it waits for anything.
 func (c *connection) receive() (*Call, error) {
 	if len(c.paused) > 0 && !c.hasRecord() {
 		// A large call is no reason to flush alone.
@@ -141,7 +122,7 @@ func (c *connection) receive() (*Call, error) {
 		}
 	}
 	if !c.hasRecord() || len(c.paused) > 0 && c.inFlight.Load() >= maxPaused {
-		if err := c.settle(); err != nil {
+		if err := c.finishBatch(); err != nil {
 			return nil, err
 		}
 		c.stream.maySpin = c.inFlight.Load() == 0
@@ -150,19 +131,19 @@ func (c *connection) receive() (*Call, error) {
 		}
 	}
 	s := c.server
-	if c.host == s.strangers && s.admits(c.peer) && !s.seat(c, true) {
+	if c.host == s.strangers && s.admits(c.peer) && !s.register(c, true) {
 		return nil, net.ErrClosed
 	}
-	funds := account{c.budget, c.host.budget, s.budget}
+	budgets := budgetChain{c.budget, c.host.budget, s.budget}
 	c.inFlight.Add(1)
-	if !funds.tryTake(callsInFlight, 1) {
+	if !budgets.tryTake(callsInFlight, 1) {
 		c.handOffPaused()
 		c.flush()
-		if err := funds.take(c.open, callsInFlight, 1); err != nil {
+		if err := budgets.take(c.open, callsInFlight, 1); err != nil {
 			return nil, err
 		}
 	}
-	call := newCall(c.peer, c.host, funds, c)
+	call := newCall(c.peer, c.host, budgets, c)
 	if !c.hasRecord() {
 		c.receivingSince.Store(now())
 		defer c.receivingSince.Store(0)

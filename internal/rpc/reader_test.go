@@ -54,20 +54,20 @@ func testBurst(t *testing.T, usual, waiting [][]uint32) {
 	testenv.Check(t, conn.Close())
 }
 
-func TestARunnerStopsAtAPauseAndIsUsedAgain(t *testing.T) {
+func TestACoroutineStopsAtAPauseAndIsUsedAgain(t *testing.T) {
 	f := start(t, "127.0.0.1", nil)
-	var last *runner
+	var last *coroutine
 	for range 2 {
 		message := call(7, procPause, 0, 0)
-		c := newCall(&Peer{}, f.strangers, account{}, new(datagramSocket))
+		c := newCall(&Peer{}, f.strangers, budgetChain{}, new(datagramSocket))
 		request := getBuffer(len(message))
 		c.adopt(request, copy(request.data, message))
 		f.open(c)
-		r := f.runnerFor(c)
+		r := f.coroutineFor(c)
 		first, _ := r.resume()
 		second, _ := r.resume()
-		if f.retire(r); first != paused || second != answered || last != nil && r != last {
-			t.Errorf("got %v, then %v, from runner %p after %p", first, second, r, last)
+		if f.recycle(r); first != paused || second != answered || last != nil && r != last {
+			t.Errorf("got %v, then %v, from coroutine %p after %p", first, second, r, last)
 		}
 		last = r
 	}
@@ -109,11 +109,11 @@ func TestAReplyThatFailsOnceBegunEndsItsConnection(t *testing.T) {
 func TestNoReplyStartsInsideOneThatIsBegun(t *testing.T) {
 	var c connection
 	waiting, begun := new(Call), &Call{announced: 100}
-	c.post(waiting)
+	c.enqueue(waiting)
 	if !c.out.claim() || c.out.claim() {
 		t.Fatal("a free socket was refused, or given twice")
 	}
-	if c.post(begun); c.out.claim() || c.out.calls[0] != begun {
+	if c.enqueue(begun); c.out.claim() || c.out.calls[0] != begun {
 		t.Error("another reply can get ahead of the rest of the first")
 	}
 }

@@ -41,10 +41,10 @@ type Server struct {
 	queue       chan *Call
 	idleWorkers atomic.Int32
 	strangers   *host
-	lookout     lookout
+	watchdog    watchdog
 
-	runnersMu   sync.Mutex
-	idleRunners []*runner
+	coroutinesMu   sync.Mutex
+	idleCoroutines []*coroutine
 
 	mu          sync.Mutex // guards all below, and each host's connections
 	hosts       map[netip.Addr]*host
@@ -58,8 +58,8 @@ func NewServer(config Config) *Server {
 	s.strangers = s.newHost(config.Limits.Strangers)
 	s.closing, s.close = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.closing)
-	context.AfterFunc(s.closing, s.stopRunners)
-	go s.patrol()
+	context.AfterFunc(s.closing, s.stopCoroutines)
+	go s.enforceTimeouts()
 	return s
 }
 

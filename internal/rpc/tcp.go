@@ -32,7 +32,7 @@ func (s *Server) ServeTCP(listener *net.TCPListener) {
 			c := &connection{server: s, socket: socket, peer: PeerOf(socket), budget: newBudget(s.config.Limits.Socket)}
 			c.open, c.end = context.WithCancel(s.closing)
 			context.AfterFunc(c.open, func() { _ = socket.Close() })
-			if c.lastActive.Store(now()); s.seat(c, s.admits(c.peer)) {
+			if c.lastActive.Store(now()); s.register(c, s.admits(c.peer)) {
 				s.running.Go(c.serve)
 			} else {
 				s.warn(c.peer, "refused a connection: all that the client or the server may have are busy")
@@ -61,15 +61,13 @@ type connection struct {
 	end  context.CancelFunc
 
 	stream *stream
-	out    outbox
-	// These four belong to the reader. overlapped means that the next call came during a flush.
-	in             *bufio.Reader
-	paused         []*runner
-	changeHandOffs int
-	overlapped     bool
+	out    replyQueue
+	// These three belong to the reader.
+	in     *bufio.Reader
+	paused []*coroutine
+	policy dispatchPolicy
 	// running counts readers and calls.
 	running  sync.WaitGroup
-	handOffs atomic.Int32
 	inFlight atomic.Int32
 	diverted atomic.Bool
 	// These are from now. The last two are zero between records.
@@ -80,7 +78,7 @@ func (c *connection) serve() {
 	s := c.server
 	defer c.end()
 	defer c.socket.Close()
-	defer s.unseat(c)
+	defer s.unregister(c)
 	if s.config.Divert != nil {
 		if c.diverted.Store(true); s.config.Divert(s.draining, c.socket, c.peer) {
 			return

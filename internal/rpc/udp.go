@@ -60,9 +60,9 @@ func (s *Server) admitDatagram(peer *Peer, via socket, size int) *Call {
 	s.mu.Lock()
 	from := s.hostFor(peer, admitted)
 	s.mu.Unlock()
-	if funds := (account{from.datagrams, from.budget, s.budget}); funds.tryTake(callsInFlight, 1) {
-		c := newCall(peer, from, funds, via)
-		if size > smallMessage && funds.tryTake(bufferMemory, bufferSize(size)) {
+	if budgets := (budgetChain{from.datagrams, from.budget, s.budget}); budgets.tryTake(callsInFlight, 1) {
+		c := newCall(peer, from, budgets, via)
+		if size > smallMessage && budgets.tryTake(bufferMemory, bufferSize(size)) {
 			c.charged = bufferSize(size)
 		}
 		if size <= smallMessage || c.charged > 0 {
@@ -93,7 +93,7 @@ func (d *datagramSocket) deliver(c *Call) {
 // call reached. Without it, a broadcast gets no reply.
 func (c *Call) AnswerIfBroadcast() { c.answersBroadcast = true }
 
-func (*datagramSocket) noteSpeed(bool) {}
+func (*datagramSocket) queryEnded(bool) {}
 
 func (d *datagramSocket) finished(from *host) {
 	from.datagramsInFlight.Add(-1)

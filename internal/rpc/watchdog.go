@@ -6,12 +6,12 @@ import (
 	"time"
 )
 
-// lookoutPeriod is how long a call may keep its connection from being read: once or twice this.
-const lookoutPeriod = 2 * time.Millisecond
+// watchdogPeriod is how long a call may keep its connection from being read: once or twice this.
+const watchdogPeriod = 2 * time.Millisecond
 
-// lookout lets a connection's reader answer a call itself, which saves waking another goroutine. If the
-// call turns out to wait for a disk, the lookout starts another reader. It sleeps when the server does.
-type lookout struct {
+// watchdog lets a connection's reader answer a call itself, which saves waking another goroutine. If the
+// call turns out to wait for a disk, the watchdog starts another reader. It sleeps when the server does.
+type watchdog struct {
 	mu      sync.Mutex // guards all below
 	watched []watchedCall
 	// awake is whether its goroutine runs, and needed whether a call has come since that last looked.
@@ -24,7 +24,7 @@ type watchedCall struct {
 	seen bool
 }
 
-func (l *lookout) watch(call *Call, on *connection) {
+func (l *watchdog) watch(call *Call, on *connection) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.watched, l.needed = append(l.watched, watchedCall{call: call, on: on}), true
@@ -34,8 +34,8 @@ func (l *lookout) watch(call *Call, on *connection) {
 	}
 }
 
-// dismiss reports whether the caller is still its connection's reader.
-func (l *lookout) dismiss(call *Call) bool {
+// unwatch reports whether the caller is still its connection's reader.
+func (l *watchdog) unwatch(call *Call) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	i := slices.IndexFunc(l.watched, func(w watchedCall) bool { return w.call == call })
@@ -45,18 +45,18 @@ func (l *lookout) dismiss(call *Call) bool {
 	return i >= 0
 }
 
-func (l *lookout) run() {
-	for awake := true; awake; awake = l.look() {
-		time.Sleep(lookoutPeriod)
+func (l *watchdog) run() {
+	for awake := true; awake; awake = l.check() {
+		time.Sleep(watchdogPeriod)
 	}
 }
 
-func (l *lookout) look() (awake bool) {
+func (l *watchdog) check() (awake bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.watched = slices.DeleteFunc(l.watched, func(w watchedCall) bool {
 		if w.seen {
-			w.on.running.Go(w.on.relieve)
+			w.on.running.Go(w.on.replaceReader)
 		}
 		return w.seen
 	})

@@ -5,9 +5,9 @@ import (
 	"sync"
 )
 
-// outbox holds a connection's finished calls, so that those that are ready together leave in one write.
+// replyQueue holds a connection's finished calls, so that those that are ready together leave in one write.
 // A call keeps its share of the budgets until it is out, which bounds the queue.
-type outbox struct {
+type replyQueue struct {
 	mu       sync.Mutex // guards all below
 	calls    []*Call
 	bytes    int
@@ -19,7 +19,7 @@ type outbox struct {
 }
 
 // claim takes the socket for one call, until its reply is out.
-func (o *outbox) claim() bool {
+func (o *replyQueue) claim() bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.flushing || len(o.calls) > 0 && o.calls[0].holdsSocket() {
@@ -29,8 +29,8 @@ func (o *outbox) claim() bool {
 	return true
 }
 
-// post queues a reply, and returns how many calls and bytes are waiting.
-func (c *connection) post(call *Call) (calls, bytes int) {
+// enqueue queues a reply, and returns how many calls and bytes are waiting.
+func (c *connection) enqueue(call *Call) (calls, bytes int) {
 	o := &c.out
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -86,6 +86,6 @@ func (c *connection) abandon() {
 }
 
 func (c *connection) deliver(call *Call) {
-	c.post(call)
+	c.enqueue(call)
 	c.flush()
 }
