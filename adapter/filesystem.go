@@ -16,9 +16,9 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Filesystem is a directory tree as a billy.Filesystem. It acts as root, with a umask of 022. Paths
-// are separated by slashes on every system. What is written to a file is durable once that is closed,
-// and any other change at once.
+// Filesystem is a directory tree as a billy.Filesystem. It acts as root, with a umask of 022 where
+// no default ACL applies. Paths are separated by slashes on every system. What is written to a file is
+// durable once that is closed, and any other change at once.
 //
 // It follows billy's osfs, and its errors match the same values under [errors.Is], but for these:
 //

@@ -45,7 +45,7 @@
 //
 // # Limits
 //
-// Extended attributes, and so ACLs, are kept and otherwise ignored. The contents, names and targets
+// Values of extended attributes are never put in inodes of their own. The contents, names and targets
 // of encrypted nodes give [volume.ErrAccess]. Files under fs-verity are read without verifying them.
 // docs/ext.md lists the features that are written, only read, and refused.
 package ext2
