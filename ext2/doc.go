@@ -23,6 +23,8 @@
 // volume's own journal empty. Each ends with every count and checksum right. A file that is too long
 // to free in one is listed in the journal's notes, and freed in steps, also after a crash.
 //
+// Quotas are charged at the end of each operation, from what its inodes held before and hold after.
+//
 // Before its first change the writer finds the blocks of the volume's own structures, and it checks
 // each bitmap against its descriptor. Whatever contradicts these is damage, and ends writing.
 //
