@@ -94,7 +94,7 @@ func (m *Image) readTable(place mbr.Partition) (*mbr.Table, error) {
 func (m *Image) examine(place mbr.Partition, choice Choice) (verdict, error) {
 	e, err := m.gather(place)
 	if err != nil {
-		return verdict{Partition: Partition{Partition: place, Err: err}}, nil
+		return verdict{Partition: Partition{Partition: place, Err: err}}, nil //nolint:nilerr // The other places can still be served.
 	}
 	return e.weigh(place, choice)
 }
