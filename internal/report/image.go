@@ -22,7 +22,7 @@ type Image struct {
 	SectorSize int                `json:"sector_size,omitempty"`
 	Warnings   []string           `json:"warnings"`
 	Partitions []Partition        `json:"partitions"`
-	Findings   []Finding          `json:"also_seen"`
+	Findings   []Finding          `json:"also_seen,omitempty"`
 }
 
 // Finding is something that was seen beside what is served.
@@ -80,7 +80,7 @@ type Condition struct {
 func OnImage(path string, image *adapter.Image) Image {
 	report := Image{
 		Image: path, Size: image.Size, Device: image.IsDevice, Scheme: "none",
-		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{}, Findings: []Finding{},
+		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
 	}
 	for _, f := range image.Findings {
 		report.Findings = append(report.Findings, Finding{f.Partition, f.What, f.As, f.Offset, f.Contested})
