@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"os"
 	"sync"
 	"time"
 
@@ -95,6 +94,8 @@ type Partition struct {
 	// [volume.ErrUnrecognised], a [*volume.UnsupportedError], damage or failed I/O.
 	Volume volume.Volume
 	Err    error
+	// UnreadState is a folder that this user may not read, and where the volume's log would be.
+	UnreadState string
 
 	// engine is set if the contents are of a format that has one.
 	engine *engine
@@ -123,7 +124,7 @@ func (m *Image) Close() error {
 	}
 	if m.options.Writable && !m.source.isDevice && m.state != "" {
 		err = errors.Join(m.checkWrites(), err)
-		_ = os.Remove(string(m.state)) // It goes only if it is empty.
+		m.leaveFolder(string(m.state))
 	}
 	return errors.Join(err, m.source.Close())
 }

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
@@ -145,20 +144,16 @@ func isOneOf(path string, files []string) bool {
 
 // checkNoLog is for an image that has been surveyed, and whose journals are not open.
 func (m *Image) checkNoLog() error {
-	dir, err := m.stateFolder()
-	if err != nil {
-		return nil //nolint:nilerr // With no home folder there is no log.
+	folders := m.earlierFolders()
+	if own, err := m.stateFolder(); err == nil {
+		folders = slices.Insert(folders, 0, own)
 	}
 	// Another user's folder cannot be read. If it has a log, the volume is marked dirty, and says so.
-	names, _ := disk.HostFolder(dir).List()
-	isLog := func(name string) bool {
-		return strings.HasPrefix(name, m.source.logPrefix) && strings.HasSuffix(name, ".log")
-	}
-	// All devices share a folder, so a log there may be another card's.
-	if !slices.ContainsFunc(names, isLog) || m.source.isDevice && !slices.ContainsFunc(m.Partitions, Partition.dirty) {
+	found := slices.IndexFunc(folders, m.holdsLog)
+	if found < 0 {
 		return nil
 	}
-	pending := &PendingLogError{Dir: dir}
+	pending := &PendingLogError{Dir: folders[found]}
 	if m.Overlay != nil {
 		pending.Overlay = m.Overlay.Path
 	}

@@ -17,15 +17,23 @@ import (
 type StateError struct {
 	Dir string
 	Err error
+	// Pending means that Dir has, or may have, the log of an interrupted run. Another folder is no remedy.
+	Pending bool
 }
 
-func (e *StateError) Error() string { return fmt.Sprintf("its log in %s: %v", e.Dir, e.Err) }
+func (e *StateError) Error() string {
+	if e.Pending {
+		return fmt.Sprintf("the log of an interrupted run, in %s, cannot be completed: %v", e.Dir, e.Err)
+	}
+	return fmt.Sprintf("its log in %s: %v", e.Dir, e.Err)
+}
 
 func (e *StateError) Unwrap() error { return e.Err }
 
-// stateFolder gives all devices one folder, because a card may come back under another name.
-func (m *Image) stateFolder() (string, error) {
-	dir := m.options.StateDir
+func (m *Image) stateFolder() (string, error) { return m.folderUnder(m.options.StateDir) }
+
+// folderUnder gives all devices one folder, because a card may come back under another name.
+func (m *Image) folderUnder(dir string) (string, error) {
 	if m.source.isDevice {
 		var err error
 		if dir == "" {
@@ -74,9 +82,14 @@ func (m *Image) openJournals() error {
 		err = checkUsable(m.state)
 	}
 	if err != nil && m.options.Writable {
-		return &StateError{dir, err}
+		return m.unusableFolder(dir, err)
 	} else if err != nil {
 		return nil //nolint:nilerr // With no home folder there is no log to read.
+	}
+	if m.options.Writable && m.options.StateDir != "" {
+		if err := registerFolder(dir); err != nil {
+			m.options.Logger.Debug("after a crash, only the same state folder will lead to the log", "cause", err)
+		}
 	}
 	for i := range m.Partitions {
 		if p := &m.Partitions[i]; p.engine != nil && p.engine.openWritable != nil {
@@ -96,22 +109,18 @@ func (m *Image) openJournal(p *Partition) {
 		name += "@" + serial
 	}
 	restrictions := m.restrictionsOf(*p)
-	journal, err := disk.OpenJournal(m.region(p.Partition), disk.JournalOptions{
-		State: m.state, Name: m.source.logPrefix + name, Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
+	v, err := m.openVolume(p, disk.JournalOptions{
+		Name: m.source.logPrefix + name, Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
 		Removable: m.source.isDevice, Reader: m.options.reader + "@" + serial,
 	})
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:
-		// The folder is another user's. If it has a log, the volume is marked dirty, and says so.
+		p.UnreadState = string(m.state)
 	case err != nil:
-		p.Volume, p.Err = nil, &StateError{string(m.state), err}
+		p.Volume, p.Err = nil, err
+	case len(restrictions) > 0:
+		p.Volume, p.Err = &restricted{v.(volume.Writable), restrictions}, nil
 	default:
-		p.region = journal.Region()
-		write := volume.WriteOptions{Force: m.options.Force, Logger: logger}
-		if p.Volume, p.Err = p.engine.openWritable(journal, m.options, write); p.Err != nil {
-			_ = journal.Close()
-		} else if len(restrictions) > 0 {
-			p.Volume = &restricted{p.Volume.(volume.Writable), restrictions}
-		}
+		p.Volume, p.Err = v, nil
 	}
 }

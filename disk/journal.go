@@ -51,6 +51,8 @@ type Journal struct {
 	// instance names this journal's files. It is adopted if recovery found it, and else chosen anew.
 	instance Instance
 	adopted  bool
+	// interrupted is set if recovery found a log that fits.
+	interrupted bool
 	// pristine is the witness's digest as [Journal.Identify] found it, if no file fitted.
 	pristine digest
 
@@ -126,6 +128,9 @@ func (j *Journal) Removable() bool { return j.options.Removable }
 
 // Started reports whether there is a log: since [Journal.Start], or left by a crash.
 func (j *Journal) Started() bool { return j.log != nil }
+
+// Interrupted reports whether the journal was opened with a log that a crash had left.
+func (j *Journal) Interrupted() bool { return j.interrupted }
 
 // OwnsDirtyFlag reports whether the log's writer took on the volume's dirty flag, to set and to clear.
 func (j *Journal) OwnsDirtyFlag() bool { return j.flags&flagOwnsDirty != 0 }

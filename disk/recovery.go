@@ -61,7 +61,7 @@ func (j *Journal) dismiss(m misfit) error {
 }
 
 func (j *Journal) recoverLog(f *fit) error {
-	j.flags = f.history.header.flags
+	j.flags, j.interrupted = f.history.header.flags, true
 	if err := j.recoverNotes(f.history); err != nil {
 		return err
 	}

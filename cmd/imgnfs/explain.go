@@ -37,6 +37,8 @@ func explainImage(path string, err error) error {
 	_, damaged := errors.AsType[*volume.CorruptError](err)
 	state, badState := errors.AsType[*adapter.StateError](err)
 	switch {
+	case badState && state.Pending:
+		return fmt.Errorf("%s: %w; %s", path, state, report.PendingLogRemedy(state))
 	case badState:
 		return fmt.Errorf("%s: its log cannot be kept in %s: %w; choose another folder with --state", path, state.Dir, cause(state.Err))
 	case isChange(err):
@@ -107,6 +109,9 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	switch p := partitionAt(image, at); {
 	case p != nil && p.Err != nil:
 		remedy := formatsServed
+		if state, ok := errors.AsType[*adapter.StateError](p.Err); ok && state.Pending {
+			remedy = report.PendingLogRemedy(state)
+		}
 		for _, f := range image.Findings {
 			if f.Partition == p.Number {
 				remedy = f.String()

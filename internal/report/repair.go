@@ -1,6 +1,7 @@
 package report
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -32,6 +33,9 @@ func Notes(path string, image *adapter.Image) []string {
 		}
 	}
 	for _, p := range image.Partitions {
+		if state, ok := errors.AsType[*adapter.StateError](p.Err); ok && state.Pending {
+			notes = append(notes, p.Folder()+": "+PendingLogRemedy(state))
+		}
 		if p.Volume == nil {
 			continue
 		}
@@ -72,6 +76,9 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 	}
 	if inDoubt {
 		return lines // A checker writes too.
+	}
+	if needsCheck && p.UnreadState != "" {
+		lines = append(lines, "an interrupted run may have left its log in "+p.UnreadState+", so first open it for writing as the owner of that folder")
 	}
 	if needsCheck {
 		lines = append(lines, repairSteps(path, image, p, info)...)

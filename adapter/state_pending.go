@@ -1,0 +1,133 @@
+package adapter
+
+import (
+	"errors"
+	"io/fs"
+	"log/slog"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// earlierFolders lists where a run with another [Options.StateDir] may have left a log.
+func (m *Image) earlierFolders() []string {
+	folders := m.registeredFolders()
+	if dir, err := m.folderUnder(""); err == nil {
+		folders = append(folders, dir)
+	}
+	if own, err := m.stateFolder(); err == nil {
+		folders = slices.DeleteFunc(folders, func(dir string) bool { return dir == own || isOneOf(dir, []string{own}) })
+	}
+	return folders
+}
+
+// listsLog reports whether a folder has a log whose name starts in some way.
+func listsLog(dir, prefix string) (bool, error) {
+	names, err := disk.HostFolder(dir).List()
+	return slices.ContainsFunc(names, func(name string) bool {
+		return strings.HasPrefix(name, prefix) && strings.HasSuffix(name, ".log")
+	}), err
+}
+
+// holdsLog is for an image whose journals are not open. All devices share a folder, so a log there may be
+// another card's.
+func (m *Image) holdsLog(dir string) bool {
+	listed, _ := listsLog(dir, m.source.logPrefix)
+	return listed && (!m.source.isDevice || slices.ContainsFunc(m.Partitions, Partition.dirty))
+}
+
+// unusableFolder explains why the image's own folder cannot be written.
+func (m *Image) unusableFolder(dir string, cause error) error {
+	_, err := disk.HostFolder(dir).List()
+	hidden := errors.Is(err, fs.ErrPermission) && slices.ContainsFunc(m.Partitions, Partition.dirty)
+	return &StateError{Dir: dir, Err: cause, Pending: hidden || m.holdsLog(dir)}
+}
+
+// fitsLog reports whether a folder has a log that would be replayed onto a partition.
+func (m *Image) fitsLog(p *Partition, options disk.JournalOptions, dir string) (bool, error) {
+	if listed, err := listsLog(dir, options.Name+"-"); errors.Is(err, fs.ErrPermission) {
+		p.UnreadState = dir
+	} else if listed {
+		options.State, options.Writable, options.Logger = disk.HostFolder(dir), false, slog.New(slog.DiscardHandler)
+		journal, err := disk.OpenJournal(m.region(p.Partition), options)
+		if err != nil {
+			return false, err
+		}
+		return journal.Interrupted(), journal.Close()
+	}
+	return false, nil
+}
+
+// findEarlierLog returns the folder of another run that has the partition's log, or "".
+func (m *Image) findEarlierLog(p *Partition, options disk.JournalOptions) (string, error) {
+	for _, dir := range m.earlierFolders() {
+		switch fits, err := m.fitsLog(p, options, dir); {
+		case errors.Is(err, fs.ErrPermission):
+			p.UnreadState = dir
+		case err != nil:
+			return "", &StateError{Dir: dir, Err: err, Pending: true}
+		case fits:
+			// The folder may have been copied.
+			if own, _ := m.fitsLog(p, options, string(m.state)); own {
+				return "", nil
+			}
+			return dir, nil
+		}
+	}
+	return "", nil
+}
+
+// openVolume opens a partition through its journal. A writer first completes any log that a run with another
+// state folder left, and a reader shows it.
+func (m *Image) openVolume(p *Partition, options disk.JournalOptions) (volume.Volume, error) {
+	dir, err := m.findEarlierLog(p, options)
+	if err != nil {
+		return nil, err
+	}
+	if dir == "" {
+		return m.openIn(string(m.state), p, options)
+	}
+	options.Logger.Info("an interrupted run left its log in another state folder", "folder", dir)
+	v, err := m.openIn(dir, p, options)
+	if err != nil || !options.Writable {
+		return v, err
+	}
+	if err := v.(volume.Writable).Close(); err != nil {
+		return nil, &StateError{Dir: dir, Err: err, Pending: true}
+	}
+	m.leaveFolder(dir)
+	return m.openIn(string(m.state), p, options)
+}
+
+func (m *Image) openIn(dir string, p *Partition, options disk.JournalOptions) (volume.Volume, error) {
+	options.State = disk.HostFolder(dir)
+	journal, err := disk.OpenJournal(m.region(p.Partition), options)
+	if err != nil {
+		pending, _ := listsLog(dir, options.Name+"-")
+		return nil, &StateError{Dir: dir, Err: err, Pending: pending}
+	}
+	p.region = journal.Region()
+	v, err := p.engine.openWritable(journal, m.options, volume.WriteOptions{Force: m.options.Force, Logger: options.Logger})
+	if err == nil {
+		return v, nil
+	}
+	if failure := journal.Err(); journal.Interrupted() && failure != nil && !errors.Is(failure, fs.ErrClosed) {
+		err = &StateError{Dir: dir, Err: failure, Pending: true}
+	}
+	_ = journal.Close()
+	return nil, err
+}
+
+// leaveFolder clears away what a writer no longer needs.
+func (m *Image) leaveFolder(dir string) {
+	if m.source.isDevice {
+		return // Other readers may be using it.
+	}
+	if listed, err := listsLog(dir, ""); err == nil && !listed {
+		unregisterFolder(dir)
+	}
+	_ = os.Remove(dir) // It goes only if it is empty.
+}
