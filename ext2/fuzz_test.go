@@ -117,6 +117,9 @@ func FuzzVolume(f *testing.F) {
 		specimens = append(specimens, newSpecimen(makeImage(f, 2*mib, slices.Concat(tree, folder("wide", numbered(24, 200))), options+" -b 1024 -N 64").index().withXattrs(tree)))
 	}
 	specimens = append(specimens, newSpecimen(pulledCard(f, "-t ext4 -b 1024 -N 32 -O ^metadata_csum,orphan_file", "")))
+	featured := makeImage(f, 2*mib, tree, "-t ext4 -b 1024 -N 64 -O ^metadata_csum,^has_journal,casefold,inline_data "+allQuotas)
+	featured.debugfs(addFlags("d", inodeCasefold|inodeProjInherit))
+	specimens = append(specimens, newSpecimen(featured.index()))
 	random := rand.NewChaCha8([32]byte{})
 	for i := range 10 * len(specimens) {
 		patches := make([]byte, patchSize*(1+i%3))

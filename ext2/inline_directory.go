@@ -1,6 +1,9 @@
 package ext2
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+)
 
 // dotsSize is what the dot entries take of a directory's first block.
 const dotsSize = 2 * minRecordSize
@@ -57,7 +60,7 @@ func (d *draft) addInline(e *entry) (done bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	longer := append(old, make([]byte, e.size())...)
+	longer := slices.Concat(old, make([]byte, e.size()))
 	e.encode(longer[len(old):])
 	if stored, err := d.storeInline(longer, int64(len(longer))); stored || err != nil {
 		return true, err

@@ -62,9 +62,7 @@ func TestInlineNodesOnAFullVolume(t *testing.T) {
 	m.debugfs("sif hole size 5000")
 	m.expectStat("link", inlineFlags)
 	s := m.write()
-	ballast := s.create(s.Root(), "ballast", volume.Regular)
-	for off := int64(0); s.put(ballast, make([]byte, 1024), off) == nil; off += 1024 {
-	}
+	s.useEveryBlock("ballast")
 	file, dir := volumetest.Find(t, s, "f").Ref, volumetest.Find(t, s, "d").Ref
 	expectError(t, s.put(file, make([]byte, 500), 0), volume.ErrNoSpace)
 	expectContent(t, s, f)

@@ -86,12 +86,20 @@ func TestOrphansCountUntilTheyAreFreed(t *testing.T) {
 	m.expectUsage("user", 7, 1024, 1)
 }
 
+func (s *session) useEveryBlock(name string) volume.Ref {
+	file := s.create(s.Root(), name, volume.Regular)
+	var err error
+	for off := int64(0); err == nil; off += 1024 {
+		err = s.put(file, make([]byte, 1024), off)
+	}
+	expectError(s.TB, err, volume.ErrNoSpace)
+	return file
+}
+
 func TestANewIDOnAFullVolumeChangesNothing(t *testing.T) {
 	t.Parallel()
 	s := makeImage(t, 2*mib, nil, "-t ext4 -b 1024 -O ^has_journal "+allQuotas).write()
-	file := s.create(s.Root(), "full", volume.Regular)
-	for off := int64(0); s.put(file, make([]byte, 1024), off) == nil; off += 1024 {
-	}
+	file := s.useEveryBlock("full")
 	expectError(t, s.set(file, volume.Settings{UID: new(volume.UID(1 << 30))}), volume.ErrNoSpace)
 	if uid := s.attr(file).UID; uid != 0 {
 		t.Errorf("the owner is %d", uid)

@@ -31,7 +31,7 @@ contents() ( # DIR
 
 func runWithExtDriver(t *testing.T, dir, script string) string {
 	t.Helper()
-	return lab.Guest{Dir: dir, Modules: []string{"loop", "ext4"}}.Run(t, script)
+	return lab.Guest{Dir: dir, Modules: []string{"loop", "ext4", "quota_v2"}}.Run(t, script)
 }
 
 // extImage makes an empty volume in a folder.
@@ -167,6 +167,7 @@ func TestAnExtVolumeCutOffUnderTheKernelIsRecoveredAsE2fsckDoes(t *testing.T) {
 	}{
 		{"ext4", "-t ext4 -b 4096", "rw", 6},
 		{"ext3", "-t ext3 -b 1024", "journal_checksum", 6},
+		{"features", "-t ext4 -b 4096 -O casefold,encrypt,inline_data,quota,project -E quotatype=usrquota:grpquota:prjquota", "rw", 6},
 		// This one goes round its journal.
 		{"journalled", "-t ext4 -b 1024 -O orphan_file -J size=1", "data=journal", 25},
 	}

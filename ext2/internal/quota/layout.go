@@ -8,6 +8,11 @@ const BlockSize = 1024
 // Block counts blocks from the start of the file. As a pointer, zero means none.
 type Block uint32
 
+const (
+	headerBlock Block = 0
+	rootBlock   Block = 1
+)
+
 // A field is its offset, typed by its width. The names are those of Linux's fs/quota.
 type (
 	le16    int
@@ -28,8 +33,7 @@ func (f pointer) put(raw []byte, to Block)  { le32(f).put(raw, uint32(to)) }
 
 // struct v2_disk_dqheader and struct v2_disk_dqinfo, in the first block.
 const (
-	headerBlock Block = 0
-	vfsv1             = 1
+	vfsv1 = 1
 
 	dqhMagic     le32    = 0x0
 	dqhVersion   le32    = 0x4
@@ -44,9 +48,8 @@ var magics = [Kinds]uint32{User: 0xD9C01F11, Group: 0xD9C01927, Project: 0xD9C03
 
 // The tree has a level of pointers for each byte of an id, the most significant first.
 const (
-	rootBlock   Block = 1
-	treeDepth         = 4
-	pointerSize       = 4
+	treeDepth   = 4
+	pointerSize = 4
 )
 
 func pointerFor(id ID, depth int) pointer {
