@@ -50,7 +50,7 @@ func (f *format) repair(g *geometry) (r volume.Repair, err error) {
 	}
 	r.Flags = strings.Join(flags, " ")
 	if f.isBackup {
-		r.BootBackup = backupSector * f.bytesPerSector
+		r.BootBackup, r.BootLength = backupSector*f.bytesPerSector, f.bytesPerSector
 	}
 	if g.excessClusters > 0 {
 		r.Obstacle = fmt.Sprintf("its FAT has no room for the last %d clusters", g.excessClusters)
@@ -96,7 +96,7 @@ func (f *format) noteConditions(v *tree.Volume, g *geometry) error {
 		v.Note(volume.Dirty, "it was not unmounted cleanly")
 	}
 	if hasFlags && flags&noHardErrorBit(g.Width) == 0 {
-		v.Note(volume.Damaged, "another system recorded disk errors on it")
+		v.NoteDiskErrors()
 	}
 	if f.flags&noMirroring == 0 && f.heap.Table != g.firstFAT {
 		v.Note(volume.Damaged, "its first FAT is damaged, so a copy is read instead")

@@ -36,9 +36,9 @@ type Info struct {
 type Repair struct {
 	// Flags are further arguments, without which the checker gives up or misreads the volume.
 	Flags string
-	// BootBackup is the offset of a sector that must first be copied over the volume's first, or zero.
-	BootBackup int64
-	// Obstacle is a lower-case clause that says why the checker refuses the volume altogether.
+	// BootBackup is the offset of BootLength bytes that must first be copied over the volume's start, or zero.
+	BootBackup, BootLength int64
+	// Obstacle is a lower-case clause that says why the checker cannot make the volume sound.
 	Obstacle string
 }
 

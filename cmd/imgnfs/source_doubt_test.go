@@ -96,6 +96,11 @@ func TestTheAdvisedRepairOfFATWorks(t *testing.T) {
 			testimage.Patch(t, path, 0, make([]byte, 512))
 			return path
 		},
+		"no exFAT boot sector": func(t *testing.T) string {
+			path := testimage.ExFAT(t, 4*mib, oneFile)
+			testimage.Patch(t, path, 0, make([]byte, 512))
+			return path
+		},
 		"no media byte": func(t *testing.T) string {
 			path := testimage.FAT(t, mib, oneFile, "-f", "1")
 			testimage.Patch(t, path, firstFAT, []byte{0})
@@ -119,15 +124,25 @@ func TestTheAdvisedRepairOfFATWorks(t *testing.T) {
 	}
 }
 
-func TestNoCheckerIsAdvisedThatWouldRefuse(t *testing.T) {
+func TestNoCheckerIsAdvisedThatCannotHelp(t *testing.T) {
 	w := newWorkshop(t)
 	w.adopt(testimage.FAT(t, 4*mib, oneFile, "-F", "16", "-s", "1"))
 	w.tool("truncate -s 5M disk.img")
 	testimage.Patch(t, "disk.img", 19, []byte{0x00, 0x28}) // 10,240 sectors
 	w.succeeds("cp note disk.img:/")
 	testimage.Patch(t, "disk.img", 37, []byte{1})
-	got := w.run("info disk.img")
-	if got.expect(t, 0, "no room for the last", "imgnfs cp", "--force"); strings.Contains(got.stdout, "fsck.fat") {
-		t.Error(got.stdout)
+	expectNoChecker := func(cause string) {
+		got := w.run("info disk.img")
+		if got.expect(t, 0, cause, "imgnfs cp", "--force"); strings.Contains(got.stdout, "fsck") {
+			t.Error(got.stdout)
+		}
 	}
+	expectNoChecker("no room for the last")
+
+	w.adopt(testimage.FAT(t, 4*mib, nil, "-F", "16", "-s", "1"))
+	testimage.Patch(t, "disk.img", 515, []byte{0xBF})
+	expectNoChecker("disk errors")
+	w.adopt(testimage.ExFAT(t, 4*mib, nil))
+	testimage.Patch(t, "disk.img", 106, []byte{4})
+	expectNoChecker("disk errors")
 }

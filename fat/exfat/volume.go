@@ -56,6 +56,7 @@ func (o Options) load(region *disk.Region) (*tree.Volume, error) {
 	}
 	v.Describe(volume.Info{
 		Format:         "exFAT",
+		Repair:         b.repair(),
 		Label:          root.labelText(),
 		UUID:           fmt.Sprintf("%04X-%04X", b.VolumeSerialNumber>>16, b.VolumeSerialNumber&0xFFFF),
 		Identity:       b.identity(),
@@ -123,6 +124,14 @@ func (b *boot) identity() volume.Identity {
 	return volume.Identity(sum[:])
 }
 
+// repair restores the backup itself, which fsck.exfat 1.2 does only when it may ask.
+func (b *boot) repair() volume.Repair {
+	if !b.isBackup {
+		return volume.Repair{}
+	}
+	return volume.Repair{BootBackup: b.bytes(regionSectors), BootLength: b.bytes(regionSectors)}
+}
+
 func (b *boot) noteConditions(v *tree.Volume) {
 	if b.NumberOfFats > 1 {
 		v.Note(volume.ReadOnlyFeature, "it is TexFAT, with two FATs")
@@ -135,6 +144,6 @@ func (b *boot) noteConditions(v *tree.Volume) {
 		v.Note(volume.Dirty, "it was not unmounted cleanly")
 	}
 	if b.VolumeFlags&mediaFailure != 0 {
-		v.Note(volume.Damaged, "another system recorded disk errors on it")
+		v.NoteDiskErrors()
 	}
 }

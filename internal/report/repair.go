@@ -93,7 +93,7 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 // overlay's base.
 func repairSteps(path string, image *adapter.Image, p adapter.Partition, info volume.Info) (steps []string) {
 	if info.Repair.Obstacle != "" {
-		return []string{"its checker refuses it, as " + info.Repair.Obstacle + "; copy its files to a new volume with 'imgnfs cp'"}
+		return []string{"its checker cannot repair it, as " + info.Repair.Obstacle + "; copy its files to a new volume with 'imgnfs cp'"}
 	}
 	isDevice := image.IsDevice
 	if image.Overlay != nil || len(image.Containers) > 0 {
@@ -114,8 +114,8 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 	tool = strings.TrimSpace(tool + " " + info.Repair.Flags)
 	if backup := info.Repair.BootBackup; backup != 0 {
 		const sector = 512
-		steps = append(steps, fmt.Sprintf("restore its boot sector with: dd if=%s of=%[1]s bs=%d skip=%d seek=%d count=1 conv=notrunc",
-			printable.Word(path), sector, (p.Start+backup)/sector, p.Start/sector))
+		steps = append(steps, fmt.Sprintf("restore its start from the backup with: dd if=%s of=%[1]s bs=%d skip=%d seek=%d count=%d conv=notrunc",
+			printable.Word(path), sector, (p.Start+backup)/sector, p.Start/sector, info.Repair.BootLength/sector))
 	}
 	var command string
 	switch {

@@ -81,6 +81,12 @@ func (v *Volume) Note(kind volume.ConditionKind, format string, args ...any) {
 	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: fmt.Sprintf(format, args...)})
 }
 
+// NoteDiskErrors is for the flag that another system sets when the medium fails.
+func (v *Volume) NoteDiskErrors() {
+	v.Note(volume.Damaged, "another system recorded disk errors on it")
+	v.info.Repair.Obstacle = "it never clears the record of disk errors"
+}
+
 // Disable notes damage that rules out every change, even a forced one.
 func (v *Volume) Disable(damage error) {
 	v.Note(volume.Damaged, "%v", damage)
