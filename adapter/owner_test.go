@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/volume"
@@ -46,6 +47,20 @@ func TestAUserWithRootsRightsOwnsWhatTheyCouldHaveMade(t *testing.T) {
 	for _, c := range cases {
 		if got := owner.FindStringSubmatch(testenv.Run(t, "debugfs", "-R", "stat "+c.dir+"/new", path)); got[1]+":"+got[2] != c.want {
 			t.Errorf("in %s: got %s, want %s", c.dir, got[0], c.want)
+		}
+	}
+}
+
+func TestAnACLDecidesWhatAUserCouldHaveMade(t *testing.T) {
+	s, user := serveACLs(t), &adapter.Caller{RealUID: 1000, GID: 1000}
+	for want, list := range map[volume.UID][]byte{
+		0:    aclFor(0o777, shutsOut1000),
+		1000: aclFor(0o770, acl.Entry{Tag: acl.User, Rights: acl.All, ID: 1000}),
+	} {
+		s.setXattr("dir", volume.XattrAccessACL, list)
+		made, _, err := s.node("dir").Create(user, fmt.Sprint(want), adapter.Creation{Type: volume.Regular})
+		if err != nil || made.Attr.UID != want {
+			t.Errorf("the file is user %d's, %v; want %d's", made.Attr.UID, err, want)
 		}
 	}
 }

@@ -81,7 +81,7 @@ func TestGoNFSRefusesWhatItDoesNotHave(t *testing.T) {
 		{rpc.NFS, 3, 22, rpc.ErrProcedureUnavailable},
 	} {
 		reply, err := c.Call(call.program, call.version, call.procedure, make([]byte, 9000))
-		if !errors.Is(err, call.want) || errors.Is(err, rpc.ErrProgramMismatch) && (reply.Uint32() != 3 || reply.Uint32() != 3) {
+		if !errors.Is(err, call.want) || errors.Is(err, rpc.ErrProgramMismatch) && string(reply.Rest()) != "\x00\x00\x00\x03\x00\x00\x00\x03" {
 			t.Errorf("%+v: got %v, or the wrong range", call, err)
 		}
 		// The connection goes on.

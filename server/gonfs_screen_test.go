@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"net"
+	"slices"
 	"testing"
 	"testing/synctest"
 
@@ -32,7 +33,7 @@ func TestARefusalWaitsForTheEndOfAReply(t *testing.T) {
 		synctest.Wait()
 		_, _ = s.Write(reply[6:])
 		synctest.Wait()
-		if got, want := conn.replies.Bytes(), append(reply, refusalOf(probe.Bytes())...); !bytes.Equal(got, want) {
+		if got, want := conn.replies.Bytes(), slices.Concat(reply, refusalOf(probe.Bytes())); !bytes.Equal(got, want) {
 			t.Errorf("sent %x, want %x", got, want)
 		}
 	})

@@ -19,7 +19,8 @@ func (p *portmapper) callIt(c *rpc.Call) (rpc.Outcome, error) {
 	want := rpcbind.Mapping{Program: rpc.Program(c.Args.Uint32()), Version: rpc.Version(c.Args.Uint32()), Transport: rpc.UDP, Addr: c.Peer.Local}
 	procedure, _ := c.Args.Uint32(), c.Args.Opaque(rpc.MaxDatagramPayload)
 	m, found := p.find(want)
-	if c.Args.Err() != nil || procedure != 0 || !found || m.Version != want.Version || !slices.Contains(p.own, m) {
+	isPing := c.Args.Err() == nil && procedure == 0
+	if !isPing || !found || m.Version != want.Version || !slices.Contains(p.own, m) {
 		return rpc.Ignored, nil
 	}
 	start := c.Reply.Len()
