@@ -23,7 +23,8 @@ type StateError struct {
 
 func (e *StateError) Error() string {
 	if e.Pending {
-		return fmt.Sprintf("the log of an interrupted run, in %s, cannot be completed: %v", e.Dir, e.Err)
+		return fmt.Sprintf("the log of an interrupted run, in %s, cannot be completed: %v; "+
+			"keep the log, which holds saved changes, %s, and open the image for writing again", e.Dir, e.Err, pendingRemedy(e.Err))
 	}
 	return fmt.Sprintf("its log in %s: %v", e.Dir, e.Err)
 }
@@ -109,10 +110,16 @@ func (m *Image) openJournal(p *Partition) {
 		name += "@" + serial
 	}
 	restrictions := m.restrictionsOf(*p)
-	v, err := m.openVolume(p, disk.JournalOptions{
+	options := disk.JournalOptions{
 		Name: m.source.logPrefix + name, Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
 		Removable: m.source.isDevice, Reader: m.options.reader + "@" + serial,
-	})
+	}
+	v, err := m.openVolume(p, options)
+	if state, ok := errors.AsType[*StateError](err); ok && options.Writable && state.Dir != string(m.state) {
+		// Whoever chose another folder to get at the files gets them, whole.
+		options.Writable, restrictions = false, []volume.Condition{{Kind: volume.Failed, Detail: state.Error()}}
+		v, err = m.openVolume(p, options)
+	}
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:
 		p.UnreadState = string(m.state)

@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/volume"
@@ -44,6 +45,18 @@ func (m *Image) unusableFolder(dir string, cause error) error {
 	_, err := disk.HostFolder(dir).List()
 	hidden := errors.Is(err, fs.ErrPermission) && slices.ContainsFunc(m.Partitions, Partition.dirty)
 	return &StateError{Dir: dir, Err: cause, Pending: hidden || m.holdsLog(dir)}
+}
+
+func pendingRemedy(cause error) string {
+	switch _, isNewer := errors.AsType[*disk.VersionError](cause); {
+	case errors.Is(cause, syscall.ENOSPC), errors.Is(cause, syscall.EDQUOT):
+		return "make room on the host"
+	case errors.Is(cause, fs.ErrPermission):
+		return "become the user who owns it"
+	case isNewer:
+		return "install that release"
+	}
+	return "put that right"
 }
 
 // fitsLog reports whether a folder has a log that would be replayed onto a partition.

@@ -38,7 +38,7 @@ func explainImage(path string, err error) error {
 	state, badState := errors.AsType[*adapter.StateError](err)
 	switch {
 	case badState && state.Pending:
-		return fmt.Errorf("%s: %w; %s", path, state, report.PendingLogRemedy(state))
+		return fmt.Errorf("%s: %w", path, state)
 	case badState:
 		return fmt.Errorf("%s: its log cannot be kept in %s: %w; choose another folder with --state", path, state.Dir, cause(state.Err))
 	case isChange(err):
@@ -110,7 +110,7 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	case p != nil && p.Err != nil:
 		remedy := formatsServed
 		if state, ok := errors.AsType[*adapter.StateError](p.Err); ok && state.Pending {
-			remedy = report.PendingLogRemedy(state)
+			return fmt.Errorf("%v: %w", at, state)
 		}
 		for _, f := range image.Findings {
 			if f.Partition == p.Number {

@@ -104,13 +104,14 @@ func TestAdviceOnAFullHostNamesThePendingLog(t *testing.T) {
 		t.Fatalf("the host is not full: %v", err)
 	}
 	elsewhere := "--state=" + t.TempDir()
-	for _, state := range []string{"--state=", elsewhere} {
+	for state, code := range map[string]int{"--state=": 1, elsewhere: 0} {
 		refusal := imgnfs(t, "serve", state, "--overlay", overlay, image)
-		refusal.expect(t, 1, "interrupted run", overlay+".imgnfs", "make room")
-		if strings.Contains(refusal.stderr, "--state") {
-			t.Errorf("it advises: %s", refusal.stderr)
+		refusal.expect(t, code, "interrupted run", overlay+".imgnfs", "make room")
+		if said := refusal.stdout + refusal.stderr; strings.Contains(said, "--state") || strings.Contains(said, "fsck") || code == 0 && !strings.Contains(said, "read-only") {
+			t.Errorf("it says: %s", said)
 		}
 	}
+	imgnfs(t, "cat", elsewhere, "--overlay", overlay, image+":/saved").expect(t, 0, "acknowledged")
 	testenv.Check(t, os.Remove(filler))
 	imgnfs(t, "serve", elsewhere, "--overlay", overlay, image).expect(t, 0, " writable")
 	imgnfs(t, "cat", "--overlay", overlay, image+":/saved").expect(t, 0, "acknowledged")

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -33,9 +32,6 @@ func Notes(path string, image *adapter.Image) []string {
 		}
 	}
 	for _, p := range image.Partitions {
-		if state, ok := errors.AsType[*adapter.StateError](p.Err); ok && state.Pending {
-			notes = append(notes, p.Folder()+": "+PendingLogRemedy(state))
-		}
 		if p.Volume == nil {
 			continue
 		}
