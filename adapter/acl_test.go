@@ -34,7 +34,7 @@ var (
 	netRawProgram = append([]byte{1, 0, 0, 2, 0, 0x20}, make([]byte, 14)...)
 )
 
-// serveACLs has the files "file" and "dir", which are root's, after any commands to debugfs.
+// serveACLs has the nodes "file" and "dir", which are root's, after any commands to debugfs.
 func serveACLs(t *testing.T, commands ...string) served {
 	t.Helper()
 	path := testimage.Ext(t, 2*mib, volumetest.Tree{testimage.Dir("dir"), testimage.File("file", 10)}, "-t", "ext4", "-b", "1024")
@@ -49,21 +49,21 @@ func (s served) setXattr(path, name string, value []byte) {
 	testenv.Check(s, err)
 }
 
-func (s served) expectRead(path string, caller *adapter.Caller, want error) {
+func (s served) expectRead(caller *adapter.Caller, want error) {
 	s.Helper()
-	if _, _, err := s.node(path).Read(caller, make([]byte, 1), 0); !errors.Is(err, want) {
-		s.Errorf("user %d reads %s: got %v, want %v", caller.UID, path, err, want)
+	if _, _, err := s.node("file").Read(caller, make([]byte, 1), 0); !errors.Is(err, want) {
+		s.Errorf("user %d reads: got %v, want %v", caller.UID, err, want)
 	}
 }
 
 func TestAnACLDeniesAndAllowsBeyondTheMode(t *testing.T) {
 	s := serveACLs(t)
 	s.setXattr("file", volume.XattrAccessACL, aclFor(0o664, shutsOut1000))
-	s.expectRead("file", shutOut, volume.ErrAccess)
-	s.expectRead("file", bystander, nil)
+	s.expectRead(shutOut, volume.ErrAccess)
+	s.expectRead(bystander, nil)
 
 	s.setXattr("file", volume.XattrAccessACL, aclFor(0o660, acl.Entry{Tag: acl.User, Rights: acl.All, ID: 1000}))
-	s.expectRead("file", bystander, volume.ErrAccess)
+	s.expectRead(bystander, volume.ErrAccess)
 	_, err := s.node("file").Write(shutOut, []byte("x"), 0, adapter.Unstable)
 	testenv.Check(t, err)
 	testenv.Check(t, s.tree().Chmod("file", 0o640))
@@ -94,8 +94,8 @@ func TestAnOldModeIsNotCombinedWithANewACL(t *testing.T) {
 
 func TestAMalformedACLDeniesUntilItIsReplaced(t *testing.T) {
 	s := serveACLs(t, "ea_set -r file system.posix_acl_access garbage!", "ea_set -r dir system.posix_acl_default garbage!")
-	s.expectRead("file", bystander, volume.ErrAccess)
-	s.expectRead("file", root, nil)
+	s.expectRead(bystander, volume.ErrAccess)
+	s.expectRead(root, nil)
 	if _, err := s.node("file").Write(bystander, []byte("x"), 0, adapter.Unstable); !errors.Is(err, volume.ErrAccess) {
 		t.Errorf("a write: got %v", err)
 	}
@@ -104,13 +104,13 @@ func TestAMalformedACLDeniesUntilItIsReplaced(t *testing.T) {
 	}
 	_, err := s.node("file").RemoveXattr(root, volume.XattrAccessACL)
 	testenv.Check(t, err)
-	s.expectRead("file", bystander, nil)
+	s.expectRead(bystander, nil)
 }
 
 func TestAnUnreadableAttributeBlockDenies(t *testing.T) {
 	s := serveACLs(t, "sif file file_acl 2000")
-	s.expectRead("file", bystander, volume.ErrAccess)
-	s.expectRead("file", root, nil)
+	s.expectRead(bystander, volume.ErrAccess)
+	s.expectRead(root, nil)
 }
 
 func TestADefaultACLTakesThePlaceOfTheUmask(t *testing.T) {

@@ -124,7 +124,7 @@ func (m match) play(t *testing.T, seed uint64, steps int) {
 			t.Fatalf("seed %d, step %d, %v\non %+v\nin %+v\nto %+v\nkernel: %s\nimgnfs: %s",
 				seed, step, o, before[o.path], before[path.Dir(o.path)], before[o.toPath], want, got)
 		}
-		if !errors.Is(errnoOf(gotErr), errnoOf(wantErr)) || wantErr == nil && got != want {
+		if !m.sameError(o, errnoOf(wantErr), errnoOf(gotErr)) || wantErr == nil && got != want {
 			fail(fmt.Sprintf("%q, %v", want, wantErr), fmt.Sprintf("%q, %v", got, gotErr))
 		}
 		if want, exists := c.tree[o.path]; exists {
@@ -136,6 +136,14 @@ func (m match) play(t *testing.T, seed uint64, steps int) {
 	if m.subject != nil && (outcomes[nil] < steps/4 || outcomes[syscall.EACCES] == 0 || outcomes[syscall.EPERM] == 0) {
 		t.Errorf("seed %d proves little: its outcomes are %v", seed, outcomes)
 	}
+}
+
+// sameError lets a client refuse a node of the wrong kind first, as it leaves the rights on directories to the server.
+func (m match) sameError(o operation, want, got error) bool {
+	if m.overNFS && errors.Is(want, syscall.EACCES) && slices.Contains([]verb{unlink, rmdir, rename, link}, o.verb) {
+		return slices.Contains([]error{want, syscall.ENOTDIR, syscall.EISDIR, syscall.EPERM}, got)
+	}
+	return errors.Is(got, want)
 }
 
 // visible leaves out what the subject cannot show.

@@ -106,9 +106,9 @@ func call(o operation) (result string, err error) {
 			return err
 		})
 	case list:
-		var entries []os.DirEntry
-		entries, err = os.ReadDir(o.path)
-		result = fmt.Sprint(len(entries))
+		var names []string
+		names, err = mounted(".").names(o.path)
+		result = fmt.Sprint(len(names))
 	case touch:
 		var times []unix.Timespec
 		if o.size != 0 {
@@ -162,10 +162,11 @@ func (m mounted) describe(path string) (facts, error) {
 	return f, err
 }
 
-func (m mounted) names(dir string) (names []string, err error) {
-	entries, err := os.ReadDir(filepath.Join(string(m), dir))
-	for _, e := range entries {
-		names = append(names, e.Name())
+func (m mounted) names(dir string) ([]string, error) {
+	file, err := os.Open(filepath.Join(string(m), dir))
+	if err != nil {
+		return nil, err
 	}
-	return names, err
+	defer file.Close()
+	return file.Readdirnames(0)
 }

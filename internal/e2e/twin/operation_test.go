@@ -131,6 +131,12 @@ func (c *chooser) comparable(o operation) bool {
 		return o.path != "." && !strings.HasPrefix(o.path, o.toPath+"/") && !strings.HasPrefix(o.toPath, o.path+"/")
 	case unlink, rmdir:
 		return o.path != "."
+	case truncate:
+		// The client does not send a size that the file has already.
+		return !c.overNFS || o.size != node.Size
+	case access:
+		// Nor does it believe that a FIFO can be executed.
+		return !c.overNFS || node.Kind != fifo || o.mode != 1
 	case chmod:
 		// Whoever may write may clear setuid and setgid, since clients do that before a write.
 		return !stranger || (o.mode^uint32(node.Mode))&0o1777 != 0

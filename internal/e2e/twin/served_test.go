@@ -91,7 +91,8 @@ func (s served) use(c *adapter.Caller, n adapter.Node, o operation) (result stri
 	case write:
 		_, err = n.Write(c, []byte(written), o.size, adapter.Unstable)
 	case read:
-		buffer, count := make([]byte, 4096), 0
+		var count int
+		buffer := make([]byte, 4096)
 		count, _, err = n.Read(c, buffer, 0)
 		result = string(buffer[:count])
 	case list:

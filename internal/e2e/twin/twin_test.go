@@ -78,7 +78,7 @@ func TestTheAdapterDoesWhatTheKernelDoes(t *testing.T) {
 	if !lab.Enter(t) {
 		return
 	}
-	formats := []string{"-t ext4 -b 1024", "-t ext4 -b 4096 -I 512", "-t ext2 -b 1024 -I 128"}
+	formats := []string{"-t ext4 -b 1024", "-t ext4 -b 4096 -I 512", "-t ext2 -b 1024 -I 128", "-t ext4 -b 4096 -O inline_data"}
 	for i, options := range formats {
 		t.Run(options, func(t *testing.T) {
 			for n := range *seeds {
