@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -189,4 +190,36 @@ func TestCpArchiveKeepsLinksThatAreNamedAsSources(t *testing.T) {
 		imgnfs(t, "cp", image+":/", back).expect(t, 0)
 	}
 	testimage.Fsck(t, image)
+}
+
+// asUser runs a command with a plain user's rights to files, which Linux keeps for each thread.
+func asUser(t *testing.T, args ...string) result {
+	t.Helper()
+	const user = 1000
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	testenv.Check(t, unix.Setfsuid(user))
+	defer func() { testenv.Check(t, unix.Setfsuid(0)) }()
+	return imgnfs(t, args...)
+}
+
+func TestCpKeepsWhatAPlainUserMay(t *testing.T) {
+	testenv.NeedRoot(t)
+	source := build(t, t.TempDir(), "echo new > su; chmod 6755 su; mknod null c 1 3; mkfifo fifo; touch note; attr note user.a 1; chmod 444 note")
+	image, back := testimage.Ext(t, mib, nil), build(t, t.TempDir(), "chmod 777 .; chmod 755 ..; echo old > roots; chmod 666 roots")
+	imgnfs(t, "cp", "-a", source, image+":/new").expect(t, 0)
+	testenv.Run(t, "chmod", "a+rX", image, filepath.Dir(image))
+
+	asUser(t, "cp", "-a", image+":/new/su", image+":/new/fifo", image+":/new/note", back).expect(t, 0, "/new/su: the owner was not kept")
+	asUser(t, "cp", "-a", image+":/new/null", back).expect(t, 1, "only root may make a device")
+	asUser(t, "cp", image+":/new/su", back+"/roots").expect(t, 0)
+	want := []string{
+		`/fifo prw-r--r-- 1000:0 device 0 links 1`,
+		`/note -r--r--r-- 1000:0 device 0 "" links 1 user.a=31`,
+		`/roots -rw-rw-rw- 0:0 device 0 "new\n" links 1`,
+		`/su -rwxr-xr-x 1000:0 device 0 "new\n" links 1`,
+	}
+	if diff := cmp.Diff(want, describe(t, back, false)[1:]); diff != "" {
+		t.Error(diff)
+	}
 }

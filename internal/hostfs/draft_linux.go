@@ -1,6 +1,7 @@
 package hostfs
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -28,7 +29,11 @@ func (f *Folder) createNameless(mode fs.FileMode) *os.File {
 	return os.NewFile(uintptr(fd), f.root.Name())
 }
 
+// linkNameless tries the descriptor first, which is quicker, and before Linux 6.10 only for root.
 func (f *Folder) linkNameless(file *os.File, name string) error {
+	if err := unix.Linkat(int(file.Fd()), "", int(f.file.Fd()), name, unix.AT_EMPTY_PATH); err == nil || errors.Is(err, fs.ErrExist) {
+		return err
+	}
 	return unix.Linkat(unix.AT_FDCWD, descriptorPath(file), int(f.file.Fd()), name, unix.AT_SYMLINK_FOLLOW)
 }
 
