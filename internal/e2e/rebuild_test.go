@@ -52,7 +52,9 @@ func TestTheKernelReadsAcrossARebuildWithNoRemount(t *testing.T) {
 	for i, version := range []string{"v1", "v2"} {
 		guest.Await("read-" + version)
 		testenv.Run(t, "sh", "-ec", rebuild, images, []string{"v2", "v3"}[i])
-		await(t, "the new builds", func() bool { return strings.Count(s.log.String(), "serving the new contents") >= 3*(i+1) && isSettled(t, s) })
+		await(t, "the new builds", func() bool {
+			return strings.Count(s.log.String(), "serving the new contents") >= 3*(i+1) && isSettled(t, s)
+		})
 		testenv.Check(t, os.WriteFile(filepath.Join(signals, "after-"+version), nil, 0o644))
 	}
 	output := guest.Wait()
