@@ -3,31 +3,33 @@ package disk
 import (
 	"cmp"
 	"fmt"
+	"hash/crc32"
 	"slices"
-
-	"github.com/cespare/xxhash/v2"
 )
 
 // errLacksData is a copy of the medium that was taken before some of the log was written.
 var errLacksData = fmt.Errorf("%w: it lacks file data that the log relies on, as an older copy would", errOtherMedium)
 
 // checksumBytes is what a dataChecksum adds to a record.
-const checksumBytes = 24
+const checksumBytes = 20
 
-// dataChecksum stands in a record for file data that is too much to carry.
+// dataChecksum stands in a record for file data that is too much to carry. Every byte that is written
+// is summed, and processors do CRC-32 several times as fast as XXH64.
 type dataChecksum struct {
 	Range
-	hash digest
+	crc uint32
 }
 
+func (c *dataChecksum) add(p []byte) { c.crc = crc32.Update(c.crc, crc32.IEEETable, p) }
+
 func (w dataWrite) checksum() dataChecksum {
-	var state xxhash.Digest
-	state.ResetWithSeed(uint64(w.Offset))
+	sum := dataChecksum{Range: w.Range}
 	for done := int64(0); done < w.Length; {
-		n, _ := state.Write(w.piece(done))
-		done += int64(n)
+		piece := w.piece(done)
+		sum.add(piece)
+		done += int64(len(piece))
 	}
-	return dataChecksum{w.Range, digest(state.Sum64())}
+	return sum
 }
 
 // checksummer reads ranges of a region.
@@ -37,17 +39,16 @@ type checksummer struct {
 }
 
 func (c *checksummer) checksum(r Range) (dataChecksum, error) {
-	var state xxhash.Digest
-	state.ResetWithSeed(uint64(r.Offset))
+	sum := dataChecksum{Range: r}
 	for off := r.Offset; off < r.End(); off += int64(len(c.buffer)) {
 		length := int(min(r.End()-off, int64(len(zeros))))
 		c.buffer = slices.Grow(c.buffer[:0], length)[:length]
 		if _, err := c.region.ReadAt(c.buffer, off); err != nil {
 			return dataChecksum{}, err
 		}
-		_, _ = state.Write(c.buffer)
+		sum.add(c.buffer)
 	}
-	return dataChecksum{r, digest(state.Sum64())}, nil
+	return sum, nil
 }
 
 // groupData is the file data of a group.

@@ -50,7 +50,8 @@ func (r record) encode(storage []byte, previous digest) ([]byte, digest) {
 	encodeNotes(&e, r.notes)
 	e.Uint32(uint32(len(r.checksums)))
 	for _, c := range r.checksums {
-		e.Uint64(uint64(c.Offset), uint64(c.Length), uint64(c.hash))
+		e.Uint64(uint64(c.Offset), uint64(c.Length))
+		e.Uint32(c.crc)
 	}
 	binary.BigEndian.PutUint32(e.Bytes(), uint32((e.Len()+checksumSize+sectorSize-1)/sectorSize))
 	sum := seal(&e, previous)
@@ -84,7 +85,7 @@ func decodeRecord(log []byte, previous digest, version formatVersion) (r record,
 
 func decodeChecksums(d *xdr.Decoder) (checksums []dataChecksum) {
 	for count := d.Uint32(); count > 0 && d.Err() == nil; count-- {
-		checksums = append(checksums, dataChecksum{Range{int64(d.Uint64()), int64(d.Uint64())}, digest(d.Uint64())})
+		checksums = append(checksums, dataChecksum{Range{int64(d.Uint64()), int64(d.Uint64())}, d.Uint32()})
 	}
 	return checksums
 }

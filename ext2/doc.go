@@ -7,7 +7,8 @@
 // that it passes. File data bypasses the cache and goes straight to the caller's buffer.
 //
 // A Ref is an inode number and its generation. Free, orphaned, never-used and reserved inodes are
-// stale as Refs, and are damage when a directory entry points at them.
+// stale as Refs, and are damage when a directory entry points at them. An inode of generation
+// zero also has a [volume.Tag], which docs/handles.md describes.
 //
 // # Cookies
 //

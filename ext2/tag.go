@@ -110,17 +110,24 @@ func (v *fileSystem) describe(in *inode) (attr volume.Attr, err error) {
 }
 
 // describeEntry is describe for an inode that was just found by name, which spares the search for that.
-func (d *directory) describeEntry(name string, in *inode) (volume.Attr, error) {
+func (d *directory) describeEntry(name string, in *inode) (attr volume.Attr, err error) {
 	v := d.volume
-	// Where case is folded, the name may not be as it is stored.
-	if _, known := v.knownTag(in); !known && in.hasOneName() && !isDot(name) && !d.foldsCase() {
-		parent, err := v.tag(&d.inode)
-		if err != nil {
-			return volume.Attr{}, err
-		}
-		v.tags.keep(in.number, in.deriveTag(parent, nameDigest(xxhash.Sum64String(name))))
+	if attr = in.attr(&v.super); !in.isTagged() {
+		return attr, nil
 	}
-	return v.describe(in)
+	var known bool
+	switch attr.Tag, known = v.knownTag(in); {
+	case known:
+	// Where case is folded, the name may not be as it is stored.
+	case !in.hasOneName() || isDot(name) || d.foldsCase():
+		attr.Tag, err = v.traceTag(*in)
+	default:
+		var parent volume.Tag
+		if parent, err = v.tag(&d.inode); err == nil {
+			attr.Tag = v.tags.keep(in.number, in.deriveTag(parent, nameDigest(xxhash.Sum64String(name))))
+		}
+	}
+	return attr, err
 }
 
 // taggedDraft is newDraft for a file that is in use, whose tag must outlive the change.
