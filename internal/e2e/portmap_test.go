@@ -19,7 +19,8 @@ import (
 func expectDiscoverable(t *testing.T) {
 	t.Helper()
 	expectText(t, testenv.Run(t, "rpcinfo", "-p", "127.0.0.1"),
-		"100000 2 udp 111", "100000 4 tcp 111", "100003 2 udp 2049", "100003 3 tcp 2049", "100005 1 udp 2049", "100005 2 udp 2049", "100005 3 tcp 2049")
+		"100000 2 udp 111", "100000 4 tcp 111", "100003 2 udp 2049", "100003 3 tcp 2049", "100005 1 udp 2049", "100005 2 udp 2049", "100005 3 tcp 2049",
+		"100227 2 udp 2049", "100227 3 tcp 2049")
 	for _, transport := range []string{"tcp", "udp"} {
 		expectText(t, testenv.Run(t, "rpcinfo", "-T", transport, "127.0.0.1", "100003"), "version 2 ready", "version 3 ready")
 		expectText(t, testenv.Run(t, "rpcinfo", "-T", transport+"6", "::1", "100005"), "version 1 ready", "version 3 ready")
@@ -56,7 +57,7 @@ func TestRegisteringWithRpcbind(t *testing.T) {
 	second.stopQuietly()
 	expectDiscoverable(t)
 	first.stopQuietly()
-	if left := testenv.Run(t, "rpcinfo", "127.0.0.1"); strings.Contains(left, "100003") || strings.Contains(left, "100005") {
+	if left := testenv.Run(t, "rpcinfo", "127.0.0.1"); strings.Contains(left, "100003") || strings.Contains(left, "100005") || strings.Contains(left, "100227") {
 		t.Errorf("entries are left:\n%s", left)
 	}
 }
