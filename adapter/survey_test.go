@@ -162,6 +162,20 @@ func TestATableOverAWholeDiskVolume(t *testing.T) {
 		d := fat12(t, 4*mib, oneFile).partition("2048,").put(mib, ext4(t, 3*mib, nil).path, mib)
 		d.expect(readings{"": "p1/ext4 written; the disk also holds FAT12, which --as fat opens"})
 	})
+	t.Run("dated by a wrong clock", func(t *testing.T) {
+		dated := func(d specimen, date string) specimen {
+			for _, name := range []string{"/", "/lost+found", "/file"} {
+				testenv.Run(t, "debugfs", "-w", "-R", "sif "+name+" ctime "+date, d.path)
+			}
+			return d
+		}
+		for dates, want := range map[[2]string]string{
+			{"20150101", "20200101"}: "written", {"19700102", "20200101"}: "ambiguous", {"20150101", "21000101"}: "ambiguous",
+		} {
+			partition := dated(ext4(t, 3*mib, oneFile), dates[1])
+			dated(ext4(t, 4*mib, oneFile), dates[0]).partition("2048,").put(mib, partition.path, mib).expect(readings{"": "p1/ext4 " + want + "; " + alsoExt})
+		}
+	})
 	t.Run("broken", func(t *testing.T) {
 		ext4(t, 4*mib, oneFile).partition("16,").patch(8192, ciphertext).expect(readings{
 			"": "p1/" + unknown + "; the disk also holds a damaged ext volume",
@@ -249,6 +263,12 @@ func TestTwoSignaturesInOnePlace(t *testing.T) {
 			d.expect(want)
 		})
 	}
+	t.Run("mformat over swap", func(t *testing.T) {
+		d := specimen{t, testimage.Blank(t, 34*mib)}
+		testenv.Run(t, "mkswap", d.path)
+		testenv.Run(t, "mformat", "-F", "-i", d.path, "::")
+		d.expect(readings{"": "FAT32 ambiguous; the disk also holds swap"})
+	})
 	t.Run("FAT and ext", func(t *testing.T) {
 		// The FAT volume's reserved sectors leave room for all that ext has in use.
 		fat := fat12(t, 4*mib, oneFile, "-R", "4096").bytes()

@@ -3,6 +3,7 @@ package adapter
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/imgnfs/imgnfs/internal/probe"
 	"github.com/imgnfs/imgnfs/mbr"
@@ -21,9 +22,9 @@ type verdict struct {
 	traits probe.Traits
 }
 
-// alwaysRewritten is the start of a volume that every formatter with an engine here overwrites. Another
-// format's signature there was written later.
-const alwaysRewritten = 8 << 10
+// usuallyRewritten is the start of a volume that most formatters overwrite. Another format's signature
+// there was written later.
+const usuallyRewritten = 8 << 10
 
 // weigh settles between the formats that claim one place.
 func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
@@ -32,7 +33,7 @@ func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
 		return verdict{}, fmt.Errorf("%w: it holds no %s volume", ErrNotAsChosen, choice)
 	}
 	signatures := slices.DeleteFunc(slices.Clone(e.signatures), func(s probe.Signature) bool { return found && best.outdates(s) })
-	isNewer := func(s probe.Signature) bool { return !best.opensWhole() || s.Offset < alwaysRewritten }
+	isNewer := func(s probe.Signature) bool { return !best.opensWhole() || best.givesWayTo(s) }
 
 	v := verdict{Partition: Partition{Partition: place, Err: volume.ErrUnrecognised}}
 	if i := slices.IndexFunc(signatures, isNewer); i >= 0 && choice == "" {
@@ -77,6 +78,12 @@ func (p Partition) outdates(s probe.Signature) bool {
 	return p.engine.hasBootSector && !s.Traits.Has(probe.Wraps|probe.SparesBootSector)
 }
 
+// givesWayTo reports whether a signature is likelier to be in use than the volume beside it. Some formatters,
+// such as mformat, skip the sectors after the boot sector, and so leave an old swap header whole.
+func (p Partition) givesWayTo(s probe.Signature) bool {
+	return s.Offset < usuallyRewritten && (!p.engine.hasBootSector || s.Traits.Has(probe.Wraps))
+}
+
 // outcome settles between a partition table and what claims the same place as a whole.
 type outcome struct {
 	tableWins bool
@@ -98,16 +105,23 @@ func (m *Image) weighTable(whole verdict, partitions []Partition) outcome {
 	case m.endsBy(whole.Partition, firstStart(partitions)):
 		return outcome{tableWins: inUse}
 	}
-	// Formatting a whole disk erases its table, and partitioning does not erase the volume. So the table is
-	// the newer, but the volume may have stayed in use.
+	// Formatting a whole disk mostly erases its table, and partitioning does not erase the volume. So the table
+	// is likely the newer, but the volume may have stayed in use, and BusyBox's mke2fs keeps an old table.
 	own := activityOf(whole.Volume)
 	if inUse {
-		usedSince := func(p Partition) bool { return p.Volume != nil && activityOf(p.Volume).latest.After(own.latest) }
+		usedSince := func(p Partition) bool { return p.Volume != nil && isSurelyLater(activityOf(p.Volume).latest, own.latest) }
 		return outcome{tableWins: true, contested: own.hasFiles && !slices.ContainsFunc(partitions, usedSince)}
 	}
 	// The partitions may hold what has no signature, such as ciphertext.
 	written := slices.ContainsFunc(partitions, func(p Partition) bool { return !m.looksUnused(p) })
 	return outcome{tableWins: own.broken || !own.hasFiles && written, contested: true}
+}
+
+// isSurelyLater trusts no clock that was plainly wrong. One that was never set starts in 1970, 1980 or 2000,
+// and FAT's times may be of another zone.
+func isSurelyLater(a, b time.Time) bool {
+	const firstLikelyYear, zones = 2001, 26 * time.Hour
+	return a.After(b) && b.Year() >= firstLikelyYear && time.Until(a) < zones
 }
 
 func firstStart(partitions []Partition) int64 {
