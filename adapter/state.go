@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -42,7 +43,7 @@ func (m *Image) folderUnder(dir string) (string, error) {
 		}
 		return filepath.Join(dir, "devices"), err
 	}
-	path, err := filepath.Abs(m.source.path)
+	path, err := hostpath.Abs(m.source.path)
 	if err == nil {
 		path, err = filepath.EvalSymlinks(path)
 	}

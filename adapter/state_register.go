@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 )
 
 // A writer with a [Options.StateDir] says so in a file under its user's default one, so that a later run can
@@ -24,7 +25,7 @@ func register() (string, error) {
 
 // registerEntry returns a folder's absolute path, and the name of its entry.
 func registerEntry(dir string) (path, name string, err error) {
-	path, err = filepath.Abs(dir)
+	path, err = hostpath.Abs(dir)
 	digest := sha256.Sum256([]byte(path))
 	return path, fmt.Sprintf("%s.%x", filepath.Base(path), digest[:8]), err
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
@@ -81,7 +82,7 @@ func clearCache(out io.Writer, cache container.Cache, entries []container.Entry,
 	for _, image := range images {
 		// The image itself may be gone.
 		source, _ := filepath.EvalSymlinks(image)
-		source, _ = filepath.Abs(cmp.Or(source, image))
+		source, _ = hostpath.Abs(cmp.Or(source, image))
 		if !slices.ContainsFunc(entries, func(e container.Entry) bool { return e.Source == source }) {
 			return fmt.Errorf("%s: it has no unpacked copy; 'imgnfs cache' lists them", image)
 		}

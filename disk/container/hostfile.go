@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -50,7 +51,7 @@ func (f *hostFile) examine() (err error) {
 	if resolved, err := filepath.EvalSymlinks(f.path); err == nil {
 		f.path = resolved
 	}
-	if f.path, err = filepath.Abs(f.path); err != nil {
+	if f.path, err = hostpath.Abs(f.path); err != nil {
 		return err
 	}
 	// A write within the same tick as the last one would leave the times as they are.

@@ -37,6 +37,7 @@ var order = [][]string{
 		"internal/blockdev", "internal/exportname", "internal/hostfs", "internal/filewatch", "internal/parse", "internal/printable", "internal/probe",
 		"internal/recent", "internal/sockowner", "internal/sparse", "internal/xdr",
 	},
+	{"internal/hostpath"},
 }
 
 // place returns a package's entry in the order and its row, or no entry.

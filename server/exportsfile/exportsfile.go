@@ -15,6 +15,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/rules"
@@ -77,7 +78,7 @@ func Load(ctx context.Context, path string, resolver access.Resolver) ([]Export,
 	if err != nil {
 		return nil, err
 	}
-	dir, err := filepath.Abs(filepath.Dir(path))
+	dir, err := hostpath.Abs(filepath.Dir(path))
 	if err != nil {
 		return nil, err
 	}
