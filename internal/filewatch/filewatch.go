@@ -1,8 +1,9 @@
 // Package filewatch notices when another program changes, replaces or deletes an open file.
 //
 // The file's size and times are compared with those that its own last write left. That alone misses a
-// write which overlaps one of ours, or falls in the same tick of the host's clock, and it takes touch(1)
-// for a write. So on Linux the kernel's notifications are read as well.
+// write which overlaps one of ours, or falls in the same tick of the host's clock. So on Linux the kernel's
+// notifications are read as well. They can only add to the evidence: a write through a mapping has none,
+// nor has a loop device's on recent kernels. That is why touch(1) has to count as a write.
 package filewatch
 
 import (
@@ -10,10 +11,11 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 )
 
 // What may have happened to a file. Each follows the file's name in a message.
@@ -66,7 +68,7 @@ type Watch struct {
 func Start(file File) (*Watch, error) {
 	w := &Watch{file: file, fd: file.Fd(), thorough: time.Now()}
 	var err error
-	if w.path, err = filepath.Abs(file.Name()); err != nil {
+	if w.path, err = hostpath.Abs(file.Name()); err != nil {
 		return nil, err
 	}
 	if w.node, err = file.Stat(); err != nil {
@@ -198,9 +200,8 @@ func (w *Watch) compare() {
 		return
 	}
 	ours := w.writes > 0 || w.unsettled
-	if w.known = now; !ours && w.readEvents().has(attributesSet) {
-		// The times were set, as by touch(1). A write would have had an event of its own.
-		before.modified, before.changed = now.modified, now.changed
+	if w.known = now; !ours {
+		w.readEvents()
 	}
 	if !ours || now.links != before.links {
 		w.checkPath()
@@ -217,7 +218,7 @@ func (w *Watch) compare() {
 	w.noteModified()
 }
 
-func (w *Watch) readEvents() events {
+func (w *Watch) readEvents() {
 	seen := w.notifier.read()
 	if seen.has(writtenByOther) || seen.has(written) && w.writes == 0 {
 		w.noteModified()
@@ -225,12 +226,6 @@ func (w *Watch) readEvents() events {
 	if seen.has(attributesSet) || seen.has(moved) {
 		w.checkPath()
 	}
-	if seen.has(attributesSet) {
-		if now, err := w.stamp(); err == nil {
-			w.known.modified, w.known.changed = now.modified, now.changed
-		}
-	}
-	return seen
 }
 
 func (w *Watch) noteModified() { w.modified = fmt.Errorf("%s %w", w.file.Name(), ErrModified) }

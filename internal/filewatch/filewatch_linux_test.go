@@ -69,7 +69,8 @@ func TestWhatCountsAsAChange(t *testing.T) {
 		"linked":             {script: `ln "$0" "$0.bak"`},
 		"made private":       {script: `chmod 600 "$0"`},
 		"opened for writing": {script: `: <>"$0"`},
-		"touched":            {script: `touch "$0"`, withoutEvents: ErrModified},
+		"touched":            {script: `touch "$0"`, want: ErrModified},
+		"marked as read":     {script: `touch -a "$0"`, withoutEvents: ErrModified},
 	} {
 		for kind := range kinds {
 			t.Run(name+"/"+kind, func(t *testing.T) {
@@ -98,19 +99,24 @@ func TestWhatCountsAsAChange(t *testing.T) {
 	}
 }
 
+// Like a loop device's, such a write has no notification, and what follows it has one.
 func TestAWriteThroughAMappingIsAChange(t *testing.T) {
 	for kind := range kinds {
-		t.Run(kind, func(t *testing.T) {
-			w, _ := watched(t, kind, plain)
-			time.Sleep(coarseTick)
-			memory, err := unix.Mmap(int(w.fd), 0, 8192, unix.PROT_WRITE, unix.MAP_SHARED)
-			testenv.Check(t, err)
-			memory[5000] = 'x'
-			testenv.Check(t, unix.Munmap(memory))
-			if err := w.Check(); !errors.Is(err, ErrModified) {
-				t.Errorf("got %v", err)
-			}
-		})
+		for _, then := range []string{"true", `chmod 600 "$0"`, `ln "$0" "$0.bak"`, `touch "$0"`} {
+			t.Run(kind+"/"+then, func(t *testing.T) {
+				t.Parallel()
+				w, path := watched(t, kind, plain)
+				time.Sleep(coarseTick)
+				memory, err := unix.Mmap(int(w.fd), 0, 8192, unix.PROT_WRITE, unix.MAP_SHARED)
+				testenv.Check(t, err)
+				memory[5000] = 'x'
+				testenv.Check(t, unix.Munmap(memory))
+				testenv.Run(t, "sh", "-ec", then, path)
+				if err := w.Check(); !errors.Is(err, ErrModified) {
+					t.Errorf("got %v", err)
+				}
+			})
+		}
 	}
 }
 
