@@ -61,6 +61,7 @@ func TestADiskThatQEMUWritesIsOnlyRead(t *testing.T) {
 		imgnfs(t, args...).expectOneLine(t, "QEMU", "shut the machine down")
 	}
 	imgnfs(t, "flatten", "--replace", card, image).expectOneLine(t, "QEMU", "stop using it first")
+	imgnfs(t, "cp", diskForQEMU(t)+":/config", image).expect(t, 1, "QEMU", "stop using it first")
 	for _, args := range [][]string{{"ls", image}, {"cat", image + ":/config"}, {"info", image}, {"info", "--json", image}, {"serve", image}, {"flatten", image, image + ".copy"}} {
 		r := imgnfs(t, args...)
 		if r.expect(t, 0, "QEMU is writing to"); strings.Contains(r.stdout+r.stderr, "fsck") {

@@ -188,6 +188,11 @@ func (e *extractor) checkExisting(name string) (fs.FileInfo, error) {
 	if e.image.has(existing) {
 		return nil, errors.New("it would replace the image itself")
 	}
+	if existing.Mode().IsRegular() {
+		if err := checkUnused(e.root.Name() + string(filepath.Separator) + target); err != nil {
+			return nil, err
+		}
+	}
 	if repeated && e.isAlias(earlier, name, existing) {
 		return nil, errors.New("the host cannot tell its name from that of another file in the copy")
 	}
