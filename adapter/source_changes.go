@@ -31,6 +31,8 @@ func (m *Image) checkWrites() error {
 	if err == nil || !errors.Is(m.source.watched[0].Check(), disk.ErrModified) {
 		return err
 	}
+	// The log may be the only durable copy of what was acknowledged.
+	err = errors.Join(err, m.source.device.(disk.Medium).Flush())
 	names, _ := m.state.List()
 	for _, name := range names {
 		if stem, isLog := strings.CutSuffix(name, ".log"); isLog && strings.HasPrefix(name, m.source.logPrefix) {
