@@ -37,7 +37,10 @@ func (f *Filesystem) findAnchored(path string) (Node, error) {
 	if err != nil || malformed != nil {
 		return Node{}, volume.ErrNotExist
 	}
-	node, err := Node{export: f.export, numbering: fields.numbering}.sibling(fields.ref)
+	if ref, known := f.export.build.translate(fields.identity, fields.ref); known {
+		fields.ref = ref
+	}
+	node, err := f.export.nodeFor(fields)
 	switch name, isChild := strings.CutPrefix(rest, anchorSelf+"/"); {
 	case err != nil || rest == anchorSelf:
 		return node, err

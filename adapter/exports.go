@@ -197,7 +197,7 @@ func (e *Exports) Resolve(handle []byte) (Node, error) {
 	if fields.isCutShort && fields.numbering.acrossImage {
 		fields.numbering.base = x.imageNumbering.base
 	}
-	node, err := Node{export: x, numbering: fields.numbering}.sibling(fields.ref)
+	node, err := x.nodeFor(fields)
 	if err == nil && node.handleTag() != fields.tag {
 		return Node{}, volume.ErrStale
 	}

@@ -15,6 +15,8 @@ type Node struct {
 	Attr      volume.Attr
 	export    *Export
 	numbering numbering
+	// mountedAs is set for a root that keeps the handle and the file id of a build in another format.
+	mountedAs *formerRoot
 	// acl is nil until it is needed, except in a transaction.
 	acl *accessACL
 }
@@ -26,6 +28,9 @@ func (n Node) Export() *Export { return n.export }
 func (n Node) Handle() Handle {
 	x := n.export
 	fields := handleFields{export: x.id, identity: x.build.identityOf(n.Attr.Ref), ref: n.Attr.Ref, tag: n.handleTag(), numbering: n.numbering}
+	if n.mountedAs != nil {
+		fields.identity, fields.ref = n.mountedAs.identity, n.mountedAs.ref
+	}
 	if x.parent == nil && n.Attr.Type != volume.Directory && fields.tag == 0 {
 		// Nothing is reached from it, and no other partition shares its ids.
 		fields.numbering = numbering{}

@@ -41,11 +41,17 @@ func (n Node) wrap(attr volume.Attr, err error) (Node, error) {
 	if err != nil {
 		return Node{}, n.export.faults.note(err)
 	}
-	attr.FileID = n.fileID(attr.FileID)
-	if b := &n.export.build; attr.Ref == b.root.ref && !b.rootTime.IsZero() {
-		attr.Modified, attr.Changed = b.rootTime, b.rootTime
+	var mountedAs *formerRoot
+	if b := &n.export.build; attr.Ref == b.root.ref {
+		if mountedAs = n.mountedAs; mountedAs != nil {
+			attr.FileID = mountedAs.fileID
+		}
+		if !b.rootTime.IsZero() {
+			attr.Modified, attr.Changed = b.rootTime, b.rootTime
+		}
 	}
-	return Node{Attr: attr, export: n.export, numbering: n.numbering}, nil
+	attr.FileID = n.fileID(attr.FileID)
+	return Node{Attr: attr, export: n.export, numbering: n.numbering, mountedAs: mountedAs}, nil
 }
 
 // sibling finds a node of the same export and numbering.
@@ -56,7 +62,7 @@ func (n Node) rootOf(x *Export) (Node, error) {
 	if x != n.export && n.numbering.acrossImage {
 		n.numbering = x.imageNumbering
 	}
-	n.export = x
+	n.export, n.mountedAs = x, nil
 	return n.sibling(x.volume.Root())
 }
 

@@ -23,12 +23,20 @@ type rootID struct {
 	ref      volume.Ref
 }
 
+// formerRoot is the root of an earlier build, which a client may still have mounted.
+type formerRoot struct {
+	rootID
+	// fileID depends on the format. Linux gives up for good on a handle whose file id has changed.
+	fileID volume.FileID
+}
+
 // build is the part of an export that tells its contents from those that its image file had before.
 // It does not change once the export is published.
 type build struct {
 	// root is in the root's handle. Those of former builds lead to it too.
 	root        rootID
-	formerRoots []rootID
+	rootFileID  volume.FileID
+	formerRoots []formerRoot
 	// fileIdentity is in the handles of all other nodes. It is the volume's, unless a former build had that.
 	fileIdentity volume.Identity
 	// beforeRestart is the fileIdentity that an earlier server may have given the same file.
@@ -56,7 +64,19 @@ func (b *build) translate(identity volume.Identity, ref volume.Ref) (volume.Ref,
 		return ref, true
 	}
 	asked := rootID{identity, ref}
-	return b.root.ref, asked == b.root || slices.Contains(b.formerRoots, asked)
+	return b.root.ref, asked == b.root || slices.ContainsFunc(b.formerRoots, func(r formerRoot) bool { return r.rootID == asked })
+}
+
+// nodeFor finds the node of a handle whose ref has been translated.
+func (x *Export) nodeFor(fields handleFields) (Node, error) {
+	n, b := Node{export: x, numbering: fields.numbering}, &x.build
+	if fields.ref == b.root.ref && fields.identity != b.root.identity {
+		i := slices.IndexFunc(b.formerRoots, func(r formerRoot) bool { return r.identity == fields.identity })
+		if i >= 0 && b.formerRoots[i].fileID != b.rootFileID {
+			n.mountedAs = &b.formerRoots[i]
+		}
+	}
+	return n.sibling(fields.ref)
 }
 
 // awaitNext reports whether the export has made way in time.
@@ -87,7 +107,7 @@ type buildHistory struct {
 
 type exportHistory struct {
 	// roots ends with the last one that was served.
-	roots []rootID
+	roots []formerRoot
 	// shown is the latest time that they have had.
 	shown time.Time
 }
@@ -113,22 +133,23 @@ func (h *buildHistory) add(image *Image, exports []*Export, changed bool) {
 		} else if n := len(past.roots); n > 0 && past.roots[n-1].identity != b.root.identity {
 			past = exportHistory{} // A write for one image must not reach the next.
 		}
-		if changed && slices.ContainsFunc(past.roots, func(r rootID) bool { return r.identity == b.root.identity }) {
+		if changed && slices.ContainsFunc(past.roots, func(r formerRoot) bool { return r.identity == b.root.identity }) {
 			b.fileIdentity = b.beforeRestart
 		}
-		b.formerRoots = slices.DeleteFunc(slices.Clone(past.roots), func(r rootID) bool { return r == b.root })
+		b.formerRoots = slices.DeleteFunc(slices.Clone(past.roots), func(r formerRoot) bool { return r.rootID == b.root })
 		if len(b.formerRoots) > maxFormerRoots {
 			b.formerRoots = slices.Delete(b.formerRoots, 1, 2)
 		}
-		h.byPath[x.path] = exportHistory{append(b.formerRoots, b.root), x.moveRootTime(past.shown, changed)}
+		root, _ := x.volume.Attr(b.root.ref)
+		b.rootFileID = root.FileID
+		h.byPath[x.path] = exportHistory{append(b.formerRoots, formerRoot{b.root, root.FileID}), b.moveRootTime(root, past.shown, changed)}
 	}
 }
 
 // moveRootTime returns the latest time that the root shows, or has shown.
-func (x *Export) moveRootTime(shown time.Time, changed bool) time.Time {
-	root, _ := x.volume.Attr(x.build.root.ref)
+func (b *build) moveRootTime(root volume.Attr, shown time.Time, changed bool) time.Time {
 	if changed && (!root.Modified.After(shown) || !root.Changed.After(shown)) {
-		x.build.rootTime = time.Now().Truncate(time.Microsecond)
+		b.rootTime = time.Now().Truncate(time.Microsecond)
 	}
-	return slices.MaxFunc([]time.Time{shown, root.Modified, root.Changed, x.build.rootTime}, time.Time.Compare)
+	return slices.MaxFunc([]time.Time{shown, root.Modified, root.Changed, b.rootTime}, time.Time.Compare)
 }

@@ -199,6 +199,42 @@ func TestTheRootsOfPartitionsSurviveARebuild(t *testing.T) {
 	}
 }
 
+func TestARootKeepsItsFileIDInAnotherFormat(t *testing.T) {
+	t.Parallel()
+	w := newWorkshop(t, "ext v1", "disk.img", adapter.Options{})
+	var mounts []adapter.Node
+	for _, next := range []string{"fat v2", "ext v2"} {
+		mounts = append(mounts, w.node("/").AcrossImage())
+		changes := w.drive.Status().Changes
+		w.run(next)
+		w.awaitState(changes, adapter.Serving)
+		for _, mount := range mounts {
+			w.expectKernel(mount.Handle(), "v2")
+			handle := mount.Handle()
+			tree, path, err := w.Handler(*root).FromHandle(handle[:])
+			testenv.Check(t, err)
+			info, err := tree.Lstat(tree.Join(path...))
+			testenv.Check(t, err)
+			if own, other := w.resolve(handle).Attr.FileID, info.(interface{ Node() adapter.Node }).Node().Attr.FileID; own != mount.Attr.FileID || other != own {
+				t.Errorf("after %q the root's id is %d, and %d through go-nfs, want %d", next, own, other, mount.Attr.FileID)
+			}
+		}
+	}
+}
+
+func TestAnImageBeyondALinkedWorkingDirectoryIsNoChange(t *testing.T) {
+	w := newWorkshop(t, "ext v1; mkdir -p real/sub; cp disk.img real; ln -s real/sub link", "disk.img", adapter.Options{})
+	t.Chdir(w.path("link"))
+	image, err := adapter.Open("../disk.img", adapter.Options{Writable: true})
+	testenv.Check(t, err)
+	tree, err := image.Filesystem()
+	testenv.Check(t, err)
+	testenv.Check(t, tree.MkdirAll("/first", 0o755))
+	// A new link has the path looked at now.
+	w.run("test -d real/disk.img.imgnfs; ln real/disk.img backup")
+	testenv.Check(t, errors.Join(image.Check(), image.Close()))
+}
+
 func TestLookingAtAnImageIsNoChange(t *testing.T) {
 	t.Parallel()
 	for _, writable := range []bool{false, true} {
