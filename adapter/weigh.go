@@ -109,7 +109,9 @@ func (m *Image) weighTable(whole verdict, partitions []Partition) outcome {
 	// is likely the newer, but the volume may have stayed in use, and BusyBox's mke2fs keeps an old table.
 	own := activityOf(whole.Volume)
 	if inUse {
-		usedSince := func(p Partition) bool { return p.Volume != nil && isSurelyLater(activityOf(p.Volume).latest, own.latest) }
+		usedSince := func(p Partition) bool {
+			return p.Volume != nil && isSurelyLater(activityOf(p.Volume).latest, own.latest)
+		}
 		return outcome{tableWins: true, contested: own.hasFiles && !slices.ContainsFunc(partitions, usedSince)}
 	}
 	// The partitions may hold what has no signature, such as ciphertext.
