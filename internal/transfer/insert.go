@@ -50,7 +50,7 @@ type inserter struct {
 	results []result
 
 	// The rest is for one source. dirs maps its directories to theirs in the image, written holds the nodes
-	// that were made or filled, and spelled has the names that were given, by their folded form.
+	// that were made or filled, and spelled has the names of those with hard links, by their folded form.
 	dirs    map[string]adapter.Node
 	written map[adapter.Handle]bool
 	spelled map[imageName]string
@@ -69,6 +69,7 @@ func (x Insertion) Run(ctx context.Context) error {
 	for _, source := range x.Sources {
 		trees = append(trees, n.survey(ctx, source))
 	}
+	n.results = make([]result, 0, n.progress.TotalFiles)
 	var into adapter.Node
 	for i, items := range trees {
 		if len(items) == 0 {
@@ -136,7 +137,7 @@ func (n *inserter) survey(ctx context.Context, source string) (items []hostItem)
 }
 
 func (n *inserter) writeTree(ctx context.Context, into adapter.Node, name string, items []hostItem) {
-	n.dirs, n.written, n.spelled = map[string]adapter.Node{}, map[adapter.Handle]bool{}, map[imageName]string{}
+	n.dirs, n.written, n.spelled = map[string]adapter.Node{}, make(map[adapter.Handle]bool, len(items)), map[imageName]string{}
 	export := into.Export()
 	for i, it := range items {
 		found := true
@@ -190,7 +191,9 @@ func (n *inserter) write(ctx context.Context, dir adapter.Node, name string, it 
 	} else if err != nil {
 		return err
 	}
-	n.written[node.Handle()], n.spelled[imageName{dir.Handle(), fold(name)}] = true, name
+	if n.written[node.Handle()] = true; !it.info.IsDir() && (details.Links > 1 || node.Attr.Links > 1) {
+		n.spelled[imageName{dir.Handle(), fold(name)}] = name
+	}
 	n.results = append(n.results, result{it.path, dir, name, versionOf(existing), versionOf(node)})
 	switch {
 	case it.info.IsDir():

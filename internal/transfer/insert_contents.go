@@ -6,6 +6,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"syscall"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/hostfs"
@@ -19,6 +20,14 @@ const holeStep = 64 << 20
 type hostFile struct {
 	*os.File
 	info fs.FileInfo
+}
+
+// openSource asks not to block, which spares package os several calls for each file. A lease refuses that.
+func openSource(path string) (*os.File, error) {
+	if file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0); err == nil {
+		return file, nil
+	}
+	return os.Open(path)
 }
 
 // checkFits refuses a large file at once, if that would fail only after all the volume's space was written.

@@ -46,7 +46,7 @@ func (n *inserter) store(ctx context.Context, dir adapter.Node, name string, exi
 }
 
 func (n *inserter) storeFile(ctx context.Context, dir adapter.Node, name string, existing adapter.Node, it hostItem) (adapter.Node, error) {
-	file, err := os.Open(it.path)
+	file, err := openSource(it.path)
 	if err != nil {
 		return adapter.Node{}, err
 	}

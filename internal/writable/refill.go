@@ -31,8 +31,10 @@ func (e *editor) Refill(file volume.Ref, contents volume.Contents) error {
 	e.modify(file)
 	e.v.marks.clear(e.tx, file)
 	// An empty file has no last block, so this need not be durable before the next write.
-	if err := e.resize(file, 0); err != nil {
-		return e.made(err)
+	if attr.Size > 0 {
+		if err := e.resize(file, 0); err != nil {
+			return e.made(err)
+		}
 	}
 	return e.made(e.tx.Stream(func() error { return e.fill(file, contents) }))
 }
@@ -58,6 +60,10 @@ func (e *editor) fill(file volume.Ref, contents volume.Contents) error {
 			return err
 		}
 		size += piece.Hole + int64(len(piece.Data))
+	}
+	if size == 0 {
+		// Nothing has set the times.
+		return e.resize(file, 0)
 	}
 	return nil
 }
