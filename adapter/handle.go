@@ -114,15 +114,16 @@ func decodeHandle(raw []byte) (handleFields, error) {
 }
 
 // Canonical returns the one handle that stands for all of a node's. Compare these to tell whether two
-// handles name the same node.
-func (h Handle) Canonical() Handle {
-	switch h[0] {
-	case versionTagged:
-		clear(h[generationAt:])
-		fallthrough
-	case versionAcrossImage:
-		h[0] = versionOwnIDs
+// handles name the same node. It is zero for what is no handle, and never waits for the disk.
+func (e *Exports) Canonical(handle []byte) (h Handle) {
+	fields, err := decodeHandle(handle)
+	if err != nil {
+		return h
 	}
-	clear(h[baseAt:])
-	return h
+	if x := e.find(fields.export); x != nil {
+		if ref, known := x.build.translate(fields.identity, fields.ref); known {
+			fields.identity, fields.ref = x.build.identityOf(ref), ref
+		}
+	}
+	return handleFields{export: fields.export, identity: fields.identity, ref: fields.ref}.encode()
 }

@@ -145,12 +145,11 @@ func TestOwnersAndFilesAreToldApart(t *testing.T) {
 	process, neighbour, padded, prefixed := a, a, a, a
 	process.process, neighbour.name = 8, "behind the same gateway"
 	padded.process, padded.file = 8, append(slices.Clone(a.file[:28]), 1, 2, 3, 4)
-	prefixed.file = append(nfsclient.Handle{0, 0, 0, 32}, a.file[:28]...)
-	for what, other := range map[string]locker{"process": process, "name": neighbour, "padding": padded, "version": s.locker(t, hostA, "udp", 1)} {
+	prefixed.process, prefixed.file = 8, append(nfsclient.Handle{0, 0, 0, 32}, a.file[:28]...)
+	for what, other := range map[string]locker{"process": process, "name": neighbour, "padding": padded, "spelling": prefixed, "version": s.locker(t, hostA, "udp", 1)} {
 		other.expect("unlocking as another "+what, nlmUnlock, granted)
 		other.expect("another "+what, nlmLock, denied)
 	}
-	prefixed.expect("another spelling of the handle", nlmLock, staleHandle)
 
 	a.expect("releasing", nlmUnlock, granted)
 	a.XID = first

@@ -21,6 +21,9 @@ func (g *Gate) ExportOf(handle []byte) string {
 	return AnyExport
 }
 
+// Canonical is [adapter.Exports.Canonical].
+func (g *Gate) Canonical(handle []byte) adapter.Handle { return g.exports.Canonical(handle) }
+
 // Resolve finds a handle's node, but only in the export that the caller was admitted to: another may
 // have appeared since.
 func (g *Gate) Resolve(handle []byte, export string) (adapter.Node, error) {

@@ -6,7 +6,6 @@ import (
 
 	nfs "github.com/willscott/go-nfs"
 
-	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/internal/xdr"
@@ -128,15 +127,6 @@ func decode(c *rpc.Call, procedure uint32) (a arguments) {
 		a.reclaim, a.state = d.Bool(), int32(d.Uint32())
 	}
 	return a
-}
-
-// key finds a file's locks without the volume, which may have left.
-// key is the same for a file's handles of either format.
-func (a *arguments) key() locks.FileKey {
-	var handle adapter.Handle
-	copy(handle[:], a.handle)
-	handle = handle.Canonical()
-	return locks.FileKey(handle[:])
 }
 
 // putRange widens a range that 32 bits cannot say.

@@ -35,6 +35,8 @@ type request struct {
 	*manager
 	rule   *access.Rule
 	export string
+	// key finds the file's locks without the volume, which may have left. It is the same for all its handles.
+	key locks.FileKey
 	// asMessage is set for a _MSG.
 	asMessage bool
 	// holder is the lock that TEST found.
@@ -90,7 +92,7 @@ func (m *manager) procedure(op operation, asMessage bool) func(*rpc.Call) (rpc.O
 		if err := c.Args.Err(); err != nil {
 			return "", err
 		}
-		r.export = m.Gate.ExportOf(r.handle)
+		r.export, r.key = m.Gate.ExportOf(r.handle), m.keyOf(r.handle)
 		if r.rule = m.Gate.Admit(c.Peer, r.export); r.rule == nil {
 			return "", rpc.ErrTooWeak
 		}
@@ -104,6 +106,11 @@ func (m *manager) procedure(op operation, asMessage bool) func(*rpc.Call) (rpc.O
 		}
 		return outcome, err
 	}
+}
+
+func (m *manager) keyOf(handle []byte) locks.FileKey {
+	canonical := m.Gate.Canonical(handle)
+	return locks.FileKey(canonical[:])
 }
 
 func (r *request) answer(op operation) rpc.Outcome {

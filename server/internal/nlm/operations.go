@@ -26,19 +26,19 @@ func (r *request) file(excludesReaders bool) (locks.File, error) {
 	if err != nil {
 		return locks.File{}, err
 	}
-	caller, handle := r.Gate.Caller(r.Call, r.rule), node.Handle().Canonical()
+	caller, handle := r.Gate.Caller(r.Call, r.rule), node.Handle()
 	readOnly := caller.ReadOnly
 	caller.ReadOnly = false
 	switch {
-	case locks.FileKey(handle[:]) != r.key():
-		// Another spelling of the handle would be another file to the table.
+	case r.keyOf(handle[:]) != r.key:
+		// The export was replaced during the call.
 		return locks.File{}, volume.ErrStale
 	case !r.rule.InsecureLocks && caller.UID != node.Attr.UID && node.Permissions(&caller) == 0:
 		return locks.File{}, volume.ErrAccess
 	case excludesReaders && readOnly && node.Export().Writable():
 		return locks.File{}, volume.ErrReadOnly
 	}
-	return locks.File{Key: r.key(), Export: node.Export().Path(), ID: node.Attr.FileID}, nil
+	return locks.File{Key: r.key, Export: node.Export().Path(), ID: node.Attr.FileID}, nil
 }
 
 // claim is file for a call that takes something. The grace period has only reclaims, and no other
@@ -59,7 +59,7 @@ func (r *request) test() error {
 
 func (r *request) findHolder() error {
 	var found bool
-	if r.holder, found = r.Table.Test(r.key(), r.lock); !found {
+	if r.holder, found = r.Table.Test(r.key, r.lock); !found {
 		return nil
 	}
 	r.Suspect(r.holder.Owner)
@@ -74,7 +74,7 @@ func (r *request) lockMonitored() error {
 		return err
 	case err != nil:
 		// If this is a waiting client that asks again, it now stops waiting.
-		r.Table.Cancel(r.key(), r.lock)
+		r.Table.Cancel(r.key, r.lock)
 		return err
 	case r.reclaim && !r.MayReclaim(r.lock.Addr):
 		return errGrace
@@ -113,10 +113,10 @@ func (r *request) noteLimit(err error) error {
 
 // cancel succeeds with nothing to cancel, unless the lock is held: "denied" tells the client so.
 func (r *request) cancel() error {
-	if err := r.order.awaitLocks(r.lock.Owner, r.key()); err != nil {
+	if err := r.order.awaitLocks(r.lock.Owner, r.key); err != nil {
 		return err
 	}
-	if !r.Table.Cancel(r.key(), r.lock) && r.Table.Holds(r.key(), r.lock) {
+	if !r.Table.Cancel(r.key, r.lock) && r.Table.Holds(r.key, r.lock) {
 		return locks.ErrConflict
 	}
 	return nil
@@ -124,10 +124,10 @@ func (r *request) cancel() error {
 
 // unlock is granted in the grace period too, as a client may release what it has just reclaimed.
 func (r *request) unlock() error {
-	if err := r.order.awaitLocks(r.lock.Owner, r.key()); err != nil {
+	if err := r.order.awaitLocks(r.lock.Owner, r.key); err != nil {
 		return err
 	}
-	return r.noteLimit(r.Table.Unlock(r.key(), r.lock.Owner, r.lock.Range))
+	return r.noteLimit(r.Table.Unlock(r.key, r.lock.Owner, r.lock.Range))
 }
 
 func (r *request) asShare() locks.Share {
@@ -143,7 +143,7 @@ func (r *request) share() error {
 }
 
 func (r *request) unshare() error {
-	r.Table.Unshare(r.key(), r.asShare())
+	r.Table.Unshare(r.key, r.asShare())
 	return nil
 }
 

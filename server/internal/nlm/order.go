@@ -38,7 +38,7 @@ func (o *order) awaitLocks(owner locks.Owner, file locks.FileKey) error {
 	var ends []chan struct{}
 	o.mu.Lock()
 	for r, end := range o.running {
-		if r.lock.Owner == owner && r.key() == file {
+		if r.lock.Owner == owner && r.key == file {
 			ends = append(ends, end)
 		}
 	}
