@@ -43,6 +43,8 @@ type Engine struct {
 	FoldsCase bool
 	// Sparse means that files can have holes.
 	Sparse bool
+	// Xattrs means that the format has extended attributes.
+	Xattrs bool
 	// Extract copies an image's tree into a folder with an outside tool. It may be nil.
 	Extract func(t testing.TB, image, folder string)
 	// Insert copies a host file into an image's root with an outside tool. It may be nil.
@@ -61,7 +63,7 @@ func Ext(open Opener, size int64, options ...string) Engine {
 		}
 	}
 	return Engine{
-		Open: open, Size: size, Mkfs: options, Sparse: true,
+		Open: open, Size: size, Mkfs: options, Sparse: true, Xattrs: true,
 		Extract: func(t testing.TB, image, folder string) {
 			testenv.Run(t, "debugfs", "-R", `rdump / "`+folder+`"`, image)
 		},
@@ -87,7 +89,8 @@ func ExFAT(open Opener, size int64, options ...string) Engine {
 	return Engine{Open: open, Size: size, Mkfs: append([]string{"mkfs.exfat"}, options...)}
 }
 
-// Run runs every suite, each as a subtest: Contract, Model, Concurrent, Fill, Crash, Refill, Faults and Foreign.
+// Run runs every suite, each as a subtest: Contract, Model, Concurrent, Fill, Crash, Refill, Faults, Foreign
+// and, where it applies, XattrCrash.
 func Run(t *testing.T, e Engine) {
 	t.Helper()
 	b := newBench(t, e)
@@ -106,14 +109,22 @@ func Run(t *testing.T, e Engine) {
 	} {
 		b.run(t, suite.name, suite.run)
 	}
+	b.runXattrs(t)
 }
 
-// RunRandom runs only Model and Crash, for a variant of a format that has been through [Run].
+// RunRandom runs only Model and the two of crashes, for a variant of a format that has been through [Run].
 func RunRandom(t *testing.T, e Engine) {
 	t.Helper()
 	b := newBench(t, e)
 	b.run(t, "Model", (*bench).model)
 	b.run(t, "Crash", (*bench).crash)
+	b.runXattrs(t)
+}
+
+func (b *bench) runXattrs(t *testing.T) {
+	if b.Xattrs {
+		b.run(t, "XattrCrash", (*bench).xattrCrash)
+	}
 }
 
 func (b *bench) run(t *testing.T, name string, suite func(*bench) error) {

@@ -30,6 +30,8 @@ func (w *worker) nextOperation() operation {
 	switch n := w.random.IntN(100); {
 	case n < 25 && !crowded || file == nil:
 		return w.create()
+	case w.favoursXattrs && w.random.IntN(3) > 0:
+		return w.setXattr()
 	case n < 33:
 		return w.remove()
 	case n < 47:

@@ -41,13 +41,28 @@ func spansOf(workers []*worker) (spans []span) {
 }
 
 // crash cuts the power at every flush of short random runs, until enough states are checked.
-func (b *bench) crash() error {
-	wanted, checked, judged := b.amount(*crashStates, 200), 0, len(b.sound)
+func (b *bench) crash() error { return b.crashAfter(0, crashProfile, b.amount(*crashStates, 200)) }
+
+// xattrCrash starts late in its runs, when nodes share blocks of attributes and inherit them.
+func (b *bench) xattrCrash() error {
+	p := crashProfile
+	p.favoursXattrs = true
+	return b.crashAfter(150, p, b.amount(*crashStates, 150))
+}
+
+func (b *bench) crashAfter(warmUp int, p profile, wanted int) error {
+	checked, judged := 0, len(b.sound)
 	for seed := *firstSeed; checked < wanted; seed++ {
 		var points []flushPoint
-		w, machine, err := b.begin(seed, crashProfile, func(w *worker) simdisk.Hook { return b.recorder(&points, w) })
+		w, machine, err := b.begin(seed, p, func(w *worker) simdisk.Hook { return b.recorder(&points, w) })
 		if err != nil {
 			return err
+		}
+		for range warmUp {
+			if err := w.step(); err != nil {
+				return w.explain(w.span(), err)
+			}
+			points = nil
 		}
 		if err := b.work(w, machine, min(crashSteps, 5+wanted/8)); err != nil {
 			return w.explain(w.span(), err)

@@ -22,6 +22,8 @@ type profile struct {
 	keepsTrees bool
 	// hasCompany means that others use the free space too.
 	hasCompany bool
+	// favoursXattrs makes half of the operations change extended attributes.
+	favoursXattrs bool
 }
 
 // worker makes random changes below one directory, and keeps a model of them.
