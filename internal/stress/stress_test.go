@@ -40,14 +40,20 @@ func TestTheCrashSuiteFailsWithoutAFlush(t *testing.T) {
 }
 
 // careless is an engine with a fault: it spoils the last byte of each long write.
-type careless struct{ sound }
+type careless struct {
+	sound
+	volume.XattrReader
+}
 
 type sound = volume.Writable
 
-type carelessEditor struct{ volume.Editor }
+type carelessEditor struct {
+	volume.Editor
+	volume.XattrEditor
+}
 
 func (f careless) Update(how volume.Transaction, change func(volume.Editor) error) error {
-	return f.sound.Update(how, func(e volume.Editor) error { return change(carelessEditor{e}) })
+	return f.sound.Update(how, func(e volume.Editor) error { return change(carelessEditor{e, e.(volume.XattrEditor)}) })
 }
 
 func (e carelessEditor) Write(file volume.Ref, p []byte, off int64) error {
@@ -60,7 +66,8 @@ func (e carelessEditor) Write(file volume.Ref, p []byte, off int64) error {
 func TestTheSuitesNoticeOneWrongByte(t *testing.T) {
 	b := newBench(t, Ext(func(j *disk.Journal, write volume.WriteOptions) (volume.Writable, error) {
 		v, err := openExt(j, write)
-		return careless{v}, err
+		attributes, _ := v.(volume.XattrReader)
+		return careless{v, attributes}, err
 	}, 1<<20, "-t", "ext2"))
 	for name, suite := range map[string]func() error{"model": b.model, "concurrent": b.concurrent, "fill": b.fill, "crash": b.crash, "faults": b.faults} {
 		if suite() == nil {
