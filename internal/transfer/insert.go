@@ -12,6 +12,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/hostfs"
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -118,7 +119,7 @@ func (n *inserter) survey(ctx context.Context, source string) (items []hostItem)
 	}
 	top, err := filepath.EvalSymlinks(source)
 	if err == nil {
-		top, err = filepath.Abs(top)
+		top, err = hostpath.Abs(top)
 	}
 	if err != nil {
 		n.fail(source, err)
