@@ -76,7 +76,12 @@ func (f *hostFile) NextData(off int64) int64 {
 	if f.handle == nil {
 		return off
 	}
-	return sparse.SeekData(f.handle, off)
+	next := sparse.SeekData(f.handle, off)
+	// What another program has cut off looks like a hole. The caller's next read will report it.
+	if _, err := f.ReadAt(nil, off); err != nil {
+		return off
+	}
+	return next
 }
 
 func (f *hostFile) Close() error {
