@@ -22,7 +22,7 @@ func openExt(j *disk.Journal, write volume.WriteOptions) (volume.Writable, error
 // The journal's own tests do the same for every flush. Those left out here need two crashes, or another system.
 func TestTheCrashSuiteFailsWithoutAFlush(t *testing.T) {
 	for _, site := range []string{
-		"start on the folder", "restart on the log", "append on the log", "makeDurable on the disk", "putInPlace on the disk",
+		"start on the folder", "restart on the log", "append on the log", "flushGroup on the disk", "putInPlace on the disk",
 		"settle on the disk", "saveTable on the draft", "saveTable on the folder",
 	} {
 		t.Run(site, func(t *testing.T) {
