@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -23,17 +22,6 @@ func lstat(t *testing.T, path ...string) fs.FileInfo {
 	info, err := os.Lstat(filepath.Join(path...))
 	testenv.Check(t, err)
 	return info
-}
-
-func namesIn(t *testing.T, dir string) string {
-	t.Helper()
-	entries, err := os.ReadDir(dir)
-	testenv.Check(t, err)
-	var names []string
-	for _, entry := range entries {
-		names = append(names, entry.Name())
-	}
-	return strings.Join(names, " ")
 }
 
 func TestCpCopiesATree(t *testing.T) {

@@ -21,6 +21,19 @@ const (
 	mib  = 1 << 20
 )
 
+func TestMain(m *testing.M) { testenv.RunWithOwnState(m) }
+
+func namesIn(t *testing.T, dir string) string {
+	t.Helper()
+	entries, err := os.ReadDir(dir)
+	testenv.Check(t, err)
+	var names []string
+	for _, entry := range entries {
+		names = append(names, entry.Name())
+	}
+	return strings.Join(names, " ")
+}
+
 type result struct {
 	code           int
 	stdout, stderr string

@@ -47,7 +47,7 @@ func TestMain(m *testing.M) {
 			panic(err)
 		}
 	}
-	m.Run()
+	testenv.RunWithOwnState(m)
 }
 
 func build(dir string) error {

@@ -1,0 +1,9 @@
+package adapter_test
+
+import (
+	"testing"
+
+	"github.com/imgnfs/imgnfs/internal/testenv"
+)
+
+func TestMain(m *testing.M) { testenv.RunWithOwnState(m) }
