@@ -32,11 +32,13 @@ ln gzip gunzip; ln alias unaliased
 attr ping security.capability $cap
 attr shared system.posix_acl_access $acl; chown 0:100 shared
 chmod 4755 su
+mkdir -m 700 private
 mkdir inherits; attr inherits system.posix_acl_default $acl
 `
 
 const newTree = `
 for n in shadow gzip ping shared su tool; do echo the new $n > $n; done
+mkdir private; echo x > private/key
 ln tool alias; ln tool third
 `
 

@@ -16,8 +16,8 @@ import (
 )
 
 // Extraction copies a file or a tree out of an image. It keeps permissions (but for setuid and
-// setgid), modification times, real holes, and symbolic and hard links. A file that is there already
-// gets new contents and times, and keeps all else, as with cp.
+// setgid), modification times, real holes, and symbolic and hard links. A file or directory that is
+// there already gets new contents and times, and keeps all else, as with cp.
 //
 // Whatever the image holds, nothing is written outside the target: each name is checked, no link on
 // the host is followed, and every directory is opened through an [os.Root].
@@ -46,6 +46,15 @@ type hostCopy struct {
 	info fs.FileInfo
 }
 
+// taken is what a directory on the host takes from its source.
+type taken int
+
+const (
+	takesNothing taken = iota
+	takesTimes
+	takesAll
+)
+
 type extractor struct {
 	survey
 	archive bool
@@ -56,9 +65,8 @@ type extractor struct {
 	// folder is the directory that was last worked in, at folderPath in root.
 	folder     *hostfs.Folder
 	folderPath string
-	// made holds the directories that may be written into, and whether they take the source's
-	// attributes, which the user's own target folder does only in an archive.
-	made map[string]bool
+	// takes holds the directories that may be written into.
+	takes map[string]taken
 	// folded maps to the paths already written.
 	folded map[string]string
 	linked Links
@@ -88,7 +96,7 @@ func (x Extraction) Run(ctx context.Context) error {
 	e := &extractor{
 		survey:  survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: map[adapter.Handle]bool{}},
 		archive: x.Archive, image: filesOf(x.ImageFiles), root: root, name: name, buffer: make([]byte, chunkSize),
-		made: map[string]bool{}, folded: map[string]string{}, linked: x.Linked,
+		takes: map[string]taken{}, folded: map[string]string{}, linked: x.Linked,
 	}
 	defer func() { e.folder.Close() }()
 	if e.linked == nil {
@@ -96,14 +104,14 @@ func (x Extraction) Run(ctx context.Context) error {
 	}
 	e.add(ctx, item{".", info.(adapter.FileInfo)})
 	for _, it := range e.items {
-		if _, parentMade := e.made[path.Dir(it.path)]; ctx.Err() == nil && (parentMade || it.path == ".") {
+		if _, parentMade := e.takes[path.Dir(it.path)]; ctx.Err() == nil && (parentMade || it.path == ".") {
 			e.report(ctx, e.source(it.path), e.write(ctx, it))
 			e.advance(1, 0)
 		}
 	}
 	// Backwards, because filling a directory needs its write permission and changes its time.
 	for _, it := range slices.Backward(e.items) {
-		if it.info.IsDir() && e.made[it.path] {
+		if it.info.IsDir() && e.takes[it.path] != takesNothing {
 			e.report(ctx, e.source(it.path), e.finishDirectory(it))
 		}
 	}
@@ -217,11 +225,23 @@ func (e *extractor) makeDirectory(it item, name string, existing fs.FileInfo) er
 		return errors.New("a file or a link is in this directory's place on the host")
 	}
 	if existing == nil {
-		if err := e.folder.Root().Mkdir(name, initialMode(it.info, 0o777)); err != nil {
+		mode := initialMode(it.info, 0o777)
+		if !e.archive && hasModes(it.info) {
+			// After a kill it would stay private, since the next copy leaves its mode alone.
+			mode |= it.info.Mode().Perm()
+		}
+		if err := e.folder.Root().Mkdir(name, mode); err != nil {
 			return err
 		}
 	}
-	e.made[it.path] = existing == nil || name != "." || e.archive
+	switch {
+	case existing == nil || e.archive:
+		e.takes[it.path] = takesAll
+	case name == ".":
+		e.takes[it.path] = takesNothing
+	default:
+		e.takes[it.path] = takesTimes
+	}
 	return nil
 }
 
@@ -230,7 +250,11 @@ func (e *extractor) finishDirectory(it item) error {
 	if err != nil {
 		return err
 	}
-	return e.setAttributes(e.folder.Node(name), it)
+	if e.takes[it.path] == takesAll {
+		return e.setAttributes(e.folder.Node(name), it)
+	}
+	e.keepTimes(e.folder.Node(name), it)
+	return nil
 }
 
 // spareName is what a node is called while it cannot have its own name, nor do without one.

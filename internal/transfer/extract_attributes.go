@@ -46,6 +46,14 @@ func (e *extractor) setAttributes(target hostfs.Node, it item) (err error) {
 	return cmp.Or(target.SetTimes(attr.Accessed, attr.Modified), err)
 }
 
+// keepTimes is for a node that was there before, and may be another user's.
+func (e *extractor) keepTimes(target hostfs.Node, it item) {
+	attr := it.info.Node().Attr
+	if err := target.SetTimes(attr.Accessed, attr.Modified); err != nil {
+		e.lose(e.source(it.path), "the time", err)
+	}
+}
+
 func (e *extractor) keepOwner(target hostfs.Node, it item) bool {
 	attr := it.info.Node().Attr
 	err := target.Chown(int(attr.UID), int(attr.GID))

@@ -52,7 +52,7 @@ func (e *extractor) overwrite(ctx context.Context, draft *hostfs.Draft, it item,
 			e.advance(0, -attr.Size)
 			return e.rewrite(ctx, file, old, it)
 		}
-		e.lose(e.source(it.path), "the old file's owner, links or attributes", err)
+		e.lose(e.source(it.path), "an owner, link or attribute of the old file", err)
 	}
 	if err := draft.SetTimes(attr.Accessed, attr.Modified); err != nil {
 		return err
@@ -82,9 +82,7 @@ func (e *extractor) rewrite(ctx context.Context, file *os.File, old hostfs.Node,
 	if err := cmp.Or(err, file.Close()); err != nil {
 		return err
 	}
-	if err := old.SetTimes(node.Attr.Accessed, node.Attr.Modified); err != nil {
-		e.lose(e.source(it.path), "the time", err)
-	}
+	e.keepTimes(old, it)
 	return nil
 }
 
