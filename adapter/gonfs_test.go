@@ -1,6 +1,7 @@
 package adapter_test
 
 import (
+	"os"
 	"testing"
 
 	"github.com/go-git/go-billy/v5"
@@ -9,6 +10,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/volume"
 )
 
 // These tests make the calls that go-nfs's procedures make.
@@ -53,4 +55,32 @@ func TestAClientsNameIsNeverAPath(t *testing.T) {
 	if left := s.entries(s.node("d"), root); len(left) != 2 {
 		t.Errorf("the directory holds %d names", len(left))
 	}
+}
+
+func TestGoNFSGivesNewNodesTheModesThatLinuxWould(t *testing.T) {
+	s := serveACLs(t)
+	s.setXattr("dir", volume.XattrDefaultACL, aclFor(0o750, shutsOut1000))
+	testenv.Check(t, s.tree().Chmod("dir", os.ModeSetgid|os.ModeSticky|0o777))
+	h := s.Handler(adapter.Caller{})
+	expect := func(tree billy.Filesystem, path []string, asked uint32, name string, want volume.Mode) {
+		t.Helper()
+		settings := nfs.SetFileAttributes{SetMode: &asked}
+		testenv.Check(t, settings.Apply(h.Change(tree), tree, tree.Join(path...)))
+		if got := s.node(name).Attr.Mode; got != want {
+			t.Errorf("%s has the mode %o after %o was asked for, want %o", name, got, asked, want)
+		}
+	}
+	tree, dir := fromHandle(t, h, s.node("dir"))
+	file, sub := []string{dir[0], dir[1], "file"}, []string{dir[0], dir[1], "sub"}
+	made, err := tree.Create(tree.Join(file...))
+	testenv.Check(t, err)
+	testenv.Check(t, made.Close())
+	expect(tree, file, 0o644, "dir/file", 0o640)
+	testenv.Check(t, tree.MkdirAll(tree.Join(sub...), 0o775))
+	expect(tree, sub, 0o775, "dir/sub", 0o2750)
+
+	// SETATTR is a true chmod.
+	_, file = fromHandle(t, h, s.node("dir/file"))
+	expect(tree, file, 0o666, "dir/file", 0o666)
+	expect(tree, dir, 0o3773, "dir", 0o3773)
 }
