@@ -1,6 +1,8 @@
 package adapter
 
 import (
+	"maps"
+
 	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -22,7 +24,7 @@ func (t transaction) createUnder(dir Node, name string, c Creation) (volume.Attr
 	}
 	attr, err := t.Create(dir.Attr.Ref, name, node)
 	if err == nil && inherited != nil && c.Verifier != nil && c.Settings.Mode == nil {
-		t.export.firstModes.put(attr.Ref, inherited.Limit(volume.ModeMask))
+		t.awaitFirstMode(attr.Ref, inherited.Limit(volume.ModeMask))
 	}
 	return attr, err
 }
@@ -31,14 +33,22 @@ func (t transaction) createUnder(dir Node, name string, c Creation) (volume.Attr
 // mode of such a file afterwards, as if by chmod, and only clients that read ACLs limit it themselves.
 type modeLimits map[volume.Ref]volume.Mode
 
-// maxModeLimits is far more than the files that can be waiting for their mode.
+// maxModeLimits is far more than the verifiers that a volume keeps, and so than the files that can be waiting.
 const maxModeLimits = 1 << 14
 
-func (m *modeLimits) put(file volume.Ref, limit volume.Mode) {
-	if *m == nil || len(*m) >= maxModeLimits {
-		*m = modeLimits{}
+func (t transaction) awaitFirstMode(file volume.Ref, limit volume.Mode) {
+	x := t.export
+	if x.firstModes == nil {
+		x.firstModes = modeLimits{}
 	}
-	(*m)[file] = limit
+	if len(x.firstModes) >= maxModeLimits {
+		// Another client's file may be waiting just now.
+		maps.DeleteFunc(x.firstModes, func(file volume.Ref, _ volume.Mode) bool {
+			_, waiting := t.Verifier(file)
+			return !waiting
+		})
+	}
+	x.firstModes[file] = limit
 }
 
 // limitFirstMode leaves a mode as it is, unless it completes an exclusive creation.

@@ -137,6 +137,21 @@ func TestADefaultACLTakesThePlaceOfTheUmask(t *testing.T) {
 	}
 }
 
+func TestAFileWaitsForItsModeWhileManyOthersAreMade(t *testing.T) {
+	s := serveACLs(t)
+	s.setXattr("dir", volume.XattrDefaultACL, aclFor(0o770, shutsOut1000))
+	dir, exclusive := s.node("dir"), adapter.Creation{Type: volume.Regular, Verifier: &volume.Verifier{1}}
+	_, _, err := dir.Create(root, "slow", exclusive)
+	testenv.Check(t, err)
+	adapter.FillModeLimits(dir.Export())
+	_, _, err = dir.Create(root, "other", exclusive)
+	testenv.Check(t, err)
+	testenv.Check(t, s.tree().Chmod("dir/slow", 0o644))
+	if got := s.node("dir/slow").Attr.Mode; got != 0o640 {
+		t.Errorf("the mode is %o, want 640", got)
+	}
+}
+
 func TestCapabilitiesGoWithTheContentsAndTheOwner(t *testing.T) {
 	s := serveACLs(t)
 	set := func(settings volume.Settings) func(adapter.Node) (adapter.Change, error) {
@@ -165,4 +180,46 @@ func TestCapabilitiesGoWithTheContentsAndTheOwner(t *testing.T) {
 	if _, err := s.node("file").SetXattr(root, volume.XattrCapability, netRawProgram[1:], 0); !errors.Is(err, volume.ErrInvalid) {
 		t.Errorf("a malformed capability: got %v", err)
 	}
+}
+
+// The two files share a block of attributes, so that changing those of one takes another.
+func TestAFullVolumeLeavesNoNodeWithHalfItsAttributes(t *testing.T) {
+	path := testimage.Ext(t, 2*mib, nil, "-t", "ext4", "-b", "1024", "-I", "128")
+	s := serveWritable(t, path)
+	testenv.Check(t, s.tree().MkdirAll("dir", 0o777))
+	s.setXattr("dir", volume.XattrDefaultACL, aclFor(0o775, shutsOut1000))
+	for _, name := range []string{"file", "twin", "filler"} {
+		made, _, err := s.node(".").Create(root, name, adapter.Creation{Type: volume.Regular})
+		testenv.Check(t, err)
+		_, err = made.Write(root, []byte("old"), 0, adapter.Unstable)
+		testenv.Check(t, err)
+	}
+	for _, name := range []string{"file", "twin"} {
+		s.setXattr(name, volume.XattrAccessACL, aclFor(0o664, shutsOut1000))
+		s.setXattr(name, volume.XattrCapability, netRawProgram)
+	}
+	for size := 64 << 10; size >= 1<<10; {
+		filler := s.node("filler")
+		if _, err := filler.Write(root, make([]byte, size), filler.Attr.Size, adapter.Unstable); err != nil {
+			size /= 2
+		}
+	}
+	_, _, createErr := s.node("dir").Create(root, "new", adapter.Creation{Type: volume.Regular})
+	_, writeErr := s.node("file").Write(root, []byte("new"), 0, adapter.Stable)
+	for what, err := range map[string]error{"create": createErr, "write": writeErr, "chmod": s.tree().Chmod("file", 0o666)} {
+		if !errors.Is(err, volume.ErrNoSpace) {
+			t.Errorf("%s: got %v", what, err)
+		}
+	}
+	contents := make([]byte, 3)
+	_, file, err := s.node("file").Read(root, contents, 0)
+	testenv.Check(t, err)
+	if names := s.entries(s.node("dir"), root); len(names) != 2 || string(contents) != "old" || file.Attr.Mode != 0o664 {
+		t.Errorf("the directory has %d names, and the file %q with the mode %o", len(names), contents, file.Attr.Mode)
+	}
+	s.expectRead(shutOut, volume.ErrAccess)
+	testenv.Check(t, s.tree().Remove("filler"))
+	testenv.Check(t, s.tree().Chmod("file", 0o666))
+	testenv.Check(t, s.image.Close())
+	testenv.Run(t, "e2fsck", "-fn", path)
 }
