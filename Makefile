@@ -26,7 +26,7 @@ test-tools:
 
 bench: build
 	@if grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools nfs-ganesha nfs-ganesha-vfs; fi
-	$(GO) run ./internal/bench -program ./imgnfs $(BENCHFLAGS)
+	$(GO) run ./tools/bench -program ./imgnfs $(BENCHFLAGS)
 
 lint: $(LINT_DIR)/golangci-lint
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && [ -z "$$unformatted" ] || \
@@ -46,11 +46,11 @@ cross:
 
 dist:
 	rm -rf dist
-	$(GO) run ./internal/dist $(DISTFLAGS)
+	$(GO) run ./tools/dist $(DISTFLAGS)
 
 # Too slow for every change, and it downloads the modules again.
 test-dist: test-tools
-	IMGNFS_TEST_STRICT=1 $(GO) test -count=1 $(GOTESTFLAGS) ./internal/dist -install
+	IMGNFS_TEST_STRICT=1 $(GO) test -count=1 $(GOTESTFLAGS) ./tools/dist -install
 
 clean:
 	rm -rf imgnfs bin dist

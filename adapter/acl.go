@@ -3,8 +3,8 @@ package adapter
 import (
 	"bytes"
 
-	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/acl"
 )
 
 // accessACL is what was found of a node's access ACL. The list is nil if there is none.

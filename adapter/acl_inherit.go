@@ -3,8 +3,8 @@ package adapter
 import (
 	"maps"
 
-	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/acl"
 )
 
 // createUnder makes a node whose mode is limited by its directory's default ACL, or else by the umask.

@@ -15,8 +15,8 @@ import (
 	"github.com/go-git/go-billy/v5/util"
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 // script makes calls on a tree, and records what a program could tell from each.

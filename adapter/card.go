@@ -1,8 +1,8 @@
 package adapter
 
 import (
+	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/internal/blockdev"
-	"github.com/imgnfs/imgnfs/internal/card"
 	"github.com/imgnfs/imgnfs/mbr"
 )
 

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/card"
 )
 
 // DriveState says what a [Drive] holds. The values appear in JSON output.

@@ -3,8 +3,8 @@ package adapter
 import (
 	"strings"
 
-	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/acl"
 )
 
 // chmodForGoNFS makes up for two habits of go-nfs. It passes on only the nine rights of a mode, so a

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

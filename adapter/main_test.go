@@ -3,7 +3,7 @@ package adapter_test
 import (
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func TestMain(m *testing.M) { testenv.RunWithOwnState(m) }

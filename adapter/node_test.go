@@ -12,8 +12,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
 )

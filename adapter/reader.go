@@ -7,8 +7,8 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/card"
 )
 
 const (

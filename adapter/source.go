@@ -9,9 +9,9 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
-	"github.com/imgnfs/imgnfs/internal/card"
 )
 
 // source is an open disk, out of any container and under any overlay.

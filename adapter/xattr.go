@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/acl"
 )
 
 // The namespaces of extended attributes (xattr(7)).

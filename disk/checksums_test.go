@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/simdisk"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // The volume of these tests has an allocation table at its start, then the files, and a directory at its

@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/simdisk"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 var crashSeeds = flag.Uint64("crash.seeds", 6, "workloads for the journal's crash tests")

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func TestOpenRefusesSpecialFiles(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/blockdev"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func writeImage(t *testing.T, data []byte) string {

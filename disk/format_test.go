@@ -10,8 +10,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/xdr"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 var rewriteGolden = flag.Bool("journal.golden", false, "rewrite the golden log and table")

@@ -9,7 +9,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
+	"github.com/imgnfs/imgnfs/test/simdisk"
 )
 
 // The tests' volume is two blocks of metadata, of which the first is the witness, and then slots that

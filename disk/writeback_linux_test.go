@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func TestAFlushFailsOnceAWriteHasTakenTheError(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
+	"github.com/imgnfs/imgnfs/test/simdisk"
 )
 
 var quiet = slog.New(slog.DiscardHandler)

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/writable"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/writable"
 )
 
 // maxWitnessBytes covers the descriptors of 8 TiB, at the usual sizes.

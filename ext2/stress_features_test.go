@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/stress"
-	"github.com/imgnfs/imgnfs/internal/writable"
+	"github.com/imgnfs/imgnfs/test/stress"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/writable"
 )
 
 // inliningEngine starts files in their inodes, as Linux does, so that random operations meet such files.

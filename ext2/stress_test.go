@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/stress"
+	"github.com/imgnfs/imgnfs/test/stress"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/ext2"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
 )

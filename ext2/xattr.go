@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/acl"
 )
 
 // xattrPrefixes has the indexes that Linux shows. The others, such as inline data's, are the format's own.

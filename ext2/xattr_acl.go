@@ -1,6 +1,6 @@
 package ext2
 
-import "github.com/imgnfs/imgnfs/internal/acl"
+import "github.com/imgnfs/imgnfs/volume/acl"
 
 // decodeACL returns a valid list, or none.
 func decodeACL(raw []byte) (list acl.List, ok bool) {

@@ -1,9 +1,9 @@
 package ext2
 
 import (
-	"github.com/imgnfs/imgnfs/internal/acl"
-	"github.com/imgnfs/imgnfs/internal/writable"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/acl"
+	"github.com/imgnfs/imgnfs/volume/writable"
 )
 
 // ChangeXattrs implements [writable.XattrEditor].

@@ -3,8 +3,8 @@ package fat_test
 import (
 	"testing"
 
-	"github.com/imgnfs/imgnfs/fat/internal/fattest"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/fattest"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 func FuzzVolume(f *testing.F) {

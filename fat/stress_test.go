@@ -5,8 +5,8 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
-	"github.com/imgnfs/imgnfs/internal/stress"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/stress"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
-	"github.com/imgnfs/imgnfs/fat/internal/fattest"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/fattest"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

@@ -6,8 +6,8 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // strictDevice fails the test on a read outside the image, and fails reads that start at badOffset.

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 var be = binary.BigEndian

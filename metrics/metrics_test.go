@@ -15,9 +15,9 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func get(m *metrics.Metrics, path string) *httptest.ResponseRecorder {

@@ -11,11 +11,10 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 	"github.com/imgnfs/imgnfs/server"
-	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
 )
 
@@ -70,7 +69,7 @@ func TestEachDatagramIsJudgedByItsOwnAddress(t *testing.T) {
 func TestSquashing(t *testing.T) {
 	path := testimage.Ext(t, mib, volumetest.Tree{testimage.File("root", 1), testimage.File("user", 1)})
 	testenv.RunWithInput(t, "sif root uid 0\nsif root gid 0\nsif root mode 0100640\nsif user uid 4321\nsif user gid 4321\nsif user mode 0100600\n", "debugfs", "-w", path)
-	unix := func(uid volume.UID, gid volume.GID, groups ...volume.GID) rpc.Credential {
+	unix := func(uid rpc.UID, gid rpc.GID, groups ...rpc.GID) rpc.Credential {
 		return rpc.Credential{Flavor: nfs.AuthFlavorUnix, UID: uid, GID: gid, Groups: groups}
 	}
 	for _, c := range []struct {

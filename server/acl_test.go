@@ -10,9 +10,9 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // NFSACL's procedures, and the bits of its mask that ask for entries.

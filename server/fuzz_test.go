@@ -15,10 +15,9 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/server"
-	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 // callsPerVolume is how long a volume is used before fsck judges it and a fresh one takes its place.
@@ -90,7 +89,7 @@ func FuzzEveryProcedure(f *testing.F) {
 			args = bytes.ReplaceAll(args, standIn, handles[i])
 		}
 		call := calls[int(which)%len(calls)]
-		rig.Credential.UID = volume.UID(uid)
+		rig.Credential.UID = rpc.UID(uid)
 		// A panic is ErrSystem, and damage is logged.
 		if _, err := rig.Call(call.program, call.version, call.procedure, args); err != nil && !errors.Is(err, rpc.ErrGarbageArguments) || rig.log.String() != "" {
 			t.Fatalf("%v: %v\n%s", call, err, &rig.log)

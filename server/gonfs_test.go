@@ -6,9 +6,9 @@ import (
 
 	nfs "github.com/willscott/go-nfs"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 func TestTheCoresShareTheirHandles(t *testing.T) {

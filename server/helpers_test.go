@@ -17,9 +17,9 @@ import (
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 const (

@@ -15,9 +15,9 @@ import (
 
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // Procedures and statuses of NLM, and procedures of NSM.

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // A server that saw the image change gives its files other handles than one that was started afterwards.

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 const lockFile = "locks-127.0.0.1-0.json"

@@ -8,9 +8,9 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func (c client) callMount(version rpc.Version, procedure nfs.MountProcedure, path ...string) *xdr.Decoder {

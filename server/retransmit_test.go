@@ -7,8 +7,8 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func TestALateCopyOfAChangeIsAnsweredAndNotRun(t *testing.T) {

@@ -14,9 +14,9 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 type byExport = map[string][]access.Rule

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/server"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // Large replies are sent from the host's cache, in which a file's blocks change under the reader.

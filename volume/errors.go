@@ -38,30 +38,31 @@ const (
 	ErrQuota
 )
 
-// refusals has each one's text, and its counterparts in the standard library.
+// refusals has each one's text, its Unix error, and its counterparts in the standard library.
 var refusals = [...]struct {
 	text     string
+	errno    syscall.Errno
 	matching []error
 }{
-	ErrNotExist:     {"no such file or directory", []error{syscall.ENOENT, fs.ErrNotExist}},
-	ErrNotDir:       {"not a directory", []error{syscall.ENOTDIR}},
-	ErrIsDir:        {"is a directory", []error{syscall.EISDIR}},
-	ErrInvalid:      {"invalid argument", []error{syscall.EINVAL, fs.ErrInvalid}},
-	ErrNameTooLong:  {"name too long", []error{syscall.ENAMETOOLONG}},
-	ErrStale:        {"stale file handle", []error{syscall.ESTALE}},
-	ErrAccess:       {"permission denied", []error{syscall.EACCES, fs.ErrPermission}},
-	ErrReadOnly:     {"read-only file system", []error{syscall.EROFS}},
-	ErrLinkLoop:     {"too many levels of symbolic links", []error{syscall.ELOOP}},
-	ErrExist:        {"file exists", []error{syscall.EEXIST, fs.ErrExist}},
-	ErrNotEmpty:     {"directory not empty", []error{syscall.ENOTEMPTY, fs.ErrExist}},
-	ErrNoSpace:      {"no space left on the volume", []error{syscall.ENOSPC}},
-	ErrTooBig:       {"file too large", []error{syscall.EFBIG}},
-	ErrTooManyLinks: {"too many links", []error{syscall.EMLINK}},
-	ErrPermission:   {"operation not permitted", []error{syscall.EPERM, fs.ErrPermission}},
-	ErrUnsupported:  {"this file system cannot store that", []error{errors.ErrUnsupported}},
-	ErrCrossVolume:  {"not on the same volume", []error{syscall.EXDEV}},
+	ErrNotExist:     {"no such file or directory", syscall.ENOENT, []error{fs.ErrNotExist}},
+	ErrNotDir:       {"not a directory", syscall.ENOTDIR, nil},
+	ErrIsDir:        {"is a directory", syscall.EISDIR, nil},
+	ErrInvalid:      {"invalid argument", syscall.EINVAL, []error{fs.ErrInvalid}},
+	ErrNameTooLong:  {"name too long", syscall.ENAMETOOLONG, nil},
+	ErrStale:        {"stale file handle", syscall.ESTALE, nil},
+	ErrAccess:       {"permission denied", syscall.EACCES, []error{fs.ErrPermission}},
+	ErrReadOnly:     {"read-only file system", syscall.EROFS, nil},
+	ErrLinkLoop:     {"too many levels of symbolic links", syscall.ELOOP, nil},
+	ErrExist:        {"file exists", syscall.EEXIST, []error{fs.ErrExist}},
+	ErrNotEmpty:     {"directory not empty", syscall.ENOTEMPTY, []error{fs.ErrExist}},
+	ErrNoSpace:      {"no space left on the volume", syscall.ENOSPC, nil},
+	ErrTooBig:       {"file too large", syscall.EFBIG, nil},
+	ErrTooManyLinks: {"too many links", syscall.EMLINK, nil},
+	ErrPermission:   {"operation not permitted", syscall.EPERM, []error{fs.ErrPermission}},
+	ErrUnsupported:  {"this file system cannot store that", syscall.ENOTSUP, []error{errors.ErrUnsupported}},
+	ErrCrossVolume:  {"not on the same volume", syscall.EXDEV, nil},
 	ErrUnrecognised: {text: "no known file system"},
-	ErrQuota:        {"disk quota exceeded", []error{syscall.EDQUOT}},
+	ErrQuota:        {"disk quota exceeded", syscall.EDQUOT, nil},
 	ErrNoXattr:      {text: "no such attribute"},
 }
 
@@ -74,7 +75,18 @@ func (e Error) Error() string {
 
 // Is makes a refusal match what package os would give, such as [fs.ErrNotExist] and [syscall.ENOENT].
 func (e Error) Is(target error) bool {
+	if errno, ok := target.(syscall.Errno); ok {
+		return errno != 0 && errno == e.Errno()
+	}
 	return int(e) < len(refusals) && slices.Contains(refusals[e].matching, target)
+}
+
+// Errno is the error that a Unix system would give, or zero if not all of them have one.
+func (e Error) Errno() syscall.Errno {
+	if int(e) < len(refusals) {
+		return refusals[e].errno
+	}
+	return 0
 }
 
 // CorruptError reports damage in the image, as opposed to a failure to read it.

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/internal/transfer"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/transfer"
 )
 
 type cpFlags struct {

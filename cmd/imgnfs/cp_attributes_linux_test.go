@@ -14,8 +14,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/sys/unix"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 // The values of attributes are in hexadecimal: an ACL that lets user 1000 write, and cap_net_raw.

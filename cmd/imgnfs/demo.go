@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/imgnfs/imgnfs/internal/demo"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/demo"
 	"github.com/imgnfs/imgnfs/server"
 )
 

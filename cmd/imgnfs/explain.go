@@ -11,8 +11,8 @@ import (
 	"syscall"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/volume"
 )

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/imgnfs/imgnfs/internal/report"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 )
 
 func infoCommand() *cobra.Command {

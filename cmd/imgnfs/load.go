@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/imgnfs/imgnfs/internal/load"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
 

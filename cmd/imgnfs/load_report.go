@@ -9,7 +9,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/imgnfs/imgnfs/internal/load"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
 

@@ -12,9 +12,9 @@ import (
 	"github.com/google/go-cmp/cmp"
 	nfs "github.com/willscott/go-nfs"
 
-	"github.com/imgnfs/imgnfs/internal/load"
-	"github.com/imgnfs/imgnfs/internal/load/loadtest"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load"
+	"github.com/imgnfs/imgnfs/test/loadtest"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 var updateLoad = flag.Bool("update-load", false, "rewrite testdata/load.json and load.txt")

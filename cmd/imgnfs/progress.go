@@ -9,8 +9,8 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/transfer"
 	"github.com/imgnfs/imgnfs/internal/printable"
-	"github.com/imgnfs/imgnfs/internal/transfer"
 )
 
 const redrawPeriod = 100 * time.Millisecond

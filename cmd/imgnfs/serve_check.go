@@ -9,8 +9,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/internal/printable"
-	"github.com/imgnfs/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/exportsfile"
 )

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/control"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/lineup"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/statuspage"
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/control"
-	"github.com/imgnfs/imgnfs/internal/lineup"
-	"github.com/imgnfs/imgnfs/internal/report"
-	"github.com/imgnfs/imgnfs/internal/statuspage"
 )
 
 const httpTimeout = 30 * time.Second

@@ -16,8 +16,8 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/internal/lineup"
-	"github.com/imgnfs/imgnfs/internal/report"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/lineup"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/server/access"

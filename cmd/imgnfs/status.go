@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/imgnfs/imgnfs/internal/control"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/control"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/internal/printable"
-	"github.com/imgnfs/imgnfs/internal/report"
 )
 
 // statusTimeout is ample, since a status waits for no disk.

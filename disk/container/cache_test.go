@@ -13,8 +13,8 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 // countUnpacks counts the times that a packed file is read to its end. It suits gzip, which is read once.

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk/container"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/internal/sparse"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 const mib = testimage.MiB

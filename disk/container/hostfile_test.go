@@ -8,7 +8,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/sparse"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func TestWhatIsCutOffDuringAWalkIsNoHole(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 func TestTheImageInAZip(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk/overlay"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/simdisk"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 var crashRuns = flag.Uint64("crash.runs", 2, "how many workloads each crash test cuts the power in")

@@ -12,8 +12,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk/overlay"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/simdisk"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 var update = flag.Bool("update", false, "write the golden overlay")

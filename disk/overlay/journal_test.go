@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/simdisk"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // Transaction n writes n to two counters and to a block of its own, all in different clusters, and

@@ -4,8 +4,8 @@ import (
 	"os"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 const benchSize = 64 * mib

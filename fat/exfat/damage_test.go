@@ -6,10 +6,10 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/fat/exfat"
-	"github.com/imgnfs/imgnfs/fat/internal/fattest"
-	"github.com/imgnfs/imgnfs/internal/simdisk"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/fattest"
+	"github.com/imgnfs/imgnfs/test/simdisk"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

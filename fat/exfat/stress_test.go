@@ -3,8 +3,8 @@ package exfat_test
 import (
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/stress"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/stress"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 func TestStress(t *testing.T) {

@@ -4,7 +4,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func TestADeviceIsKnownBeforeItIsPluggedIn(t *testing.T) {

@@ -6,8 +6,6 @@ import (
 	"syscall"
 
 	nfs "github.com/willscott/go-nfs"
-
-	"github.com/imgnfs/imgnfs/volume"
 )
 
 // Error is a status that only the protocol has a reason for, such as TOOSMALL.
@@ -15,25 +13,32 @@ type Error nfs.NFSStatus
 
 func (e Error) Error() string { return Name(nfs.NFSStatus(e)) }
 
-var refusals = map[volume.Error]nfs.NFSStatus{
-	volume.ErrNotExist:     nfs.NFSStatusNoEnt,
-	volume.ErrNotDir:       nfs.NFSStatusNotDir,
-	volume.ErrIsDir:        nfs.NFSStatusIsDir,
-	volume.ErrInvalid:      nfs.NFSStatusInval,
-	volume.ErrNameTooLong:  nfs.NFSStatusNameTooLong,
-	volume.ErrStale:        nfs.NFSStatusStale,
-	volume.ErrAccess:       nfs.NFSStatusAccess,
-	volume.ErrReadOnly:     nfs.NFSStatusROFS,
-	volume.ErrLinkLoop:     nfs.NFSStatusInval,
-	volume.ErrExist:        nfs.NFSStatusExist,
-	volume.ErrNotEmpty:     nfs.NFSStatusNotEmpty,
-	volume.ErrNoSpace:      nfs.NFSStatusNoSPC,
-	volume.ErrQuota:        nfs.NFSStatusDQuot,
-	volume.ErrTooBig:       nfs.NFSStatusFBig,
-	volume.ErrTooManyLinks: nfs.NFSStatusMlink,
-	volume.ErrPermission:   nfs.NFSStatusPerm,
-	volume.ErrUnsupported:  nfs.NFSStatusNotSupp,
-	volume.ErrCrossVolume:  nfs.NFSStatusXDev,
+// refusal is a volume's ordinary error. An error of the host's has a number too, but says nothing of the
+// client's file.
+type refusal interface {
+	error
+	Errno() syscall.Errno
+}
+
+var refusals = map[syscall.Errno]nfs.NFSStatus{
+	syscall.ENOENT:       nfs.NFSStatusNoEnt,
+	syscall.ENOTDIR:      nfs.NFSStatusNotDir,
+	syscall.EISDIR:       nfs.NFSStatusIsDir,
+	syscall.EINVAL:       nfs.NFSStatusInval,
+	syscall.ENAMETOOLONG: nfs.NFSStatusNameTooLong,
+	syscall.ESTALE:       nfs.NFSStatusStale,
+	syscall.EACCES:       nfs.NFSStatusAccess,
+	syscall.EROFS:        nfs.NFSStatusROFS,
+	syscall.ELOOP:        nfs.NFSStatusInval,
+	syscall.EEXIST:       nfs.NFSStatusExist,
+	syscall.ENOTEMPTY:    nfs.NFSStatusNotEmpty,
+	syscall.ENOSPC:       nfs.NFSStatusNoSPC,
+	syscall.EDQUOT:       nfs.NFSStatusDQuot,
+	syscall.EFBIG:        nfs.NFSStatusFBig,
+	syscall.EMLINK:       nfs.NFSStatusMlink,
+	syscall.EPERM:        nfs.NFSStatusPerm,
+	syscall.ENOTSUP:      nfs.NFSStatusNotSupp,
+	syscall.EXDEV:        nfs.NFSStatusXDev,
 }
 
 // ForV3 returns an error's nfsstat3. Damage, and anything else unforeseen, is an I/O error.
@@ -41,8 +46,8 @@ func ForV3(err error) nfs.NFSStatus {
 	if err == nil {
 		return nfs.NFSStatusOk
 	}
-	if refusal, ok := errors.AsType[volume.Error](err); ok && refusals[refusal] != nfs.NFSStatusOk {
-		return refusals[refusal]
+	if refused, ok := errors.AsType[refusal](err); ok && refusals[refused.Errno()] != nfs.NFSStatusOk {
+		return refusals[refused.Errno()]
 	}
 	if status, ok := errors.AsType[Error](err); ok {
 		return nfs.NFSStatus(status)

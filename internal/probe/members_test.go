@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/internal/probe"
-	"github.com/imgnfs/imgnfs/internal/testenv"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
 const memberSize = 4 * testimage.MiB

@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"sync"
 
-	"github.com/imgnfs/imgnfs/internal/sockowner"
 	"github.com/imgnfs/imgnfs/internal/xdr"
 )
 
@@ -36,9 +35,9 @@ func PeerOf(conn *net.TCPConn) *Peer {
 	return &Peer{Transport: TCP, Addr: endpoint(conn.RemoteAddr()), Local: endpoint(conn.LocalAddr())}
 }
 
-// Owner returns the user who has a loopback peer's socket open.
-func (p *Peer) Owner() (uid int, err error) {
-	p.findOwner.Do(func() { p.owner, p.ownerErr = sockowner.Find(string(p.Transport), p.Addr, p.Local) })
+// Owner returns the user who has a loopback peer's socket open. It asks find only once.
+func (p *Peer) Owner(find func(network string, from, to netip.AddrPort) (uid int, err error)) (int, error) {
+	p.findOwner.Do(func() { p.owner, p.ownerErr = find(string(p.Transport), p.Addr, p.Local) })
 	return p.owner, p.ownerErr
 }
 

@@ -4,7 +4,6 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/internal/xdr"
-	"github.com/imgnfs/imgnfs/volume"
 )
 
 // RFC 5531, section 8.2 and appendix A.
@@ -14,13 +13,21 @@ const (
 	maxGroups      = 16
 )
 
+// The ids of AUTH_UNIX.
+type (
+	// UID is a user's.
+	UID uint32
+	// GID is a group's.
+	GID uint32
+)
+
 // Credential is who a caller claims to be. Nothing proves it.
 type Credential struct {
 	// Flavor is AUTH_NONE or AUTH_UNIX. Only the second carries ids.
 	Flavor nfs.AuthFlavor
-	UID    volume.UID
-	GID    volume.GID
-	Groups []volume.GID
+	UID    UID
+	GID    GID
+	Groups []GID
 }
 
 // decode reads the credential and the verifier, reusing the storage of Groups.
@@ -32,9 +39,9 @@ func (c *Credential) decode(d *xdr.Decoder) error {
 	case nfs.AuthFlavorUnix:
 		body.Uint32() // stamp
 		body.Opaque(maxMachineName)
-		c.UID, c.GID = volume.UID(body.Uint32()), volume.GID(body.Uint32())
+		c.UID, c.GID = UID(body.Uint32()), GID(body.Uint32())
 		for range body.AtMost(maxGroups) {
-			c.Groups = append(c.Groups, volume.GID(body.Uint32()))
+			c.Groups = append(c.Groups, GID(body.Uint32()))
 		}
 	default:
 		return ErrBadCredential

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func startLimited(t *testing.T, admit func(*Peer) bool, change func(*Limits)) *fixture {

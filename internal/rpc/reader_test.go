@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 func TestEveryCallOfABurstIsAnsweredOnceWhileSomeWait(t *testing.T) {

@@ -17,9 +17,8 @@ import (
 
 	nfs "github.com/willscott/go-nfs"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/internal/xdr"
-	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 const (
@@ -265,7 +264,7 @@ func TestAUDPReplyLeavesFromTheAddressThatWasCalled(t *testing.T) {
 	f := start(t, "0.0.0.0", nil)
 	// A connected socket drops datagrams from any other address.
 	client := NewClient(dial(t, "udp", netip.AddrPortFrom(netip.MustParseAddr("127.0.0.9"), f.udp.Port())), patience)
-	client.Credential = Credential{Flavor: nfs.AuthFlavorUnix, UID: 70_000, GID: 5, Groups: make([]volume.GID, 16)}
+	client.Credential = Credential{Flavor: nfs.AuthFlavorUnix, UID: 70_000, GID: 5, Groups: make([]GID, 16)}
 	reply, err := client.Call(testProgram, 3, procWhoAmI, nil)
 	testenv.Check(t, err)
 	if reply.Uint32() != 70_000 || reply.Uint32() != 5 || reply.Uint32() != 16 || reply.String(99) != "127.0.0.9" {

@@ -13,8 +13,8 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/imgnfs/imgnfs/internal/testenv"
 	"github.com/imgnfs/imgnfs/server/exportsfile"
+	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
 // oneHost knows only builder.

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/fat/internal/fattest"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/fattest"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

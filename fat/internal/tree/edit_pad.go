@@ -1,8 +1,8 @@
 package tree
 
 import (
-	"github.com/imgnfs/imgnfs/internal/writable"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/writable"
 )
 
 var _ writable.Padder = (*editor)(nil)

@@ -7,8 +7,8 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat/internal/dostime"
 	"github.com/imgnfs/imgnfs/fat/internal/heap"
-	"github.com/imgnfs/imgnfs/internal/writable"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/writable"
 )
 
 // editor is a [writable.Editor].

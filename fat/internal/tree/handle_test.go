@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/fat/internal/fattest"
 	"github.com/imgnfs/imgnfs/fat/internal/moved"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/fattest"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

@@ -8,8 +8,8 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/fat/exfat"
-	"github.com/imgnfs/imgnfs/fat/internal/fattest"
-	"github.com/imgnfs/imgnfs/internal/testimage"
+	"github.com/imgnfs/imgnfs/test/fattest"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/imgnfs/imgnfs/fat/internal/fattest"
+	"github.com/imgnfs/imgnfs/test/fattest"
 	"github.com/imgnfs/imgnfs/volume"
 )
 

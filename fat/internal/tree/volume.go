@@ -17,8 +17,8 @@ import (
 	"github.com/imgnfs/imgnfs/fat/internal/heap"
 	"github.com/imgnfs/imgnfs/fat/internal/memo"
 	"github.com/imgnfs/imgnfs/fat/internal/moved"
-	"github.com/imgnfs/imgnfs/internal/writable"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/writable"
 )
 
 // maxRootWitness is how much of the root is in the witness.

@@ -15,16 +15,22 @@ import (
 // windowsAnonymous is -2, the id that Windows sends for a user who is mapped to none.
 const windowsAnonymous = math.MaxUint32 - 1
 
-// Caller returns the user that a call acts as under a rule.
-func (g *Gate) Caller(c *rpc.Call, rule *access.Rule) adapter.Caller {
+// Caller returns the user that a call acts as under a rule. Its groups reuse the storage, which may be nil.
+func (g *Gate) Caller(c *rpc.Call, rule *access.Rule, storage []volume.GID) adapter.Caller {
 	claim := &c.Credential
-	caller := adapter.Caller{UID: claim.UID, GID: claim.GID, Groups: claim.Groups, ReadOnly: rule.ReadOnly, Normalize: g.normalizes(c.Peer, rule)}
+	caller := adapter.Caller{
+		UID: volume.UID(claim.UID), GID: volume.GID(claim.GID), Groups: storage[:0],
+		ReadOnly: rule.ReadOnly, Normalize: g.normalizes(c.Peer, rule),
+	}
+	for _, group := range claim.Groups {
+		caller.Groups = append(caller.Groups, volume.GID(group))
+	}
 	switch {
 	case claim.Flavor != nfs.AuthFlavorUnix || rule.AllSquash:
 		caller.UID, caller.GID = rule.Anonymous()
 		caller.Groups = nil
-	case isLocal(rule) && claim.UID == g.servingUID():
-		caller.UID, caller.RealUID = 0, claim.UID
+	case isLocal(rule) && caller.UID == g.servingUID():
+		caller.UID, caller.RealUID = 0, caller.UID
 	case !rule.NoRootSquash:
 		squashRoot(&caller, rule)
 	}

@@ -14,7 +14,7 @@ import (
 func callFrom(address string, uid volume.UID) *rpc.Call {
 	return &rpc.Call{
 		Peer:       &rpc.Peer{Addr: netip.AddrPortFrom(netip.MustParseAddr(address), 700)},
-		Credential: rpc.Credential{Flavor: nfs.AuthFlavorUnix, UID: uid},
+		Credential: rpc.Credential{Flavor: nfs.AuthFlavorUnix, UID: rpc.UID(uid)},
 	}
 }
 
@@ -32,7 +32,7 @@ func TestOnlyAMacThatServesItselfNormalizesUnasked(t *testing.T) {
 		{"linux", "192.0.2.7", &access.Rule{Normalize: true}, true},
 	} {
 		g, call := &Gate{system: c.system}, callFrom(c.client, 7)
-		if g.Caller(call, c.rule).Normalize != c.want || g.SoleCaller(call.Peer, c.rule).Normalize != c.want {
+		if g.Caller(call, c.rule, nil).Normalize != c.want || g.SoleCaller(call.Peer, c.rule).Normalize != c.want {
 			t.Errorf("on %s, %s with %+v: want %v", c.system, c.client, c.rule, c.want)
 		}
 	}
@@ -51,7 +51,7 @@ func TestTheServingUserHasRootsRightsOnlyByDefault(t *testing.T) {
 		{&Gate{servingUser: 1000}, &access.Rule{NoRootSquash: true}, 1000, 1000, 0},
 		{&Gate{system: "windows", servingUser: -1}, &localRules[0], windowsAnonymous, 0, windowsAnonymous},
 	} {
-		if got := c.gate.Caller(callFrom("127.0.0.1", c.claim), c.rule); got.UID != c.uid || got.RealUID != c.really {
+		if got := c.gate.Caller(callFrom("127.0.0.1", c.claim), c.rule, nil); got.UID != c.uid || got.RealUID != c.really {
 			t.Errorf("%+v: got %+v", c, got)
 		}
 	}

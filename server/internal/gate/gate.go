@@ -13,8 +13,8 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/internal/sockowner"
 	"github.com/imgnfs/imgnfs/server/access"
+	"github.com/imgnfs/imgnfs/server/internal/sockowner"
 )
 
 // firstUserPort is the lowest port that needs no privilege.
@@ -134,7 +134,7 @@ func (g *Gate) IsOperator(peer *rpc.Peer) bool {
 	if !peer.Addr.Addr().IsLoopback() {
 		return false
 	}
-	owner, err := peer.Owner()
+	owner, err := peer.Owner(sockowner.Find)
 	return errors.Is(err, errors.ErrUnsupported) || err == nil && (owner == 0 || owner == g.servingUser)
 }
 

@@ -73,7 +73,7 @@ func (p *program) find(c *rpc.Call, place *lanes.Place) (string, adapter.Node, e
 	if !p.lanes.Enter(place, c, export) {
 		return "", adapter.Node{}, errBusy
 	}
-	caller := p.gate.Caller(c, rule)
+	caller := p.gate.Caller(c, rule, nil)
 	dir, err := p.exports.MountForClient(&caller, asked)
 	if err != nil {
 		p.gate.Warn(address, "a client cannot mount a directory", "path", printable.Text(asked), "cause", err)

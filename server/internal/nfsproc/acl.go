@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/internal/acl"
 	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/acl"
 )
 
 // ACLMask says which parts of NFSACL's secattr matter. The program has no RFC: this follows Sun's nfs_acl.x,

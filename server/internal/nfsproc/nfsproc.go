@@ -75,7 +75,7 @@ func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error))
 		}
 		r := requests.Get().(*Request)
 		defer requests.Put(r)
-		*r = Request{Call: c, Caller: b.Gate.Caller(c, rule), backend: &b, export: export, pause: r.pause}
+		*r = Request{Call: c, Caller: b.Gate.Caller(c, rule, r.Caller.Groups), backend: &b, export: export, pause: r.pause}
 		return run(r)
 	}}
 }

@@ -26,7 +26,7 @@ func (r *request) file(excludesReaders bool) (locks.File, error) {
 	if err != nil {
 		return locks.File{}, err
 	}
-	caller, handle := r.Gate.Caller(r.Call, r.rule), node.Handle()
+	caller, handle := r.Gate.Caller(r.Call, r.rule, nil), node.Handle()
 	readOnly := caller.ReadOnly
 	caller.ReadOnly = false
 	switch {

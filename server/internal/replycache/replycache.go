@@ -15,7 +15,6 @@ import (
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/metrics"
-	"github.com/imgnfs/imgnfs/volume"
 )
 
 // lifetime is several of a TCP client's time-outs. After it, the same request more likely comes from
@@ -31,7 +30,7 @@ type key struct {
 	program   rpc.Program
 	version   rpc.Version
 	procedure uint32
-	uid       volume.UID
+	uid       rpc.UID
 	arguments uint64
 }
 
