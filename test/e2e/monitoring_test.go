@@ -149,7 +149,8 @@ func TestPrometheusFeedsTheDashboardAndRaisesAlerts(t *testing.T) {
 	background(t, "prometheus", "--config.file="+config, "--storage.tsdb.path="+t.TempDir(), "--web.listen-address="+prometheusAddress)
 
 	const clients = " 127.0.0.1(insecure,no_root_squash)\n"
-	failing := testimage.FAT(t, 4*mib, volumetest.Tree{testimage.File("file", 100)})
+	failing := testimage.Ext(t, 4*mib, volumetest.Tree{testimage.File("file", 100)}, "-t", "ext2")
+	testenv.Run(t, "debugfs", "-w", "-R", "sif file block[0] 99999999", failing)
 	exports := "work=" + testimage.Ext(t, 32*mib, nil) + " -rw" + clients + "disk=" + failing + clients
 	s := serve(t, "--metrics=127.0.0.1:9049", "--exports="+write("exports", []byte(exports)), "--state="+t.TempDir(), control)
 	background(t, os.Getenv(programVariable), "load", "nfs://"+s.address+"/work", "--rate=200", "--duplicate=0.2", "--duration="+patience.String())
@@ -177,9 +178,8 @@ func TestPrometheusFeedsTheDashboardAndRaisesAlerts(t *testing.T) {
 	client := s.mount("/disk")
 	file, _, err := client.Lookup(client.top, "file")
 	testenv.Check(t, err)
-	testenv.Check(t, os.Truncate(failing, 512))
 	if _, _, err := client.Read(file, 0, 100); err == nil {
-		t.Error("a file was read from an image that has lost it")
+		t.Error("a file was read from a block that its volume does not have")
 	}
 	alert := func(name, export string) string { return fmt.Sprintf("ALERTS{alertname=%q, export=%q}", name, export) }
 	expectData(t, []string{
