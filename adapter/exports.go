@@ -176,6 +176,14 @@ func (e *Exports) List() []*Export {
 	return list
 }
 
+// Top returns the export /NAME, or nil.
+func (e *Exports) Top(name string) *Export {
+	if strings.Contains(name, "/") {
+		return nil
+	}
+	return e.find(exportIDOf("/" + name))
+}
+
 func (e *Exports) find(id exportID) *Export {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
@@ -232,7 +240,7 @@ func (e *Exports) locate(handle []byte) (*Export, handleFields, error) {
 // but never out of the volume that they are in.
 func (e *Exports) Mount(caller *Caller, path string) (Node, error) {
 	name, rest, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
-	x := e.find(exportIDOf("/" + name))
+	x := e.Top(name)
 	if x != nil && x.faults.imageChanged() {
 		if !x.build.awaitNext() {
 			return Node{}, volume.ErrStale

@@ -12,7 +12,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server/access"
-	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/server/internal/auth"
 	"github.com/imgnfs/imgnfs/server/internal/rules"
 )
 
@@ -80,7 +80,7 @@ func (c Config) Check(ctx context.Context) error {
 type plan struct {
 	hosts []host
 	port  uint16
-	rules gate.Rules
+	rules auth.Rules
 }
 
 func (c Config) plan(ctx context.Context) (p plan, err error) {
@@ -102,18 +102,18 @@ func (c Config) plan(ctx context.Context) (p plan, err error) {
 }
 
 // rules returns a copy that has addresses for host names.
-func (c Config) rules(ctx context.Context) (gate.Rules, error) {
+func (c Config) rules(ctx context.Context) (auth.Rules, error) {
 	all, err := rules.Resolve(ctx, c.Resolver, c.Allow)
 	if err != nil {
-		return gate.Rules{}, err
+		return auth.Rules{}, err
 	}
-	resolved := gate.Rules{All: all, ByExport: make(map[string][]access.Rule)}
+	resolved := auth.Rules{All: all, ByExport: make(map[string][]access.Rule)}
 	for name, own := range c.ExportRules {
-		if name == "" || gate.NameIn(name) != name {
-			return gate.Rules{}, fmt.Errorf("%q is not an export's name; rules go by the name alone, with no slash", name)
+		if name == "" || auth.NameIn(name) != name {
+			return auth.Rules{}, fmt.Errorf("%q is not an export's name; rules go by the name alone, with no slash", name)
 		}
 		if resolved.ByExport[name], err = rules.Resolve(ctx, c.Resolver, own); err != nil {
-			return gate.Rules{}, fmt.Errorf("export %q: %w", name, err)
+			return auth.Rules{}, fmt.Errorf("export %q: %w", name, err)
 		}
 	}
 	if c.Core == GoNFS {

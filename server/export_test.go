@@ -7,4 +7,4 @@ func (c Config) WithClientPortmapPort(port uint16) Config {
 }
 
 // IgnoreNotices acts as if the host had a status monitor of its own.
-func (s *Server) IgnoreNotices() { s.monitor.Deaf.Store(true) }
+func (s *Server) IgnoreNotices() { s.monitor.MissesNotices.Store(true) }

@@ -12,10 +12,10 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/server/internal/gate"
+	"github.com/imgnfs/imgnfs/server/internal/auth"
 )
 
-func checkGoNFSRules(rules gate.Rules) error {
+func checkGoNFSRules(rules auth.Rules) error {
 	if len(rules.ByExport) > 0 {
 		return fmt.Errorf("the %s core cannot enforce rules for single exports; give one list of clients for all, or use the %s core", GoNFS, Native)
 	}
@@ -32,31 +32,31 @@ func checkGoNFSRules(rules gate.Rules) error {
 // which refuses them call by call.
 type goNFS struct {
 	exports  *adapter.Exports
-	gate     *gate.Gate
+	auth     *auth.Authorizer
 	verifier [8]byte
 }
 
-func newGoNFS(exports *adapter.Exports, g *gate.Gate) *goNFS {
-	core := &goNFS{exports: exports, gate: g}
+func newGoNFS(exports *adapter.Exports, authorizer *auth.Authorizer) *goNFS {
+	core := &goNFS{exports: exports, auth: authorizer}
 	_, _ = rand.Read(core.verifier[:])
 	return core
 }
 
 // serve gives each connection a go-nfs server of its own, because a handler is not told who calls.
 func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bool {
-	rule := g.gate.Peek(peer, gate.AnyExport)
+	rule := g.auth.Peek(peer, auth.AnyExport)
 	if rule == nil {
 		return false
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
 
-	only := &onlyConnection{TCPConn: conn, screen: newScreen(conn), stillAdmitted: func() bool {
-		current := g.gate.Peek(peer, gate.AnyExport)
+	only := &onlyConnection{TCPConn: conn, callFilter: newCallFilter(conn), stillAdmitted: func() bool {
+		current := g.auth.Peek(peer, auth.AnyExport)
 		return current != nil && *current == *rule
 	}}
 	only.over, only.end = context.WithCancel(context.Background())
 	defer only.end()
-	server := nfs.Server{Handler: g.exports.Handler(g.gate.SoleCaller(peer, rule)), ID: g.verifier}
+	server := nfs.Server{Handler: g.exports.Handler(g.auth.SoleCaller(peer, rule)), ID: g.verifier}
 	_ = server.Serve(only) // It always ends with the listener's error.
 	return true
 }
@@ -64,7 +64,7 @@ func (g *goNFS) serve(ctx context.Context, conn *net.TCPConn, peer *rpc.Peer) bo
 // onlyConnection is a connection, and a listener that yields it once and closes when it is over.
 type onlyConnection struct {
 	*net.TCPConn
-	screen        *screen
+	callFilter    *callFilter
 	stillAdmitted func() bool
 	accepted      bool
 	over          context.Context
@@ -85,7 +85,7 @@ func (c *onlyConnection) Addr() net.Addr { return c.LocalAddr() }
 // Read notices the end, since go-nfs drops a connection that fails without closing it. It also
 // ends a connection whose rule has changed, so that the client comes back under the new one.
 func (c *onlyConnection) Read(p []byte) (int, error) {
-	n, err := c.screen.Read(p)
+	n, err := c.callFilter.Read(p)
 	if !c.stillAdmitted() {
 		n, err = 0, io.EOF
 	}
@@ -95,7 +95,7 @@ func (c *onlyConnection) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (c *onlyConnection) Write(p []byte) (int, error) { return c.screen.Write(p) }
+func (c *onlyConnection) Write(p []byte) (int, error) { return c.callFilter.Write(p) }
 
 func (c *onlyConnection) Close() error {
 	c.end()

@@ -27,7 +27,7 @@ func TestARefusalWaitsForTheEndOfAReply(t *testing.T) {
 		var probe xdr.Encoder
 		probe.Uint32(lastFragment|40, 1, 0, 2, uint32(rpc.NFS), 4, 0, 0, 0, 0, 0)
 		conn := &recordedConn{calls: bytes.NewReader(probe.Bytes())}
-		s, reply := newScreen(conn), []byte("\x80\x00\x00\x08abcdefgh")
+		s, reply := newCallFilter(conn), []byte("\x80\x00\x00\x08abcdefgh")
 		_, _ = s.Write(reply[:6])
 		go func() { _, _ = io.ReadAll(s) }()
 		synctest.Wait()

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/printable"
+	"github.com/imgnfs/imgnfs/server/internal/auth"
 	"github.com/imgnfs/imgnfs/server/internal/callback"
-	"github.com/imgnfs/imgnfs/server/internal/gate"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
 	"github.com/imgnfs/imgnfs/server/internal/nsm"
 	"github.com/imgnfs/imgnfs/volume"
@@ -22,8 +22,8 @@ const DefaultGrace = 45 * time.Second
 
 func (s *Server) newMonitor(p plan) *nsm.Monitor {
 	config := nsm.Config{
-		Grace: cmp.Or(s.config.Grace, DefaultGrace), Table: new(locks.Table), Gate: s.gate, Logger: s.config.Logger,
-		Dialer: &callback.Dialer{PortmapPort: s.config.clientPortmapPort, Guests: &s.guests}, Tasks: callback.NewTasks(),
+		Grace: cmp.Or(s.config.Grace, DefaultGrace), Table: new(locks.Table), Auth: s.auth, Logger: s.config.Logger,
+		Dialer: &callback.Dialer{PortmapPort: s.config.clientPortmapPort, Registrations: &s.registrations}, Tasks: callback.NewTasks(),
 	}
 	if s.config.LockDir != "" && s.config.Core == Native {
 		// Only one server at a time can listen on an address, so no other uses this file.
@@ -33,10 +33,10 @@ func (s *Server) newMonitor(p plan) *nsm.Monitor {
 	return nsm.New(config)
 }
 
-// releaseStrangers frees the locks of clients that have lost their access, and so cannot unlock.
-func (s *Server) releaseStrangers() {
+// releaseUnlisted frees the locks of clients that have lost their access, and so cannot unlock.
+func (s *Server) releaseUnlisted() {
 	s.monitor.Table.Release(func(client locks.Client, file locks.File) bool {
-		return !s.gate.Lists(client.Addr, gate.NameIn(file.Export))
+		return !s.auth.Lists(client.Addr, auth.NameIn(file.Export))
 	})
 }
 

@@ -97,7 +97,7 @@ func TestEachClientGetsNoFurtherThanItsRule(t *testing.T) {
 			replay bool
 			want   [4]verdict
 		}{
-			{"a stranger", hostB, hostB, true, [...]verdict{refused, refused, refused, refused}},
+			{"an unlisted host", hostB, hostB, true, [...]verdict{refused, refused, refused, refused}},
 			{"another export's client", hostB, hostA + "(insecure)", true, [...]verdict{served, served, refused, refused}},
 			{"an unprivileged port", hostA + "(secure)", hostB, true, [...]verdict{served, refused, refused, refused}},
 			{"a reader", hostA + "(insecure,ro,no_root_squash)", hostA + "(insecure,rw)", false, [...]verdict{served, served, served, notRW}},

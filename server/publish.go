@@ -70,7 +70,7 @@ func (s *Server) register(own []rpcbind.Mapping) (result listing) {
 	// Clients send NFSACL to the port of NFS, so its entry is only for those who look.
 	_ = add(rpc.NFSACL)
 	if result.locks = add(rpc.LockManager); result.locks == nil {
-		s.monitor.Deaf.Store(add(rpc.StatusMonitor) != nil)
+		s.monitor.MissesNotices.Store(add(rpc.StatusMonitor) != nil)
 	}
 	return result
 }
@@ -98,7 +98,7 @@ func (s *Server) servePortmapper(hosts []host, own []rpcbind.Mapping) error {
 		return fmt.Errorf("no portmapper is running, and port %d cannot be opened (%w)", rpcbind.Port, err)
 	}
 	itself := mappings(portmap.Services(nil, nil, nil), sockets.addrs())
-	s.unpublish = sockets.serve(s.transport(portmap.Services(append(itself, own...), &s.guests, s.gate.MayRegister))).Shutdown
+	s.unpublish = sockets.serve(s.transport(portmap.Services(append(itself, own...), &s.registrations, s.auth.MayRegister))).Shutdown
 	return nil
 }
 

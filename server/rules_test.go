@@ -128,7 +128,7 @@ func TestClientsListsThoseWhoWereAdmitted(t *testing.T) {
 	s := start(t, card, server.Config{Allow: allow(t, "127.0.0.1(insecure)")})
 	s.dial(t, "tcp", 3).handle("p1")
 	s.dial(t, "udp", 2).handle("p1")
-	expectStatus(t, "a stranger", errOf(s.dialFrom(t, "127.0.0.2", "tcp", 3).Mount("/x")), nfs.NFSStatusAccess)
+	expectStatus(t, "an unlisted host", errOf(s.dialFrom(t, "127.0.0.2", "tcp", 3).Mount("/x")), nfs.NFSStatusAccess)
 	got := s.Clients()
 	if len(got) != 1 || got[0].Addr.String() != "127.0.0.1" || got[0].Calls != 4 || got[0].Connections != 1 || got[0].LastSeen.IsZero() ||
 		!slices.Equal(got[0].Protocols, []string{"v2/udp", "v3/tcp"}) || !slices.Equal(got[0].Mounts, []string{"/x"}) {
@@ -144,7 +144,7 @@ func TestAMistypedExportIsNotLoggedAsARefusedClient(t *testing.T) {
 	if log := s.log.String(); strings.Contains(log, "refused") || !strings.Contains(log, "no export of that name") {
 		t.Errorf("logged %q", log)
 	}
-	expectStatus(t, "a stranger", errOf(s.dialFrom(t, hostB, "tcp", 3).Mount("/nope")), nfs.NFSStatusAccess)
+	expectStatus(t, "an unlisted host", errOf(s.dialFrom(t, hostB, "tcp", 3).Mount("/nope")), nfs.NFSStatusAccess)
 	if log := s.log.String(); strings.Contains(log, "--allow") || !strings.Contains(log, hostB+" in the exports file") {
 		t.Errorf("logged %q", log)
 	}

@@ -17,8 +17,8 @@ import (
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server/access"
-	"github.com/imgnfs/imgnfs/server/internal/gate"
-	"github.com/imgnfs/imgnfs/server/internal/lanes"
+	"github.com/imgnfs/imgnfs/server/internal/auth"
+	"github.com/imgnfs/imgnfs/server/internal/exportlimit"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
 	"github.com/imgnfs/imgnfs/server/internal/mount"
 	"github.com/imgnfs/imgnfs/server/internal/nfs2"
@@ -32,13 +32,13 @@ import (
 
 // Server is a running server.
 type Server struct {
-	config  Config
-	gate    *gate.Gate
-	addrs   []netip.AddrPort
-	calls   *rpc.Server
-	mounts  mount.Table
-	monitor *nsm.Monitor
-	guests  portmap.Guests
+	config        Config
+	auth          *auth.Authorizer
+	addrs         []netip.AddrPort
+	calls         *rpc.Server
+	mounts        mount.Table
+	monitor       *nsm.Monitor
+	registrations portmap.Registrations
 
 	listing atomic.Pointer[listing]
 	// unpublish is nil if the server was never listed.
@@ -52,7 +52,7 @@ func Start(config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, gate: gate.New(config.Exports, plan.rules, config.Logger)}
+	s := &Server{config: config, auth: auth.New(config.Exports, plan.rules, config.Logger)}
 	sockets, err := listen(plan.hosts, plan.port, config.Core == Native)
 	if err != nil {
 		return nil, err
@@ -60,14 +60,14 @@ func Start(config Config) (*Server, error) {
 	s.addrs, s.monitor = sockets.addrs(), s.newMonitor(plan)
 
 	backend := nfsproc.Backend{
-		Gate: s.gate, Lanes: lanes.New(s.gate.Warn),
+		Auth: s.auth, Limiter: exportlimit.New(s.auth.Warn),
 		Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache)),
 	}
-	transport := s.transport(append(mount.Services(config.Exports, s.gate, backend.Lanes, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))
+	transport := s.transport(append(mount.Services(config.Exports, s.auth, backend.Limiter, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))
 	if config.Core == GoNFS {
-		transport.Divert = newGoNFS(config.Exports, s.gate).serve
+		transport.Divert = newGoNFS(config.Exports, s.auth).serve
 	} else {
-		transport.Services = slices.Concat(transport.Services, nlm.Services(s.monitor, backend.Replies, backend.Lanes),
+		transport.Services = slices.Concat(transport.Services, nlm.Services(s.monitor, backend.Replies, backend.Limiter),
 			[]rpc.Service{s.monitor.Service(), nfs2.ACLService(backend), nfs3.ACLService(backend)})
 	}
 	s.calls = sockets.serve(transport)
@@ -81,7 +81,7 @@ func Start(config Config) (*Server, error) {
 }
 
 func (s *Server) transport(services []rpc.Service) rpc.Config {
-	config := rpc.Config{Services: services, Logger: s.config.Logger, Admit: s.gate.Knows, Warn: s.gate.Warn}
+	config := rpc.Config{Services: services, Logger: s.config.Logger, Admit: s.auth.Knows, Warn: s.auth.Warn}
 	if m := s.config.Metrics; m != nil {
 		config.Observe = func(e rpc.Event) {
 			call := metrics.Call{Version: int(e.Version), Procedure: e.Procedure, Status: string(e.Outcome)}
@@ -104,10 +104,10 @@ func (s *Server) SetRules(ctx context.Context, allow []access.Rule, byExport map
 	if err != nil {
 		return err
 	}
-	earlier := s.gate.Replace(rules)
-	s.releaseStrangers()
+	earlier := s.auth.Replace(rules)
+	s.releaseUnlisted()
 	s.monitor.Table.ReleaseWriting(func(client locks.Client, file locks.File) bool {
-		return rules.Demotes(earlier, client.Addr, gate.NameIn(file.Export))
+		return rules.Demotes(earlier, client.Addr, auth.NameIn(file.Export))
 	})
 	return nil
 }
@@ -115,7 +115,7 @@ func (s *Server) SetRules(ctx context.Context, allow []access.Rule, byExport map
 // AdmitsHighPorts reports whether the rules let a client use an export, given by its name, from a port
 // that needs no privilege.
 func (s *Server) AdmitsHighPorts(client netip.Addr, export string) bool {
-	return s.gate.AdmitsHighPorts(client, export)
+	return s.auth.AdmitsHighPorts(client, export)
 }
 
 // Addrs returns where the server listens. All have the same port.

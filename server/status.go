@@ -20,7 +20,7 @@ type Client struct {
 	Mounts []string
 }
 
-// Clients lists the last 1,024 admitted addresses to call, sorted by address. Strangers are left out.
+// Clients lists the last 1,024 admitted addresses to call, sorted by address. Unlisted hosts are left out.
 func (s *Server) Clients() []Client {
 	var clients []Client
 	mounts := s.mounts.ByClient()

@@ -13,7 +13,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/control"
-	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/lineup"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/driveset"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/statuspage"
 	"github.com/imgnfs/imgnfs/disk"
@@ -141,12 +141,12 @@ func (s *service) Reload(ctx context.Context) (err error) {
 		s.notifyReady(err)
 	}()
 	// Rules must be put back even if whoever asked has gone.
-	err = s.drives.Reload(ctx, func(rules lineup.Rules) error { return s.server.SetRules(context.WithoutCancel(ctx), nil, rules) })
+	err = s.drives.Reload(ctx, func(rules driveset.Rules) error { return s.server.SetRules(context.WithoutCancel(ctx), nil, rules) })
 	switch {
 	case err == nil:
 		s.config.Logger.Info("reloaded the exports", "file", s.drives.File)
 		return nil
-	case !errors.Is(err, lineup.ErrApplied) && !errors.Is(err, lineup.ErrLost):
+	case !errors.Is(err, driveset.ErrApplied) && !errors.Is(err, driveset.ErrLost):
 		err = fmt.Errorf("%w; the old exports and rules stay", err)
 	}
 	s.config.Logger.Error("reloading failed", "error", err)

@@ -16,7 +16,7 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/lineup"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/driveset"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server"
@@ -34,7 +34,7 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 		return err
 	}
 	config.Logger = options.Logger
-	s := &service{config: config, ready: make(chan struct{}), drives: lineup.Lineup{
+	s := &service{config: config, ready: make(chan struct{}), drives: driveset.Set{
 		Exports: config.Exports, File: f.exports, Defaults: options, Attach: attacher(config.Exports, command.ErrOrStderr()),
 	}}
 	// With a file, --allow is for the images on the command line alone.
@@ -91,7 +91,7 @@ func attacher(exports *adapter.Exports, stderr io.Writer) func(context.Context, 
 }
 
 func explainCloses(err error) error {
-	if failed, ok := errors.AsType[*lineup.CloseError](err); ok {
+	if failed, ok := errors.AsType[*driveset.CloseError](err); ok {
 		return explainClose(failed.Path, failed.Err)
 	}
 	return err
@@ -100,7 +100,7 @@ func explainCloses(err error) error {
 // service is a server with its drives.
 type service struct {
 	config server.Config
-	drives lineup.Lineup
+	drives driveset.Set
 	// reloading keeps the reports of two reloads in their order.
 	reloading sync.Mutex
 	// ready is closed once the fields below are set.
@@ -122,7 +122,7 @@ func (s *service) start(ctx context.Context, images []argument, ownRules []acces
 		}
 	}
 	if s.drives.File != "" {
-		if err := s.drives.Apply(ctx, listed, func(rules lineup.Rules) error {
+		if err := s.drives.Apply(ctx, listed, func(rules driveset.Rules) error {
 			s.config.ExportRules = rules
 			return nil
 		}); err != nil {

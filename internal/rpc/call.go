@@ -71,7 +71,7 @@ type Call struct {
 	route      route
 	rpcVersion uint32
 
-	// After SendAhead, announced is the reply's length, of which sent bytes have left.
+	// After SendZeroCopy, announced is the reply's length, of which sent bytes have left.
 	announced, sent int
 	fromMemory      bool
 	// coroutine is set while the call may still pause.

@@ -32,10 +32,10 @@ func (s *Server) unregisterLocked(c *connection) {
 	}
 }
 
-// hostToEvictFrom is the host that must make room for another. No client makes room for a stranger.
+// hostToEvictFrom is the host that must make room for another. No client makes room for an unlisted host.
 func (s *Server) hostToEvictFrom(newcomer *host) *host {
-	most := s.strangers
-	if newcomer == s.strangers || len(most.connections) > 0 {
+	most := s.unlisted
+	if newcomer == s.unlisted || len(most.connections) > 0 {
 		return most
 	}
 	for _, h := range s.hosts {
@@ -50,7 +50,7 @@ func (s *Server) hostToEvictFrom(newcomer *host) *host {
 func (s *Server) evictFrom(h *host) bool {
 	var oldest *connection
 	for c := range h.connections {
-		if (c.inFlight.Load() == 0 || h == s.strangers) && (oldest == nil || c.lastActive.Load() < oldest.lastActive.Load()) {
+		if (c.inFlight.Load() == 0 || h == s.unlisted) && (oldest == nil || c.lastActive.Load() < oldest.lastActive.Load()) {
 			oldest = c
 		}
 	}

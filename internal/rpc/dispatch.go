@@ -23,8 +23,8 @@ type Procedure struct {
 	// Serve reads the arguments and appends the results. An error discards them and refuses the
 	// call at the RPC level: it is an [AuthError], an [AcceptError] or [xdr.ErrMalformed].
 	Serve func(*Call) (Outcome, error)
-	// ScreensCallers exempts a procedure from [Config.Admit], to refuse in its own words.
-	ScreensCallers bool
+	// AuthorizesItself exempts a procedure from [Config.Admit], to refuse in its own words.
+	AuthorizesItself bool
 	// Brief says that it is usually answered from memory, and so not worth a goroutine of its own.
 	Brief bool
 }
@@ -148,7 +148,7 @@ func (s *Server) invoke(c *Call, r route) (outcome Outcome, err error) {
 		return "", err
 	}
 	switch {
-	case !r.procedure.ScreensCallers && !s.admits(c.Peer):
+	case !r.procedure.AuthorizesItself && !s.admits(c.Peer):
 		return "", ErrTooWeak
 	case r.high == 0:
 		return "", ErrProgramUnavailable

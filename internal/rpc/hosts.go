@@ -61,7 +61,7 @@ func (h *host) note(c *Call, served bool, now time.Time) {
 // hostFor finds or adds a host. The caller holds mu.
 func (s *Server) hostFor(peer *Peer, admitted bool) *host {
 	if !admitted {
-		return s.strangers
+		return s.unlisted
 	}
 	h := s.hosts[peer.Addr.Addr()]
 	if h == nil {

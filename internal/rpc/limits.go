@@ -20,10 +20,10 @@ type Share struct {
 // Limits keep one client from starving the rest. Past a share of calls or memory a connection is not
 // read and a datagram is dropped. Past a share of connections, the longest idle one makes room.
 type Limits struct {
-	// Socket is for each connection, and for each host's datagrams. Strangers count as one host.
-	Socket, Host, Strangers, Server Share
+	// Socket is for each connection, and for each host's datagrams. Unlisted hosts count as one.
+	Socket, Host, Unlisted, Server Share
 	// Idle is how long a connection may have no calls.
-	Idle, StrangerIdle time.Duration
+	Idle, UnlistedIdle time.Duration
 	// Stall is how long one record may take to send or receive, and StallUnderPressure the same
 	// while others wait for the share that it uses.
 	Stall, StallUnderPressure time.Duration
@@ -31,12 +31,12 @@ type Limits struct {
 
 // DefaultLimits are for a [Config] with none.
 var DefaultLimits = Limits{
-	Socket:    Share{Calls: 512, Memory: 48 << 20},
-	Host:      Share{Connections: 1024, Calls: 1536, Memory: 112 << 20},
-	Strangers: Share{Connections: 64, Calls: 64, Memory: 4 << 20},
-	Server:    Share{Connections: 4096, Calls: 4096, Memory: 192 << 20},
+	Socket:   Share{Calls: 512, Memory: 48 << 20},
+	Host:     Share{Connections: 1024, Calls: 1536, Memory: 112 << 20},
+	Unlisted: Share{Connections: 64, Calls: 64, Memory: 4 << 20},
+	Server:   Share{Connections: 4096, Calls: 4096, Memory: 192 << 20},
 	// Clients close a connection themselves after five idle minutes.
-	Idle: 6 * time.Minute, StrangerIdle: 10 * time.Second,
+	Idle: 6 * time.Minute, UnlistedIdle: 10 * time.Second,
 	Stall: 2 * time.Minute, StallUnderPressure: 5 * time.Second,
 }
 

@@ -22,7 +22,7 @@ func startLimited(t *testing.T, admit func(*Peer) bool, change func(*Limits)) *f
 		t.Skip("needs all of 127.0.0.0/8")
 	}
 	limits := DefaultLimits
-	limits.StrangerIdle, limits.StallUnderPressure = time.Hour, time.Hour
+	limits.UnlistedIdle, limits.StallUnderPressure = time.Hour, time.Hour
 	change(&limits)
 	return startWith(t, "127.0.0.1", Config{Limits: limits, Admit: admit})
 }
@@ -93,7 +93,7 @@ func TestTheLongestIdleConnectionOfTheGreediestHostMakesRoom(t *testing.T) {
 	modest, first, second, third := open(3), open(2), open(2), open(2)
 	fourth := open(2)
 	expectClosed(t, "the host's oldest", first)
-	expectClosed(t, "a stranger's", f.connect(t, 9))
+	expectClosed(t, "an unlisted host's", f.connect(t, 9))
 	open(4)
 	expectClosed(t, "the greediest host's oldest", second)
 
@@ -203,7 +203,7 @@ func TestOnlySoManyHostsAreRemembered(t *testing.T) {
 	}
 }
 
-// FuzzStream checks framing, headers and credentials: a stranger's reply is never the longer.
+// FuzzStream checks framing, headers and credentials: an unlisted host's reply is never the longer.
 func FuzzStream(f *testing.F) {
 	unix := words(7, 0, 2, uint32(testProgram), 3, procWhoAmI, 1, 28, 0, 1, 'h'<<24, 5, 5, 1, 6, 0, 0)
 	for _, message := range [][]byte{call(1, procEcho, 4, 5), unix, words(7, 0, 3, 1, 1, 0)} {
@@ -216,9 +216,9 @@ func FuzzStream(f *testing.F) {
 	f.Fuzz(func(t *testing.T, stream []byte, known bool) {
 		admitted = known
 		for in := bufio.NewReader(bytes.NewReader(stream)); ; {
-			funds := budgetChain{newBudget(DefaultLimits.Socket), s.strangers.budget, s.budget}
+			funds := budgetChain{newBudget(DefaultLimits.Socket), s.unlisted.budget, s.budget}
 			testenv.Check(t, funds.take(t.Context(), callsInFlight, 1))
-			c := newCall(&Peer{Transport: TCP}, s.strangers, funds, new(datagramSocket))
+			c := newCall(&Peer{Transport: TCP}, s.unlisted, funds, new(datagramSocket))
 			request, size, err := readRecord(in, func(size int) error { return c.charge(t.Context(), size) })
 			if err != nil {
 				c.release()

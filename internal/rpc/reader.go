@@ -131,7 +131,7 @@ func (c *connection) receive() (*Call, error) {
 		}
 	}
 	s := c.server
-	if c.host == s.strangers && s.admits(c.peer) && !s.register(c, true) {
+	if c.host == s.unlisted && s.admits(c.peer) && !s.register(c, true) {
 		return nil, net.ErrClosed
 	}
 	budgets := budgetChain{c.budget, c.host.budget, s.budget}

@@ -59,7 +59,7 @@ func TestACoroutineStopsAtAPauseAndIsUsedAgain(t *testing.T) {
 	var last *coroutine
 	for range 2 {
 		message := call(7, procPause, 0, 0)
-		c := newCall(&Peer{}, f.strangers, budgetChain{}, new(datagramSocket))
+		c := newCall(&Peer{}, f.unlisted, budgetChain{}, new(datagramSocket))
 		request := getBuffer(len(message))
 		c.adopt(request, copy(request.data, message))
 		f.open(c)
@@ -73,13 +73,13 @@ func TestACoroutineStopsAtAPauseAndIsUsedAgain(t *testing.T) {
 	}
 }
 
-func TestRepliesThatAreSentAheadArriveWholeAmongOthers(t *testing.T) {
+func TestZeroCopyRepliesArriveWholeAmongOthers(t *testing.T) {
 	// More than the socket holds, so that some leave whole, some in part and some not at all.
 	const calls = 48
 	f := start(t, "127.0.0.1", nil)
 	conn := dial(t, "tcp", f.tcp)
 	for xid := range uint32(calls) {
-		send(t, conn, call(xid, []uint32{procAhead, procPause, procAhead, procEcho}[xid%4], 0, 0))
+		send(t, conn, call(xid, []uint32{procZeroCopy, procPause, procZeroCopy, procEcho}[xid%4], 0, 0))
 	}
 	seen := map[uint32]bool{}
 	for range calls {
@@ -94,11 +94,11 @@ func TestRepliesThatAreSentAheadArriveWholeAmongOthers(t *testing.T) {
 
 func TestAReplyThatFailsOnceBegunEndsItsConnection(t *testing.T) {
 	if runtime.GOOS != "linux" {
-		t.Skip("only Linux sends ahead")
+		t.Skip("only Linux has zero-copy replies")
 	}
 	f := start(t, "127.0.0.1", nil)
 	conn := dial(t, "tcp", f.tcp)
-	send(t, conn, call(1, procAhead, 1))
+	send(t, conn, call(1, procZeroCopy, 1))
 	got, err := io.ReadAll(conn)
 	const headSize = markSize + 24
 	if err != nil || len(got) <= headSize || !bytes.HasPrefix(pattern, got[headSize:]) {

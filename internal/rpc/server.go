@@ -40,7 +40,7 @@ type Server struct {
 	budget      *budget
 	queue       chan *Call
 	idleWorkers atomic.Int32
-	strangers   *host
+	unlisted    *host
 	watchdog    watchdog
 
 	coroutinesMu   sync.Mutex
@@ -55,7 +55,7 @@ type Server struct {
 func NewServer(config Config) *Server {
 	config.Limits = cmp.Or(config.Limits, DefaultLimits)
 	s := &Server{config: config, budget: newBudget(config.Limits.Server), queue: make(chan *Call), hosts: make(map[netip.Addr]*host)}
-	s.strangers = s.newHost(config.Limits.Strangers)
+	s.unlisted = s.newHost(config.Limits.Unlisted)
 	s.closing, s.close = context.WithCancel(context.Background())
 	s.draining, s.drain = context.WithCancel(s.closing)
 	context.AfterFunc(s.closing, s.stopCoroutines)

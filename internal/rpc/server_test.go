@@ -33,7 +33,7 @@ const (
 	procWhoAmI
 	procLarge
 	procPause
-	procAhead
+	procZeroCopy
 )
 
 var pattern = bytes.Repeat([]byte("0123456789abcdefghijk"), MaxPayload/16)[:MaxPayload]
@@ -82,12 +82,12 @@ func startWith(t testing.TB, host string, config Config) *fixture {
 			return OK, nil
 		}},
 		// Its argument says whether it fails once it has begun to send.
-		procAhead: {Brief: true, Serve: func(c *Call) (Outcome, error) {
+		procZeroCopy: {Brief: true, Serve: func(c *Call) (Outcome, error) {
 			c.Reserve(len(pattern))
 			place := c.Reply.Ahead(0, len(pattern))
 			c.Reply.Adopt(len(pattern))
 			clear(place)
-			taken := c.SendAhead([][]byte{pattern[:1000], pattern[1000:]})
+			taken := c.SendZeroCopy([][]byte{pattern[:1000], pattern[1000:]})
 			if copy(place[taken:], pattern[taken:]); c.Args.Bool() && taken > 0 {
 				return "", ErrSystem
 			}

@@ -10,7 +10,7 @@ func now() int64 { return int64(time.Since(epoch)) + 1 }
 // enforceTimeouts closes idle and stalled connections, which spares every call its deadlines.
 func (s *Server) enforceTimeouts() {
 	limits := &s.config.Limits
-	ticker := time.NewTicker(min(limits.Idle, limits.StrangerIdle, limits.Stall, limits.StallUnderPressure) / 4)
+	ticker := time.NewTicker(min(limits.Idle, limits.UnlistedIdle, limits.Stall, limits.StallUnderPressure) / 4)
 	defer ticker.Stop()
 	for {
 		select {
@@ -19,7 +19,7 @@ func (s *Server) enforceTimeouts() {
 		case <-ticker.C:
 		}
 		s.mu.Lock()
-		stalled := s.checkTimeouts(nil, s.strangers, limits.StrangerIdle, limits.StallUnderPressure)
+		stalled := s.checkTimeouts(nil, s.unlisted, limits.UnlistedIdle, limits.StallUnderPressure)
 		for _, h := range s.hosts {
 			stall := limits.Stall
 			if h.budget.waiting.Load() > 0 || s.budget.waiting.Load() > 0 {

@@ -1,10 +1,10 @@
 package rpc
 
-// SendAhead starts a reply that is complete but for its last bytes, which are given apart so that only the
+// SendZeroCopy starts a reply that is complete but for its last bytes, which are given apart so that only the
 // system copies them. It never waits, and returns how many of them have left, which may be none. The
 // procedure must put the rest in their place in the reply. If it changes the reply instead, as after an
 // error, the connection is closed, and the client asks again.
-func (c *Call) SendAhead(tail [][]byte) int {
+func (c *Call) SendZeroCopy(tail [][]byte) int {
 	c.fromMemory = true
 	via, isStream := c.socket.(*connection)
 	if !isStream || !via.out.claim() {

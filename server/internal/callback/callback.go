@@ -39,9 +39,9 @@ type Target struct {
 type Dialer struct {
 	// PortmapPort is where clients' portmappers listen. Zero means 111.
 	PortmapPort uint16
-	// Guests are the programs that have registered with this server's own portmapper. The lock
+	// Registrations are the programs that have registered with this server's own portmapper. The lock
 	// manager of a client on this host is found only there.
-	Guests *portmap.Guests
+	Registrations *portmap.Registrations
 }
 
 // Conn is a connection to a target. It closes when its context ends.
@@ -73,7 +73,7 @@ func (d *Dialer) Call(ctx context.Context, target Target, procedure uint32, args
 func (d *Dialer) locate(ctx context.Context, target Target) (uint16, error) {
 	want := rpcbind.Mapping{Program: target.Program, Version: target.Version, Transport: target.Transport, Addr: netip.AddrPortFrom(target.Addr, 0)}
 	if target.Addr.IsLoopback() || target.Addr == target.From {
-		if port, found := d.Guests.Port(want); found {
+		if port, found := d.Registrations.Port(want); found {
 			return port, nil
 		}
 	}

@@ -14,25 +14,25 @@ import (
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/server/internal/gate"
-	"github.com/imgnfs/imgnfs/server/internal/lanes"
+	"github.com/imgnfs/imgnfs/server/internal/auth"
+	"github.com/imgnfs/imgnfs/server/internal/exportlimit"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 type program struct {
 	exports *adapter.Exports
-	gate    *gate.Gate
-	lanes   *lanes.Lanes
+	auth    *auth.Authorizer
+	limiter *exportlimit.Limiter
 	mounts  *Table
 }
 
 // Services returns the three versions, which share one list of mounts.
-func Services(exports *adapter.Exports, g *gate.Gate, l *lanes.Lanes, mounts *Table) []rpc.Service {
-	p := &program{exports: exports, gate: g, lanes: l, mounts: mounts}
+func Services(exports *adapter.Exports, authorizer *auth.Authorizer, l *exportlimit.Limiter, mounts *Table) []rpc.Service {
+	p := &program{exports: exports, auth: authorizer, limiter: l, mounts: mounts}
 	v3 := []rpc.Procedure{
 		nfs.MountProcNull: rpc.Null,
 		// Windows floods a server that refuses it in any other way.
-		nfs.MountProcMount:   {Name: "mnt", Serve: p.mount, ScreensCallers: true},
+		nfs.MountProcMount:   {Name: "mnt", Serve: p.mount, AuthorizesItself: true},
 		nfs.MountProcDump:    {Name: "dump", Serve: p.dump},
 		nfs.MountProcUmnt:    {Name: "umnt", Serve: p.unmount},
 		nfs.MountProcUmntAll: {Name: "umntall", Serve: p.unmountAll},
@@ -51,18 +51,18 @@ func Services(exports *adapter.Exports, g *gate.Gate, l *lanes.Lanes, mounts *Ta
 var errBusy = errors.New("the export is busy")
 
 // find reads a path, and returns the directory that it leads this caller to.
-func (p *program) find(c *rpc.Call, place *lanes.Place) (string, adapter.Node, error) {
+func (p *program) find(c *rpc.Call, permit *exportlimit.Permit) (string, adapter.Node, error) {
 	asked := c.Args.String(nfs.MntPathLen)
-	export, address := gate.NameIn(asked), c.Peer.Addr.Addr()
-	exists := slices.ContainsFunc(p.exports.List(), func(x *adapter.Export) bool { return gate.NameIn(x.Path()) == export })
-	if !exists && !p.gate.Lists(address, export) {
+	export, address := auth.NameIn(asked), c.Peer.Addr.Addr()
+	exists := p.exports.Top(export) != nil
+	if !exists && !p.auth.Lists(address, export) {
 		// Only the log tells this from a refusal, so that a client cannot learn the names of others' exports.
-		if p.gate.Knows(c.Peer) {
+		if p.auth.Knows(c.Peer) {
 			p.noteNoExport(address, export)
 		}
 		return "", adapter.Node{}, volume.ErrAccess
 	}
-	rule := p.gate.Admit(c.Peer, export)
+	rule := p.auth.Admit(c.Peer, export)
 	if rule == nil || c.Args.Err() != nil {
 		return "", adapter.Node{}, volume.ErrAccess
 	}
@@ -70,25 +70,25 @@ func (p *program) find(c *rpc.Call, place *lanes.Place) (string, adapter.Node, e
 		p.noteNoExport(address, export)
 		return "", adapter.Node{}, volume.ErrNotExist
 	}
-	if !p.lanes.Enter(place, c, export) {
+	if !p.limiter.Acquire(permit, c, export) {
 		return "", adapter.Node{}, errBusy
 	}
-	caller := p.gate.Caller(c, rule, nil)
+	caller := p.auth.Caller(c, rule, nil)
 	dir, err := p.exports.MountForClient(&caller, asked)
 	if err != nil {
-		p.gate.Warn(address, "a client cannot mount a directory", "path", printable.Text(asked), "cause", err)
+		p.auth.Warn(address, "a client cannot mount a directory", "path", printable.Text(asked), "cause", err)
 	}
 	return asked, dir, err
 }
 
 func (p *program) noteNoExport(client netip.Addr, name string) {
-	p.gate.Warn(client, "a client cannot mount: there is no export of that name", "name", printable.Text(name))
+	p.auth.Warn(client, "a client cannot mount: there is no export of that name", "name", printable.Text(name))
 }
 
 func (p *program) mount(c *rpc.Call) (rpc.Outcome, error) {
-	var place lanes.Place
-	defer place.Leave()
-	asked, dir, err := p.find(c, &place)
+	var permit exportlimit.Permit
+	defer permit.Release()
+	asked, dir, err := p.find(c, &permit)
 	if errors.Is(err, errBusy) {
 		return rpc.Ignored, nil
 	}
@@ -108,7 +108,7 @@ func (p *program) mount(c *rpc.Call) (rpc.Outcome, error) {
 }
 
 func entryFor(c *rpc.Call, asked string) entry {
-	return entry{c.Peer.Addr.Addr(), gate.NameIn(asked), path.Clean("/" + asked)}
+	return entry{c.Peer.Addr.Addr(), auth.NameIn(asked), path.Clean("/" + asked)}
 }
 
 func (p *program) unmount(c *rpc.Call) (rpc.Outcome, error) {
@@ -124,7 +124,7 @@ func (p *program) unmountAll(c *rpc.Call) (rpc.Outcome, error) {
 }
 
 func (p *program) forget(c *rpc.Call, match func(entry) bool) (rpc.Outcome, error) {
-	if p.gate.Admit(c.Peer, gate.AnyExport) == nil {
+	if p.auth.Admit(c.Peer, auth.AnyExport) == nil {
 		return "", rpc.ErrTooWeak
 	}
 	p.mounts.remove(match)
@@ -148,7 +148,7 @@ func putList[T any](c *rpc.Call, items []T, put func(T)) (rpc.Outcome, error) {
 // dump shows a client who else has mounted the exports that it may use itself.
 func (p *program) dump(c *rpc.Call) (rpc.Outcome, error) {
 	c.Reserve(c.MaxPayload())
-	hidden := func(e entry) bool { return !p.gate.Lists(c.Peer.Addr.Addr(), e.export) }
+	hidden := func(e entry) bool { return !p.auth.Lists(c.Peer.Addr.Addr(), e.export) }
 	return putList(c, slices.DeleteFunc(p.mounts.list(), hidden), func(e entry) {
 		c.Reply.String(e.client.String())
 		c.Reply.String(e.shownPath())
@@ -158,10 +158,10 @@ func (p *program) dump(c *rpc.Call) (rpc.Outcome, error) {
 // export lists what the caller may mount, each with its own clients.
 func (p *program) export(c *rpc.Call) (rpc.Outcome, error) {
 	c.Reserve(c.MaxPayload())
-	hidden := func(x *adapter.Export) bool { return !p.gate.Lists(c.Peer.Addr.Addr(), gate.NameIn(x.Path())) }
+	hidden := func(x *adapter.Export) bool { return !p.auth.Lists(c.Peer.Addr.Addr(), auth.NameIn(x.Path())) }
 	return putList(c, slices.DeleteFunc(p.exports.List(), hidden), func(x *adapter.Export) {
 		c.Reply.String(x.Path())
-		_, _ = putList(c, p.gate.Clients(gate.NameIn(x.Path())), c.Reply.String)
+		_, _ = putList(c, p.auth.Clients(auth.NameIn(x.Path())), c.Reply.String)
 	})
 }
 
@@ -178,9 +178,9 @@ const (
 func (p *program) pathConf(c *rpc.Call) (rpc.Outcome, error) {
 	var info volume.Info
 	mask := uint32(maskAllInvalid)
-	var place lanes.Place
-	defer place.Leave()
-	_, dir, err := p.find(c, &place)
+	var permit exportlimit.Permit
+	defer permit.Release()
+	_, dir, err := p.find(c, &permit)
 	if errors.Is(err, errBusy) {
 		return rpc.Ignored, nil
 	} else if err == nil {

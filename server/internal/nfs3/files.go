@@ -50,7 +50,7 @@ func (r request) read() {
 	count := int(min(r.Args.Uint32(), uint32(r.MaxPayload())))
 	r.Reserve(readHeaderSize + count)
 	file, err := r.Resolve(handle)
-	if err == nil && count >= leastLent && r.readAhead(file, offset, count) {
+	if err == nil && count >= minZeroCopy && r.readZeroCopy(file, offset, count) {
 		return
 	}
 	if err == nil {
@@ -68,18 +68,18 @@ func (r request) putRead(file adapter.Node, offset int64, count int, err error) 
 	}
 }
 
-// leastLent is the size from which a copy costs more than lending does.
-const leastLent = 128 << 10
+// minZeroCopy is the size from which a copy costs more than mapping the pages does.
+const minZeroCopy = 128 << 10
 
-// readAhead answers a READ straight from the host's cache, and reports whether it could. The attributes
+// readZeroCopy answers a READ straight from the host's cache, and reports whether it could. The attributes
 // may be older than the data, so it leaves out a read that would report the file's end.
-func (r request) readAhead(file adapter.Node, offset int64, count int) bool {
+func (r request) readZeroCopy(file adapter.Node, offset int64, count int) bool {
 	if offset >= file.Attr.Size-int64(count) || count != xdr.Padded(count) {
 		return false
 	}
 	start, data := r.Reply.Len(), r.Reply.Ahead(readHeaderSize, count)
 	r.putRead(file, offset, count, nil)
-	lent, err := file.Lend(&r.Caller, data, offset, r.SendAhead)
+	lent, err := file.Lend(&r.Caller, data, offset, r.SendZeroCopy)
 	if !lent || err != nil {
 		r.Reply.Truncate(start)
 	}

@@ -11,17 +11,17 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/server/internal/gate"
-	"github.com/imgnfs/imgnfs/server/internal/lanes"
+	"github.com/imgnfs/imgnfs/server/internal/auth"
+	"github.com/imgnfs/imgnfs/server/internal/exportlimit"
 	"github.com/imgnfs/imgnfs/server/internal/replycache"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
 // Backend is what procedures work on.
 type Backend struct {
-	Gate    *gate.Gate
+	Auth    *auth.Authorizer
 	Replies *replycache.Cache
-	Lanes   *lanes.Lanes
+	Limiter *exportlimit.Limiter
 }
 
 // Request is a call from a client that is admitted to one export.
@@ -29,12 +29,12 @@ type Request struct {
 	*rpc.Call
 	Caller adapter.Caller
 
-	backend    *Backend
-	export     string
-	place      lanes.Place
-	turnedAway bool
-	emptyName  bool
-	status     nfs.NFSStatus
+	backend   *Backend
+	export    string
+	permit    exportlimit.Permit
+	shed      bool
+	emptyName bool
+	status    nfs.NFSStatus
 	// pause is made once, since a method value costs an allocation.
 	pause func()
 }
@@ -58,7 +58,7 @@ func (b Backend) Query(name string, serve func(*Request)) rpc.Procedure {
 func (b Backend) Change(name string, serve func(*Request)) rpc.Procedure {
 	return b.procedure(name, func(r *Request) (rpc.Outcome, error) {
 		r.Caller.BeforeFlush = r.pause
-		if r.export == gate.AnyExport {
+		if r.export == auth.AnyExport {
 			// The export is gone, and with it the rules that say who may see its old replies.
 			return r.run(serve)
 		}
@@ -68,14 +68,14 @@ func (b Backend) Change(name string, serve func(*Request)) rpc.Procedure {
 
 func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error)) rpc.Procedure {
 	return rpc.Procedure{Name: name, Serve: func(c *rpc.Call) (rpc.Outcome, error) {
-		export := b.Gate.ExportOf(firstHandle(c))
-		rule := b.Gate.Admit(c.Peer, export)
+		export := b.Auth.ExportOf(firstHandle(c))
+		rule := b.Auth.Admit(c.Peer, export)
 		if rule == nil {
 			return "", rpc.ErrTooWeak
 		}
 		r := requests.Get().(*Request)
 		defer requests.Put(r)
-		*r = Request{Call: c, Caller: b.Gate.Caller(c, rule, r.Caller.Groups), backend: &b, export: export, pause: r.pause}
+		*r = Request{Call: c, Caller: b.Auth.Caller(c, rule, r.Caller.Groups), backend: &b, export: export, pause: r.pause}
 		return run(r)
 	}}
 }
@@ -90,8 +90,8 @@ func firstHandle(c *rpc.Call) []byte {
 }
 
 func (r *Request) run(serve func(*Request)) (rpc.Outcome, error) {
-	defer r.place.Leave()
-	if serve(r); r.turnedAway && r.Version == 2 {
+	defer r.permit.Release()
+	if serve(r); r.shed && r.Version == 2 {
 		// Version 2 has no way to say "later", but its clients send again.
 		return rpc.Ignored, nil
 	}
@@ -99,15 +99,15 @@ func (r *Request) run(serve func(*Request)) (rpc.Outcome, error) {
 }
 
 // Resolve finds a handle's node. It fails if any argument was malformed, so nothing acts on those.
-// It is also where the call enters its export's lane, so [rpc.Call.Reserve] must come before it.
+// It is also where the call takes its export's permit, so [rpc.Call.Reserve] must come before it.
 func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 	if err := r.Args.Err(); err != nil {
 		return adapter.Node{}, err
 	}
-	if r.turnedAway = !r.backend.Lanes.Enter(&r.place, r.Call, r.export); r.turnedAway {
+	if r.shed = !r.backend.Limiter.Acquire(&r.permit, r.Call, r.export); r.shed {
 		return adapter.Node{}, nfsstat.Error(nfs.NFSStatusJukebox)
 	}
-	node, err := r.backend.Gate.Resolve(handle, r.export)
+	node, err := r.backend.Auth.Resolve(handle, r.export)
 	if err == nil && r.emptyName {
 		err = volume.ErrAccess
 	}
@@ -120,7 +120,7 @@ func (r *Request) ResolveBoth(first, second []byte) (a, b adapter.Node, err erro
 	if a, err = r.Resolve(first); err != nil {
 		return a, b, err
 	}
-	if other := r.backend.Gate.ExportOf(second); other != r.export && other != gate.AnyExport {
+	if other := r.backend.Auth.ExportOf(second); other != r.export && other != auth.AnyExport {
 		return a, b, volume.ErrCrossVolume
 	}
 	b, err = r.Resolve(second)

@@ -61,7 +61,7 @@ func (o offer) deliver(ctx context.Context, w *locks.Waiter) {
 		return answered
 	})
 	if !answered && w.Open.Err() == nil && o.Tasks.Context.Err() == nil {
-		o.Gate.Warn(o.target.Addr, "a client was not told that its lock is free; open its lock manager's port and port 111 to this server", "error", err)
+		o.Auth.Warn(o.target.Addr, "a client was not told that its lock is free; open its lock manager's port and port 111 to this server", "error", err)
 	}
 	if accepted := answered && answer == granted; accepted || !unanswered {
 		o.Table.Settle(w, accepted)

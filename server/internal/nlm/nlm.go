@@ -10,17 +10,17 @@ import (
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/callback"
-	"github.com/imgnfs/imgnfs/server/internal/lanes"
+	"github.com/imgnfs/imgnfs/server/internal/exportlimit"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
 	"github.com/imgnfs/imgnfs/server/internal/nsm"
 	"github.com/imgnfs/imgnfs/server/internal/replycache"
 )
 
 type manager struct {
-	// The monitor brings the table, the gate and the means to call back.
+	// The monitor brings the table, the authorizer and the means to call back.
 	*nsm.Monitor
 	replies *replycache.Cache
-	lanes   *lanes.Lanes
+	limiter *exportlimit.Limiter
 	order   order
 
 	mu sync.Mutex // guards awaited
@@ -66,8 +66,8 @@ var (
 )
 
 // Services returns the three versions, which share the monitor's table.
-func Services(monitor *nsm.Monitor, replies *replycache.Cache, l *lanes.Lanes) []rpc.Service {
-	m := &manager{Monitor: monitor, replies: replies, lanes: l, awaited: make(map[question]chan status)}
+func Services(monitor *nsm.Monitor, replies *replycache.Cache, l *exportlimit.Limiter) []rpc.Service {
+	m := &manager{Monitor: monitor, replies: replies, limiter: l, awaited: make(map[question]chan status)}
 	table := make([]rpc.Procedure, procFreeAll+1)
 	table[0], table[procFreeAll] = rpc.Null, rpc.Procedure{Name: "free_all", Serve: m.freeAll}
 	for _, op := range slices.Concat(common, forDOS) {
@@ -92,8 +92,8 @@ func (m *manager) procedure(op operation, asMessage bool) func(*rpc.Call) (rpc.O
 		if err := c.Args.Err(); err != nil {
 			return "", err
 		}
-		r.export, r.key = m.Gate.ExportOf(r.handle), m.keyOf(r.handle)
-		if r.rule = m.Gate.Admit(c.Peer, r.export); r.rule == nil {
+		r.export, r.key = m.Auth.ExportOf(r.handle), m.keyOf(r.handle)
+		if r.rule = m.Auth.Admit(c.Peer, r.export); r.rule == nil {
 			return "", rpc.ErrTooWeak
 		}
 		// A late copy of a LOCK must not take back what was unlocked since, nor the reverse.
@@ -109,7 +109,7 @@ func (m *manager) procedure(op operation, asMessage bool) func(*rpc.Call) (rpc.O
 }
 
 func (m *manager) keyOf(handle []byte) locks.FileKey {
-	canonical := m.Gate.Canonical(handle)
+	canonical := m.Auth.Canonical(handle)
 	return locks.FileKey(canonical[:])
 }
 
@@ -146,6 +146,6 @@ func (r *request) sendResult(procedure uint32, result []byte) {
 		err = conn.Send(procedure, result)
 	}
 	if err != nil && r.Tasks.Context.Err() == nil {
-		r.Gate.Warn(r.lock.Addr, "a client's lock manager cannot be called back; open its port and port 111 to this server", "error", err)
+		r.Auth.Warn(r.lock.Addr, "a client's lock manager cannot be called back; open its port and port 111 to this server", "error", err)
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
-	"github.com/imgnfs/imgnfs/server/internal/lanes"
+	"github.com/imgnfs/imgnfs/server/internal/exportlimit"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
 	"github.com/imgnfs/imgnfs/server/internal/nsm"
 	"github.com/imgnfs/imgnfs/volume"
@@ -17,16 +17,16 @@ func (r *request) file(excludesReaders bool) (locks.File, error) {
 	if len(r.lock.Name) > maxName {
 		return locks.File{}, locks.ErrLimit
 	}
-	var place lanes.Place
-	defer place.Leave()
-	if !r.lanes.Enter(&place, r.Call, r.export) {
+	var permit exportlimit.Permit
+	defer permit.Release()
+	if !r.limiter.Acquire(&permit, r.Call, r.export) {
 		return locks.File{}, errBusy
 	}
-	node, err := r.Gate.Resolve(r.handle, r.export)
+	node, err := r.Auth.Resolve(r.handle, r.export)
 	if err != nil {
 		return locks.File{}, err
 	}
-	caller, handle := r.Gate.Caller(r.Call, r.rule, nil), node.Handle()
+	caller, handle := r.Auth.Caller(r.Call, r.rule, nil), node.Handle()
 	readOnly := caller.ReadOnly
 	caller.ReadOnly = false
 	switch {
@@ -106,7 +106,7 @@ func (r *request) lockUnmonitored() error {
 
 func (r *request) noteLimit(err error) error {
 	if errors.Is(err, locks.ErrLimit) {
-		r.Gate.Warn(r.lock.Addr, "refused a lock: the client, the file or the server has as many as it may")
+		r.Auth.Warn(r.lock.Addr, "refused a lock: the client, the file or the server has as many as it may")
 	}
 	return err
 }
@@ -153,7 +153,7 @@ func (m *manager) freeAll(c *rpc.Call) (rpc.Outcome, error) {
 	if err := c.Args.Err(); err != nil {
 		return "", err
 	}
-	if !m.Gate.SpeaksForHost(c.Peer) {
+	if !m.Auth.SpeaksForHost(c.Peer) {
 		return "", rpc.ErrTooWeak
 	}
 	m.Table.Release(func(holder locks.Client, _ locks.File) bool {

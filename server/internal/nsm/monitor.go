@@ -13,8 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/imgnfs/imgnfs/server/internal/auth"
 	"github.com/imgnfs/imgnfs/server/internal/callback"
-	"github.com/imgnfs/imgnfs/server/internal/gate"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
 )
 
@@ -34,7 +34,7 @@ type Config struct {
 	File   string
 	Grace  time.Duration
 	Table  *locks.Table
-	Gate   *gate.Gate
+	Auth   *auth.Authorizer
 	Dialer *callback.Dialer
 	Tasks  *callback.Tasks
 	Logger *slog.Logger
@@ -43,8 +43,8 @@ type Config struct {
 // Monitor knows the clients that hold locks.
 type Monitor struct {
 	Config
-	// Deaf is set if clients' notices go to another monitor on this host.
-	Deaf atomic.Bool
+	// MissesNotices is set if clients' notices go to another monitor on this host.
+	MissesNotices atomic.Bool
 
 	state     State
 	graceEnds time.Time
@@ -53,7 +53,7 @@ type Monitor struct {
 	relay  relay
 
 	mu      sync.Mutex // guards all below, and is held while the file is written
-	clients map[watched]*sighting
+	clients map[watched]*lastContact
 	saved   []link
 	// unsaved is set while the file cannot be written.
 	unsaved bool
@@ -65,7 +65,7 @@ type watched struct {
 	local netip.Addr
 }
 
-type sighting struct {
+type lastContact struct {
 	state        State
 	seen, probed time.Time
 	// learning is set once the client has been asked for a state that its calls left out.
@@ -74,7 +74,7 @@ type sighting struct {
 
 // New reads the file, and starts a grace period if it lists any client.
 func New(config Config) *Monitor {
-	m := &Monitor{Config: config, clients: make(map[watched]*sighting)}
+	m := &Monitor{Config: config, clients: make(map[watched]*lastContact)}
 	var last record
 	if m.File != "" {
 		var err error
@@ -99,7 +99,7 @@ func (m *Monitor) Start() {
 		m.Logger.Info("new locks must wait while clients reclaim theirs", "clients", len(m.former), "grace", m.Grace)
 	}
 	for _, l := range m.former {
-		if m.Gate.Lists(l.Client, gate.AnyExport) {
+		if m.Auth.Lists(l.Client, auth.AnyExport) {
 			m.Tasks.Go(func(ctx context.Context) { m.announce(ctx, l) })
 		}
 	}
@@ -139,7 +139,7 @@ func (m *Monitor) Watch(owner locks.Owner, state State) bool {
 		if !m.hasRoom(owner.Addr) {
 			return false
 		}
-		m.clients[key] = new(sighting)
+		m.clients[key] = new(lastContact)
 		m.store()
 	}
 	seen := m.clients[key]

@@ -46,10 +46,10 @@ func SameHost(a, b string) bool {
 	return strings.HasPrefix(a, b) || strings.HasPrefix(b, a)
 }
 
-// hear acts on a notice that a host has restarted. It is believed only from a trusted port on the
+// handleNotify acts on a notice that a host has restarted. It is believed only from a trusted port on the
 // client's own address: many hosts share a name, and anyone can say it. Else the client is asked.
-func (m *Monitor) hear(from *rpc.Peer, name string, state State) {
-	sender, trusted := from.Addr.Addr(), m.Gate.SpeaksForHost(from)
+func (m *Monitor) handleNotify(from *rpc.Peer, name string, state State) {
+	sender, trusted := from.Addr.Addr(), m.Auth.SpeaksForHost(from)
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for key, seen := range m.clients {
@@ -66,7 +66,7 @@ func (m *Monitor) hear(from *rpc.Peer, name string, state State) {
 // Suspect is told of a client whose lock is in another's way. If its notice would not have arrived,
 // it is asked whether it has restarted.
 func (m *Monitor) Suspect(holder locks.Owner) {
-	if !m.Deaf.Load() && !m.Dialer.Guests.HasMonitor() {
+	if !m.MissesNotices.Load() && !m.Dialer.Registrations.HasMonitor() {
 		return
 	}
 	m.mu.Lock()
@@ -77,7 +77,7 @@ func (m *Monitor) Suspect(holder locks.Owner) {
 }
 
 // probe frees a client's locks if its monitor's state number has risen. The caller holds mu.
-func (m *Monitor) probe(key watched, seen *sighting) {
+func (m *Monitor) probe(key watched, seen *lastContact) {
 	if seen.state == 0 || time.Since(seen.probed) < probeInterval || !m.ownsAddress(key) {
 		return
 	}

@@ -88,7 +88,7 @@ func (m *Monitor) mon(c *rpc.Call) (rpc.Outcome, error) {
 	added := &request{host: c.Args.String(maxName), subscriber: decodeSubscriber(c)}
 	copy(added.private[:], c.Args.Fixed(privateSize))
 	result := uint32(failed)
-	if c.Args.Err() == nil && m.Gate.IsOperator(c.Peer) {
+	if c.Args.Err() == nil && m.Auth.IsOperator(c.Peer) {
 		m.relay.mu.Lock()
 		defer m.relay.mu.Unlock()
 		m.relay.requests = slices.DeleteFunc(m.relay.requests, func(r *request) bool {
@@ -107,7 +107,7 @@ func (m *Monitor) unmon(c *rpc.Call) (rpc.Outcome, error) {
 	if !all {
 		host = c.Args.String(maxName)
 	}
-	if gone := decodeSubscriber(c); c.Args.Err() == nil && m.Gate.IsOperator(c.Peer) {
+	if gone := decodeSubscriber(c); c.Args.Err() == nil && m.Auth.IsOperator(c.Peer) {
 		m.relay.mu.Lock()
 		defer m.relay.mu.Unlock()
 		m.relay.requests = slices.DeleteFunc(m.relay.requests, func(r *request) bool { return r.subscriber == gone && (all || r.host == host) })
@@ -120,8 +120,8 @@ func (m *Monitor) notify(c *rpc.Call) (rpc.Outcome, error) {
 	name, state := c.Args.String(maxName), State(c.Args.Uint32())
 	// A notice with the server's own number is its own, meant for a client on this host.
 	if c.Args.Err() == nil && state != m.state {
-		m.hear(c.Peer, name, state)
-		if m.Gate.SpeaksForHost(c.Peer) {
+		m.handleNotify(c.Peer, name, state)
+		if m.Auth.SpeaksForHost(c.Peer) {
 			m.passOn(c.Peer.Addr.Addr(), state)
 		}
 	}

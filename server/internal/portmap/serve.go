@@ -15,8 +15,8 @@ type portmapper struct {
 }
 
 // Services returns versions 2, 3 and 4 of a portmapper that knows the mappings.
-func Services(own []rpcbind.Mapping, guests *Guests, mayRegister func(*rpc.Peer) bool) []rpc.Service {
-	p := &portmapper{table: table{own, guests}, mayRegister: mayRegister}
+func Services(own []rpcbind.Mapping, registrations *Registrations, mayRegister func(*rpc.Peer) bool) []rpc.Service {
+	p := &portmapper{table: table{own, registrations}, mayRegister: mayRegister}
 	callIt := rpc.Procedure{Name: "callit", Serve: p.callIt}
 	v2 := []rpc.Procedure{
 		0:                  rpc.Null,

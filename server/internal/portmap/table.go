@@ -8,17 +8,17 @@ import (
 	"github.com/imgnfs/imgnfs/internal/rpcbind"
 )
 
-// maxGuests bounds what other programs on this host may register.
-const maxGuests = 128
+// maxRegistrations bounds what other programs on this host may register.
+const maxRegistrations = 128
 
-// Guests are the mappings of other programs on this host. The zero value is empty.
-type Guests struct {
+// Registrations are the mappings of other programs on this host. The zero value is empty.
+type Registrations struct {
 	mu       sync.Mutex // guards mappings
 	mappings []rpcbind.Mapping
 }
 
-// Port finds a guest, also one that a program of the server's own hides from clients.
-func (g *Guests) Port(want rpcbind.Mapping) (uint16, bool) {
+// Port finds a registered program, also one that a program of the server's own hides from clients.
+func (g *Registrations) Port(want rpcbind.Mapping) (uint16, bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if i := slices.IndexFunc(g.mappings, want.SameService); i >= 0 {
@@ -28,7 +28,7 @@ func (g *Guests) Port(want rpcbind.Mapping) (uint16, bool) {
 }
 
 // HasMonitor reports whether the host runs a status monitor of its own.
-func (g *Guests) HasMonitor() bool {
+func (g *Registrations) HasMonitor() bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	return slices.ContainsFunc(g.mappings, isMonitor)
@@ -36,10 +36,10 @@ func (g *Guests) HasMonitor() bool {
 
 func isMonitor(m rpcbind.Mapping) bool { return m.Program == rpc.StatusMonitor }
 
-// table holds the server's own mappings, which nobody can change, and its guests'.
+// table holds the server's own mappings, which nobody can change, and the registered ones.
 type table struct {
-	own    []rpcbind.Mapping
-	guests *Guests
+	own           []rpcbind.Mapping
+	registrations *Registrations
 }
 
 func (t *table) owns(m rpcbind.Mapping) bool {
@@ -48,22 +48,22 @@ func (t *table) owns(m rpcbind.Mapping) bool {
 
 // list puts the host's own status monitor, which its other mounts depend on, in place of the server's.
 func (t *table) list() []rpcbind.Mapping {
-	t.guests.mu.Lock()
-	defer t.guests.mu.Unlock()
-	own, guests := slices.Clone(t.own), slices.Clone(t.guests.mappings)
-	if slices.ContainsFunc(guests, isMonitor) {
+	t.registrations.mu.Lock()
+	defer t.registrations.mu.Unlock()
+	own, registrations := slices.Clone(t.own), slices.Clone(t.registrations.mappings)
+	if slices.ContainsFunc(registrations, isMonitor) {
 		own = slices.DeleteFunc(own, isMonitor)
 	}
-	return append(own, slices.DeleteFunc(guests, func(m rpcbind.Mapping) bool { return t.owns(m) && !isMonitor(m) })...)
+	return append(own, slices.DeleteFunc(registrations, func(m rpcbind.Mapping) bool { return t.owns(m) && !isMonitor(m) })...)
 }
 
 // set takes a lock manager even though the server's own hides it: Linux refuses to mount unless its
 // own can register.
 func (t *table) set(m rpcbind.Mapping) bool {
-	g := t.guests
+	g := t.registrations
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if m.Transport == "" || !m.Addr.IsValid() || len(g.mappings) == maxGuests || slices.ContainsFunc(g.mappings, m.SameService) ||
+	if m.Transport == "" || !m.Addr.IsValid() || len(g.mappings) == maxRegistrations || slices.ContainsFunc(g.mappings, m.SameService) ||
 		t.owns(m) && m.Program != rpc.LockManager && !isMonitor(m) {
 		return false
 	}
@@ -73,7 +73,7 @@ func (t *table) set(m rpcbind.Mapping) bool {
 
 // unset removes a version on one network, or on all if netID is empty.
 func (t *table) unset(program rpc.Program, version rpc.Version, netID string) bool {
-	g := t.guests
+	g := t.registrations
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	before := len(g.mappings)

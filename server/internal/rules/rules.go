@@ -12,7 +12,7 @@ import (
 )
 
 // Match picks the rule for an address as exports(5) does: one for that very host, else the first
-// network that holds it, else the first for everyone. It returns nil for a stranger.
+// network that holds it, else the first for everyone. It returns nil for an unlisted host.
 func Match(rules []access.Rule, address netip.Addr) *access.Rule {
 	address = address.Unmap().WithZone("")
 	var network, everyone *access.Rule

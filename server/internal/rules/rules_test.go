@@ -23,7 +23,7 @@ func TestMatchFollowsThePrecedenceOfExports(t *testing.T) {
 		}
 	}
 	if got := Match(rules[1:6], netip.MustParseAddr("11.0.0.1")); got != nil {
-		t.Errorf("a stranger matches %+v", got)
+		t.Errorf("an unlisted host matches %+v", got)
 	}
 }
 

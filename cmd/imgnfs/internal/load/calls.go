@@ -36,8 +36,8 @@ type call struct {
 type mismatch struct {
 	subject
 	text string
-	// witness is the call that showed it, and cause the one that made the model what it is, if known.
-	witness, cause *call
+	// shownBy is the call that showed it, and cause the one that made the model what it is, if known.
+	shownBy, cause *call
 	status         error
 }
 
@@ -70,10 +70,10 @@ func (s *slot) ask(v verb, about subject, label string, send func() error) (*cal
 	case err == nil, errors.Is(err, wire.ErrSilent):
 		return c, err
 	case c.Repeated() && v.repeatsWith(err) && len(s.suspects(about)) == 0:
-		// Another copy did the work, so the model holds. The review of strays reports it.
+		// Another copy did the work, so the model holds. The review of outstanding calls reports it.
 		return c, nil
 	case contradicts(err):
-		return c, &mismatch{subject: about, text: fmt.Sprintf("%s was answered with %s", c.Label, statusName(err)), witness: c, status: err}
+		return c, &mismatch{subject: about, text: fmt.Sprintf("%s was answered with %s", c.Label, statusName(err)), shownBy: c, status: err}
 	case errors.Is(err, xdr.ErrMalformed):
 		return c, wrongReply(c, "the reply to %s is malformed", c.Label)
 	}
@@ -86,14 +86,14 @@ func (s *slot) remember(c *call) {
 	}
 	s.recent, s.step = append(s.recent, c), append(s.step, c)
 	if c.verb.changes() && c.Repeated() {
-		s.strays = append(s.strays, c)
+		s.outstanding = append(s.outstanding, c)
 	}
 }
 
 // endStep frees the bodies of calls that will not be sent again.
 func (s *slot) endStep() {
 	for _, c := range s.step {
-		if slices.Contains(s.strays, c) {
+		if slices.Contains(s.outstanding, c) {
 			c.Release()
 		} else {
 			c.Forget()
@@ -103,16 +103,16 @@ func (s *slot) endStep() {
 }
 
 func (s *slot) overtake(change subject) {
-	for _, stray := range s.strays {
-		if stray.places&change.places != 0 && !stray.Settled() {
-			stray.overtaken = true
+	for _, earlier := range s.outstanding {
+		if earlier.places&change.places != 0 && !earlier.Settled() {
+			earlier.overtaken = true
 		}
 	}
 }
 
 func (s *slot) duplicateLate(c *call) {
-	if c.overtaken = true; !slices.Contains(s.strays, c) {
-		s.strays = append(s.strays, c)
+	if c.overtaken = true; !slices.Contains(s.outstanding, c) {
+		s.outstanding = append(s.outstanding, c)
 	}
 	c.DuplicateLate()
 }
@@ -120,7 +120,7 @@ func (s *slot) duplicateLate(c *call) {
 // suspects are the calls whose second execution could explain something wrong, oldest first. Any
 // other call is harmless: twice in a row, each change leaves what it leaves once.
 func (s *slot) suspects(wrong subject) (found []*call) {
-	for _, c := range s.strays {
+	for _, c := range s.outstanding {
 		if c.overtaken && c.places&wrong.places != 0 && (c.verb.changesNames() || c.blocks&wrong.blocks != 0) {
 			found = append(found, c)
 		}
@@ -128,10 +128,10 @@ func (s *slot) suspects(wrong subject) (found []*call) {
 	return found
 }
 
-// reviewStrays reports the strays whose replies show a second execution, and forgets those that can
+// reviewOutstanding reports the outstanding calls whose replies show a second execution, and forgets those that can
 // do no more harm, or all of them.
-func (s *slot) reviewStrays(all bool) (err error) {
-	s.strays = slices.DeleteFunc(s.strays, func(c *call) bool {
+func (s *slot) reviewOutstanding(all bool) (err error) {
+	s.outstanding = slices.DeleteFunc(s.outstanding, func(c *call) bool {
 		settled := c.Settled()
 		if err == nil && (settled || all) {
 			err = s.reviewReplies(c)

@@ -18,11 +18,11 @@ import (
 var errAbsurd = errors.New("the reply cannot be right")
 
 func wrongReply(c *call, format string, args ...any) *mismatch {
-	return &mismatch{subject: c.subject, text: fmt.Sprintf(format, args...), witness: c, status: errAbsurd}
+	return &mismatch{subject: c.subject, text: fmt.Sprintf(format, args...), shownBy: c, status: errAbsurd}
 }
 
 func (s *slot) wrongName(c *call, at place, problem string) *mismatch {
-	return &mismatch{subject: s.about(at, 0), text: at.String() + " " + problem, witness: c, cause: s.model.entries[at].cause}
+	return &mismatch{subject: s.about(at, 0), text: at.String() + " " + problem, shownBy: c, cause: s.model.entries[at].cause}
 }
 
 func (s *slot) compareAttr(c *call, at place, attr nfsclient.Attr) error {
@@ -34,7 +34,7 @@ func (s *slot) compareAttr(c *call, at place, attr nfsclient.Attr) error {
 		return s.wrongName(c, at, fmt.Sprintf("has the type %q, not %q", attr.Type, want.kind))
 	case isFile(want) && attr.Size != size:
 		return &mismatch{
-			subject: s.about(at, allBlocks), witness: c, cause: want.writers[max(want.size-1, 0)],
+			subject: s.about(at, allBlocks), shownBy: c, cause: want.writers[max(want.size-1, 0)],
 			text: fmt.Sprintf("%v has %d bytes, not %d", at, attr.Size, size),
 		}
 	}
@@ -139,7 +139,7 @@ func (s *slot) checkData(at place, blocks span) error {
 		case len(data) == 0, eof && offset+len(data) < file.size*size:
 			offset += len(data)
 			return &mismatch{
-				subject: s.about(at, allBlocks), witness: c, cause: file.writers[offset/size],
+				subject: s.about(at, allBlocks), shownBy: c, cause: file.writers[offset/size],
 				text: fmt.Sprintf("%v ends by byte %d, and should have %d", at, offset, file.size*size),
 			}
 		case got == nil:
@@ -153,7 +153,7 @@ func (s *slot) checkData(at place, blocks span) error {
 	for block := blocks.first; block < blocks.end(); block, got = block+1, got[size:] {
 		if file.stamps[block].fill(*want, block); !bytes.Equal(got[:size], *want) {
 			return &mismatch{
-				subject: s.about(at, span{block, 1}.set()), witness: c, cause: file.writers[block],
+				subject: s.about(at, span{block, 1}.set()), shownBy: c, cause: file.writers[block],
 				text: describeRange(at, block*size, size) + " hold " + s.identify(got[:size], block),
 			}
 		}
@@ -167,7 +167,7 @@ func (s *slot) identify(data []byte, block int) string {
 	if bytes.Equal(data, candidate) {
 		return "zeros instead of what was written"
 	}
-	for _, c := range slices.Concat(s.strays, s.recent) {
+	for _, c := range slices.Concat(s.outstanding, s.recent) {
 		if c.stamp.fill(candidate, block); bytes.Equal(data, candidate) {
 			return fmt.Sprintf("the data of the older WRITE %08x", c.XID)
 		}
@@ -202,7 +202,7 @@ func (s *slot) verifyPlace(at place) error {
 
 // audit compares the whole folder with the model.
 func (s *slot) audit() (err error) {
-	s.audited = s.run.network.Disturbances()
+	s.audited = s.run.network.Restarts()
 	for at := place(0); err == nil && at < places; at++ {
 		s.endStep()
 		if at%namesPerFolder == 0 {

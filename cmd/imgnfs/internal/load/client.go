@@ -51,8 +51,8 @@ func (c *client) do(request wire.Request, send func() error) (*wire.Call, error)
 	return call, err
 }
 
-// plainly makes a call that has no faults and is not judged.
-func (c *client) plainly(label string, send func() error) error {
+// callUnjudged makes a call that has no faults and is not judged.
+func (c *client) callUnjudged(label string, send func() error) error {
 	call, err := c.do(wire.Request{Label: label}, send)
 	call.Forget()
 	return err
@@ -92,12 +92,12 @@ func (c *client) removeFolder(parent nfsclient.Handle, name string) error {
 func (c *client) removeTree(parent nfsclient.Handle, name string, levels int) error {
 	var handle nfsclient.Handle
 	var attr nfsclient.Attr
-	err := c.plainly("LOOKUP "+name, func() (err error) {
+	err := c.callUnjudged("LOOKUP "+name, func() (err error) {
 		handle, attr, err = c.nfs.Lookup(parent, name)
 		return err
 	})
 	if err == nil && attr.Type == 0 {
-		err = c.plainly("GETATTR "+name, func() (err error) {
+		err = c.callUnjudged("GETATTR "+name, func() (err error) {
 			attr, err = c.nfs.GetAttr(handle)
 			return err
 		})
@@ -107,7 +107,7 @@ func (c *client) removeTree(parent nfsclient.Handle, name string, levels int) er
 		unlink, label, err = c.nfs.Rmdir, "RMDIR ", c.empty(handle, levels)
 	}
 	if err == nil {
-		err = c.plainly(label+name, func() error {
+		err = c.callUnjudged(label+name, func() error {
 			_, err := unlink(parent, name)
 			return err
 		})
@@ -122,7 +122,7 @@ func (c *client) empty(folder nfsclient.Handle, levels int) error {
 	if levels == 0 {
 		return errTooDeep
 	}
-	names, err := c.list(folder, func(send func() error) error { return c.plainly("READDIR", send) })
+	names, err := c.list(folder, func(send func() error) error { return c.callUnjudged("READDIR", send) })
 	for name := range names {
 		err = cmp.Or(err, c.removeTree(folder, name, levels-1))
 	}

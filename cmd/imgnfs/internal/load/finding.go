@@ -83,12 +83,12 @@ func (s *slot) evidence(about *call, m *mismatch) []*wire.Call {
 	if m == nil {
 		return calls
 	}
-	if add(m.witness.Call); m.cause != nil {
+	if add(m.shownBy.Call); m.cause != nil {
 		add(m.cause.Call)
 	}
 	// What came before a repeated call does not matter.
 	since := slices.Index(s.recent, about) + 1
-	if about == m.witness {
+	if about == m.shownBy {
 		since = 0
 	}
 	room := historyCalls

@@ -17,7 +17,7 @@ func (s *slot) judge(m *mismatch) error {
 		return err
 	}
 	suspects := s.suspects(m.subject)
-	w := m.witness
+	w := m.shownBy
 	// Two copies that run at once can fail in any way: one finds a name, and the other removes its file.
 	raced := w.verb.changesNames() && w.Repeated() && contradicts(m.status) && (w.succeeded() || !w.Settled())
 	// Its failure is explained here, and must not be counted again.
@@ -28,13 +28,13 @@ func (s *slot) judge(m *mismatch) error {
 	case echo != nil:
 		s.report(ForeignReply, echo, m, fmt.Sprintf("%s got the reply to %s, which had its xid before: %s", echo.Label, echo.Reused.Label, m.text))
 	case raced:
-		s.report(SecondExecution, w, nil, w.tripped(m.status))
+		s.report(SecondExecution, w, nil, w.describeFailure(m.status))
 	case len(suspects) > 0:
 		s.blame(suspects, m)
-	case m.blocks != 0 && m.status == nil, s.run.network.Disturbances() != s.began && !errors.Is(m.status, errAbsurd):
-		s.report(LostData, m.witness, m, m.text)
+	case m.blocks != 0 && m.status == nil, s.run.network.Restarts() != s.began && !errors.Is(m.status, errAbsurd):
+		s.report(LostData, m.shownBy, m, m.text)
 	default:
-		s.report(WrongReply, m.witness, m, m.text)
+		s.report(WrongReply, m.shownBy, m, m.text)
 	}
 	return nil
 }
@@ -89,7 +89,7 @@ func (s *slot) reviewReplies(c *call) error {
 		s.run.tally.excuse()
 		return nil
 	}
-	s.report(SecondExecution, c, nil, c.tripped(events[at].Failure))
+	s.report(SecondExecution, c, nil, c.describeFailure(events[at].Failure))
 	return nil
 }
 
@@ -99,7 +99,7 @@ func (s *slot) tolerate(r *refusal) error {
 		return err
 	}
 	c := r.call
-	if isFull(r.err) || c.Repeated() || len(s.suspects(c.subject)) > 0 || s.run.network.Disturbances() != s.began {
+	if isFull(r.err) || c.Repeated() || len(s.suspects(c.subject)) > 0 || s.run.network.Restarts() != s.began {
 		s.run.tally.refusal(statusName(r.err))
 		return nil
 	}
@@ -110,7 +110,7 @@ func (c *call) succeeded() bool {
 	return slices.ContainsFunc(c.Events(), func(e wire.Event) bool { return e.Kind == wire.Answered && e.Failure == nil })
 }
 
-func (c *call) tripped(failure error) string {
+func (c *call) describeFailure(failure error) string {
 	return fmt.Sprintf("a copy of %s was answered with %s %s", c.Label, statusName(failure), c.spread())
 }
 

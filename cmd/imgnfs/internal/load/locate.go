@@ -57,7 +57,7 @@ func (r *run) visit(address netip.AddrPort, label string, send func(*client) err
 	}
 	defer l.Close()
 	c := newClient(l, r.config.Version)
-	return c.plainly(label, func() error { return send(c) })
+	return c.callUnjudged(label, func() error { return send(c) })
 }
 
 // rootCause drops the operation and the addresses from a socket's error.

@@ -141,8 +141,8 @@ func (p *planner) conflict(op operation) operation {
 	return operation{verb: opposite[op.verb], at: op.to, to: op.to}
 }
 
-// furnish gives a new folder two files to read.
-func (p *planner) furnish() (ops []operation) {
+// populate gives a new folder two files to read.
+func (p *planner) populate() (ops []operation) {
 	for _, at := range []place{0, namesPerFolder} {
 		ops = append(ops, operation{verb: create, at: at, to: at})
 		for first := 0; first < 2*blocksPerCall; first += blocksPerCall {

@@ -22,31 +22,31 @@ func (r *run) observe(verifier uint64) {
 	}
 	if len(r.verifiers) > 0 {
 		r.restarts++
-		r.network.Disturb()
+		r.network.NoteRestart()
 	}
 	r.verifiers = append(r.verifiers[max(0, len(r.verifiers)+1-knownVerifiers):], verifier)
 }
 
-// callWitness covers version 2 over UDP, which has neither a verifier nor a connection to show a
+// startHeartbeat covers version 2 over UDP, which has neither a verifier nor a connection to show a
 // quick restart. If the same port takes TCP, a connection is kept there, to break with the server.
-func (r *run) callWitness() {
+func (r *run) startHeartbeat() {
 	if r.config.Version != 2 || r.config.Transport != rpc.UDP {
 		return
 	}
-	// A network of its own keeps a witness that fails from ending the run.
+	// A network of its own keeps a heartbeat that fails from ending the run.
 	l, err := wire.NewNetwork(r.settings()).Dial(rpc.TCP, r.nfsAddress, r.config.Timeout)
 	if err != nil {
 		return
 	}
 	r.links = append(r.links, l)
-	if r.witness = l; r.askWitness() != nil {
-		r.witness = nil
+	if r.heartbeat = l; r.sendHeartbeat() != nil {
+		r.heartbeat = nil
 	}
 }
 
-func (r *run) askWitness() error {
-	c := newClient(r.witness, r.config.Version)
-	return c.plainly("NULL", func() error {
+func (r *run) sendHeartbeat() error {
+	c := newClient(r.heartbeat, r.config.Version)
+	return c.callUnjudged("NULL", func() error {
 		_, err := c.caller.Call(rpc.NFS, r.config.Version, 0, nil)
 		return err
 	})
@@ -58,7 +58,7 @@ func (r *run) probe() error {
 	r.probing.Lock()
 	defer r.probing.Unlock()
 	c := r.control
-	err := c.plainly("GETATTR of the run's folder", func() error {
+	err := c.callUnjudged("GETATTR of the run's folder", func() error {
 		_, err := c.nfs.GetAttr(r.folder)
 		return err
 	})
@@ -68,23 +68,23 @@ func (r *run) probe() error {
 	if err == nil && r.config.Version == 3 {
 		err = r.commitProbe()
 	}
-	if err == nil && r.witness != nil {
-		before := r.witnessed
-		err = r.askWitness()
-		if r.witnessed = r.witness.Network().Disturbances(); r.witnessed != before {
-			r.network.Disturb()
+	if err == nil && r.heartbeat != nil {
+		before := r.heartbeatRestarts
+		err = r.sendHeartbeat()
+		if r.heartbeatRestarts = r.heartbeat.Network().Restarts(); r.heartbeatRestarts != before {
+			r.network.NoteRestart()
 		}
 	}
 	// A server that cannot be asked gets the benefit of the doubt.
 	if err != nil {
-		r.network.Disturb()
+		r.network.NoteRestart()
 	}
 	return r.network.Err()
 }
 
 // commitProbe fetches the write verifier.
 func (r *run) commitProbe() error {
-	return r.control.plainly("COMMIT "+probeFile, func() error {
+	return r.control.callUnjudged("COMMIT "+probeFile, func() error {
 		w, err := r.control.nfs.Commit(r.probeFile)
 		if err == nil {
 			r.observe(w.Verifier)

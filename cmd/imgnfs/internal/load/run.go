@@ -42,10 +42,10 @@ type run struct {
 	lacking                  []verb
 	weights                  weights
 
-	probing   sync.Mutex // guards the three below
-	control   *client
-	witness   *wire.Link
-	witnessed int64
+	probing           sync.Mutex // guards the three below
+	control           *client
+	heartbeat         *wire.Link
+	heartbeatRestarts int64
 
 	verifying sync.Mutex // guards the two below
 	verifiers []uint64
@@ -63,7 +63,7 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 	r := &run{config: config, tally: newTally(), salt: stamp(rand.Uint64() &^ 1)}
 	r.setPace(config)
 	r.network = wire.NewNetwork(r.settings())
-	defer context.AfterFunc(ctx, func() { r.network.Hurry(hurriedPatience) })()
+	defer context.AfterFunc(ctx, func() { r.network.ShortenTimeout(hurriedPatience) })()
 
 	slots, err := r.start(ctx)
 	if err != nil {
@@ -109,7 +109,7 @@ func (r *run) start(ctx context.Context) (slots []*slot, err error) {
 			slots = append(slots, s)
 		}
 	}
-	r.network.Persist()
+	r.network.ReconnectFromNowOn()
 	return slots, nil
 }
 

@@ -44,7 +44,7 @@ func (r *run) open(ctx context.Context) error {
 	if err != nil {
 		return r.explain(step, err, folderRemedies)
 	}
-	r.callWitness()
+	r.startHeartbeat()
 	return nil
 }
 
@@ -77,7 +77,7 @@ func (r *run) makeFolder() error {
 		return err
 	}
 	r.folderName = name
-	return c.plainly("LOOKUP "+name, func() (err error) {
+	return c.callUnjudged("LOOKUP "+name, func() (err error) {
 		r.folder, _, err = c.nfs.Lookup(r.root, name)
 		return err
 	})
@@ -87,7 +87,7 @@ func (r *run) makeFolder() error {
 func (r *run) survey() error {
 	c := r.control
 	try := func(v verb, send func() error) error {
-		if err := c.plainly(v.String()+" "+probeFile, send); !v.repeatsWith(err) {
+		if err := c.callUnjudged(v.String()+" "+probeFile, send); !v.repeatsWith(err) {
 			return err
 		}
 		return nil
@@ -127,7 +127,7 @@ func (e sizeError) Error() string {
 
 func (r *run) checkSize() error {
 	var most uint32
-	err := r.control.plainly("FSINFO", func() (err error) {
+	err := r.control.callUnjudged("FSINFO", func() (err error) {
 		most, err = r.control.nfs.MaxTransfer(r.folder)
 		return err
 	})
@@ -151,7 +151,7 @@ func (r *run) close() (err error) {
 	}
 	if r.root != nil && r.network.Err() == nil {
 		// The server's list of mounts is only advice, so this is not worth a long wait.
-		r.network.Hurry(r.config.Timeout)
+		r.network.ShortenTimeout(r.config.Timeout)
 		_ = r.visit(r.mountAddress, "UMNT", func(c *client) error { return c.nfs.Unmount(r.config.Target.Path) })
 	}
 	for _, l := range r.links {

@@ -32,9 +32,9 @@ type slot struct {
 	planner planner
 	// recent are the latest calls, and step those since the last operation was planned.
 	recent, step []*call
-	// strays are the changes with a copy that may still run, or may have run after a later change.
-	strays []*call
-	// began and audited are the count of disturbances at the round's start and at its last audit.
+	// outstanding are the changes with a copy that may still run, or may have run after a later change.
+	outstanding []*call
+	// began and audited are the count of restarts at the round's start and at its last audit.
 	began, audited int64
 
 	// faults and due are for the next call. It is timed only if due is set.
@@ -47,7 +47,7 @@ func (s *slot) work(ctx context.Context) error {
 	defer s.ready()
 	for barren := 0; s.quota > 0 && !s.run.over(ctx); s.round++ {
 		before := s.quota
-		played := s.play(ctx)
+		played := s.runRounds(ctx)
 		if err := s.conclude(played); err != nil {
 			return err
 		}
@@ -69,7 +69,7 @@ func (s *slot) folderName() string {
 	return fmt.Sprintf("c%ds%dr%d", s.clientNumber, s.number, s.round)
 }
 
-func (s *slot) play(ctx context.Context) error {
+func (s *slot) runRounds(ctx context.Context) error {
 	if err := s.setUp(); err != nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func (s *slot) play(ctx context.Context) error {
 			break
 		}
 		// After a restart, look for lost data before it is overwritten.
-		if s.run.network.Disturbances() != s.audited {
+		if s.run.network.Restarts() != s.audited {
 			if err := s.audit(); err != nil {
 				return err
 			}
@@ -105,7 +105,7 @@ func (s *slot) setUp() error {
 	config := &s.run.config
 	s.model, s.recent = model{}, nil
 	s.planner = planner{newRandom(config.Seed, s.clientNumber, s.number, s.round), &s.model, s.run.weights, config.Faults}
-	s.began = s.run.network.Disturbances()
+	s.began = s.run.network.Restarts()
 	s.audited = s.began
 
 	parent := s.run.folder
@@ -116,7 +116,7 @@ func (s *slot) setUp() error {
 		}
 		s.model.folders[i], parent = made, made
 	}
-	for _, op := range s.planner.furnish() {
+	for _, op := range s.planner.populate() {
 		if err := s.perform(op); err != nil {
 			return err
 		}
@@ -148,7 +148,7 @@ func (s *slot) advance(op operation, due time.Time) error {
 			first.overtaken = false
 		}
 	}
-	return s.reviewStrays(false)
+	return s.reviewOutstanding(false)
 }
 
 // performTimed measures the operation from when it was due, or else from now.
@@ -170,5 +170,5 @@ func (s *slot) conclude(err error) error {
 		err = s.tolerate(r)
 	}
 	s.endStep()
-	return cmp.Or(err, s.reviewStrays(true))
+	return cmp.Or(err, s.reviewOutstanding(true))
 }

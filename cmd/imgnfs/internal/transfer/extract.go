@@ -257,8 +257,8 @@ func (e *extractor) finishDirectory(it item) error {
 	return nil
 }
 
-// spareName is what a node is called while it cannot have its own name, nor do without one.
-func spareName(name string) string { return ".imgnfs-" + hostfs.Digest(name) }
+// tempName is what a node is called while it cannot have its own name, nor do without one.
+func tempName(name string) string { return ".imgnfs-" + hostfs.Digest(name) }
 
 // link gives a name to the copy of a file that was met before. It reports false if it cannot, or if the
 // file that has the name is to stay.
@@ -275,7 +275,7 @@ func (e *extractor) link(node adapter.Node, name string, existing fs.FileInfo) b
 	if existing == nil || !os.SameFile(existing, now) {
 		stays := !e.archive && existing != nil && existing.Mode().IsRegular() && now.Mode().IsRegular()
 		link := func(name string) error { return e.root.Link(first.path, filepath.Join(e.folderPath, name)) }
-		if stays || e.folder.Replace(name, spareName(name), link) != nil {
+		if stays || e.folder.Replace(name, tempName(name), link) != nil {
 			return false
 		}
 	}
@@ -298,7 +298,7 @@ func (e *extractor) writeOther(it item, name string) error {
 		}
 		create = func(name string) error { return e.folder.Root().Symlink(target, name) }
 	}
-	err := e.folder.Replace(name, spareName(name), create)
+	err := e.folder.Replace(name, tempName(name), create)
 	switch {
 	case errors.Is(err, fs.ErrPermission) && it.info.Mode()&fs.ModeDevice != 0:
 		return errors.New("only root may make a device")

@@ -83,8 +83,8 @@ func (e *extractor) keepXattrs(target hostfs.Node, it item) error {
 	return e.keepAttributes(e.source(it.path), attributes, target.SetAttribute)
 }
 
-// imitate gives a draft all that a file would have after a write by this user. It does all that it can.
-func imitate(draft, old hostfs.Node, info fs.FileInfo) error {
+// copyMetadata gives a draft all that a file would have after a write by this user. It does all that it can.
+func copyMetadata(draft, old hostfs.Node, info fs.FileInfo) error {
 	details, mode := hostfs.DetailsOf(info), info.Mode()
 	var failure error
 	if details.ID != (hostfs.FileID{}) {
@@ -94,10 +94,10 @@ func imitate(draft, old hostfs.Node, info fs.FileInfo) error {
 		mode &^= privileges
 	}
 	draft.DropAttribute(volume.XattrAccessACL)
-	return cmp.Or(failure, carryXattrs(draft, old, vouchesForContents), draft.Chmod(mode))
+	return cmp.Or(failure, copyXattrs(draft, old, isIntegrityXattr), draft.Chmod(mode))
 }
 
-func carryXattrs(draft, old hostfs.Node, except func(name string) bool) error {
+func copyXattrs(draft, old hostfs.Node, except func(name string) bool) error {
 	attributes, err := old.Attributes()
 	for _, a := range inOrder(attributes) {
 		if !except(a.Name) {
@@ -107,6 +107,6 @@ func carryXattrs(draft, old hostfs.Node, except func(name string) bool) error {
 	return err
 }
 
-func vouchesForContents(name string) bool {
+func isIntegrityXattr(name string) bool {
 	return name == volume.XattrCapability || name == "security.ima" || name == "security.evm"
 }

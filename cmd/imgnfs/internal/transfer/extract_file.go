@@ -20,7 +20,7 @@ func (e *extractor) writeFile(ctx context.Context, it item, name string, existin
 	if stays {
 		mode = 0o600
 	}
-	draft, err := e.folder.NewDraft(spareName(name), mode)
+	draft, err := e.folder.NewDraft(tempName(name), mode)
 	if err != nil {
 		return err
 	}
@@ -33,7 +33,7 @@ func (e *extractor) writeFile(ctx context.Context, it item, name string, existin
 	}
 	if overFile && hostfs.DetailsOf(existing).Links == 1 {
 		// cp -a would write into the old file, which keeps a label that the source has none for.
-		_ = carryXattrs(draft.Node, e.folder.Node(name), func(name string) bool { return isACL(name) || vouchesForContents(name) })
+		_ = copyXattrs(draft.Node, e.folder.Node(name), func(name string) bool { return isACL(name) || isIntegrityXattr(name) })
 	}
 	// What could not be kept is no reason to drop the contents.
 	failure := e.setAttributes(draft.Node, it)
@@ -44,7 +44,7 @@ func (e *extractor) writeFile(ctx context.Context, it item, name string, existin
 // Otherwise the draft has proved that the contents can be read and have room, and they are written again in place.
 func (e *extractor) overwrite(ctx context.Context, draft *hostfs.Draft, it item, name string, existing fs.FileInfo) error {
 	attr, old := it.info.Node().Attr, e.folder.Node(name)
-	unlike := imitate(draft.Node, old, existing)
+	unlike := copyMetadata(draft.Node, old, existing)
 	if unlike != nil || hostfs.DetailsOf(existing).Links > 1 {
 		file, err := e.openExisting(name, existing)
 		if err == nil {

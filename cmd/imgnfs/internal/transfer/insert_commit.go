@@ -36,9 +36,9 @@ func (n *inserter) commit(into adapter.Node) error {
 	if err == nil {
 		return nil
 	}
-	// Changes become durable in order, so those before one that stands do too.
+	// Changes become durable in order, so those before one that was committed are too.
 	kept := len(n.results)
-	for kept > 0 && !n.stands(n.results[kept-1]) {
+	for kept > 0 && !n.wasCommitted(n.results[kept-1]) {
 		kept--
 	}
 	for _, r := range n.results[kept:] {
@@ -47,8 +47,8 @@ func (n *inserter) commit(into adapter.Node) error {
 	return err
 }
 
-// stands is false also where the old and the new cannot be told apart.
-func (n *inserter) stands(r result) bool {
+// wasCommitted is false also where the old and the new cannot be told apart.
+func (n *inserter) wasCommitted(r result) bool {
 	node, err := r.dir.Lookup(&n.caller, r.name)
 	now := versionOf(node)
 	if err != nil || now.ref != r.after.ref {

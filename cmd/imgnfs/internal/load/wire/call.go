@@ -33,7 +33,7 @@ type Call struct {
 	on                   *connection
 	argsHash, replyHash  uint64
 	firstSent, lastSent  time.Time
-	disturbances         int64
+	restarts             int64
 	copies, callsBetween int
 	firstXID             uint32
 
@@ -56,7 +56,7 @@ func (c *Call) send(why EventKind) {
 	c.note(Event{At: c.lastSent, Kind: why})
 	c.mu.Unlock()
 	if c.copies++; c.copies == 1 {
-		c.firstSent, c.disturbances, c.firstXID = c.lastSent, n.Disturbances(), n.xid.Load()
+		c.firstSent, c.restarts, c.firstXID = c.lastSent, n.Restarts(), n.xid.Load()
 	}
 	c.on = c.link.send(c.request)
 	// Connecting may have taken long.
@@ -117,7 +117,7 @@ func (c *Call) Spread() (time.Duration, int) { return c.lastSent.Sub(c.firstSent
 // since the first copy, or the last came a time-out or more after it.
 func (c *Call) Excused() bool {
 	n := c.link.network
-	return n.Disturbances() != c.disturbances || c.copies > 1 && c.lastSent.Sub(c.firstSent) >= n.settings.Timeout
+	return n.Restarts() != c.restarts || c.copies > 1 && c.lastSent.Sub(c.firstSent) >= n.settings.Timeout
 }
 
 // Echoed reports whether the reply was, byte for byte, that of the call whose xid was reused.

@@ -77,7 +77,7 @@ func (c *Caller) Call(program rpc.Program, version rpc.Version, number uint32, a
 		if c.last.replyHash = maphash.Bytes(hashSeed, r.Results); program == rpc.NFS {
 			c.failure = failureOf(r)
 		}
-		if !errors.Is(c.failure, errJukebox) || c.next.Once && c.last.Repeated() || n.outOfPatience(started) {
+		if !errors.Is(c.failure, errJukebox) || c.next.Once && c.last.Repeated() || n.timedOut(started) {
 			return new(xdr.NewDecoder(r.Results)), r.Err
 		}
 		c.last.Forget()

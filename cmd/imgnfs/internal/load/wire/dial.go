@@ -29,7 +29,7 @@ func (l *Link) dial(keepPort bool) (net.Conn, error) {
 			return conn, err
 		}
 		// Such a cache now sees a new client, and that is not its fault.
-		defer n.Disturb()
+		defer n.NoteRestart()
 	}
 	for range privilegedPorts {
 		port := firstPrivileged + int(n.port.Add(1)%privilegedPorts)

@@ -125,7 +125,7 @@ func (c *Call) await() (rpc.Reply, error) {
 		case len(c.replies) > 0:
 		case why == ResentForLostConnection && !n.persistent.Load():
 			return rpc.Reply{}, context.Cause(c.on.open)
-		case n.outOfPatience(c.firstSent):
+		case n.timedOut(c.firstSent):
 			n.fail(fmt.Errorf("%w: %s had no reply in %v", ErrSilent, c.Label, time.Since(c.firstSent).Round(time.Second/10)))
 		default:
 			c.send(why)

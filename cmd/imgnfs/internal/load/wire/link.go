@@ -88,7 +88,7 @@ func (l *Link) connect() (*connection, error) {
 func (l *Link) lose(c *connection, cause error) {
 	if c.open.Err() == nil {
 		l.network.lost.Add(1)
-		l.network.Disturb()
+		l.network.NoteRestart()
 	}
 	c.close(cause)
 }
@@ -97,7 +97,7 @@ func (l *Link) lose(c *connection, cause error) {
 func (l *Link) send(request rpc.Request) *connection {
 	c, err := l.connect()
 	if err != nil {
-		l.network.Disturb()
+		l.network.NoteRestart()
 		c = new(connection)
 		c.open, c.end = context.WithCancelCause(context.Background())
 		c.end(err)

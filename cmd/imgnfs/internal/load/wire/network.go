@@ -43,7 +43,7 @@ type Network struct {
 	xid          atomic.Uint32
 	port         atomic.Uint32
 	unprivileged atomic.Bool
-	disturbances atomic.Int64
+	restarts     atomic.Int64
 	lost         atomic.Int64
 	counts       [eventKinds]atomic.Int64
 }
@@ -60,22 +60,22 @@ func NewNetwork(settings Settings) *Network {
 	return n
 }
 
-// Persist makes calls outlive their connections. Until then, a refused or broken one fails its calls.
-func (n *Network) Persist() { n.persistent.Store(true) }
+// ReconnectFromNowOn makes calls outlive their connections. Until then, a refused or broken one fails its calls.
+func (n *Network) ReconnectFromNowOn() { n.persistent.Store(true) }
 
-// Hurry lowers the patience, also for the calls in progress.
-func (n *Network) Hurry(patience time.Duration) {
+// ShortenTimeout lowers the patience, also for the calls in progress.
+func (n *Network) ShortenTimeout(patience time.Duration) {
 	n.patience.Store(min(n.patience.Load(), int64(patience)))
 }
 
 // Err is [ErrSilent] once a call has failed with it.
 func (n *Network) Err() error { return context.Cause(n.alive) }
 
-// Disturb records a sign that the server may have lost its reply cache.
-func (n *Network) Disturb() { n.disturbances.Add(1) }
+// NoteRestart records a sign that the server may have lost its reply cache.
+func (n *Network) NoteRestart() { n.restarts.Add(1) }
 
-// Disturbances counts those signs. A connection that ends unasked is one.
-func (n *Network) Disturbances() int64 { return n.disturbances.Load() }
+// Restarts counts those signs. A connection that ends unasked is one.
+func (n *Network) Restarts() int64 { return n.restarts.Load() }
 
 // LostConnections counts the connections that ended unasked, and UDP's reports of a closed port.
 func (n *Network) LostConnections() int64 { return n.lost.Load() }
@@ -88,7 +88,7 @@ func (n *Network) Unprivileged() bool { return n.unprivileged.Load() }
 
 func (n *Network) nextXID() rpc.XID { return rpc.XID(n.xid.Add(1)) }
 
-func (n *Network) outOfPatience(since time.Time) bool {
+func (n *Network) timedOut(since time.Time) bool {
 	patience := time.Duration(n.patience.Load())
 	if n.Count(Answered) == 0 {
 		patience = min(patience, firstPatience)

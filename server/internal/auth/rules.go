@@ -1,4 +1,4 @@
-package gate
+package auth
 
 import (
 	"fmt"
@@ -19,7 +19,7 @@ var localRules = []access.Rule{
 
 func isLocal(rule *access.Rule) bool { return rule == &localRules[0] || rule == &localRules[1] }
 
-// Rules says who may use each export. It does not change once a gate has it.
+// Rules says who may use each export. It does not change once an authorizer has it.
 type Rules struct {
 	All      []access.Rule
 	ByExport map[string][]access.Rule

@@ -1,5 +1,5 @@
-// Package gate decides who gets in, and as which user.
-package gate
+// Package auth decides who gets in, and as which user.
+package auth
 
 import (
 	"errors"
@@ -23,8 +23,8 @@ const firstUserPort = 1024
 // AnyExport stands for the export of a call that names none that exists.
 const AnyExport = ""
 
-// Gate applies the current [Rules].
-type Gate struct {
+// Authorizer applies the current [Rules].
+type Authorizer struct {
 	exports     *adapter.Exports
 	rules       atomic.Pointer[Rules]
 	system      string
@@ -32,38 +32,38 @@ type Gate struct {
 	log         *clientLog
 }
 
-// New makes a gate.
-func New(exports *adapter.Exports, rules Rules, logger *slog.Logger) *Gate {
-	g := &Gate{exports: exports, system: runtime.GOOS, servingUser: os.Geteuid(), log: newClientLog(logger)}
-	g.Replace(rules)
-	return g
+// New makes an authorizer.
+func New(exports *adapter.Exports, rules Rules, logger *slog.Logger) *Authorizer {
+	a := &Authorizer{exports: exports, system: runtime.GOOS, servingUser: os.Geteuid(), log: newClientLog(logger)}
+	a.Replace(rules)
+	return a
 }
 
 // Replace takes over the rules, which hold from the next call on. It returns the earlier ones.
-func (g *Gate) Replace(rules Rules) *Rules { return g.rules.Swap(&rules) }
+func (a *Authorizer) Replace(rules Rules) *Rules { return a.rules.Swap(&rules) }
 
 // Clients names those who are admitted to an export.
-func (g *Gate) Clients(export string) []string { return g.rules.Load().clients(export) }
+func (a *Authorizer) Clients(export string) []string { return a.rules.Load().clients(export) }
 
-// Knows tells a client from a stranger, by address alone. Any user of a client may ping the server
+// Knows tells a client from an unlisted host, by address alone. Any user of a client may ping the server
 // and ask for ports and exports, as mount and showmount do.
-func (g *Gate) Knows(peer *rpc.Peer) bool {
+func (a *Authorizer) Knows(peer *rpc.Peer) bool {
 	address := peer.Addr.Addr()
-	if g.Lists(address, AnyExport) {
+	if a.Lists(address, AnyExport) {
 		return true
 	}
-	g.noteStranger(address, AnyExport)
+	a.noteUnlisted(address, AnyExport)
 	return false
 }
 
 // Lists reports whether a rule of the export is for the address.
-func (g *Gate) Lists(address netip.Addr, export string) bool {
-	return g.find(address, export, func(*access.Rule) bool { return true }) != nil
+func (a *Authorizer) Lists(address netip.Addr, export string) bool {
+	return a.find(address, export, func(*access.Rule) bool { return true }) != nil
 }
 
 // find returns the address's rule for an export, if it is fit. For AnyExport, any fit one will do.
-func (g *Gate) find(address netip.Addr, export string, fit func(*access.Rule) bool) *access.Rule {
-	rules := g.rules.Load()
+func (a *Authorizer) find(address netip.Addr, export string, fit func(*access.Rule) bool) *access.Rule {
+	rules := a.rules.Load()
 	try := func(export string) *access.Rule {
 		if rule := rules.match(export, address); rule != nil && fit(rule) {
 			return rule
@@ -78,68 +78,70 @@ func (g *Gate) find(address netip.Addr, export string, fit func(*access.Rule) bo
 			return rule
 		}
 	}
-	if len(rules.All) > 0 || address.IsLoopback() && slices.ContainsFunc(g.exports.List(), rules.omits) {
+	if len(rules.All) > 0 || address.IsLoopback() && slices.ContainsFunc(a.exports.List(), rules.omits) {
 		return try(AnyExport)
 	}
 	return nil
 }
 
-// Peek is [Gate.Admit] without the log.
-func (g *Gate) Peek(peer *rpc.Peer, export string) *access.Rule {
-	return g.find(peer.Addr.Addr(), export, func(rule *access.Rule) bool { return g.trustsPort(rule, peer) })
+// Peek is [Authorizer.Admit] without the log.
+func (a *Authorizer) Peek(peer *rpc.Peer, export string) *access.Rule {
+	return a.find(peer.Addr.Addr(), export, func(rule *access.Rule) bool { return a.trustsPort(rule, peer) })
 }
 
-func (g *Gate) trustsPort(rule *access.Rule, peer *rpc.Peer) bool {
+func (a *Authorizer) trustsPort(rule *access.Rule, peer *rpc.Peer) bool {
 	if isLocal(rule) {
 		// A low port proves nothing here: ip_unprivileged_port_start may give those to every user.
-		return g.IsOperator(peer)
+		return a.IsOperator(peer)
 	}
 	return rule.Insecure || peer.Addr.Port() < firstUserPort
 }
 
 // AdmitsHighPorts reports whether a client needs no privileged port for an export.
-func (g *Gate) AdmitsHighPorts(address netip.Addr, export string) bool {
-	return g.find(address, export, func(rule *access.Rule) bool { return rule.Insecure || isLocal(rule) }) != nil
+func (a *Authorizer) AdmitsHighPorts(address netip.Addr, export string) bool {
+	return a.find(address, export, func(rule *access.Rule) bool { return rule.Insecure || isLocal(rule) }) != nil
 }
 
 // SpeaksForHost reports whether a client's port is trusted by every export that the client may use.
-func (g *Gate) SpeaksForHost(peer *rpc.Peer) bool {
-	return isLocalDaemon(peer) || g.find(peer.Addr.Addr(), AnyExport, func(rule *access.Rule) bool { return !g.trustsPort(rule, peer) }) == nil
+func (a *Authorizer) SpeaksForHost(peer *rpc.Peer) bool {
+	return isLocalDaemon(peer) || a.find(peer.Addr.Addr(), AnyExport, func(rule *access.Rule) bool { return !a.trustsPort(rule, peer) }) == nil
 }
 
 // Admit returns the rule under which a peer may reach an export's files, or nil.
-func (g *Gate) Admit(peer *rpc.Peer, export string) *access.Rule {
-	if rule := g.Peek(peer, export); rule != nil {
+func (a *Authorizer) Admit(peer *rpc.Peer, export string) *access.Rule {
+	if rule := a.Peek(peer, export); rule != nil {
 		return rule
 	}
 	address, cause := peer.Addr.Addr(), "it called from an unprivileged port"
 	switch {
-	case !g.Lists(address, export):
-		g.noteStranger(address, export)
+	case !a.Lists(address, export):
+		a.noteUnlisted(address, export)
 		return nil
-	case g.find(address, export, isLocal) != nil:
+	case a.find(address, export, isLocal) != nil:
 		cause = "its socket belongs to neither root nor the serving user"
 	}
-	g.noteRefusal(address, cause, g.rules.Load().remedy(export, fmt.Sprintf("%v(insecure)", address.WithZone(""))))
+	a.noteRefusal(address, cause, a.rules.Load().remedy(export, fmt.Sprintf("%v(insecure)", address.WithZone(""))))
 	return nil
 }
 
-func (g *Gate) noteStranger(address netip.Addr, export string) {
-	g.noteRefusal(address, "it is not on the allow list", g.rules.Load().remedy(export, address.WithZone("").String()))
+func (a *Authorizer) noteUnlisted(address netip.Addr, export string) {
+	a.noteRefusal(address, "it is not on the allow list", a.rules.Load().remedy(export, address.WithZone("").String()))
 }
 
 // IsOperator reports whether a peer is root or the serving user on this host. Where the system does
 // not tell who owns a socket, every local user is.
-func (g *Gate) IsOperator(peer *rpc.Peer) bool {
+func (a *Authorizer) IsOperator(peer *rpc.Peer) bool {
 	if !peer.Addr.Addr().IsLoopback() {
 		return false
 	}
 	owner, err := peer.Owner(sockowner.Find)
-	return errors.Is(err, errors.ErrUnsupported) || err == nil && (owner == 0 || owner == g.servingUser)
+	return errors.Is(err, errors.ErrUnsupported) || err == nil && (owner == 0 || owner == a.servingUser)
 }
 
 // MayRegister reports whether a peer may change the portmapper's table.
-func (g *Gate) MayRegister(peer *rpc.Peer) bool { return isLocalDaemon(peer) || g.IsOperator(peer) }
+func (a *Authorizer) MayRegister(peer *rpc.Peer) bool {
+	return isLocalDaemon(peer) || a.IsOperator(peer)
+}
 
 // isLocalDaemon reports whether a peer on this host has a port that takes privilege to bind. rpc.statd
 // and sm-notify run as a user of their own, and show what they are in that way.

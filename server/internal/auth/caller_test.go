@@ -1,4 +1,4 @@
-package gate
+package auth
 
 import (
 	"net/netip"
@@ -31,8 +31,8 @@ func TestOnlyAMacThatServesItselfNormalizesUnasked(t *testing.T) {
 		{"linux", "127.0.0.1", &localRules[0], false},
 		{"linux", "192.0.2.7", &access.Rule{Normalize: true}, true},
 	} {
-		g, call := &Gate{system: c.system}, callFrom(c.client, 7)
-		if g.Caller(call, c.rule, nil).Normalize != c.want || g.SoleCaller(call.Peer, c.rule).Normalize != c.want {
+		a, call := &Authorizer{system: c.system}, callFrom(c.client, 7)
+		if a.Caller(call, c.rule, nil).Normalize != c.want || a.SoleCaller(call.Peer, c.rule).Normalize != c.want {
 			t.Errorf("on %s, %s with %+v: want %v", c.system, c.client, c.rule, c.want)
 		}
 	}
@@ -40,18 +40,18 @@ func TestOnlyAMacThatServesItselfNormalizesUnasked(t *testing.T) {
 
 func TestTheServingUserHasRootsRightsOnlyByDefault(t *testing.T) {
 	for _, c := range []struct {
-		gate               *Gate
+		auth               *Authorizer
 		rule               *access.Rule
 		claim, uid, really volume.UID
 	}{
-		{&Gate{servingUser: 1000}, &localRules[0], 1000, 0, 1000},
-		{&Gate{servingUser: 1000}, &localRules[0], 0, 0, 0},
-		{&Gate{servingUser: 1000}, &localRules[0], 1001, 1001, 0},
-		{&Gate{servingUser: 1000}, &localRules[0], windowsAnonymous, windowsAnonymous, 0},
-		{&Gate{servingUser: 1000}, &access.Rule{NoRootSquash: true}, 1000, 1000, 0},
-		{&Gate{system: "windows", servingUser: -1}, &localRules[0], windowsAnonymous, 0, windowsAnonymous},
+		{&Authorizer{servingUser: 1000}, &localRules[0], 1000, 0, 1000},
+		{&Authorizer{servingUser: 1000}, &localRules[0], 0, 0, 0},
+		{&Authorizer{servingUser: 1000}, &localRules[0], 1001, 1001, 0},
+		{&Authorizer{servingUser: 1000}, &localRules[0], windowsAnonymous, windowsAnonymous, 0},
+		{&Authorizer{servingUser: 1000}, &access.Rule{NoRootSquash: true}, 1000, 1000, 0},
+		{&Authorizer{system: "windows", servingUser: -1}, &localRules[0], windowsAnonymous, 0, windowsAnonymous},
 	} {
-		if got := c.gate.Caller(callFrom("127.0.0.1", c.claim), c.rule, nil); got.UID != c.uid || got.RealUID != c.really {
+		if got := c.auth.Caller(callFrom("127.0.0.1", c.claim), c.rule, nil); got.UID != c.uid || got.RealUID != c.really {
 			t.Errorf("%+v: got %+v", c, got)
 		}
 	}

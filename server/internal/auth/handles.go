@@ -1,4 +1,4 @@
-package gate
+package auth
 
 import (
 	"strings"
@@ -14,20 +14,20 @@ func NameIn(path string) string {
 }
 
 // ExportOf names the export that a handle is of, or returns [AnyExport].
-func (g *Gate) ExportOf(handle []byte) string {
-	if x := g.exports.Holder(handle); x != nil {
+func (a *Authorizer) ExportOf(handle []byte) string {
+	if x := a.exports.Holder(handle); x != nil {
 		return NameIn(x.Path())
 	}
 	return AnyExport
 }
 
 // Canonical is [adapter.Exports.Canonical].
-func (g *Gate) Canonical(handle []byte) adapter.Handle { return g.exports.Canonical(handle) }
+func (a *Authorizer) Canonical(handle []byte) adapter.Handle { return a.exports.Canonical(handle) }
 
 // Resolve finds a handle's node, but only in the export that the caller was admitted to: another may
 // have appeared since.
-func (g *Gate) Resolve(handle []byte, export string) (adapter.Node, error) {
-	node, err := g.exports.Resolve(handle)
+func (a *Authorizer) Resolve(handle []byte, export string) (adapter.Node, error) {
+	node, err := a.exports.Resolve(handle)
 	if err == nil && NameIn(node.Export().Path()) != export {
 		return adapter.Node{}, volume.ErrStale
 	}

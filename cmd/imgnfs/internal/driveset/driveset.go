@@ -1,5 +1,5 @@
-// Package lineup keeps a server's drives and rules in step with its command line and its exports file.
-package lineup
+// Package driveset keeps a server's drives and rules in step with its command line and its exports file.
+package driveset
 
 import (
 	"context"
@@ -18,8 +18,8 @@ import (
 // Rules are by export name.
 type Rules = map[string][]access.Rule
 
-// Lineup is a set of drives. Its fields must be set before it is used.
-type Lineup struct {
+// Set holds the drives. Its fields must be set before it is used.
+type Set struct {
 	Exports *adapter.Exports
 	// File is the exports file, if there is one. Its exports are opened with Defaults.
 	File     string
@@ -37,15 +37,15 @@ type Lineup struct {
 }
 
 // Drives is in the order in which they were attached.
-func (l *Lineup) Drives() []*adapter.Drive {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Clone(l.drives)
+func (s *Set) Drives() []*adapter.Drive {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.drives)
 }
 
 // Drive returns nil if no export has the name.
-func (l *Lineup) Drive(name string) *adapter.Drive {
-	for _, drive := range l.Drives() {
+func (s *Set) Drive(name string) *adapter.Drive {
+	for _, drive := range s.Drives() {
 		if drive.Name() == name {
 			return drive
 		}
@@ -54,24 +54,24 @@ func (l *Lineup) Drive(name string) *adapter.Drive {
 }
 
 // Add attaches an export that no reload changes. With no rules, the server's general ones apply.
-func (l *Lineup) Add(ctx context.Context, name, path string, options adapter.Options, rules []access.Rule) error {
-	l.changing.Lock()
-	defer l.changing.Unlock()
-	if l.fixed == nil {
-		l.fixed = Rules{}
+func (s *Set) Add(ctx context.Context, name, path string, options adapter.Options, rules []access.Rule) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	if s.fixed == nil {
+		s.fixed = Rules{}
 	}
-	l.fixed[name] = rules
-	return l.attach(ctx, name, path, options)
+	s.fixed[name] = rules
+	return s.attach(ctx, name, path, options)
 }
 
-func (l *Lineup) attach(ctx context.Context, name, path string, options adapter.Options) error {
-	drive, err := l.Attach(ctx, name, path, options)
+func (s *Set) attach(ctx context.Context, name, path string, options adapter.Options) error {
+	drive, err := s.Attach(ctx, name, path, options)
 	if err != nil {
 		return err
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.drives = append(l.drives, drive)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.drives = append(s.drives, drive)
 	return nil
 }
 
@@ -89,11 +89,11 @@ func (e *CloseError) Unwrap() error { return e.Err }
 const closeTimeout = 2 * time.Minute
 
 // detach closes drives side by side, so that one that hangs keeps no other from being left whole.
-func (l *Lineup) detach(ctx context.Context, leaves func(*adapter.Drive) bool) error {
-	l.mu.Lock()
-	leaving := slices.DeleteFunc(slices.Clone(l.drives), func(d *adapter.Drive) bool { return !leaves(d) })
-	l.drives = slices.DeleteFunc(l.drives, leaves)
-	l.mu.Unlock()
+func (s *Set) detach(ctx context.Context, leaves func(*adapter.Drive) bool) error {
+	s.mu.Lock()
+	leaving := slices.DeleteFunc(slices.Clone(s.drives), func(d *adapter.Drive) bool { return !leaves(d) })
+	s.drives = slices.DeleteFunc(s.drives, leaves)
+	s.mu.Unlock()
 
 	ctx, cancel := context.WithTimeoutCause(context.WithoutCancel(ctx), closeTimeout, fmt.Errorf("it did not answer within %v", closeTimeout))
 	defer cancel()
@@ -111,15 +111,15 @@ func (l *Lineup) detach(ctx context.Context, leaves func(*adapter.Drive) bool) e
 }
 
 // Close closes every drive, once a reload that is under way has ended.
-func (l *Lineup) Close(ctx context.Context) error {
-	l.changing.Lock()
-	defer l.changing.Unlock()
-	return l.detach(ctx, func(*adapter.Drive) bool { return true })
+func (s *Set) Close(ctx context.Context) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	return s.detach(ctx, func(*adapter.Drive) bool { return true })
 }
 
 // rulesFor lets the last of several lists win.
-func (l *Lineup) rulesFor(lists ...[]exportsfile.Export) Rules {
-	rules := maps.Clone(l.fixed)
+func (s *Set) rulesFor(lists ...[]exportsfile.Export) Rules {
+	rules := maps.Clone(s.fixed)
 	if rules == nil {
 		rules = Rules{}
 	}

@@ -1,4 +1,4 @@
-package lineup
+package driveset
 
 import (
 	"cmp"
@@ -12,38 +12,38 @@ import (
 )
 
 // Read parses the exports file, and opens nothing.
-func (l *Lineup) Read(ctx context.Context) ([]exportsfile.Export, error) {
-	exports, err := exportsfile.Load(ctx, l.File, nil)
+func (s *Set) Read(ctx context.Context) ([]exportsfile.Export, error) {
+	exports, err := exportsfile.Load(ctx, s.File, nil)
 	if err == nil && len(exports) == 0 {
 		// An editor may have emptied the file, to write it again.
-		err = fmt.Errorf("%s: it lists no exports; add a line such as: card=/dev/sdb 192.168.1.0/24(rw)", l.File)
+		err = fmt.Errorf("%s: it lists no exports; add a line such as: card=/dev/sdb 192.168.1.0/24(rw)", s.File)
 	}
 	return exports, err
 }
 
 // AtLine says where in the file an export's fault is.
-func (l *Lineup) AtLine(x exportsfile.Export, err error) error {
-	return fmt.Errorf("%s: %w", l.File, &exportsfile.Error{Line: x.Line, Err: err})
+func (s *Set) AtLine(x exportsfile.Export, err error) error {
+	return fmt.Errorf("%s: %w", s.File, &exportsfile.Error{Line: x.Line, Err: err})
 }
 
 // OptionsFor says how an export of the file is opened.
-func (l *Lineup) OptionsFor(x exportsfile.Export) adapter.Options {
-	options := l.Defaults
+func (s *Set) OptionsFor(x exportsfile.Export) adapter.Options {
+	options := s.Defaults
 	options.CodePage, options.Location = cmp.Or(x.CodePage, options.CodePage), cmp.Or(x.Location, options.Location)
 	options.Force, options.Writable = x.Force || options.Force, x.Writable()
 	options.Overlay, options.Offset, options.As, options.Removable = x.Overlay, x.Offset, x.As, x.Removable
 	return options
 }
 
-func (l *Lineup) open(ctx context.Context, x exportsfile.Export) error {
-	if err := l.attach(ctx, x.Name, x.Image, l.OptionsFor(x)); err != nil {
-		return l.AtLine(x, err)
+func (s *Set) open(ctx context.Context, x exportsfile.Export) error {
+	if err := s.attach(ctx, x.Name, x.Image, s.OptionsFor(x)); err != nil {
+		return s.AtLine(x, err)
 	}
 	return nil
 }
 
-func (l *Lineup) close(ctx context.Context, exports []exportsfile.Export) error {
-	return l.detach(ctx, func(d *adapter.Drive) bool {
+func (s *Set) close(ctx context.Context, exports []exportsfile.Export) error {
+	return s.detach(ctx, func(d *adapter.Drive) bool {
 		return slices.ContainsFunc(exports, func(x exportsfile.Export) bool { return x.Name == d.Name() })
 	})
 }
@@ -55,32 +55,32 @@ func without(exports, others []exportsfile.Export) []exportsfile.Export {
 	})
 }
 
-// Reload is [Lineup.Read] and then [Lineup.Apply], with no other change between them.
-func (l *Lineup) Reload(ctx context.Context, setRules func(Rules) error) error {
-	l.changing.Lock()
-	defer l.changing.Unlock()
-	wanted, err := l.Read(ctx)
+// Reload is [Set.Read] and then [Set.Apply], with no other change between them.
+func (s *Set) Reload(ctx context.Context, setRules func(Rules) error) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	wanted, err := s.Read(ctx)
 	if err != nil {
 		return err
 	}
-	return l.apply(ctx, wanted, setRules)
+	return s.apply(ctx, wanted, setRules)
 }
 
 // Apply serves the exports of the file: all or, if an image does not open, those that it served before.
 // An export whose image and options are the same stays open, whatever happens to its clients.
-func (l *Lineup) Apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) error {
-	l.changing.Lock()
-	defer l.changing.Unlock()
-	return l.apply(ctx, wanted, setRules)
+func (s *Set) Apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	return s.apply(ctx, wanted, setRules)
 }
 
-func (l *Lineup) apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) (err error) {
+func (s *Set) apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) (err error) {
 	for _, x := range wanted {
-		if _, taken := l.fixed[x.Name]; taken {
-			return l.AtLine(x, fmt.Errorf("%q is also the name of an image on the command line; rename one with NAME=IMAGE", x.Name))
+		if _, taken := s.fixed[x.Name]; taken {
+			return s.AtLine(x, fmt.Errorf("%q is also the name of an image on the command line; rename one with NAME=IMAGE", x.Name))
 		}
 	}
-	leaving, coming := without(l.listed, wanted), without(wanted, l.listed)
+	leaving, coming := without(s.listed, wanted), without(wanted, s.listed)
 	needsRoom := func(x exportsfile.Export) bool {
 		return slices.ContainsFunc(leaving, func(old exportsfile.Export) bool {
 			return old.Name == x.Name || old.Image == x.Image || old.Overlay != "" && old.Overlay == x.Overlay
@@ -94,7 +94,7 @@ func (l *Lineup) apply(ctx context.Context, wanted []exportsfile.Export, setRule
 			if needsRoom(x) != second {
 				continue
 			}
-			if err := l.open(ctx, x); err != nil {
+			if err := s.open(ctx, x); err != nil {
 				return err
 			}
 			opened = append(opened, x)
@@ -103,36 +103,36 @@ func (l *Lineup) apply(ctx context.Context, wanted []exportsfile.Export, setRule
 	}
 	// No export is ever open without its rules.
 	var closeErr error
-	if err = setRules(l.rulesFor(wanted, l.listed)); err == nil {
+	if err = setRules(s.rulesFor(wanted, s.listed)); err == nil {
 		err = openAll(false)
 	}
 	if err == nil {
-		closed, closeErr = leaving, l.close(ctx, leaving)
-		err = setRules(l.rulesFor(wanted))
+		closed, closeErr = leaving, s.close(ctx, leaving)
+		err = setRules(s.rulesFor(wanted))
 	}
 	if err == nil {
 		err = openAll(true)
 	}
 	if err != nil {
-		return errors.Join(err, closeErr, l.undo(ctx, opened, closed, setRules))
+		return errors.Join(err, closeErr, s.undo(ctx, opened, closed, setRules))
 	}
-	if l.listed = wanted; closeErr != nil {
+	if s.listed = wanted; closeErr != nil {
 		return fmt.Errorf("%w, but %w", ErrApplied, closeErr)
 	}
 	return nil
 }
 
-// Marks on an error from [Lineup.Reload] after which things are not as they were.
+// Marks on an error from [Set.Reload] after which things are not as they were.
 var (
 	ErrApplied = errors.New("the exports were reloaded")
 	ErrLost    = errors.New("is not served until the next reload")
 )
 
-func (l *Lineup) undo(ctx context.Context, opened, closed []exportsfile.Export, setRules func(Rules) error) error {
-	err := errors.Join(l.close(ctx, opened), setRules(l.rulesFor(l.listed)))
+func (s *Set) undo(ctx context.Context, opened, closed []exportsfile.Export, setRules func(Rules) error) error {
+	err := errors.Join(s.close(ctx, opened), setRules(s.rulesFor(s.listed)))
 	for _, x := range closed {
-		if lost := l.open(ctx, x); lost != nil {
-			l.listed = without(l.listed, []exportsfile.Export{x})
+		if lost := s.open(ctx, x); lost != nil {
+			s.listed = without(s.listed, []exportsfile.Export{x})
 			err = errors.Join(err, fmt.Errorf("/%s %w: %w", x.Name, ErrLost, lost))
 		}
 	}

@@ -1,4 +1,4 @@
-package gate
+package auth
 
 import (
 	"log/slog"
@@ -31,8 +31,8 @@ func newClientLog(logger *slog.Logger) *clientLog {
 }
 
 // Warn logs something that a client could cause any number of times.
-func (g *Gate) Warn(client netip.Addr, message string, details ...any) {
-	l := g.log
+func (a *Authorizer) Warn(client netip.Addr, message string, details ...any) {
+	l := a.log
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if time.Since(l.started) > logPeriod {
@@ -45,6 +45,6 @@ func (g *Gate) Warn(client netip.Addr, message string, details ...any) {
 	}
 }
 
-func (g *Gate) noteRefusal(client netip.Addr, cause, admitWith string) {
-	g.Warn(client, "refused a client", "cause", cause, "admit_with", admitWith)
+func (a *Authorizer) noteRefusal(client netip.Addr, cause, admitWith string) {
+	a.Warn(client, "refused a client", "cause", cause, "admit_with", admitWith)
 }

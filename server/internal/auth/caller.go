@@ -1,4 +1,4 @@
-package gate
+package auth
 
 import (
 	"math"
@@ -16,11 +16,11 @@ import (
 const windowsAnonymous = math.MaxUint32 - 1
 
 // Caller returns the user that a call acts as under a rule. Its groups reuse the storage, which may be nil.
-func (g *Gate) Caller(c *rpc.Call, rule *access.Rule, storage []volume.GID) adapter.Caller {
+func (a *Authorizer) Caller(c *rpc.Call, rule *access.Rule, storage []volume.GID) adapter.Caller {
 	claim := &c.Credential
 	caller := adapter.Caller{
 		UID: volume.UID(claim.UID), GID: volume.GID(claim.GID), Groups: storage[:0],
-		ReadOnly: rule.ReadOnly, Normalize: g.normalizes(c.Peer, rule),
+		ReadOnly: rule.ReadOnly, Normalize: a.normalizes(c.Peer, rule),
 	}
 	for _, group := range claim.Groups {
 		caller.Groups = append(caller.Groups, volume.GID(group))
@@ -29,7 +29,7 @@ func (g *Gate) Caller(c *rpc.Call, rule *access.Rule, storage []volume.GID) adap
 	case claim.Flavor != nfs.AuthFlavorUnix || rule.AllSquash:
 		caller.UID, caller.GID = rule.Anonymous()
 		caller.Groups = nil
-	case isLocal(rule) && caller.UID == g.servingUID():
+	case isLocal(rule) && caller.UID == a.servingUID():
 		caller.UID, caller.RealUID = 0, caller.UID
 	case !rule.NoRootSquash:
 		squashRoot(&caller, rule)
@@ -38,29 +38,29 @@ func (g *Gate) Caller(c *rpc.Call, rule *access.Rule, storage []volume.GID) adap
 }
 
 // SoleCaller returns the one user that all of a peer's calls act as, for a core that sees no credentials.
-func (g *Gate) SoleCaller(peer *rpc.Peer, rule *access.Rule) adapter.Caller {
-	caller := adapter.Caller{ReadOnly: rule.ReadOnly, Normalize: g.normalizes(peer, rule)}
+func (a *Authorizer) SoleCaller(peer *rpc.Peer, rule *access.Rule) adapter.Caller {
+	caller := adapter.Caller{ReadOnly: rule.ReadOnly, Normalize: a.normalizes(peer, rule)}
 	switch {
 	case rule.AllSquash:
 		caller.UID, caller.GID = rule.Anonymous()
-	case isLocal(rule) && g.servingUser > 0:
-		caller.RealUID, caller.GID = g.servingUID(), volume.GID(os.Getegid())
+	case isLocal(rule) && a.servingUser > 0:
+		caller.RealUID, caller.GID = a.servingUID(), volume.GID(os.Getegid())
 	}
 	return caller
 }
 
 // servingUID is what this host's client claims for the user who runs the server.
-func (g *Gate) servingUID() volume.UID {
-	if g.system == "windows" {
+func (a *Authorizer) servingUID() volume.UID {
+	if a.system == "windows" {
 		return windowsAnonymous
 	}
-	return volume.UID(g.servingUser)
+	return volume.UID(a.servingUser)
 }
 
 // normalizes is the default only where the client is known to be macOS, which asks in NFD for what others
 // stored in NFC. Any other client would overwrite one file with its twin.
-func (g *Gate) normalizes(peer *rpc.Peer, rule *access.Rule) bool {
-	return !rule.NoNormalize && (rule.Normalize || g.system == "darwin" && peer.Addr.Addr().IsLoopback())
+func (a *Authorizer) normalizes(peer *rpc.Peer, rule *access.Rule) bool {
+	return !rule.NoNormalize && (rule.Normalize || a.system == "darwin" && peer.Addr.Addr().IsLoopback())
 }
 
 // squashRoot takes away root's group as well as root, as exports(5) does.

@@ -26,10 +26,10 @@ const (
 // goNFSVersion is the only version of NFS and MOUNT that go-nfs speaks.
 const goNFSVersion = 3
 
-// screen answers the calls of a connection that go-nfs does not have, and passes the others on. go-nfs
+// callFilter answers the calls of a connection that go-nfs does not have, and passes the others on. go-nfs
 // would take every version for 3, so that Linux's probe for 4 succeeds and its mount then fails, and it
 // words its refusals wrongly.
-type screen struct {
+type callFilter struct {
 	conn net.Conn
 	in   *bufio.Reader
 	// unread is what go-nfs has yet to read of a call.
@@ -41,8 +41,8 @@ type screen struct {
 	between   sync.Cond
 }
 
-func newScreen(conn net.Conn) *screen {
-	s := &screen{conn: conn, in: bufio.NewReader(conn)}
+func newCallFilter(conn net.Conn) *callFilter {
+	s := &callFilter{conn: conn, in: bufio.NewReader(conn)}
 	s.between.L = &s.mu
 	return s
 }
@@ -52,7 +52,7 @@ func recordSize(mark []byte) int64 {
 	return markSize + int64(binary.BigEndian.Uint32(mark)&^lastFragment)
 }
 
-func (s *screen) Read(p []byte) (int, error) {
+func (s *callFilter) Read(p []byte) (int, error) {
 	for s.unread == 0 {
 		start, err := s.in.Peek(callStart)
 		if err != nil {
@@ -109,7 +109,7 @@ func goNFSHas(program rpc.Program, procedure uint32) bool {
 	return p == nfs.MountProcNull || p == nfs.MountProcMount || p == nfs.MountProcUmnt || p == nfs.MountProcExport
 }
 
-func (s *screen) refuse(reply []byte) error {
+func (s *callFilter) refuse(reply []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.unwritten > 0 {
@@ -120,7 +120,7 @@ func (s *screen) refuse(reply []byte) error {
 }
 
 // Write relies on go-nfs to flush after each reply, so that a write never holds parts of two.
-func (s *screen) Write(p []byte) (int, error) {
+func (s *callFilter) Write(p []byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.unwritten == 0 && len(p) >= markSize {

@@ -1,4 +1,4 @@
-package lanes
+package exportlimit
 
 import (
 	"net/netip"
@@ -11,19 +11,19 @@ import (
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
 
-const places = capacity / leastWeight
+const permits = capacity / leastWeight
 
 // burst sends calls at once to an export that finishes one in each interval, and counts the refused.
-func burst(l *Lanes, transport rpc.Transport, calls int, interval time.Duration) (refused int32, lastRefusal time.Duration) {
+func burst(l *Limiter, transport rpc.Transport, calls int, interval time.Duration) (refused int32, lastRefusal time.Duration) {
 	var count atomic.Int32
 	var last atomic.Int64
 	var running sync.WaitGroup
 	disk, start := make(chan struct{}, 1), time.Now()
 	for range calls {
 		running.Go(func() {
-			var place Place
-			defer place.Leave()
-			if !l.Enter(&place, &rpc.Call{Peer: &rpc.Peer{Transport: transport}}, "card") {
+			var permit Permit
+			defer permit.Release()
+			if !l.Acquire(&permit, &rpc.Call{Peer: &rpc.Peer{Transport: transport}}, "card") {
 				count.Add(1)
 				last.Store(int64(time.Since(start)))
 				return
@@ -37,7 +37,7 @@ func burst(l *Lanes, transport rpc.Transport, calls int, interval time.Duration)
 	return count.Load(), time.Duration(last.Load())
 }
 
-func TestWhoIsTurnedAway(t *testing.T) {
+func TestWhichCallsAreShed(t *testing.T) {
 	for name, c := range map[string]struct {
 		transport  rpc.Transport
 		interval   time.Duration
@@ -47,20 +47,20 @@ func TestWhoIsTurnedAway(t *testing.T) {
 	}{
 		"a busy export":             {rpc.TCP, time.Millisecond, true, 0, 0},
 		"a slow one on its own":     {rpc.TCP, 300 * time.Millisecond, false, 0, 0},
-		"a slow one beside another": {rpc.TCP, 300 * time.Millisecond, true, 500 - places - 3, patience},
-		"a hung one":                {rpc.TCP, time.Hour, false, 500 - places, hungAfter},
-		"datagrams":                 {rpc.UDP, time.Millisecond, false, 500 - places - maxWaitingDatagrams, 0},
+		"a slow one beside another": {rpc.TCP, 300 * time.Millisecond, true, 500 - permits - 3, patience},
+		"a hung one":                {rpc.TCP, time.Hour, false, 500 - permits, hungAfter},
+		"datagrams":                 {rpc.UDP, time.Millisecond, false, 500 - permits - maxWaitingDatagrams, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				l := New(func(netip.Addr, string, ...any) {})
 				if c.otherInUse {
-					l.Enter(new(Place), &rpc.Call{}, "other")
+					l.Acquire(new(Permit), &rpc.Call{}, "other")
 				}
 				if refused, last := burst(l, c.transport, 500, c.interval); refused != c.refused || last > c.within {
 					t.Errorf("%d were refused within %v, want %d within %v", refused, last, c.refused, c.within)
 				}
-				if refused, _ := burst(l, c.transport, places, 0); refused != 0 {
+				if refused, _ := burst(l, c.transport, permits, 0); refused != 0 {
 					t.Errorf("%d were refused after it recovered", refused)
 				}
 			})
