@@ -14,7 +14,7 @@ import (
 // HandleSize is the length of a file handle in both NFS versions.
 const HandleSize = 32
 
-// Handle names a node to clients. Its layout is in docs/handles.md.
+// Handle names a node to clients. Its layout is in docs/internals/handles.md.
 type Handle [HandleSize]byte
 
 // ErrBadHandle means that the bytes were never a handle of this server's.

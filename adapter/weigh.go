@@ -11,7 +11,7 @@ import (
 )
 
 // The rules by which evidence is weighed. They rest on what formatters overwrite, and name no format: those
-// are described by the tables in engines.go and in package probe. docs/disks.md has them for users.
+// are described by the tables in engines.go and in package probe. docs/reference/disks.md has them for users.
 
 // verdict is the likeliest reading of a place, and what else was seen there.
 type verdict struct {

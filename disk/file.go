@@ -115,7 +115,7 @@ func (f *File) ModTime() time.Time { return f.modified }
 func (f *File) Live() bool { return f.live && qemuIsWriting(f.file) }
 
 // Check fails with [ErrModified] or [ErrReplaced] once another program has done that to an image file.
-// It costs about one system call. docs/other-programs.md says what it can see.
+// It costs about one system call. docs/guides/other-programs.md says what it can see.
 func (f *File) Check() error { return f.watch.Check() }
 
 func (f *File) checkRead() error {

@@ -37,7 +37,7 @@ type JournalOptions struct {
 type Sequence uint64
 
 // Journal is a redo log for one region. It gives any engine transactions over metadata blocks, with
-// file data durable before the metadata that points at it. docs/crash-safety.md has the promise and
+// file data durable before the metadata that points at it. docs/internals/crash-safety.md has the promise and
 // the formats.
 //
 // A journal has one writer at a time, who calls everything but [Journal.Sync] and [Journal.Err].

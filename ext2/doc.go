@@ -8,7 +8,7 @@
 //
 // A Ref is an inode number and its generation. Free, orphaned, never-used and reserved inodes are
 // stale as Refs, and are damage when a directory entry points at them. An inode of generation
-// zero also has a [volume.Tag], which docs/handles.md describes.
+// zero also has a [volume.Tag], which docs/internals/handles.md describes.
 //
 // # Cookies
 //
@@ -50,5 +50,5 @@
 //
 // Values of extended attributes are never put in inodes of their own. The contents, names and targets
 // of encrypted nodes give [volume.ErrAccess]. Files under fs-verity are read without verifying them.
-// docs/ext.md lists the features that are written, only read, and refused.
+// docs/reference/ext.md lists the features that are written, only read, and refused.
 package ext2

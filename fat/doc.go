@@ -1,6 +1,6 @@
 // Package fat reads and writes FAT12, FAT16 and FAT32 file systems as a [volume.Volume].
 //
-// Field names such as BPB_FATSz16 are those of Microsoft's FAT specification. docs/fat.md has the
+// Field names such as BPB_FATSz16 are those of Microsoft's FAT specification. docs/reference/fat.md has the
 // variants, the rules for names and times, and the stored formats.
 //
 // # Model

@@ -30,7 +30,7 @@ var (
 func manual(t *testing.T) map[string]string {
 	t.Helper()
 	pages := map[string]string{}
-	for _, pattern := range []string{"*.md", "docs/*.md"} {
+	for _, pattern := range []string{"*.md", "docs/*/*.md"} {
 		names, err := fs.Glob(repository, pattern)
 		if len(names) == 0 {
 			t.Fatalf("no page matches %s: %v", pattern, err)
@@ -59,12 +59,12 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 	pages := manual(t)
 	existing := map[string][]string{}
 	for _, command := range rootCommand().Commands() {
-		if !regexp.MustCompile("(?m)^\\|[^|]*`" + command.Name() + "[ `]").MatchString(pages["docs/commands.md"]) {
-			t.Errorf("docs/commands.md has no row for %s", command.Name())
+		if !regexp.MustCompile("(?m)^\\|[^|]*`" + command.Name() + "[ `]").MatchString(pages["docs/reference/commands.md"]) {
+			t.Errorf("docs/reference/commands.md has no row for %s", command.Name())
 		}
-		page := "docs/commands.md"
+		page := "docs/reference/commands.md"
 		if command.Name() == "load" {
-			page = "docs/load.md"
+			page = "docs/guides/load.md"
 		}
 		for _, flag := range flagsOf(command) {
 			if !slices.Contains(flagsIn(pages[page]), flag) {
@@ -76,7 +76,7 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 	for page, flags := range existing {
 		for _, firstCell := range regexp.MustCompile("(?m)^\\| `--.*? \\|").FindAllString(pages[page], -1) {
 			for _, flag := range flagsIn(firstCell) {
-				if !slices.Contains(flags, flag) && !slices.Contains(existing["docs/commands.md"], flag) {
+				if !slices.Contains(flags, flag) && !slices.Contains(existing["docs/reference/commands.md"], flag) {
 					t.Errorf("%s has a row for --%s, which is no flag", page, flag)
 				}
 			}

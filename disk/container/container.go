@@ -5,7 +5,7 @@
 // that converts them. Nothing here writes to an image: package overlay makes a [Disk] writable.
 //
 // Files are untrusted. Memory and unpacked size are bounded, and a qcow2 reaches no file outside its
-// own folder. docs/containers.md has the limits.
+// own folder. docs/reference/containers.md has the limits.
 package container
 
 import (

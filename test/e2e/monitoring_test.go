@@ -128,7 +128,7 @@ func expectDocumented(t *testing.T, scrape string) {
 		}
 		return slices.Sorted(maps.Keys(set))
 	}
-	manual, err := os.ReadFile("../../docs/metrics.md")
+	manual, err := os.ReadFile("../../docs/reference/metrics.md")
 	testenv.Check(t, err)
 	if got, want := names(`# TYPE (imgnfs_\w+)`, scrape), names("`(imgnfs_\\w+)`", string(manual)); !slices.Equal(got, want) {
 		t.Errorf("the server has\n%v\nand the manual\n%v", got, want)

@@ -1,6 +1,6 @@
 //go:build linux
 
-// Command bench measures imgnfs beside NFS-Ganesha, and how it scales. docs/performance.md has the method.
+// Command bench measures imgnfs beside NFS-Ganesha, and how it scales. docs/internals/performance.md has the method.
 //
 // It needs root, and runs in network, mount and process namespaces of its own.
 package main

@@ -58,7 +58,7 @@ func TestPacking(t *testing.T) {
 		testenv.Check(t, err)
 		expectText(t, testenv.Run(t, "tar", "-tvf", save(t, archive)),
 			"-rwxr-xr-x 0/0 7 2023-11-14 22:13 imgnfs_1.2.3-rc.1_linux_armv6/imgnfs ",
-			"/LICENSE", "/THIRD-PARTY-NOTICES.txt", "/docs/commands.md", "/man/man1/imgnfs-cache-clear.1", "/completions/_imgnfs")
+			"/LICENSE", "/THIRD-PARTY-NOTICES.txt", "/docs/reference/commands.md", "/man/man1/imgnfs-cache-clear.1", "/completions/_imgnfs")
 	})
 	t.Run("Zip", func(t *testing.T) {
 		archive, err := sample.archive(windows, contents)

@@ -1,5 +1,5 @@
 // Command dist builds a release: an archive for each platform, Debian packages and their checksums.
-// It runs in the repository's root. docs/install.md describes what it makes.
+// It runs in the repository's root. docs/guides/install.md describes what it makes.
 //
 // The same source, version and tools give the same bytes, whatever the folder, the clock and the umask.
 package main
