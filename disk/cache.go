@@ -25,6 +25,8 @@ type blockKey struct {
 type Cache struct {
 	shards  [1 << shardBits]shard
 	regions atomic.Uint64
+	// loading maps the key of each block that is being decompressed to a channel, which is then closed.
+	loading sync.Map
 }
 
 // CacheStats is a snapshot of a cache's counters.

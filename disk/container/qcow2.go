@@ -14,8 +14,8 @@ const tablePage = 4096
 type qcow2 struct {
 	file   disk.Device
 	header qcow2Header
-	// tables and inflated are cached views of the file and of its compressed clusters.
-	tables, inflated *disk.Region
+	// cached is the file, for its tables and its compressed clusters.
+	cached *disk.Region
 	// tableSpan is how much of the disk one L2 table maps.
 	clusterSize, entrySize, tableSpan int64
 
@@ -51,7 +51,7 @@ func (q *qcow2) word(off int64) (uint64, error) {
 		return 0, damagedQcow2("a table lies past its end")
 	}
 	start := off &^ (tablePage - 1)
-	page, err := q.tables.Block(start, int(min(tablePage, q.file.Size()-start)))
+	page, err := q.cached.Block(start, int(min(tablePage, q.file.Size()-start)))
 	if err != nil {
 		return 0, err
 	}

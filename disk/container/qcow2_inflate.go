@@ -29,10 +29,11 @@ func (q *qcow2) readCompressed(p []byte, off int64, entry tableEntry) error {
 	if int64(len(p)) == q.clusterSize {
 		return q.inflate(p, entry)
 	}
-	within := off % q.clusterSize
-	cluster, err := q.inflated.Block(off-within, int(q.clusterSize))
+	// An offset past the file's end is for inflate to report.
+	offset, _ := entry.compressedRange(q.header.ClusterBits)
+	cluster, err := q.cached.Decompressed(min(offset, q.file.Size()), int(q.clusterSize), func(cluster []byte) error { return q.inflate(cluster, entry) })
 	if err == nil {
-		copy(p, cluster[within:])
+		copy(p, cluster[off%q.clusterSize:])
 	}
 	return err
 }
@@ -54,20 +55,4 @@ func (q *qcow2) inflate(cluster []byte, entry tableEntry) error {
 		return damagedQcow2("the compressed cluster at %d: %w", offset, err)
 	}
 	return nil
-}
-
-// inflater is what the cache reads from: whole compressed clusters, at their places on the disk.
-type inflater struct{ q *qcow2 }
-
-func (i inflater) Size() int64 { return i.q.Size() + i.q.clusterSize }
-
-func (i inflater) ReadAt(cluster []byte, off int64) (int, error) {
-	e, err := i.q.locate(off)
-	if err == nil {
-		err = i.q.inflate(cluster, e.entry)
-	}
-	if err != nil {
-		return 0, err
-	}
-	return len(cluster), nil
 }

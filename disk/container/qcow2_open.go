@@ -17,7 +17,7 @@ func damagedQcow2(format string, args ...any) error {
 
 // readQcow2 reads the header. The caller opens the backing file.
 func readQcow2(file disk.Device, blocks *disk.Cache) (*qcow2, error) {
-	q := &qcow2{file: file, tables: disk.NewRegion(file, 0, file.Size(), blocks)}
+	q := &qcow2{file: file, cached: disk.NewRegion(file, 0, file.Size(), blocks)}
 	raw := make([]byte, binary.Size(q.header))
 	if err := q.readFile(raw, 0); err != nil {
 		return nil, err
@@ -38,7 +38,6 @@ func readQcow2(file disk.Device, blocks *disk.Cache) (*qcow2, error) {
 	if err := q.measure(); err != nil {
 		return nil, err
 	}
-	q.inflated = disk.NewRegion(inflater{q}, 0, inflater{q}.Size(), blocks)
 	return q, q.readBackingName()
 }
 
