@@ -9,8 +9,8 @@ import (
 	"strings"
 )
 
-// Choice says how to read a disk that can be read in more than one way. It is one of the constants, or
-// the file systems of some partitions, as in "p2:ext" or "p1:fat+p2:ext", which implies [AsPartitions].
+// Choice says how to read a disk that can be read in more than one way. It is [AsPartitions], the As of one
+// of [Formats], or the file systems of some partitions, as in "p2:ext" or "p1:fat+p2:ext", which implies the first.
 //
 // What is chosen can be written whatever else was seen there, and writing may destroy that.
 type Choice string
@@ -43,28 +43,28 @@ func (c Choice) parse() (choices, error) {
 	switch {
 	case c == "":
 		return choices{}, nil
-	case c == AsPartitions || c.namesEngine():
+	case c == AsPartitions || c.namesFormat():
 		return choices{wholeDisk: c}, nil
 	}
 	all := choices{wholeDisk: AsPartitions}
 	for part := range strings.SplitSeq(string(c), "+") {
-		folder, format, _ := strings.Cut(part, ":")
+		folder, name, _ := strings.Cut(part, ":")
 		digits, isFolder := strings.CutPrefix(folder, "p")
 		number, err := strconv.Atoi(digits)
-		if !isFolder || err != nil || number < 1 || all[number] != "" || !Choice(format).namesEngine() {
+		if !isFolder || err != nil || number < 1 || all[number] != "" || !Choice(name).namesFormat() {
 			names := []string{string(AsPartitions)}
-			for _, e := range engines {
-				names = append(names, string(e.choice))
+			for _, f := range formats {
+				names = append(names, string(f.As))
 			}
 			return nil, fmt.Errorf("%q is no way to read a disk; write %s, or for partitions p2:ext or p1:fat+p2:ext", c, strings.Join(names, ", "))
 		}
-		all[number] = Choice(format)
+		all[number] = Choice(name)
 	}
 	return all, nil
 }
 
-func (c Choice) namesEngine() bool {
-	return slices.ContainsFunc(engines, func(e *engine) bool { return e.choice == c })
+func (c Choice) namesFormat() bool {
+	return slices.ContainsFunc(formats, func(f *format) bool { return f.As == c })
 }
 
 // with returns the choice that reads one place in a given way, and the other partitions as now.

@@ -28,13 +28,13 @@ func (m *Image) gather(place mbr.Partition) (e evidence, err error) {
 	if m.region(place).Present() == 0 {
 		return e, fmt.Errorf("it lies %w", disk.ErrCutOff)
 	}
-	for _, engine := range engines {
+	for _, f := range formats {
 		// Each engine cuts its region into blocks in its own way.
 		region := m.region(place)
-		switch v, err := engine.open(region, m.options); {
+		switch v, err := f.open(region, m.options); {
 		case errors.Is(err, volume.ErrUnrecognised):
 		case err == nil || isVerdict(err):
-			e.volumes = append(e.volumes, Partition{Partition: place, Volume: v, Err: err, engine: engine, region: region, locks: newFileLocks()})
+			e.volumes = append(e.volumes, Partition{Partition: place, Volume: v, Err: err, format: f, region: region, locks: newFileLocks()})
 		case len(e.volumes) == 0:
 			return e, err
 		}
@@ -75,8 +75,8 @@ func (p Partition) formatName() string {
 	if unsupported, ok := errors.AsType[*volume.UnsupportedError](p.Err); ok {
 		return unsupported.What
 	}
-	if p.engine != nil {
-		return fmt.Sprintf("a damaged %s volume", p.engine.choice)
+	if p.format != nil {
+		return fmt.Sprintf("a damaged %s volume", p.format.As)
 	}
 	return "something that cannot be read"
 }
@@ -84,7 +84,7 @@ func (p Partition) formatName() string {
 // endsBy reports whether a volume uses nothing from an offset of the disk onwards.
 func (m *Image) endsBy(p Partition, offset int64) bool {
 	p.Size = min(p.Size, offset-p.Start)
-	v, err := p.engine.open(m.region(p.Partition), m.options)
+	v, err := p.format.open(m.region(p.Partition), m.options)
 	return err == nil && !hasCondition(v, volume.CutOff)
 }
 

@@ -97,8 +97,8 @@ type Partition struct {
 	// UnreadState is a folder that this user may not read, and where the volume's log would be.
 	UnreadState string
 
-	// engine is set if the contents are of a format that has one.
-	engine *engine
+	// format is set if an engine recognised the contents.
+	format *format
 	region *disk.Region
 	// locks is shared by all the volume's exports.
 	locks *fileLocks

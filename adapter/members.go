@@ -88,7 +88,7 @@ func (a membership) refuse(p *Partition) {
 func (m *Image) weighMembership(v *verdict, a membership, choice Choice) {
 	switch {
 	case choice == "" && v.Volume != nil && m.scatters(a, v.Partition):
-		v.others = append(v.others, Finding{What: "what starts like " + v.formatName(), As: v.engine.choice})
+		v.others = append(v.others, Finding{What: "what starts like " + v.formatName(), As: v.format.As})
 		a.refuse(&v.Partition)
 	case !v.recognised():
 		a.refuse(&v.Partition)

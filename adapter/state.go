@@ -94,7 +94,7 @@ func (m *Image) openJournals() error {
 		}
 	}
 	for i := range m.Partitions {
-		if p := &m.Partitions[i]; p.engine != nil && p.engine.openWritable != nil {
+		if p := &m.Partitions[i]; p.format.isWritable() {
 			m.openJournal(p)
 		}
 	}

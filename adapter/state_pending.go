@@ -123,7 +123,7 @@ func (m *Image) openIn(dir string, p *Partition, options disk.JournalOptions) (v
 		return nil, &StateError{Dir: dir, Err: err, Pending: pending}
 	}
 	p.region = journal.Region()
-	v, err := p.engine.openWritable(journal, m.options, volume.WriteOptions{Force: m.options.Force, Logger: options.Logger})
+	v, err := p.format.openWritable(journal, m.options, volume.WriteOptions{Force: m.options.Force, Logger: options.Logger})
 	if err == nil {
 		return v, nil
 	}

@@ -184,10 +184,10 @@ func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict
 		others = append(others, member.finding(whole.Start))
 	}
 	// A superblock at the start is a signature too.
-	if whole.recognised() && (!isMember || whole.engine != nil || member.DataOffset == whole.Start) {
+	if whole.recognised() && (!isMember || whole.format != nil || member.DataOffset == whole.Start) {
 		f := Finding{What: whole.formatName(), Contested: contested}
 		if whole.Volume != nil {
-			f.As = whole.engine.choice
+			f.As = whole.format.As
 		}
 		others = append(others, f)
 	}
@@ -209,8 +209,8 @@ func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict
 func (s survey) serve(v verdict, number int) {
 	s.Partitions = append(s.Partitions, v.Partition)
 	var insist Choice
-	if v.engine != nil {
-		insist = s.choices.with(number, v.engine.choice)
+	if v.format != nil {
+		insist = s.choices.with(number, v.format.As)
 	}
 	s.report(v.others, number, insist, []Partition{v.Partition})
 }
@@ -225,7 +225,7 @@ func (s survey) report(others []Finding, number int, insist Choice, served []Par
 		restricts := f.Contested && s.choices[number] == ""
 		f.Contested = false
 		for _, p := range served {
-			if restricts && p.Volume != nil && p.engine.openWritable != nil {
+			if restricts && p.Volume != nil && p.format.isWritable() {
 				f.Contested = true
 				s.restrictions[p.Number] = append(s.restrictions[p.Number], f.condition(insist))
 			}

@@ -11,7 +11,7 @@ import (
 )
 
 // The rules by which evidence is weighed. They rest on what formatters overwrite, and name no format: those
-// are described by the tables in engines.go and in package probe. docs/reference/disks.md has them for users.
+// are described by the tables in formats.go and in package probe. docs/reference/disks.md has them for users.
 
 // verdict is the likeliest reading of a place, and what else was seen there.
 type verdict struct {
@@ -32,32 +32,60 @@ func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
 	if choice != "" && !found {
 		return verdict{}, fmt.Errorf("%w: it holds no %s volume", ErrNotAsChosen, choice)
 	}
-	signatures := slices.DeleteFunc(slices.Clone(e.signatures), func(s probe.Signature) bool { return found && best.outdates(s) })
+	signatures := slices.DeleteFunc(slices.Clone(e.signatures), func(s probe.Signature) bool {
+		return found && (best.format.owns(s) || best.outdates(s))
+	})
 	isNewer := func(s probe.Signature) bool { return !best.opensWhole() || best.givesWayTo(s) }
 
 	v := verdict{Partition: Partition{Partition: place, Err: volume.ErrUnrecognised}}
 	if i := slices.IndexFunc(signatures, isNewer); i >= 0 && choice == "" {
 		v.Err, v.traits = &volume.UnsupportedError{What: signatures[i].Name}, signatures[i].Traits
-		// Formats without an engine are often layered, and none of them is written.
-		signatures = nil
+		if p, ok := e.volumeOf(signatures[i]); ok {
+			v.Partition = p
+		}
+		if !v.format.isWritable() {
+			// Such formats are often layered, and none of them is written.
+			signatures = nil
+		}
 	} else if found {
-		v.Partition, v.traits = best, best.engine.traits
+		v.Partition, v.traits = best, e.traitsOf(best.format)
 	}
 	for _, p := range e.volumes {
-		if p.engine != v.engine && p.opensWhole() {
-			v.others = append(v.others, Finding{What: p.formatName(), As: p.engine.choice, Contested: true})
+		if p.format != v.format && p.opensWhole() {
+			v.others = append(v.others, Finding{What: p.formatName(), As: p.format.As, Contested: true})
 		}
 	}
 	for _, s := range signatures {
-		v.others = append(v.others, Finding{What: s.Name, Contested: true})
+		if p, ok := e.volumeOf(s); !ok || p.format != v.format && !p.opensWhole() {
+			v.others = append(v.others, Finding{What: s.Name, Contested: true})
+		}
 	}
 	return v, nil
+}
+
+// volumeOf finds what an engine made of the format that a signature stands for.
+func (e evidence) volumeOf(s probe.Signature) (Partition, bool) {
+	for _, p := range e.volumes {
+		if p.format.owns(s) {
+			return p, true
+		}
+	}
+	return Partition{}, false
+}
+
+func (e evidence) traitsOf(f *format) (traits probe.Traits) {
+	for _, s := range e.signatures {
+		if f.owns(s) {
+			traits |= s.Traits
+		}
+	}
+	return traits
 }
 
 // likeliestVolume prefers one with files. Of empty ones it takes that which lies furthest in, since
 // formatting the others after it would most likely have broken it.
 func (e evidence) likeliestVolume(choice Choice) (Partition, bool) {
-	candidates := slices.DeleteFunc(slices.Clone(e.volumes), func(p Partition) bool { return choice != "" && p.engine.choice != choice })
+	candidates := slices.DeleteFunc(slices.Clone(e.volumes), func(p Partition) bool { return choice != "" && p.format.As != choice })
 	if len(candidates) == 0 {
 		return Partition{}, false
 	}
@@ -75,13 +103,13 @@ func (p Partition) outdates(s probe.Signature) bool {
 	if s.Traits.Has(probe.Weak) {
 		return p.Volume != nil
 	}
-	return p.engine.hasBootSector && !s.Traits.Has(probe.Wraps|probe.SparesBootSector)
+	return p.format.hasBootSector && !s.Traits.Has(probe.Wraps|probe.SparesBootSector)
 }
 
 // givesWayTo reports whether a signature is likelier to be in use than the volume beside it. Some formatters,
 // such as mformat, skip the sectors after the boot sector, and so leave an old swap header whole.
 func (p Partition) givesWayTo(s probe.Signature) bool {
-	return s.Offset < usuallyRewritten && (!p.engine.hasBootSector || s.Traits.Has(probe.Wraps))
+	return s.Offset < usuallyRewritten && (!p.format.hasBootSector || s.Traits.Has(probe.Wraps))
 }
 
 // outcome settles between a partition table and what claims the same place as a whole.
@@ -98,7 +126,7 @@ func (m *Image) weighTable(whole verdict, partitions []Partition) outcome {
 	case whole.traits.Has(probe.Disc):
 		// A hybrid is both at once.
 		return outcome{tableWins: inUse}
-	case whole.engine == nil && whole.identified():
+	case whole.Volume == nil && !whole.format.isWritable() && whole.identified():
 		return outcome{tableWins: slices.ContainsFunc(partitions, Partition.recognised), contested: whole.traits.Has(probe.SparesBootSector)}
 	case !whole.opensWhole():
 		return outcome{tableWins: true}
@@ -140,7 +168,7 @@ func (m *Image) describesItself(whole Partition, table *mbr.Table) bool {
 	if table.Scheme != mbr.MBR {
 		return false
 	}
-	if whole.opensWhole() && whole.engine.hasBootSector && !probe.ListsOthers(m.region(whole.Partition), whole.Size) {
+	if whole.opensWhole() && whole.format.hasBootSector && !probe.ListsOthers(m.region(whole.Partition), whole.Size) {
 		return true
 	}
 	return whole.recognised() && slices.ContainsFunc(table.Partitions, func(p mbr.Partition) bool { return p.Size == whole.Size && p.Start != whole.Start })

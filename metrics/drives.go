@@ -1,6 +1,9 @@
 package metrics
 
 import (
+	"path"
+	"slices"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/imgnfs/imgnfs/adapter"
@@ -44,8 +47,15 @@ func (d drives) Collect(out chan<- prometheus.Metric) {
 		wanted := status.Writable && !status.WriteProtected
 		for _, x := range status.Exports {
 			if !x.IsFolder() {
-				samples(out).flag(degraded, wanted && !x.Writable(), x.Path())
+				samples(out).flag(degraded, wanted && !x.Writable() && !hasReadOnlyFormat(status.Image, x), x.Path())
 			}
 		}
 	}
+}
+
+// hasReadOnlyFormat is for a volume that is not degraded, as it could never have been written.
+func hasReadOnlyFormat(image *adapter.Image, x *adapter.Export) bool {
+	return image != nil && slices.ContainsFunc(image.Partitions, func(p adapter.Partition) bool {
+		return p.Format().ReadOnly && (!image.HasFolder() || p.Folder() == path.Base(x.Path()))
+	})
 }

@@ -17,9 +17,6 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// formatsServed ends a message about what is not.
-const formatsServed = "imgnfs reads images of FAT12/16/32, exFAT and ext2/3/4"
-
 // cause drops the operation and the path, which the caller words itself.
 func cause(err error) error {
 	if wrapped, ok := errors.AsType[*fs.PathError](err); ok {
@@ -62,7 +59,7 @@ func explainImage(path string, err error) error {
 	case errors.Is(err, disk.ErrFolder), errors.Is(err, disk.ErrNotDisk):
 		remedy = "give a disk image or a device such as /dev/sdb"
 	case errors.Is(err, volume.ErrUnrecognised), errors.Is(err, adapter.ErrNothingToServe):
-		remedy = formatsServed + ", so check that this is one"
+		remedy = formatsServed() + ", so check that this is one"
 	case errors.Is(err, adapter.ErrBadName), errors.Is(err, adapter.ErrNameTaken):
 		remedy = "name the export with NAME=IMAGE"
 	}
@@ -108,7 +105,7 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	}
 	switch p := partitionAt(image, at); {
 	case p != nil && p.Err != nil:
-		remedy := formatsServed
+		remedy := formatsServed()
 		if state, ok := errors.AsType[*adapter.StateError](p.Err); ok && state.Pending {
 			return fmt.Errorf("%v: %w", at, state)
 		}

@@ -28,7 +28,7 @@ func main() {
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "imgnfs",
-		Short: "Export the FAT and ext file systems in disk images and card readers over NFS",
+		Short: "Export the file systems in disk images and card readers over NFS",
 		Example: `  imgnfs demo
   imgnfs serve raspios.img
   imgnfs info raspios.img

@@ -28,8 +28,8 @@ type sourceFlags struct {
 func (f *sourceFlags) register(command *cobra.Command) {
 	f.registerLayers(command)
 	command.Flags().StringArrayVar(&f.offsets, "offset", nil, "the table or file system starts at `[NAME=]SIZE`, such as 1048576, 1M or 2048s")
-	command.Flags().StringArrayVar(&f.choices, "as", nil, "read a disk that is in doubt as `[NAME=]WHAT`: partitions, fat, exfat or ext, or for a partition such as p2:ext")
-	completeWith(command, "as", string(adapter.AsPartitions), string(adapter.AsFAT), string(adapter.AsExFAT), string(adapter.AsExt))
+	command.Flags().StringArrayVar(&f.choices, "as", nil, "read a disk that is in doubt as `[NAME=]WHAT`: "+joinWords(diskChoices(), "or")+", or for a partition such as p2:ext")
+	completeWith(command, "as", diskChoices()...)
 }
 
 func (f *sourceFlags) registerLayers(command *cobra.Command) {

@@ -1,5 +1,5 @@
-// Package probe finds the signatures of formats that have no engine, and of the arrays that a disk may
-// belong to.
+// Package probe finds the signatures of volume formats, and of the arrays that a disk may belong to. FAT, exFAT
+// and ext are left to their engines. Any other format keeps its signature when it gains one.
 //
 // It goes by magic numbers and a few fields. A signature can outlive a reformat, so it is evidence and no
 // verdict: package adapter weighs it. Bytes that cannot be read match nothing.

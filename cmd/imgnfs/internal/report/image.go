@@ -122,7 +122,7 @@ func (r *Partition) describe(p adapter.Partition) {
 	info := p.Volume.Info()
 	r.Served, r.Filesystem, r.Label, r.UUID = true, info.Format, info.Label, info.UUID
 	r.Writable = true
-	for _, condition := range info.Conditions {
+	for _, condition := range conditionsOf(p) {
 		r.Writable = r.Writable && condition.Kind == volume.Unfinished
 		r.Conditions = append(r.Conditions, Condition(condition))
 	}

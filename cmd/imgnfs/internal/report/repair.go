@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"unicode"
@@ -46,6 +47,15 @@ func Notes(path string, image *adapter.Image) []string {
 	return notes
 }
 
+// conditionsOf starts with the format's own, if it is one that is only read.
+func conditionsOf(p adapter.Partition) []volume.Condition {
+	info := p.Volume.Info()
+	if !p.Format().ReadOnly {
+		return info.Conditions
+	}
+	return append([]volume.Condition{{Kind: volume.ReadOnlyFeature, Detail: "imgnfs only reads " + info.Format}}, info.Conditions...)
+}
+
 // WhyReadOnly lists what stands in the way of writing a volume, and then what to do about it.
 func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []string {
 	var lines []string
@@ -54,7 +64,7 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 		verdict = "forced writable, though "
 	}
 	needsCheck, forceable, inDoubt := false, !p.Writable(), false
-	for _, condition := range info.Conditions {
+	for _, condition := range conditionsOf(p) {
 		switch condition.Kind {
 		case volume.Unfinished:
 			lines = append(lines, condition.Detail)
@@ -91,6 +101,10 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 	if info.Repair.Obstacle != "" {
 		return []string{"its checker cannot repair it, as " + info.Repair.Obstacle + "; copy its files to a new volume with 'imgnfs cp'"}
 	}
+	format := p.Format()
+	if format.Checker == "" {
+		return []string{cmp.Or(format.RepairAdvice, "copy its files to a new volume with 'imgnfs cp'")}
+	}
 	isDevice := image.IsDevice
 	if image.Overlay != nil || len(image.Containers) > 0 {
 		const copyName = "flat.img"
@@ -101,13 +115,7 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 		steps = append(steps, "make a raw copy with: "+command+printable.Word(path)+" "+copyName)
 		path, isDevice = copyName, false
 	}
-	tool, isExt := "fsck.fat -a", strings.HasPrefix(info.Format, "ext")
-	if isExt {
-		tool = "e2fsck -f"
-	} else if info.Format == "exFAT" {
-		tool = "fsck.exfat -p"
-	}
-	tool = strings.TrimSpace(tool + " " + info.Repair.Flags)
+	tool := strings.TrimSpace(format.Checker + " " + info.Repair.Flags)
 	if backup := info.Repair.BootBackup; backup != 0 {
 		const sector = 512
 		steps = append(steps, fmt.Sprintf("restore its start from the backup with: dd if=%s of=%[1]s bs=%d skip=%d seek=%d count=%d conv=notrunc",
@@ -119,10 +127,9 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 		command = tool + " " + printable.Word(path)
 	case isDevice && image.Offset == 0 && hostReads(image.Table) && blockdev.IsUnixPath(path):
 		command = tool + " " + printable.Word(partitionDevice(path, p.Number))
-	case isExt:
+	case format.CheckerTakesOffset:
 		command = tool + " " + printable.Word(fmt.Sprintf("%s?offset=%d", path, p.Start))
 	default:
-		// Only e2fsck can start in the middle of a file.
 		command = fmt.Sprintf(`loop=$(sudo losetup -f --show -o %d --sizelimit %d %s); sudo %s "$loop"; sudo losetup -d "$loop"`,
 			p.Start, p.Size, printable.Word(path), tool)
 	}

@@ -1,0 +1,32 @@
+package adapter
+
+import (
+	"github.com/imgnfs/imgnfs/ext2"
+	"github.com/imgnfs/imgnfs/fat"
+	"github.com/imgnfs/imgnfs/fat/exfat"
+)
+
+// formats has a row for each engine, and nothing else lists them. All are tried, and their findings weighed.
+//
+// The rows are in the order of their headers on a volume: of two that both hold files, the first is served.
+// The weighing decides about a table in a boot sector, so the engines ignore it.
+var formats = []*format{
+	{
+		Format:        Format{Name: "FAT12/16/32", As: AsFAT, Checker: "fsck.fat -a"},
+		hasBootSector: true,
+		engine: readWrite(fat.Open, fat.OpenWritable, func(o Options) fat.Options {
+			return fat.Options{CodePage: o.CodePage, Location: o.Location, IgnoreTable: true}
+		}),
+	},
+	{
+		Format:        Format{Name: "exFAT", As: AsExFAT, Checker: "fsck.exfat -p"},
+		hasBootSector: true,
+		engine: readWrite(exfat.Open, exfat.OpenWritable, func(o Options) exfat.Options {
+			return exfat.Options{Location: o.Location, IgnoreTable: true}
+		}),
+	},
+	{
+		Format: Format{Name: "ext2/3/4", As: AsExt, Checker: "e2fsck -f", CheckerTakesOffset: true},
+		engine: readWrite(ext2.Open, ext2.OpenWritable, defaults),
+	},
+}
