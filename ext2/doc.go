@@ -10,6 +10,25 @@
 // stale as Refs, and are damage when a directory entry points at them. An inode of generation
 // zero also has a [volume.Tag], which docs/internals/handles.md describes.
 //
+// # Files
+//
+// A file's prefix says which job it has. Each job's tests have the same prefix.
+//
+//	volume    opening, and the damage that reading finds
+//	layout    the on-disk structures, with the kernel's names and no logic
+//	super     the superblock, its backups and features, and the group descriptors
+//	inode     finding, describing, creating and changing inodes, and their tags
+//	dir       directories: records, the hash index, lookups, listings and changes of names
+//	file      file data: extent trees, indirect blocks, inline data, writing and truncation
+//	alloc     the bitmaps, the allocation of blocks and inodes, and the system zone
+//	xattr     extended attributes and ACLs
+//	quota     charging users, groups and projects
+//	tx        the writer, its transactions, and freeing long files in steps
+//	recovery  replaying the volume's own journal, and its orphans
+//
+// What needs nothing of a volume is a package under internal: crc has the checksums, dirhash the
+// hashes of names, casefold their folded form, jbd2 the journal's format, and quota that of quota files.
+//
 // # Cookies
 //
 // Cookies have 31 bits. A directory that is indexed, or would be if it grew, lists in order of hash,

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -21,7 +22,7 @@ type inode struct {
 	// fieldsEnd is where the fixed fields stop and extended attributes may start.
 	fieldsEnd int
 	// seed starts the checksums of the inode and of the blocks that belong to it.
-	seed crc32c
+	seed crc.Sum32
 }
 
 var inodeTypes = [16]volume.Type{
@@ -174,7 +175,7 @@ func (in *inode) verify(s *superblock) error {
 		in.fieldsEnd += int(iExtraIsize.in(in.raw))
 	}
 	if s.checksums() {
-		in.seed = s.seed.word(uint32(in.number)).word(iGeneration.in(in.raw))
+		in.seed = s.seed.Uint32(uint32(in.number)).Uint32(iGeneration.in(in.raw))
 	}
 	if s.inodeChecksums() && !in.checksumMatches() {
 		return in.number.damage(wrongChecksum)
@@ -210,12 +211,12 @@ func (in *inode) decodeFields(s *superblock) error {
 }
 
 // checksum is cut to its low half unless the inode has room for both.
-func (in *inode) checksum() (sum crc32c, wide bool) {
-	sum = in.seed.bytes(in.raw[:iChecksumLo]).half(0)
+func (in *inode) checksum() (sum crc.Sum32, wide bool) {
+	sum = in.seed.Bytes(in.raw[:iChecksumLo]).Uint16(0)
 	if in.fieldsEnd < iChecksumHi.end() {
-		return crc32c(uint16(sum.bytes(in.raw[iChecksumLo.end():]))), false
+		return crc.Sum32(uint16(sum.Bytes(in.raw[iChecksumLo.end():]))), false
 	}
-	return sum.bytes(in.raw[iChecksumLo.end():iChecksumHi]).half(0).bytes(in.raw[iChecksumHi.end():]), true
+	return sum.Bytes(in.raw[iChecksumLo.end():iChecksumHi]).Uint16(0).Bytes(in.raw[iChecksumHi.end():]), true
 }
 
 func (in *inode) checksumMatches() bool {

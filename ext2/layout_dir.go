@@ -63,15 +63,3 @@ const (
 	dtReserved le32 = 0x0
 	dtChecksum le32 = 0x4
 )
-
-// hashVersion is s_def_hash_version and dx_root_info.hash_version.
-type hashVersion uint8
-
-const (
-	hashLegacy hashVersion = iota
-	hashHalfMD4
-	hashTEA
-	hashLegacyUnsigned
-	hashHalfMD4Unsigned
-	hashTEAUnsigned
-)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 	"github.com/imgnfs/imgnfs/volume"
 	"github.com/imgnfs/imgnfs/volume/acl"
 )
@@ -189,16 +190,16 @@ func (v *fileSystem) xattrValue(owner *inode, x xattr) ([]byte, error) {
 	}
 	// The access time is the value's checksum. Lustre's older inodes name their owner instead.
 	lustre := inodeNumber(iMtime.in(holder.raw)) == owner.number && holder.ref().Generation == owner.ref().Generation
-	if !lustre && uint32(s.valueSeed().bytes(value)) != iAtime.in(holder.raw) {
+	if !lustre && uint32(s.valueSeed().Bytes(value)) != iAtime.in(holder.raw) {
 		return nil, holder.number.damageIn("the attribute value", wrongChecksum)
 	}
 	return value, nil
 }
 
 // valueSeed is the seed of checksums, which ea_inode uses even where metadata has none.
-func (s *superblock) valueSeed() crc32c {
+func (s *superblock) valueSeed() crc.Sum32 {
 	if has(s.incompat, incompatCsumSeed) {
-		return crc32c(sChecksumSeed.in(s.raw))
+		return crc.Sum32(sChecksumSeed.in(s.raw))
 	}
-	return crc32cStart.bytes(sUUID.in(s.raw))
+	return crc.Start32.Bytes(sUUID.in(s.raw))
 }

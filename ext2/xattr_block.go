@@ -3,6 +3,8 @@ package ext2
 import (
 	"bytes"
 	"slices"
+
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 )
 
 // xattrBlock is where the attributes go that the inode has no room for, or zero.
@@ -20,7 +22,7 @@ func (d *draft) setXattrBlock(n blockNumber) {
 }
 
 func (s *superblock) xattrChecksum(n blockNumber, block []byte) uint32 {
-	return uint32(s.seed.number(n).bytes(block[:hChecksum]).word(0).bytes(block[hChecksum.end():]))
+	return uint32(s.seed.Uint64(uint64(n)).Bytes(block[:hChecksum]).Uint32(0).Bytes(block[hChecksum.end():]))
 }
 
 func (n inodeNumber) xattrBlockDamage(problem string) error {
@@ -62,9 +64,9 @@ func (v *fileSystem) blockXattrs(in *inode) (xattrList, error) {
 
 // sharedXattrs finds blocks that this writer made by their contents, so that a tree of files with one ACL or
 // label takes one block. A block leaves it before it is freed or rewritten.
-type sharedXattrs map[crc32c]blockNumber
+type sharedXattrs map[crc.Sum32]blockNumber
 
-func xattrDigest(block []byte) crc32c { return crc32cStart.bytes(block[xattrBlockHeaderSize:]) }
+func xattrDigest(block []byte) crc.Sum32 { return crc.Start32.Bytes(block[xattrBlockHeaderSize:]) }
 
 func (s *sharedXattrs) offer(n blockNumber, block []byte) {
 	if *s == nil || len(*s) >= maxRemembered {

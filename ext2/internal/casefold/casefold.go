@@ -17,6 +17,9 @@ import (
 // maxForm is the most that Linux has room for when it hashes a name: PATH_MAX, less a terminator.
 const maxForm = 4095
 
+// Buffer has room for the folded form of nearly every name.
+type Buffer [256]byte
+
 // Append appends the folded form of a name.
 func Append(to, name []byte) []byte {
 	var room [8]mark

@@ -2,17 +2,16 @@ package jbd2
 
 import (
 	"encoding/binary"
-	"hash/crc32"
+
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 )
 
-const checksumStart = ^uint32(0)
+const checksumStart = uint32(crc.Start32)
 
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-// crc32c continues a checksum of version 2 or 3, without the customary inversions.
+// crc32c continues a checksum of version 2 or 3.
 func crc32c(sum uint32, parts ...[]byte) uint32 {
 	for _, part := range parts {
-		sum = ^crc32.Update(^sum, castagnoli, part)
+		sum = uint32(crc.Sum32(sum).Bytes(part))
 	}
 	return sum
 }

@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -28,7 +29,7 @@ type superblock struct {
 	inodeSize          int
 
 	// seed starts every metadata checksum but the superblock's own.
-	seed crc32c
+	seed crc.Sum32
 }
 
 func readSuperblock(region *disk.Region, offset int64) (superblock, error) {
@@ -67,12 +68,12 @@ func (s *superblock) verify() error {
 	if kind := sChecksumType.in(s.raw); kind != checksumCRC32C {
 		return badSuperblock("unknown checksum type %d", kind)
 	}
-	if crc32cStart.bytes(s.raw[:sChecksum]) != crc32c(sChecksum.in(s.raw)) {
+	if crc.Start32.Bytes(s.raw[:sChecksum]) != crc.Sum32(sChecksum.in(s.raw)) {
 		return badSuperblock(wrongChecksum)
 	}
-	s.seed = crc32cStart.bytes(sUUID.in(s.raw))
+	s.seed = crc.Start32.Bytes(sUUID.in(s.raw))
 	if has(s.incompat, incompatCsumSeed) {
-		s.seed = crc32c(sChecksumSeed.in(s.raw))
+		s.seed = crc.Sum32(sChecksumSeed.in(s.raw))
 	}
 	return nil
 }

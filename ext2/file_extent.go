@@ -1,6 +1,10 @@
 package ext2
 
-import "sort"
+import (
+	"sort"
+
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
+)
 
 // extentEntries is the entries in use of an extent node, at any depth.
 type extentEntries []byte
@@ -96,7 +100,7 @@ func (m *blockMap) decodeExtentNode(node []byte, depth uint16, start, end fileBl
 		return nil, m.damage("a node has an impossible header")
 	}
 	inBlock := len(node) > iBlockSize
-	if inBlock && m.volume.super.checksums() && m.inode.seed.bytes(node[:tail]) != crc32c(le32(tail).in(node)) {
+	if inBlock && m.volume.super.checksums() && m.inode.seed.Bytes(node[:tail]) != crc.Sum32(le32(tail).in(node)) {
 		return nil, m.damage(wrongChecksum)
 	}
 	entries := extentEntries(node[extentHeaderSize:][:count*extentEntrySize])

@@ -67,7 +67,7 @@ func (e *editor) takeFromOrphanBlock(file *blockMap, place blockNumber) (inodeNu
 		return 0, err
 	}
 	end, summed := len(block)-orphanTailSize, e.super.checksums()
-	checksum := func() uint32 { return uint32(file.inode.seed.number(place).bytes(block[:end])) }
+	checksum := func() uint32 { return uint32(file.inode.seed.Uint64(uint64(place)).Bytes(block[:end])) }
 	if obMagic.in(block[end:]) != orphanMagic || summed && checksum() != obChecksum.in(block[end:]) {
 		return 0, file.inode.number.damageIn(fmt.Sprintf("orphan block %d", e.orphanBlock), "wrong magic number or checksum")
 	}

@@ -197,7 +197,7 @@ func (t *extentTree) rewrite(n blockNumber, depth int, entries extentEntries) er
 func (t *extentTree) encodeBlock(block []byte, depth int, entries extentEntries) {
 	if encodeExtentNode(block, depth, entries); t.e.super.checksums() {
 		tail := le32(extentHeaderSize + t.capacity()*extentEntrySize)
-		tail.put(block, uint32(t.inode.seed.bytes(block[:tail])))
+		tail.put(block, uint32(t.inode.seed.Bytes(block[:tail])))
 	}
 }
 

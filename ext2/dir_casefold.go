@@ -9,9 +9,6 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// foldBuffer has room for the folded form of nearly every name.
-type foldBuffer [maxNameLength + 1]byte
-
 func (d *directory) foldsCase() bool {
 	return has(d.volume.super.incompat, incompatCasefold) && has(d.inode.flags, inodeCasefold)
 }
@@ -48,7 +45,7 @@ func (d *directory) searchFolded(want *wanted) (inodeNumber, error) {
 
 // noteAlike remembers the first name in a block that folds as the wanted one does.
 func (d *directory) noteAlike(at fileBlock, want *wanted) error {
-	var buffer foldBuffer
+	var buffer casefold.Buffer
 	return d.eachRecord(at, func(r record) bool {
 		if !isDot(r.name) && bytes.Equal(casefold.Append(buffer[:0], r.name), want.folded) {
 			want.alike = alike{string(r.name), at, r.inode}
@@ -62,7 +59,7 @@ func (d *directory) checkSpelling(name string) error {
 	if !d.foldsCase() {
 		return nil
 	}
-	var buffer foldBuffer
+	var buffer casefold.Buffer
 	strict := has(sEncodingFlags.in(d.volume.super.raw), encodingStrict)
 	if strict && !utf8.ValidString(name) || isDot(casefold.Append(buffer[:0], []byte(name))) {
 		return volume.ErrInvalid

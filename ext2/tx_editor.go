@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -76,7 +77,7 @@ func (e *editor) editSuperblock(change func(raw []byte)) error {
 		return err
 	}
 	if change(raw); e.super.checksums() {
-		sChecksum.put(raw, uint32(crc32cStart.bytes(raw[:sChecksum])))
+		sChecksum.put(raw, uint32(crc.Start32.Bytes(raw[:sChecksum])))
 	}
 	return nil
 }

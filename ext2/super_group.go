@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -116,14 +117,14 @@ func (s *superblock) decodeGroup(n groupNumber, raw []byte) (group, error) {
 func (s *superblock) descriptorChecksum(n groupNumber, raw []byte) uint16 {
 	before, after := raw[:bgChecksum], raw[bgChecksum.end():]
 	if s.checksums() {
-		return uint16(s.seed.word(uint32(n)).bytes(before).half(0).bytes(after))
+		return uint16(s.seed.Uint32(uint32(n)).Bytes(before).Uint16(0).Bytes(after))
 	}
-	return uint16(crc16Start.bytes(sUUID.in(s.raw)).word(uint32(n)).bytes(before).bytes(after))
+	return uint16(crc.Start16.Bytes(sUUID.in(s.raw)).Uint32(uint32(n)).Bytes(before).Bytes(after))
 }
 
 // bitmapChecksum is as much of the checksum of a bitmap's first bits as a descriptor keeps.
 func (s *superblock) bitmapChecksum(bitmap []byte, bits uint32) uint32 {
-	sum := uint32(s.seed.bytes(bitmap[:bits/8]))
+	sum := uint32(s.seed.Bytes(bitmap[:bits/8]))
 	if s.descriptorSize < descriptorSize64 {
 		return uint32(uint16(sum))
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -100,7 +101,7 @@ func (d *directory) records(at fileBlock) ([]byte, error) {
 	if deInode.in(tail) != 0 || deRecLen.in(tail) != leafTailSize || deNameLen.in(tail) != 0 || deFileType.in(tail) != leafTailFileType {
 		return nil, d.damageAt(at, "it has no checksum")
 	}
-	if d.inode.seed.bytes(records) != crc32c(detChecksum.in(tail)) {
+	if d.inode.seed.Bytes(records) != crc.Sum32(detChecksum.in(tail)) {
 		return nil, d.damageAt(at, wrongChecksum)
 	}
 	return records, nil

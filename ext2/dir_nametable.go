@@ -114,7 +114,7 @@ func (t *nameTable) nextWithRoom(at fileBlock, size int) fileBlock {
 
 func (d *directory) tableHash(name []byte) uint64 {
 	if d.foldsCase() {
-		var buffer foldBuffer
+		var buffer casefold.Buffer
 		return maphash.Bytes(nameSeed, casefold.Append(buffer[:0], name))
 	}
 	return maphash.Bytes(nameSeed, name)

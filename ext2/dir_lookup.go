@@ -3,6 +3,7 @@ package ext2
 import (
 	"strings"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -89,11 +90,11 @@ func (d *directory) searchIndex(want *wanted) (inodeNumber, error) {
 		return 0, err
 	}
 	var buffer [maxNameLength]byte
-	hash := x.hasher.sum(append(buffer[:0], want.name...))
+	hash := x.hasher.Sum(append(buffer[:0], want.name...))
 	err = x.seek(d, hash)
 	for more := true; more && err == nil; more, err = x.advance(d) {
 		n, err := d.searchBlock(x.leaf(), want)
-		if _, high := x.bounds(); n != 0 || err != nil || high != hash|continued {
+		if _, high := x.bounds(); n != 0 || err != nil || high != hash|dirhash.Continued {
 			return n, err
 		}
 	}

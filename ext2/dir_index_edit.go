@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -46,7 +47,7 @@ func (d *draft) startIndex() error {
 		clear(block)
 		dot.encode(block[:minRecordSize])
 		dotDot.encode(block[minRecordSize:])
-		dxHashVersion.put(block, uint8(s.defaultHasher().algorithm))
+		dxHashVersion.put(block, uint8(s.defaultHasher().Algorithm))
 		dxInfoLength.put(block, dxRootInfoSize)
 		d.encodeIndexNode(block, dxRootEntries, indexEntry(0, leaf))
 	})
@@ -62,7 +63,7 @@ func (d *draft) addIndexed(e *entry) error {
 	if err != nil {
 		return err
 	}
-	e.hash = x.hasher.sum(e.name)
+	e.hash = x.hasher.Sum(e.name)
 	if err := x.seek(&d.directory, e.hash); err != nil {
 		return err
 	}
@@ -91,7 +92,7 @@ func (d *draft) splitLeaf(x *index, e *entry) error {
 	low, high := x.bounds()
 	for i := range entries {
 		old := &entries[i]
-		if old.hash, total = x.hasher.sum(old.name), total+old.size(); old.hash < low || old.hash >= high {
+		if old.hash, total = x.hasher.Sum(old.name), total+old.size(); old.hash < low || old.hash >= high {
 			return d.indexDamage("a name is in the wrong leaf")
 		}
 	}
@@ -109,7 +110,7 @@ func (d *draft) splitLeaf(x *index, e *entry) error {
 	}
 	key := entries[stay].hash
 	if key == entries[stay-1].hash {
-		key |= continued
+		key |= dirhash.Continued
 	}
 	leaf, err := d.addLeaf(entries[stay:]...)
 	if err != nil {
@@ -118,7 +119,7 @@ func (d *draft) splitLeaf(x *index, e *entry) error {
 	return d.insertKey(x, x.levels-1, key, leaf)
 }
 
-func indexEntry(key nameHash, child fileBlock) []byte {
+func indexEntry(key dirhash.Hash, child fileBlock) []byte {
 	raw := make([]byte, dxEntrySize)
 	dxHash.put(raw, uint32(key))
 	dxBlock.put(raw, uint32(child))
@@ -126,7 +127,7 @@ func indexEntry(key nameHash, child fileBlock) []byte {
 }
 
 // insertKey adds a child after the one that the path follows at a depth, splitting nodes upwards.
-func (d *draft) insertKey(x *index, depth int, key nameHash, child fileBlock) error {
+func (d *draft) insertKey(x *index, depth int, key dirhash.Hash, child fileBlock) error {
 	s, level := &d.e.super, &x.path[depth]
 	after := (level.at + 1) * dxEntrySize
 	entries := slices.Concat(level.entries[:after], indexEntry(key, child), level.entries[after:])
@@ -145,7 +146,7 @@ func (d *draft) insertKey(x *index, depth int, key nameHash, child fileBlock) er
 	if err != nil {
 		return err
 	}
-	return d.insertKey(x, depth-1, nameHash(dxHash.in(entries[stay:])), node)
+	return d.insertKey(x, depth-1, dirhash.Hash(dxHash.in(entries[stay:])), node)
 }
 
 // storeIndexRoot adds a level if the entries do not fit. A node has room for more than the root.

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -23,7 +24,7 @@ type hashedName struct {
 	cookie volume.Cookie
 }
 
-func (h nameHash) cookie() volume.Cookie { return volume.Cookie(h >> 1) }
+func cookieOf(h dirhash.Hash) volume.Cookie { return volume.Cookie(h >> 1) }
 
 // bucketOf returns the first cookie of a cookie's bucket.
 func bucketOf(cookie volume.Cookie) volume.Cookie { return cookie &^ (bucketSize - 1) }

@@ -1,4 +1,5 @@
-package ext2
+// Package dirhash computes the hashes of names that order an indexed directory (directory.rst).
+package dirhash
 
 import (
 	"math/bits"
@@ -6,74 +7,78 @@ import (
 	"github.com/imgnfs/imgnfs/ext2/internal/casefold"
 )
 
-// nameHash orders an index. A name's hash is even. In an index key, the lowest bit says that names
+// Hash orders an index. A name's hash is even. In an index key, the lowest bit says that names
 // with this hash begin in the leaf before.
-type nameHash uint32
+type Hash uint32
 
 const (
-	continued nameHash = 1
-	// maxNameHash leaves the top value free, because Linux marks the end of a listing with it.
-	maxNameHash nameHash = 0xFFFFFFFC
+	// Continued is that lowest bit.
+	Continued Hash = 1
+	// maxHash leaves the top value free, because Linux marks the end of a listing with it.
+	maxHash Hash = 0xFFFFFFFC
 )
 
-// hasher computes one of the directory hashes.
-type hasher struct {
-	// algorithm is hashLegacy, hashHalfMD4 or hashTEA.
-	algorithm hashVersion
+// Version is s_def_hash_version and dx_root_info.hash_version.
+type Version uint8
+
+// The algorithms, and then the same with unsigned characters.
+const (
+	Legacy Version = iota
+	HalfMD4
+	TEA
+	legacyUnsigned
+	_
+	teaUnsigned
+)
+
+const wordSize = 4
+
+// Hasher computes one of the directory hashes.
+type Hasher struct {
+	// Algorithm is Legacy, HalfMD4 or TEA.
+	Algorithm Version
 	// unsigned is whether C's char was, on the machine that made the volume.
 	unsigned bool
-	// folds is whether the directory is casefolded.
-	folds bool
+	// Folds is whether the directory is casefolded.
+	Folds bool
 	seed  [4]uint32
 }
 
 // md4Start is the seed of a volume that has none (RFC 1320, section 3.3).
 var md4Start = [4]uint32{0x67452301, 0xEFCDAB89, 0x98BADCFE, 0x10325476}
 
-func (s *superblock) hasher(version hashVersion) (h hasher, known bool) {
-	if version > hashTEAUnsigned {
-		return hasher{}, false
+// New returns the hasher of a version, with s_hash_seed, or false if the version is unknown.
+func New(version Version, unsigned bool, seed [4]uint32) (h Hasher, known bool) {
+	if version > teaUnsigned {
+		return Hasher{}, false
 	}
-	h.algorithm = version % hashLegacyUnsigned
-	h.unsigned = version >= hashLegacyUnsigned || has(superFlags(sFlags.in(s.raw)), flagUnsignedHash)
-	for i := range h.seed {
-		h.seed[i] = word(sHashSeed.in(s.raw), i)
+	if seed == [4]uint32{} {
+		seed = md4Start
 	}
-	if h.seed == [4]uint32{} {
-		h.seed = md4Start
-	}
-	return h, true
+	return Hasher{Algorithm: version % legacyUnsigned, unsigned: unsigned || version >= legacyUnsigned, seed: seed}, true
 }
 
-// defaultHasher is the hash that a new index would use.
-func (s *superblock) defaultHasher() hasher {
-	h, known := s.hasher(hashVersion(sDefHashVersion.in(s.raw)))
-	if !known {
-		h, _ = s.hasher(hashHalfMD4)
-	}
-	return h
-}
-
-func (h *hasher) sum(name []byte) nameHash {
-	if h.folds {
-		var buffer foldBuffer
+// Sum hashes a name.
+func (h *Hasher) Sum(name []byte) Hash {
+	if h.Folds {
+		var buffer casefold.Buffer
 		return h.sumBytes(casefold.Append(buffer[:0], name))
 	}
 	return h.sumBytes(name)
 }
 
-func (h *hasher) sumBytes(name []byte) nameHash {
+func (h *Hasher) sumBytes(name []byte) Hash {
 	var result uint32
 	var input [8]uint32
 	state := h.seed
-	switch h.algorithm {
-	case hashHalfMD4:
+	switch h.Algorithm {
+	case HalfMD4:
 		for len(name) > 0 {
 			name = h.pack(input[:], name)
 			halfMD4(&state, &input)
 		}
 		result = state[1]
-	case hashTEA:
+	case TEA:
 		for len(name) > 0 {
 			name = h.pack(input[:4], name)
 			tea(&state, &input)
@@ -82,10 +87,10 @@ func (h *hasher) sumBytes(name []byte) nameHash {
 	default:
 		result = h.legacy(name)
 	}
-	return min(nameHash(result)&^continued, maxNameHash)
+	return min(Hash(result)&^Continued, maxHash)
 }
 
-func (h *hasher) widen(b byte) uint32 {
+func (h *Hasher) widen(b byte) uint32 {
 	if h.unsigned {
 		return uint32(b)
 	}
@@ -93,7 +98,7 @@ func (h *hasher) widen(b byte) uint32 {
 }
 
 // pack fills words from the start of a name, padded with its length, and returns the rest of it.
-func (h *hasher) pack(words []uint32, name []byte) []byte {
+func (h *Hasher) pack(words []uint32, name []byte) []byte {
 	// A folded name can be longer than a byte can count.
 	padding := uint32(len(name)) | uint32(len(name))<<8
 	padding |= padding << 16
@@ -107,7 +112,7 @@ func (h *hasher) pack(words []uint32, name []byte) []byte {
 	return name
 }
 
-func (h *hasher) legacy(name []byte) uint32 {
+func (h *Hasher) legacy(name []byte) uint32 {
 	const multiplier, modulus = 7152373, 1<<31 - 1
 	current, previous := uint32(0x12A3FE2D), uint32(0x37ABE8F9)
 	for _, b := range name {

@@ -12,11 +12,13 @@ const (
 	cacheLine = 64
 )
 
-// inodeBatch is the results of locate for some names.
-type inodeBatch [batchSize]struct {
+// locatedInode is the results of locate.
+type locatedInode struct {
 	inode inode
 	err   error
 }
+
+type inodeBatch [batchSize]locatedInode
 
 // fetch locates the names' inodes, and draws them into the processor's cache. Hash order scatters
 // them over memory, and in a loop this tight the waits for them overlap.
@@ -40,11 +42,7 @@ func (l *listing) emitBatch(names []hashedName) {
 		batch.fetch(l.volume, names)
 	}
 	for i, n := range names {
-		l.entry = volume.Entry{Name: string(n.name), FileID: volume.FileID(n.inode), Next: n.cookie}
-		if l.detail == volume.WithAttrs {
-			l.entry.Attr, l.entry.AttrErr = l.locatedTarget(l.entry.Name, n.inode, &batch[i].inode, batch[i].err)
-		}
-		if l.last, l.stopped = n.cookie, !l.visit(&l.entry); l.stopped {
+		if l.emit(string(n.name), n.inode, n.cookie, &batch[i], nil); l.stopped {
 			return
 		}
 	}

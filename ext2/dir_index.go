@@ -1,9 +1,14 @@
 package ext2
 
-import "sort"
+import (
+	"sort"
+
+	"github.com/imgnfs/imgnfs/ext2/internal/crc"
+	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
+)
 
 // hashLimit is the bound of an index's last leaf: above every name's hash.
-const hashLimit = ^nameHash(0)
+const hashLimit = ^dirhash.Hash(0)
 
 // isIndexNode reports whether a block is one unused record, as an inner node of an index is. So is
 // a 64 KiB block of zeros, but that has no limit.
@@ -22,20 +27,20 @@ type indexLevel struct {
 	entries []byte
 	at      int
 	// low and high are the keys on either side of the whole node.
-	low, high nameHash
+	low, high dirhash.Hash
 }
 
 func (l *indexLevel) count() int { return len(l.entries) / dxEntrySize }
 
 // key is the lower bound of an entry, and so the upper bound of the one before it.
-func (l *indexLevel) key(i int) nameHash {
+func (l *indexLevel) key(i int) dirhash.Hash {
 	switch i {
 	case 0:
 		return l.low
 	case l.count():
 		return l.high
 	}
-	return nameHash(dxHash.in(l.entries[i*dxEntrySize:]))
+	return dirhash.Hash(dxHash.in(l.entries[i*dxEntrySize:]))
 }
 
 func (l *indexLevel) child() fileBlock {
@@ -44,7 +49,7 @@ func (l *indexLevel) child() fileBlock {
 
 // index is a cursor over the leaves of a directory's hash tree, in order of hash.
 type index struct {
-	hasher hasher
+	hasher dirhash.Hasher
 	path   [maxLargeIndexLevels]indexLevel
 	levels int
 	steps  fileBlock
@@ -75,8 +80,8 @@ func (d *directory) openIndex() (index, error) {
 		return index{}, err
 	}
 	s := &d.volume.super
-	h, known := s.hasher(hashVersion(dxHashVersion.in(block)))
-	h.folds = d.foldsCase()
+	h, known := s.hasher(dirhash.Version(dxHashVersion.in(block)))
+	h.Folds = d.foldsCase()
 	x := index{hasher: h, levels: 1 + int(dxIndirectLevels.in(block))}
 	if !known || !isIndexRoot(block) || dxReservedZero.in(block) != 0 || dxInfoLength.in(block) != dxRootInfoSize || x.levels > s.indexLevelLimit() {
 		return index{}, d.indexDamage("its root has an impossible header")
@@ -107,7 +112,7 @@ func (d *directory) indexEntries(block []byte, start int) ([]byte, error) {
 		return nil, d.indexDamage("a node has an impossible count")
 	}
 	if s.checksums() {
-		if sum, tail := d.indexChecksum(block, start); sum != crc32c(dtChecksum.in(tail)) {
+		if sum, tail := d.indexChecksum(block, start); sum != crc.Sum32(dtChecksum.in(tail)) {
 			return nil, d.indexDamage(wrongChecksum)
 		}
 	}
@@ -115,14 +120,14 @@ func (d *directory) indexEntries(block []byte, start int) ([]byte, error) {
 }
 
 // indexChecksum also returns the tail that holds it.
-func (d *directory) indexChecksum(block []byte, start int) (sum crc32c, tail []byte) {
+func (d *directory) indexChecksum(block []byte, start int) (sum crc.Sum32, tail []byte) {
 	limit, count := int(dxLimit.in(block[start:])), int(dxCount.in(block[start:]))
 	tail = block[start+limit*dxEntrySize:]
-	return d.inode.seed.bytes(block[:start+count*dxEntrySize]).word(dtReserved.in(tail)).word(0), tail
+	return d.inode.seed.Bytes(block[:start+count*dxEntrySize]).Uint32(dtReserved.in(tail)).Uint32(0), tail
 }
 
 // seek moves to the first leaf that may hold a hash.
-func (x *index) seek(d *directory, hash nameHash) error {
+func (x *index) seek(d *directory, hash dirhash.Hash) error {
 	for depth := range x.levels {
 		if depth > 0 {
 			if err := x.enter(d, depth); err != nil {
@@ -180,17 +185,17 @@ func (x *index) checkLeaf(d *directory) error {
 func (x *index) leaf() fileBlock { return x.path[x.levels-1].child() }
 
 // bounds says that the names in the leaf have hashes from low up to, and not including, high.
-func (x *index) bounds() (low, high nameHash) {
+func (x *index) bounds() (low, high dirhash.Hash) {
 	l := &x.path[x.levels-1]
-	return l.key(l.at) &^ continued, l.key(l.at + 1)
+	return l.key(l.at) &^ dirhash.Continued, l.key(l.at + 1)
 }
 
 // eachName visits the names in the leaf with their hashes, and checks that they belong there.
-func (x *index) eachName(d *directory, visit func(record, nameHash)) error {
+func (x *index) eachName(d *directory, visit func(record, dirhash.Hash)) error {
 	low, high := x.bounds()
 	misplaced := false
 	err := d.eachName(x.leaf(), func(r record) bool {
-		hash := x.hasher.sum(r.name)
+		hash := x.hasher.Sum(r.name)
 		if misplaced = hash < low || hash >= high; !misplaced {
 			visit(r, hash)
 		}

@@ -1,7 +1,6 @@
 package ext2
 
 import (
-	"cmp"
 	"math/rand/v2"
 	"slices"
 
@@ -42,85 +41,6 @@ func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (attr 
 	return attr, err
 }
 
-// groupForInode prefers the parent's group, so that a directory's inodes share blocks.
-func (e *editor) groupForInode(parent inodeNumber) (group, error) {
-	raw, err := e.liveSuperblock()
-	if err != nil || sFreeInodesCount.in(raw) == 0 {
-		return group{}, cmp.Or(err, error(volume.ErrNoSpace))
-	}
-	home, _ := e.super.groupOfInode(parent)
-	if g, err := e.group(home); err != nil || bgFreeInodesCount.in(g.raw) > 0 {
-		return g, err
-	}
-	for cursor, tried := &e.placement.inodes, groupNumber(0); tried < e.super.groups; tried++ {
-		if g, err := e.group(*cursor); err != nil || bgFreeInodesCount.in(g.raw) > 0 {
-			return g, err
-		}
-		*cursor = (*cursor + 1) % e.super.groups
-	}
-	return group{}, volume.ErrNoSpace
-}
-
-// allocateInode takes the lowest free inode of a group, so that the table's used part has no gaps.
-func (e *editor) allocateInode(parent inodeNumber, kind volume.Type) (*draft, error) {
-	s := &e.super
-	g, err := e.groupForInode(parent)
-	if err == nil && has(g.flags, groupBlockUninit) {
-		// Older checkers do not expect inodes in a group that has no block bitmap.
-		_, err = e.readBitmap(blockBits, &g)
-	}
-	if err != nil {
-		return nil, err
-	}
-	b, err := e.readBitmap(inodeBits, &g)
-	if err != nil {
-		return nil, err
-	}
-	index := uint32(b.next(false, 0, int(s.inodesPerGroup)))
-	if index == s.inodesPerGroup || index > g.initialisedInodes {
-		return nil, g.number.damage("inode bitmap", "it disagrees with the group's descriptor")
-	}
-	in, err := e.slot(&g, index)
-	if err != nil {
-		return nil, err
-	}
-	if in.number < s.firstInode || s.isReserved(in.number) || index < g.initialisedInodes && in.links() != 0 {
-		return nil, g.number.damage("inode bitmap", "it marks an inode in use as free")
-	}
-	if err := e.mark(inodeBits, g.number, true, int(index), int(index)+1); err != nil {
-		return nil, err
-	}
-	err = e.editGroup(g.number, func(raw []byte) {
-		if index == g.initialisedInodes {
-			bgItableUnused.put(raw, s.inodesPerGroup-index-1)
-		}
-		if kind == volume.Directory {
-			bgUsedDirsCount.add(raw, 1)
-		}
-	})
-	if err != nil {
-		return nil, err
-	}
-	d, err := e.newDraft(in)
-	if err == nil {
-		d.held = holding{}
-	}
-	return d, err
-}
-
-// freeInode leaves the generation, for the next tenant to avoid.
-func (d *draft) freeInode() error {
-	e := d.e
-	d.vacant = true
-	iDtime.put(d.inode.raw, uint32(e.now.Unix()))
-	n, index := e.super.groupOfInode(d.inode.number)
-	if err := cmp.Or(d.setSize(0), e.mark(inodeBits, n, false, int(index), int(index)+1)); err != nil || d.inode.kind != volume.Directory {
-		return err
-	}
-	e.tables.drop(d.inode.ref())
-	return e.editGroup(n, func(raw []byte) { bgUsedDirsCount.add(raw, -1) })
-}
-
 func (e *editor) newInode(parent inodeNumber, node volume.NewNode) (*draft, error) {
 	d, err := e.allocateInode(parent, node.Type)
 	if err != nil {
@@ -134,7 +54,7 @@ func (e *editor) newInode(parent inodeNumber, node volume.NewNode) (*draft, erro
 	}
 	clear(in.raw)
 	iGeneration.put(in.raw, generation)
-	in.kind, in.seed, in.fieldsEnd = node.Type, s.seed.word(uint32(in.number)).word(generation), goodOldInodeSize
+	in.kind, in.seed, in.fieldsEnd = node.Type, s.seed.Uint32(uint32(in.number)).Uint32(generation), goodOldInodeSize
 	if s.inodeSize > goodOldInodeSize {
 		extra := min(max(usualExtraIsize, int(sWantExtraIsize.in(s.raw))&^(wordSize-1)), s.inodeSize-goodOldInodeSize)
 		iExtraIsize.put(in.raw, uint16(extra))

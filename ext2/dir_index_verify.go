@@ -1,5 +1,7 @@
 package ext2
 
+import "github.com/imgnfs/imgnfs/ext2/internal/dirhash"
+
 // trustsIndex reports whether a name that the index does not lead to is truly absent.
 //
 // Checksums vouch for the index of a cleanly unmounted volume. Any other could hide names and look
@@ -40,7 +42,7 @@ func (d *directory) auditIndex() error {
 		err = x.seek(d, 0)
 	}
 	for more := true; more && err == nil; {
-		if err = x.eachName(d, func(record, nameHash) { unreached-- }); err == nil {
+		if err = x.eachName(d, func(record, dirhash.Hash) { unreached-- }); err == nil {
 			more, err = x.advance(d)
 		}
 	}

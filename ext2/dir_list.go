@@ -53,7 +53,7 @@ func (d *directory) inHashOrder() bool {
 
 func (l *listing) dots() error {
 	if l.last < dotCookie {
-		l.emit(".", l.inode.number, dotCookie, nil)
+		l.emit(".", l.inode.number, dotCookie, nil, nil)
 	}
 	if l.last < dotDotCookie && !l.stopped {
 		parent, err := l.parent()
@@ -64,15 +64,20 @@ func (l *listing) dots() error {
 			// An unknown parent must not hide the children, and an entry needs some file id.
 			parent = l.inode.number
 		}
-		l.emit("..", parent, dotDotCookie, err)
+		l.emit("..", parent, dotDotCookie, nil, err)
 	}
 	return nil
 }
 
-func (l *listing) emit(name string, n inodeNumber, cookie volume.Cookie, attrErr error) {
+// emit visits one entry. It locates the inode itself, unless the caller has prefetched it.
+func (l *listing) emit(name string, n inodeNumber, cookie volume.Cookie, prefetched *locatedInode, attrErr error) {
 	l.entry = volume.Entry{Name: name, FileID: volume.FileID(n), Next: cookie, AttrErr: attrErr}
-	if l.detail == volume.WithAttrs && attrErr == nil {
+	switch {
+	case l.detail != volume.WithAttrs || attrErr != nil:
+	case prefetched == nil:
 		l.entry.Attr, l.entry.AttrErr = l.target(name, n)
+	default:
+		l.entry.Attr, l.entry.AttrErr = l.locatedTarget(name, n, &prefetched.inode, prefetched.err)
 	}
 	l.last, l.stopped = cookie, !l.visit(&l.entry)
 }
@@ -89,7 +94,7 @@ func (l *listing) byPosition() error {
 		}
 		err := l.eachName(at, func(r record) bool {
 			if cookie := base + volume.Cookie(r.offset/wordSize); cookie > l.last {
-				l.emit(string(r.name), r.inode, cookie, nil)
+				l.emit(string(r.name), r.inode, cookie, nil, nil)
 			}
 			return !l.stopped
 		})

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 	"sync"
+
+	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
 )
 
 // scanWindow is how many names a listing without a usable index keeps from one scan.
@@ -13,7 +15,7 @@ var nameBuffers = sync.Pool{New: func() any { return new([]hashedName) }}
 
 func (l *listing) byHash() error {
 	h := l.volume.super.defaultHasher()
-	if h.folds = l.foldsCase(); l.indexed() {
+	if h.Folds = l.foldsCase(); l.indexed() {
 		x, err := l.openIndex()
 		if err == nil {
 			h = x.hasher
@@ -47,11 +49,11 @@ func (l *listing) byIndex(x *index) error {
 	defer func() { release(buffer, names) }()
 
 	start := bucketOf(l.last)
-	err := x.seek(&l.directory, nameHash(start)<<1)
+	err := x.seek(&l.directory, dirhash.Hash(start)<<1)
 	for more := true; more && err == nil; more, err = x.advance(&l.directory) {
-		err := x.eachName(&l.directory, func(r record, hash nameHash) {
-			if hash.cookie() >= start {
-				names = append(names, hashedName{r.name, r.inode, hash.cookie()})
+		err := x.eachName(&l.directory, func(r record, hash dirhash.Hash) {
+			if cookieOf(hash) >= start {
+				names = append(names, hashedName{r.name, r.inode, cookieOf(hash)})
 			}
 		})
 		if err != nil {
@@ -60,7 +62,7 @@ func (l *listing) byIndex(x *index) error {
 		sortNames(names)
 		// The bucket in which the next leaf starts has to wait for that leaf.
 		_, high := x.bounds()
-		ready := countBelow(names, bucketOf(high.cookie()))
+		ready := countBelow(names, bucketOf(cookieOf(high)))
 		if err := l.offerBuckets(names[:ready]); err != nil || l.stopped {
 			return err
 		}
@@ -75,7 +77,7 @@ func (l *listing) byIndex(x *index) error {
 }
 
 // byScanning sorts the directory itself. A large one takes several scans, to bound the memory.
-func (l *listing) byScanning(h *hasher) error {
+func (l *listing) byScanning(h *dirhash.Hasher) error {
 	buffer := nameBuffers.Get().(*[]hashedName)
 	names := *buffer
 	defer func() { release(buffer, names) }()
@@ -83,7 +85,7 @@ func (l *listing) byScanning(h *hasher) error {
 	for start := bucketOf(l.last); ; {
 		end := cookieLimit
 		keep := func(r record) {
-			cookie := h.sum(r.name).cookie()
+			cookie := cookieOf(h.Sum(r.name))
 			if cookie < start || cookie >= end {
 				return
 			}

@@ -1,6 +1,10 @@
 package ext2
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
+)
 
 // entry is a name that is about to be stored.
 type entry struct {
@@ -8,7 +12,7 @@ type entry struct {
 	inode    inodeNumber
 	fileType uint8
 	// hash is set only in an indexed directory.
-	hash nameHash
+	hash dirhash.Hash
 }
 
 func (s *superblock) entryFor(name string, node *inode) entry {
@@ -99,7 +103,7 @@ func (d *draft) sealLeaf(block []byte) {
 	if s := &d.e.super; s.checksums() && !d.inline() {
 		tail := block[s.leafRoom():]
 		(&entry{fileType: leafTailFileType}).encode(tail)
-		detChecksum.put(tail, uint32(d.inode.seed.bytes(block[:s.leafRoom()])))
+		detChecksum.put(tail, uint32(d.inode.seed.Bytes(block[:s.leafRoom()])))
 	}
 }
 

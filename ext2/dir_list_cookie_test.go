@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
 	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
@@ -17,10 +18,10 @@ import (
 // collision searches for two names with one hash, and has debugfs confirm it.
 func collision(t *testing.T) []string {
 	m := makeImage(t, mib, nil, "-t ext2")
-	h, seen := m.open().super.defaultHasher(), map[nameHash]string{}
+	h, seen := m.open().super.defaultHasher(), map[dirhash.Hash]string{}
 	for i := 0; ; i++ {
 		name := fmt.Sprintf("twin%028d", i)
-		hash := h.sum([]byte(name))
+		hash := h.Sum([]byte(name))
 		if seen[hash] == "" {
 			seen[hash] = name
 			continue
@@ -42,7 +43,7 @@ func acrossLeaves(t *testing.T, pair []string) (image, []string) {
 	const perLeaf = 25
 	others := numbered(5000, len(pair[0]))
 	names := slices.Concat(pair, others[:3*perLeaf])
-	before := slices.DeleteFunc(others[3*perLeaf:], func(name string) bool { return h.sum([]byte(name)) > h.sum([]byte(pair[0])) })
+	before := slices.DeleteFunc(others[3*perLeaf:], func(name string) bool { return h.Sum([]byte(name)) > h.Sum([]byte(pair[0])) })
 	for _, name := range before[:perLeaf] {
 		names = append(names, name)
 		m := makeImage(t, mib, folder("d", names), "-t ext2 -b 1024").index()
