@@ -4,7 +4,7 @@
 // place, also from inside a packed file. Other known formats are refused by name, with the command
 // that converts them. Nothing here writes to an image: package overlay makes a [Disk] writable.
 //
-// Files are untrusted. Memory and unpacked size are bounded, and a qcow2 reaches no file outside its
+// Files are untrusted. Memory and unpacked size are bounded, and an image reaches no file outside its
 // own folder. docs/reference/containers.md has the limits.
 package container
 
@@ -31,7 +31,7 @@ type Options struct {
 	Cache Cache
 	// MaxSize bounds an unpacked image, holes included. Zero means [DefaultMaxSize].
 	MaxSize int64
-	// Blocks holds a qcow2's tables and unpacked clusters. Nil means a cache for this disk.
+	// Blocks holds a container's tables and unpacked clusters. Nil means a cache for this disk.
 	Blocks *disk.Cache
 	// Progress is told, one call at a time, how much of a packed file has been read. It may be nil.
 	Progress func(done, total int64)
@@ -65,7 +65,7 @@ func Open(ctx context.Context, path string, options Options) (*Disk, error) {
 	}
 	d.device, d.SectorSize, d.Modified = file, file.SectorSize(), file.ModTime()
 	format := formatOf(file.File)
-	if options.Member != "" && format != Zip {
+	if options.Member != "" && !format.archive() {
 		err = ErrNotZip
 	} else {
 		err = d.unwrap(ctx, file, format, options)

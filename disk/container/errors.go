@@ -1,9 +1,12 @@
 package container
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 )
 
 // Reasons why [Open] refuses a file.
@@ -31,7 +34,7 @@ func (e *UnsupportedError) Error() string { return "it is " + e.What + ", which 
 
 // refusal is nil for a format that is read.
 func (f Format) refusal() error {
-	if f == Raw || f == Qcow2 || f == FixedVHD || f.packed() {
+	if f.readInPlace() || f.packed() {
 		return nil
 	}
 	return f.unsupported()
@@ -41,9 +44,21 @@ func (f Format) unsupported() error {
 	return &UnsupportedError{"in " + string(f) + " format", f.remedy()}
 }
 
-// with refuses a feature of a format that is otherwise read.
-func (f Format) with(feature string) error {
-	return &UnsupportedError{"in " + string(f) + " format with " + feature, f.remedy()}
+// publicError gives a driver's error its format's name and remedy. Other errors stay as they are.
+func (f Format) publicError(err error) error { return cmp.Or(f.fromDriver(err), err) }
+
+// fromDriver is nil for an error that is not of package driver.
+func (f Format) fromDriver(err error) error {
+	if e, ok := errors.AsType[*driver.DamagedError](err); ok {
+		return &DamagedError{f, e.Err}
+	}
+	if e, ok := errors.AsType[*driver.UnsupportedError](err); ok {
+		return &UnsupportedError{"in " + string(f) + " format with " + e.Feature, f.remedy()}
+	}
+	if e, ok := errors.AsType[*driver.MemberError](err); ok {
+		return (*MemberError)(e)
+	}
+	return nil
 }
 
 // ReadOnlyError reports a wish to write to a container.
@@ -98,7 +113,7 @@ func (e *CacheError) Error() string {
 
 func (e *CacheError) Unwrap() error { return e.Err }
 
-// BackingError reports a qcow2's backing file that cannot be used.
+// BackingError reports a backing file, parent or extent that cannot be used.
 type BackingError struct {
 	// Name is untrusted text from the image.
 	Name string

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 	"github.com/imgnfs/imgnfs/test/testenv"
 )
@@ -24,24 +25,18 @@ func addSeeds(f *testing.F, pattern string) {
 	}
 }
 
-// FuzzInPlace covers detection, VHD and qcow2, which stands on a backing file in memory.
+// FuzzInPlace covers detection and every format that is read in place. Any sibling is a file in memory.
 func FuzzInPlace(f *testing.F) {
 	addSeeds(f, "disk-*")
 	backing := bytes.NewReader(bytes.Repeat([]byte("backing"), 1000))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		var device disk.Device = bytes.NewReader(data)
-		switch Detect(device) {
-		case FixedVHD:
-			device = fixedVHD{device}
-		case Qcow2:
-			q, err := readQcow2(device, disk.NewCache(1<<20))
-			if err != nil {
-				return
-			}
-			if device = q; q.backingName != "" {
-				q.backing = backing
-			}
-		default:
+		file := bytes.NewReader(data)
+		format := Detect(file)
+		if format == Raw || !format.readInPlace() {
+			return
+		}
+		device, err := openInPlace(file, format, disk.NewCache(1<<20), func(string, driver.SiblingFormat) (disk.Device, error) { return backing, nil })
+		if err != nil {
 			return
 		}
 		piece := make([]byte, 5000)

@@ -10,10 +10,11 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/mikelolasagasti/xz"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
+	"github.com/imgnfs/imgnfs/disk/container/internal/xz"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -39,8 +40,8 @@ type unpacker struct {
 func (u *unpacker) unpack(format Format) (size int64, err error) {
 	u.options.MaxSize = cmp.Or(u.options.MaxSize, DefaultMaxSize)
 	size, err = u.unpackLayers(format)
-	if settled, ok := errors.AsType[fault](err); ok {
-		err = settled.error
+	if classified, ok := errors.AsType[classifiedError](err); ok {
+		err = classified.error
 	}
 	if err == nil && size == 0 {
 		err = disk.ErrEmpty
@@ -50,46 +51,46 @@ func (u *unpacker) unpack(format Format) (size int64, err error) {
 
 func (u *unpacker) unpackLayers(format Format) (int64, error) {
 	index := u.indexOf(format)
-	if index != nil && index.size > u.options.MaxSize {
+	if index != nil && index.Size > u.options.MaxSize {
 		return 0, ErrTooLarge
 	}
-	if index != nil && len(index.blocks) > 1 {
+	if index != nil && len(index.Blocks) > 1 {
 		if size, err := u.unpackBlocks(index); !errors.Is(err, errUnpackInOrder) {
 			return size, err
 		}
 		// Else two sets of windows would be held at once.
 		runtime.GC()
 	}
-	stream := buffered(io.NewSectionReader(u, 0, u.Size()))
+	stream := driver.Buffered(io.NewSectionReader(u, 0, u.Size()))
 	for layer := 1; ; layer++ {
 		r, err := u.openLayer(format, stream)
 		if err != nil {
 			return 0, err
 		}
 		defer r.Close()
-		stream = buffered(blamed{r, format})
+		stream = format.classified(r)
 		inner, err := formatOfStream(stream)
 		switch {
 		case err != nil:
 			return 0, err
-		case inner == Raw, inner == Qcow2:
+		case inner.readInPlace():
 			return u.copy(u.ctx, stream, 0)
-		case layer == maxLayers, decoders[inner] == nil:
+		case layer == maxLayers, inner.row().Decode == nil:
 			return 0, nested(format, inner)
 		}
 		format = inner
 	}
 }
 
-func (u *unpacker) indexOf(format Format) *xzIndex {
+func (u *unpacker) indexOf(format Format) *xz.Index {
 	if format != XZ {
 		return nil
 	}
-	return readXZIndex(u)
+	return xz.ReadIndex(u)
 }
 
 func formatOfStream(stream *bufio.Reader) (Format, error) {
-	head, err := stream.Peek(headSize)
+	head, err := stream.Peek(driver.HeadSize)
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
@@ -98,42 +99,59 @@ func formatOfStream(stream *bufio.Reader) (Format, error) {
 
 func nested(outer, inner Format) error {
 	remedy := outer.remedy() + ", then " + inner.remedy()
-	if inner == tar && outer != Zip {
+	if inner == tar && !outer.archive() {
 		remedy = inner.remedy()
 	}
 	return &UnsupportedError{"a " + string(inner) + " file packed with " + string(outer), remedy}
 }
 
 func (u *unpacker) openLayer(format Format, stream *bufio.Reader) (io.ReadCloser, error) {
-	if format != Zip {
-		r, err := decoders[format](stream)
-		return r, blame(format, err)
+	if !format.archive() {
+		r, err := format.row().Decode(stream)
+		return r, format.classify(err)
 	}
-	member, err := findMember(u, u.options.Member)
-	if err != nil {
+	archive := driver.Archive{Device: u, Wanted: u.options.Member, Sniff: sniff}
+	for _, r := range table {
+		archive.Extensions = append(archive.Extensions, r.Extensions...)
+	}
+	member, err := format.row().FindMember(archive)
+	switch {
+	case errors.Is(err, disk.ErrEmpty):
 		return nil, err
-	}
-	if member.UncompressedSize64 > uint64(u.options.MaxSize) {
+	case err != nil:
+		return nil, format.classify(err)
+	case member.Size > uint64(u.options.MaxSize):
 		return nil, ErrTooLarge
 	}
-	return openMember(member)
+	r, err := member.Open()
+	return r, format.classify(err)
+}
+
+func sniff(head []byte) driver.Content {
+	switch format := formatOfHead(head); {
+	case format == Raw:
+		return driver.Unrecognised
+	case format.readInPlace():
+		return driver.DiskImage
+	}
+	return driver.OtherFormat
 }
 
 // errUnpackInOrder gives up on unpacking blocks side by side. Whatever they wrote is written again.
 var errUnpackInOrder = errors.New("the blocks must be unpacked in order")
 
-func (u *unpacker) unpackBlocks(index *xzIndex) (int64, error) {
-	workers := index.workers(min(runtime.GOMAXPROCS(0), maxWorkers))
-	if workers == 1 || index.blocks[0].size < headSize {
+func (u *unpacker) unpackBlocks(index *xz.Index) (int64, error) {
+	workers := index.Workers(min(runtime.GOMAXPROCS(0), maxWorkers))
+	if workers == 1 || index.Blocks[0].Size < driver.HeadSize {
 		return 0, errUnpackInOrder
 	}
 	group, ctx := errgroup.WithContext(u.ctx)
 	var taken atomic.Int64
 	for range workers {
 		group.Go(func() error {
-			decoder, err := xz.NewReader(nil, uint32(maxWindow/workers))
-			for i := taken.Add(1) - 1; err == nil && i < int64(len(index.blocks)); i = taken.Add(1) - 1 {
-				err = u.unpackBlock(ctx, decoder, index, index.blocks[i])
+			decoder, err := index.NewBlockDecoder(workers)
+			for i := taken.Add(1) - 1; err == nil && i < int64(len(index.Blocks)); i = taken.Add(1) - 1 {
+				err = u.unpackBlock(ctx, decoder, index.Blocks[i])
 			}
 			return err
 		})
@@ -142,20 +160,21 @@ func (u *unpacker) unpackBlocks(index *xzIndex) (int64, error) {
 	if _, limited := errors.AsType[*UnsupportedError](err); limited {
 		return 0, errUnpackInOrder
 	}
-	return index.size, err
+	return index.Size, err
 }
 
-func (u *unpacker) unpackBlock(ctx context.Context, decoder *xz.Reader, index *xzIndex, b xzBlock) error {
-	if err := decoder.Reset(index.stream(b)); err != nil {
-		return blame(XZ, err)
+func (u *unpacker) unpackBlock(ctx context.Context, decoder *xz.BlockDecoder, b xz.Block) error {
+	r, err := decoder.Decode(b)
+	if err != nil {
+		return XZ.classify(err)
 	}
-	stream := buffered(blamed{decoder, XZ})
-	if b.at == 0 {
-		if inner, err := formatOfStream(stream); err != nil || inner != Raw && inner != Qcow2 {
+	stream := XZ.classified(r)
+	if b.Offset == 0 {
+		if inner, err := formatOfStream(stream); err != nil || !inner.readInPlace() {
 			return cmp.Or(err, errUnpackInOrder)
 		}
 	}
-	_, err := u.copy(ctx, stream, b.at)
+	_, err = u.copy(ctx, stream, b.Offset)
 	return err
 }
 
@@ -193,7 +212,7 @@ func (u *unpacker) ReadAt(p []byte, off int64) (int, error) {
 		u.mu.Unlock()
 	}
 	if err = cmp.Or(u.ctx.Err(), err); err != nil && !errors.Is(err, io.EOF) {
-		err = fault{err}
+		err = classifiedError{err}
 	}
 	return n, err
 }

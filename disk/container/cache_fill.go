@@ -19,7 +19,9 @@ import (
 
 const (
 	// An unpack leaves the host this much, or an eighth of what was free if that is less.
-	spareSpace     = 256 << 20
+	reservedSpace = 256 << 20
+	// endSize is how much of each end of a packed file goes into its entry's name.
+	endSize        = 64 << 10
 	lockPollPeriod = 100 * time.Millisecond
 )
 
@@ -62,8 +64,8 @@ func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format
 func entryName(packed *hostFile, member string) (string, error) {
 	source, state := sha256.Sum256([]byte(packed.path+"\x00"+member)), sha256.New()
 	state.Write([]byte(packed.stamp))
-	for _, off := range []int64{0, max(0, packed.Size()-readAhead)} {
-		if _, err := io.Copy(state, io.NewSectionReader(packed, off, readAhead)); err != nil {
+	for _, off := range []int64{0, max(0, packed.Size()-endSize)} {
+		if _, err := io.Copy(state, io.NewSectionReader(packed, off, endSize)); err != nil {
 			return "", err
 		}
 	}
@@ -105,9 +107,9 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 		return c.failure(err)
 	}
 	free, _ := sparse.FreeSpace(string(c))
-	spare := min(spareSpace, free/8)
+	reserve := min(reservedSpace, free/8)
 	// How much is holes shows only on the way, but the rest is hardly less than what was packed.
-	if err := c.checkRoom(spare + packed.Size()); err != nil && format != Zip {
+	if err := c.checkRoom(reserve + packed.Size()); err != nil && !format.archive() {
 		return err
 	}
 	folder, err := hostfs.OpenFolder(string(c))
@@ -124,7 +126,7 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 	var stored atomic.Int64
 	u := &unpacker{ctx: ctx, source: packed, options: options, put: func(p []byte, off int64) error {
 		stored.Add(int64(len(p)))
-		if err := c.checkRoom(spare + int64(len(p))); err != nil {
+		if err := c.checkRoom(reserve + int64(len(p))); err != nil {
 			return err
 		}
 		return c.failure(draft.Put(p, off))

@@ -1,4 +1,4 @@
-package container
+package qcow2
 
 import (
 	"bytes"
@@ -7,6 +7,8 @@ import (
 
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 )
 
 // clusterDecoders are pools of functions that start a decoder afresh.
@@ -25,23 +27,23 @@ var clusterDecoders = [...]sync.Pool{
 type restarter func(packed io.Reader) (io.Reader, error)
 
 // readCompressed caches only clusters that are read in parts, so that a long read evicts nothing.
-func (q *qcow2) readCompressed(p []byte, off int64, entry tableEntry) error {
+func (q *image) readCompressed(p []byte, off int64, entry tableEntry) error {
 	if int64(len(p)) == q.clusterSize {
 		return q.inflate(p, entry)
 	}
 	// An offset past the file's end is for inflate to report.
 	offset, _ := entry.compressedRange(q.header.ClusterBits)
-	cluster, err := q.cached.Decompressed(min(offset, q.file.Size()), int(q.clusterSize), func(cluster []byte) error { return q.inflate(cluster, entry) })
+	cluster, err := q.file.Cached.Decompressed(min(offset, q.file.Size()), int(q.clusterSize), func(cluster []byte) error { return q.inflate(cluster, entry) })
 	if err == nil {
 		copy(p, cluster[off%q.clusterSize:])
 	}
 	return err
 }
 
-func (q *qcow2) inflate(cluster []byte, entry tableEntry) error {
+func (q *image) inflate(cluster []byte, entry tableEntry) error {
 	offset, length := entry.compressedRange(q.header.ClusterBits)
 	packed := make([]byte, max(1, min(length, q.file.Size()-offset)))
-	if err := q.readFile(packed, offset); err != nil {
+	if err := q.file.ReadFull(packed, offset); err != nil {
 		return err
 	}
 	pool := &clusterDecoders[q.header.CompressionType]
@@ -52,7 +54,7 @@ func (q *qcow2) inflate(cluster []byte, entry tableEntry) error {
 		_, err = io.ReadFull(decoder, cluster)
 	}
 	if err != nil {
-		return damagedQcow2("the compressed cluster at %d: %w", offset, err)
+		return driver.Damaged("the compressed cluster at %d: %w", offset, err)
 	}
 	return nil
 }

@@ -1,8 +1,8 @@
-package container
+package qcow2
 
 // The layout follows QEMU's "Qcow2 Image File Format". Numbers are big-endian.
 
-type qcow2Header struct {
+type header struct {
 	Magic, Version        uint32
 	BackingFileOffset     int64
 	BackingFileSize       uint32
@@ -17,31 +17,31 @@ type qcow2Header struct {
 	SnapshotsOffset       int64
 
 	// From version 3.
-	IncompatibleFeatures                  qcow2Features
+	IncompatibleFeatures                  features
 	CompatibleFeatures, AutoclearFeatures uint64
 	RefcountOrder, HeaderLength           uint32
 
 	// Only if HeaderLength covers it.
-	CompressionType qcow2Compression
+	CompressionType compression
 }
 
 const (
-	qcow2HeaderV2 = 72
-	qcow2HeaderV3 = 104
+	headerSizeV2 = 72
+	headerSizeV3 = 104
 
 	minClusterBits         = 9
 	minExtendedClusterBits = 14
 	maxClusterBits         = 21
 	maxBackingName         = 1023
 	subclusters            = 32
-	qcow2Sector            = 512
+	sectorSize             = 512
 )
 
-type qcow2Features uint64
+type features uint64
 
 const (
 	// featureDirty only says that the reference counts are behind, and a reader needs none.
-	featureDirty qcow2Features = 1 << iota
+	featureDirty features = 1 << iota
 	featureCorrupt
 	featureExternalData
 	featureCompressionType
@@ -50,14 +50,14 @@ const (
 	knownFeatures = featureExtendedL2<<1 - 1
 )
 
-type qcow2Compression uint8
+type compression uint8
 
 const (
-	compressionDeflate qcow2Compression = iota
+	compressionDeflate compression = iota
 	compressionZstd
 )
 
-type qcow2Extension struct {
+type extension struct {
 	Type, Length uint32
 }
 
@@ -81,7 +81,7 @@ func (e tableEntry) offset() int64 { return int64(e & entryOffset) }
 func (e tableEntry) compressedRange(clusterBits uint32) (offset, length int64) {
 	descriptor, offsetBits := int64(e&(entryCompressed-1)), 62-(clusterBits-8)
 	offset = descriptor & (1<<offsetBits - 1)
-	return offset, (descriptor>>offsetBits+1)*qcow2Sector - offset%qcow2Sector
+	return offset, (descriptor>>offsetBits+1)*sectorSize - offset%sectorSize
 }
 
 // subclusterBitmap is the second half of an extended L2 entry.

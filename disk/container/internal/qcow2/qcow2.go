@@ -1,26 +1,26 @@
-package container
+// Package qcow2 reads QEMU's images, versions 2 and 3.
+package qcow2
 
 import (
 	"encoding/binary"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
 // tablePage is how much of a table is read and cached at a time.
 const tablePage = 4096
 
-// qcow2 is the present state of a QEMU image. Snapshots are not read.
-type qcow2 struct {
-	file   disk.Device
-	header qcow2Header
-	// cached is the file, for its tables and its compressed clusters.
-	cached *disk.Region
+// image is the present state of a disk. Snapshots are not read.
+type image struct {
+	file   driver.File
+	header header
 	// tableSpan is how much of the disk one L2 table maps.
 	clusterSize, entrySize, tableSpan int64
 
-	backingName, backingFormat string
-	backing                    disk.Device
+	// backing is nil if there is no backing file.
+	backing disk.Device
 }
 
 type extentKind int
@@ -41,17 +41,17 @@ type extent struct {
 	entry  tableEntry
 }
 
-func (q *qcow2) Size() int64 { return q.header.Size }
+func (q *image) Size() int64 { return q.header.Size }
 
-func (q *qcow2) extended() bool { return q.header.IncompatibleFeatures&featureExtendedL2 != 0 }
+func (q *image) extended() bool { return q.header.IncompatibleFeatures&featureExtendedL2 != 0 }
 
 // word reads the aligned eight bytes of a table at off.
-func (q *qcow2) word(off int64) (uint64, error) {
+func (q *image) word(off int64) (uint64, error) {
 	if off > q.file.Size()-8 {
-		return 0, damagedQcow2("a table lies past its end")
+		return 0, driver.Damaged("a table lies past its end")
 	}
 	start := off &^ (tablePage - 1)
-	page, err := q.cached.Block(start, int(min(tablePage, q.file.Size()-start)))
+	page, err := q.file.Cached.Block(start, int(min(tablePage, q.file.Size()-start)))
 	if err != nil {
 		return 0, err
 	}
@@ -59,7 +59,7 @@ func (q *qcow2) word(off int64) (uint64, error) {
 }
 
 // locate returns the extent that starts at off.
-func (q *qcow2) locate(off int64) (extent, error) {
+func (q *image) locate(off int64) (extent, error) {
 	word, err := q.word(q.header.L1TableOffset + off/q.tableSpan*8)
 	table := tableEntry(word).offset()
 	if err != nil || table == 0 {
@@ -81,11 +81,11 @@ func (q *qcow2) locate(off int64) (extent, error) {
 	}
 	switch {
 	case table%q.clusterSize != 0:
-		return e, damagedQcow2("an L2 table at %d", table)
+		return e, driver.Damaged("an L2 table at %d", table)
 	case entry&entryCompressed != 0:
 		e.kind = compressed
 	case isStored && (entry.offset() == 0 || entry.offset()%q.clusterSize != 0):
-		return e, damagedQcow2("a cluster at %d", entry.offset())
+		return e, driver.Damaged("a cluster at %d", entry.offset())
 	case isZero:
 		e.kind = zeroed
 	case isStored:
@@ -95,7 +95,7 @@ func (q *qcow2) locate(off int64) (extent, error) {
 }
 
 // locateRun joins extents, up to limit bytes, that one read can serve.
-func (q *qcow2) locateRun(off, limit int64) (extent, error) {
+func (q *image) locateRun(off, limit int64) (extent, error) {
 	run, err := q.locate(off)
 	for err == nil && run.length < limit && run.kind != compressed {
 		next, nextErr := q.locate(off + run.length)
@@ -108,7 +108,7 @@ func (q *qcow2) locateRun(off, limit int64) (extent, error) {
 	return run, err
 }
 
-func (q *qcow2) ReadAt(p []byte, off int64) (int, error) {
+func (q *image) ReadAt(p []byte, off int64) (int, error) {
 	p, end := sparse.Clip(p, off, q.Size())
 	for done := 0; done < len(p); {
 		at := off + int64(done)
@@ -124,10 +124,10 @@ func (q *qcow2) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), end
 }
 
-func (q *qcow2) readRun(p []byte, off int64, run extent) error {
+func (q *image) readRun(p []byte, off int64, run extent) error {
 	switch {
 	case run.kind == stored:
-		return q.readFile(p, run.offset)
+		return q.file.ReadFull(p, run.offset)
 	case run.kind == compressed:
 		return q.readCompressed(p, off, run.entry)
 	case run.kind == inherited && q.backing != nil:
@@ -141,7 +141,7 @@ func (q *qcow2) readRun(p []byte, off int64, run extent) error {
 }
 
 // NextData looks a bounded way ahead, since damaged tables could map a vast emptiness piece by piece.
-func (q *qcow2) NextData(off int64) int64 {
+func (q *image) NextData(off int64) int64 {
 	const maxSteps = 1 << 16
 	// The backing file is empty from off to here.
 	var inheritedData int64

@@ -1,0 +1,60 @@
+package container
+
+import (
+	"github.com/imgnfs/imgnfs/disk/container/internal/bzip2"
+	"github.com/imgnfs/imgnfs/disk/container/internal/dmg"
+	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
+	"github.com/imgnfs/imgnfs/disk/container/internal/gzip"
+	"github.com/imgnfs/imgnfs/disk/container/internal/qcow2"
+	"github.com/imgnfs/imgnfs/disk/container/internal/vhd"
+	"github.com/imgnfs/imgnfs/disk/container/internal/xz"
+	"github.com/imgnfs/imgnfs/disk/container/internal/zip"
+	"github.com/imgnfs/imgnfs/disk/container/internal/zstd"
+)
+
+// row is all that this package knows of a format.
+type row struct {
+	// format is the name in messages and in [Disk.Formats].
+	format Format
+	// remedy is a lower-case clause that says how other tools get a raw image out of FILE.
+	remedy string
+	driver.Driver
+}
+
+const (
+	tar Format = "tar"
+
+	convertWithQEMU = "convert it with qemu-img convert -O raw FILE disk.img"
+)
+
+// table has every known format, in order of precedence.
+var table = []row{
+	// A tar starts with a file's name, which could pass for another signature.
+	{tar, "take the image out of it with tar -xSf FILE", detectOnly(signatures{{257: "ustar\x0000"}, {257: "ustar  \x00"}})},
+	{XZ, "unpack it with xz -dk FILE", xz.Driver},
+	{Gzip, "unpack it with gzip -dk FILE", gzip.Driver},
+	{Zstd, "unpack it with zstd -d --long=31 FILE", zstd.Driver},
+	{Bzip2, "unpack it with bzip2 -dk FILE", bzip2.Driver},
+	{Zip, "unpack it with unzip FILE or 7z x FILE", zip.Driver},
+	{"qcow", convertWithQEMU, detectOnly(signatures{{0: "QFI\xfb\x00\x00\x00\x01"}})},
+	{Qcow2, convertWithQEMU, qcow2.Driver},
+	{FixedVHD, convertWithQEMU, vhd.Fixed},
+	{"dynamic VHD", convertWithQEMU, vhd.Dynamic},
+	{"VMDK", convertWithQEMU, detectOnly(signatures{{0: "KDMV"}, {0: "COWD"}, {0: "# Disk DescriptorFile"}})},
+	{"VHDX", convertWithQEMU, detectOnly(signatures{{0: "vhdxfile"}})},
+	{"VDI", convertWithQEMU, detectOnly(signatures{{0: "<<< ", 64: "\x7f\x10\xda\xbe"}})},
+	{"QED", convertWithQEMU, detectOnly(signatures{{0: "QED\x00"}})},
+	{"Parallels", convertWithQEMU, detectOnly(signatures{{0: "WithoutFreeSpace"}, {0: "WithouFreSpacExt"}})},
+	{"DMG", "convert it with qemu-img convert -f dmg -O raw FILE disk.img", dmg.Driver},
+	{"Android sparse", "convert it with simg2img FILE disk.img", detectOnly(signatures{{0: "\x3a\xff\x26\xed"}})},
+	{"E01", "convert it with ewfexport -f raw FILE", detectOnly(signatures{{0: "EVF\x09\x0d\x0a\xff\x00"}, {0: "EVF2\x0d\x0a\x81\x00"}})},
+	{"7z", "unpack it with 7z x FILE", detectOnly(signatures{{0: "7z\xbc\xaf\x27\x1c"}})},
+	{"RAR", "unpack it with unrar x FILE", detectOnly(signatures{{0: "Rar!\x1a\x07"}})},
+	{"LZ4", "unpack it with lz4 -d FILE disk.img", detectOnly(signatures{{0: "\x04\x22\x4d\x18"}})},
+	{"lzip", "unpack it with lzip -dk FILE", detectOnly(signatures{{0: "LZIP\x01"}})},
+}
+
+type signatures = []driver.Signature
+
+// detectOnly is the driver of a format that is refused by name.
+func detectOnly(s signatures) driver.Driver { return driver.Driver{Signatures: s} }
