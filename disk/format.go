@@ -9,7 +9,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/xdr"
 )
 
-// The log and the table are written in XDR. docs/internals/crash-safety.md describes them.
+// The log and the table are written in XDR. docs/internals/stored-formats.md describes them.
 const (
 	logMagic   = "imgnfs-L"
 	tableMagic = "imgnfs-T"

@@ -1,7 +1,7 @@
 // Package fat reads and writes FAT12, FAT16 and FAT32 file systems as a [volume.Volume].
 //
 // Field names such as BPB_FATSz16 are those of Microsoft's FAT specification. docs/reference/fat.md has the
-// variants, the rules for names and times, and the stored formats.
+// variants and the rules for names and times, and docs/internals/stored-formats.md has the stored formats.
 //
 // # Model
 //

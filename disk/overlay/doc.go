@@ -6,5 +6,5 @@
 //
 // The file is a row of 64 KiB slots: a header, a root table, and then leaf tables and clusters of the
 // disk in the order in which they were first written. A slot never moves, and no table on the disk
-// points at one until that is durable. docs/guides/overlays.md has the layout.
+// points at one until that is durable. docs/internals/stored-formats.md has the layout.
 package overlay

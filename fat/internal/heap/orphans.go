@@ -7,7 +7,7 @@ import (
 )
 
 // An orphan is a chain that no entry leads to any more, and that is freed in steps from its end.
-// Its note is a stored format, described in docs/reference/fat.md.
+// Its note is a stored format, described in docs/internals/stored-formats.md.
 const (
 	orphanNote    = 'o'
 	orphanVersion = 1
