@@ -14,4 +14,22 @@
 //
 // Each change is one transaction, with its permission checks and the attributes before and after it.
 // Everything here is safe for concurrent use.
+//
+// # The source files
+//
+// The start of a file's name says which job it belongs to. From the disk upwards, they are:
+//
+//	source   opening a file or a card, out of any container and under any overlay
+//	formats  the table of engines, which has one row for each format
+//	survey   telling what a disk is: partition tables, signatures, RAID metadata, offsets
+//	state    the folders that hold an image's logs, and finding the log of an interrupted run
+//	image    the result of those four, and the options for them
+//	export   volumes under names, the folder of an image's partitions, and the log of faults
+//	handle   the bytes of a file handle, and the file ids that go with it
+//	drive    following a card reader, or an image file that other programs rebuild
+//	node     the operations of NFS, with names, permissions, ACLs and extended attributes
+//	billy    nodes as a billy.Filesystem
+//	gonfs    that file system as go-nfs's handler
+//
+// Package internal/card detects media changes, and internal/statedir keeps the list of state folders.
 package adapter

@@ -6,9 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 
+	"github.com/imgnfs/imgnfs/adapter/internal/statedir"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/volume"
@@ -55,16 +55,7 @@ func (m *Image) folderUnder(dir string) (string, error) {
 }
 
 // DefaultStateDir is this user's folder for what cannot be kept beside an image.
-func DefaultStateDir() (string, error) {
-	if dir := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(dir) {
-		return filepath.Join(dir, "imgnfs"), nil
-	}
-	home, err := os.UserHomeDir()
-	if err != nil {
-		return "", err
-	}
-	return filepath.Join(home, ".local", "state", "imgnfs"), nil
-}
+func DefaultStateDir() (string, error) { return statedir.Default() }
 
 // checkUsable finds out now what a client would otherwise be the first to learn.
 func checkUsable(state disk.StateFolder) error {
@@ -89,7 +80,7 @@ func (m *Image) openJournals() error {
 		return nil //nolint:nilerr // With no home folder there is no log to read.
 	}
 	if m.options.Writable && m.options.StateDir != "" {
-		if err := registerFolder(dir); err != nil {
+		if err := statedir.Register(dir); err != nil {
 			m.options.Logger.Debug("after a crash, only the same state folder will lead to the log", "cause", err)
 		}
 	}

@@ -5,10 +5,12 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
 
+	"github.com/imgnfs/imgnfs/adapter/internal/statedir"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -23,6 +25,15 @@ func (m *Image) earlierFolders() []string {
 		folders = slices.DeleteFunc(folders, func(dir string) bool { return dir == own || isOneOf(dir, []string{own}) })
 	}
 	return folders
+}
+
+// registeredFolders are all named alike, whatever they are under.
+func (m *Image) registeredFolders() []string {
+	example, err := m.folderUnder(".")
+	if err != nil {
+		return nil
+	}
+	return statedir.Registered(filepath.Base(example) + ".")
 }
 
 // listsLog reports whether a folder has a log whose name starts in some way.
@@ -140,7 +151,7 @@ func (m *Image) leaveFolder(dir string) {
 		return // Other readers may be using it.
 	}
 	if listed, err := listsLog(dir, ""); err == nil && !listed {
-		unregisterFolder(dir)
+		statedir.Unregister(dir)
 	}
 	_ = os.Remove(dir) // It goes only if it is empty.
 }
