@@ -39,7 +39,7 @@ func (f *Filesystem) limitUnder(dirPath string, mode volume.Mode) (volume.Mode, 
 	}
 	inherited, err := acl.Read(reader, dir.Attr, volume.XattrDefaultACL)
 	if inherited != nil {
-		mode = inherited.Limit(mode)
+		mode = inherited.CreateMode(mode)
 	}
 	return mode, dir.export.faults.note(err)
 }

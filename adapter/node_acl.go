@@ -65,7 +65,7 @@ func (n Node) aclGrants(caller *Caller) (all grants) {
 	case n.acl.unreadable:
 		return grantsOf(0)
 	}
-	n.acl.list.Grants(caller.UID, caller.inGroup, n.Attr.GID, func(rights acl.Rights) { all |= grantsOf(Permission(rights)) })
+	n.acl.list.EffectivePerms(caller.UID, caller.inGroup, n.Attr.GID, func(rights acl.Perm) { all |= grantsOf(Permission(rights)) })
 	return all
 }
 
@@ -76,7 +76,7 @@ func (n Node) consultsACL(caller *Caller) bool {
 }
 
 func (t xattrTransaction) setACL(n Node, name string, value []byte) error {
-	list, err := acl.Parse(value)
+	list, err := acl.Decode(value)
 	// The editor has its own answers for nodes that cannot have the list, and they come first.
 	fits := n.Attr.Type != volume.Symlink && (name == volume.XattrAccessACL || n.Attr.Type == volume.Directory)
 	switch {
@@ -123,7 +123,7 @@ func (n Node) hasAccessACL(value []byte) bool {
 	case n.Attr.Type == volume.Symlink, n.acl != nil && n.acl.unreadable:
 		return false
 	case n.acl != nil && n.acl.list != nil:
-		return bytes.Equal(value, n.acl.list.Value())
+		return bytes.Equal(value, n.acl.list.Encode())
 	}
-	return bytes.Equal(value, acl.FromMode(n.Attr.Mode).Value())
+	return bytes.Equal(value, acl.FromMode(n.Attr.Mode).Encode())
 }

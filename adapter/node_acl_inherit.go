@@ -24,7 +24,7 @@ func (t transaction) createUnder(dir Node, name string, c Creation) (volume.Attr
 	}
 	attr, err := t.Create(dir.Attr.Ref, name, node)
 	if err == nil && inherited != nil && c.Verifier != nil && c.Settings.Mode == nil {
-		t.awaitFirstMode(attr.Ref, inherited.Limit(volume.ModeMask))
+		t.awaitFirstMode(attr.Ref, inherited.CreateMode(volume.ModeMask))
 	}
 	return attr, err
 }

@@ -18,13 +18,13 @@ import (
 
 // aclFor is the ACL of a mode with further entries, which must be for users, or else for groups.
 func aclFor(mode volume.Mode, named ...acl.Entry) []byte {
-	owner, group := acl.List{{Tag: acl.Owner}}, acl.List{{Tag: acl.OwningGroup}}
+	owner, group := acl.List{{Tag: acl.UserObj}}, acl.List{{Tag: acl.GroupObj}}
 	if named[0].Tag == acl.User {
 		owner = append(owner, named...)
 	} else {
 		group = append(group, named...)
 	}
-	return append(append(owner, group...), acl.Entry{Tag: acl.Mask}, acl.Entry{Tag: acl.Other}).WithMode(mode).Value()
+	return append(append(owner, group...), acl.Entry{Tag: acl.Mask}, acl.Entry{Tag: acl.Other}).WithMode(mode).Encode()
 }
 
 var (
@@ -62,7 +62,7 @@ func TestAnACLDeniesAndAllowsBeyondTheMode(t *testing.T) {
 	s.expectRead(shutOut, volume.ErrAccess)
 	s.expectRead(bystander, nil)
 
-	s.setXattr("file", volume.XattrAccessACL, aclFor(0o660, acl.Entry{Tag: acl.User, Rights: acl.All, ID: 1000}))
+	s.setXattr("file", volume.XattrAccessACL, aclFor(0o660, acl.Entry{Tag: acl.User, Perm: acl.AllPerms, ID: 1000}))
 	s.expectRead(bystander, volume.ErrAccess)
 	_, err := s.node("file").Write(shutOut, []byte("x"), 0, adapter.Unstable)
 	testenv.Check(t, err)
@@ -74,7 +74,7 @@ func TestAnACLDeniesAndAllowsBeyondTheMode(t *testing.T) {
 
 func TestRightsFromTwoGroupsDoNotAddUp(t *testing.T) {
 	s := serveACLs(t)
-	s.setXattr("dir", volume.XattrAccessACL, aclFor(0o770, acl.Entry{Tag: acl.Group, Rights: 2, ID: 50}, acl.Entry{Tag: acl.Group, Rights: 1, ID: 100}))
+	s.setXattr("dir", volume.XattrAccessACL, aclFor(0o770, acl.Entry{Tag: acl.Group, Perm: 2, ID: 50}, acl.Entry{Tag: acl.Group, Perm: 1, ID: 100}))
 	member := &adapter.Caller{UID: 1000, GID: 50, Groups: []volume.GID{100}}
 	_, _, err := s.node("dir").Create(member, "new", adapter.Creation{Type: volume.Regular})
 	if has := s.node("dir").Permissions(member); !errors.Is(err, volume.ErrAccess) || has != adapter.MayExecute {
@@ -86,7 +86,7 @@ func TestAnOldModeIsNotCombinedWithANewACL(t *testing.T) {
 	s := serveACLs(t)
 	s.setXattr("file", volume.XattrAccessACL, aclFor(0o666, shutsOut1000))
 	found := s.node("file")
-	s.setXattr("file", volume.XattrAccessACL, acl.FromMode(0o600).Value())
+	s.setXattr("file", volume.XattrAccessACL, acl.FromMode(0o600).Encode())
 	if got := found.Permissions(shutOut); got != 0 {
 		t.Errorf("a user who never had rights may %03b", got)
 	}

@@ -55,7 +55,7 @@ func TestAnACLDecidesWhatAUserCouldHaveMade(t *testing.T) {
 	s, user := serveACLs(t), &adapter.Caller{RealUID: 1000, GID: 1000}
 	for want, list := range map[volume.UID][]byte{
 		0:    aclFor(0o777, shutsOut1000),
-		1000: aclFor(0o770, acl.Entry{Tag: acl.User, Rights: acl.All, ID: 1000}),
+		1000: aclFor(0o770, acl.Entry{Tag: acl.User, Perm: acl.AllPerms, ID: 1000}),
 	} {
 		s.setXattr("dir", volume.XattrAccessACL, list)
 		made, _, err := s.node("dir").Create(user, fmt.Sprint(want), adapter.Creation{Type: volume.Regular})

@@ -52,7 +52,7 @@ func (n Node) ListXattrs(caller *Caller) ([]string, error) {
 // fails with [volume.ErrNoXattr] if there is none, and with [volume.ErrUnsupported] if there can be none.
 func (n Node) Xattr(caller *Caller, name string) ([]byte, error) {
 	reader, ok := n.export.xattrs(n.export.volume)
-	if !ok || acl.IsName(name) && n.Attr.Type == volume.Symlink {
+	if !ok || acl.IsXattrName(name) && n.Attr.Type == volume.Symlink {
 		return nil, volume.ErrUnsupported
 	}
 	if err := n.checkXattr(caller, name, MayRead); err != nil {
@@ -66,7 +66,7 @@ func (n Node) Xattr(caller *Caller, name string) ([]byte, error) {
 // write or a change of owner takes capabilities away, so a copy must set those last.
 func (n Node) SetXattr(caller *Caller, name string, value []byte, flags XattrFlags) (Change, error) {
 	return n.changeXattrs(caller, func(t xattrTransaction, node Node) error {
-		if acl.IsName(name) {
+		if acl.IsXattrName(name) {
 			return t.setACL(node, name, value)
 		}
 		if err := node.checkXattr(caller, name, MayWrite); err != nil {
@@ -87,7 +87,7 @@ func (n Node) SetXattr(caller *Caller, name string, value []byte, flags XattrFla
 // RemoveXattr takes an extended attribute away as Linux's removexattr(2) does.
 func (n Node) RemoveXattr(caller *Caller, name string) (Change, error) {
 	return n.changeXattrs(caller, func(t xattrTransaction, node Node) error {
-		if acl.IsName(name) {
+		if acl.IsXattrName(name) {
 			return t.setACL(node, name, nil)
 		}
 		if err := node.checkXattr(caller, name, MayWrite); err != nil {

@@ -67,7 +67,7 @@ func (d *directory) checkSpelling(name string) error {
 	return nil
 }
 
-// SameEntry implements writable.FoldingDirectories.
+// SameEntry is as [writable.Engine] describes it.
 func (e *engine) SameEntry(dir volume.Ref, a, b string) bool {
 	d, err := e.directory(dir)
 	return err == nil && d.sameEntry(a, b)

@@ -18,7 +18,7 @@ func (e *editor) editContents(file volume.Ref) (*draft, error) {
 	return d, err
 }
 
-// CheckEmpty implements writable.ClosedDirectories. Counting names needs no key.
+// CheckEmpty is as [writable.Engine] describes it. Counting names needs no key.
 func (e *engine) CheckEmpty(dir volume.Ref) error {
 	in, err := e.resolve(dir)
 	if err != nil {

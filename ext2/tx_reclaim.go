@@ -57,10 +57,10 @@ func (e *editor) setPending(n inodeNumber, pending bool) error {
 	return nil
 }
 
-func (e *engine) NeedsTidying() bool { return e.orphans || e.region.Note(pendingNote) != "" }
+func (e *engine) NeedsReclaim() bool { return e.orphans || e.region.Note(pendingNote) != "" }
 
-// Tidy goes on with a file that was removed, or made shorter.
-func (e *editor) Tidy() error {
+// Reclaim goes on with a file that was removed, or made shorter.
+func (e *editor) Reclaim() error {
 	return e.change(func() error {
 		inodes, err := e.pending()
 		if err != nil {

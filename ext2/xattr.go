@@ -2,6 +2,7 @@ package ext2
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -156,11 +157,11 @@ func (v *fileSystem) Xattr(node volume.Ref, name string) ([]byte, error) {
 	entries, ok := decodeACL(value)
 	switch {
 	case !ok:
-		return nil, acl.Malformed(volume.FileID(in.number))
+		return nil, fmt.Errorf("inode %d: %w", in.number, acl.ErrMalformed)
 	case entries == nil:
 		return nil, volume.ErrNoXattr
 	}
-	return entries.Value(), nil
+	return entries.Encode(), nil
 }
 
 // xattrValue returns a copy, which is never nil.

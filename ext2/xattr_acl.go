@@ -11,7 +11,7 @@ func decodeACL(raw []byte) (list acl.List, ok bool) {
 		return nil, false
 	}
 	for raw = raw[aclHeaderSize:]; len(raw) >= aclShortEntrySize; {
-		e, size := acl.Entry{Tag: acl.Tag(aeTag.in(raw)), Rights: acl.Rights(aePerm.in(raw)), ID: acl.NoID}, aclShortEntrySize
+		e, size := acl.Entry{Tag: acl.Tag(aeTag.in(raw)), Perm: acl.Perm(aePerm.in(raw)), ID: acl.UndefinedID}, aclShortEntrySize
 		if e.Tag.Named() {
 			if size = aclEntrySize; len(raw) < size {
 				break
@@ -29,7 +29,7 @@ func encodeACL(list acl.List) []byte {
 	for _, e := range list {
 		var entry [aclEntrySize]byte
 		aeTag.put(entry[:], uint16(e.Tag))
-		aePerm.put(entry[:], uint16(e.Rights))
+		aePerm.put(entry[:], uint16(e.Perm))
 		aeID.put(entry[:], uint32(e.ID))
 		size := aclShortEntrySize
 		if e.Tag.Named() {

@@ -6,7 +6,7 @@ import (
 	"github.com/imgnfs/imgnfs/volume/writable"
 )
 
-// ChangeXattrs implements [writable.XattrEditor].
+// ChangeXattrs is as [writable.Editor] describes it.
 func (e *editor) ChangeXattrs(node volume.Ref, changes ...writable.XattrChange) error {
 	return e.change(func() error {
 		d, err := e.edit(node)
@@ -52,7 +52,7 @@ func (p *xattrPlan) apply(change writable.XattrChange) error {
 	}
 	x := xattr{xattrKey: key, value: change.Value}
 	if key.isACL() && x.value != nil {
-		list, err := acl.Parse(x.value)
+		list, err := acl.Decode(x.value)
 		if err != nil {
 			return err
 		}

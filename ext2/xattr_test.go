@@ -150,9 +150,9 @@ func TestDamagedAttributesAreReported(t *testing.T) {
 
 // withXattrs gives the first nodes of a tree attributes, in their inodes and in blocks.
 func (m image) withXattrs(tree volumetest.Tree) image {
-	list := slices.Insert(acl.FromMode(0o755), 2, acl.Entry{Tag: acl.Group, ID: 50}, acl.Entry{Tag: acl.Mask, Rights: acl.All, ID: acl.NoID})
-	m.storeXattr("", "/", volume.XattrDefaultACL, list.Value())
-	m.storeXattr("", tree[0].Path, volume.XattrAccessACL, list.Value())
+	list := slices.Insert(acl.FromMode(0o755), 2, acl.Entry{Tag: acl.Group, ID: 50}, acl.Entry{Tag: acl.Mask, Perm: acl.AllPerms, ID: acl.UndefinedID})
+	m.storeXattr("", "/", volume.XattrDefaultACL, list.Encode())
+	m.storeXattr("", tree[0].Path, volume.XattrAccessACL, list.Encode())
 	m.debugfs("ea_set / security.selinux "+strings.Repeat("l", 99), "ea_set "+tree[0].Path+" security.capability "+strings.Repeat("c", 99))
 	return m
 }

@@ -45,7 +45,7 @@ func readXattrs(v volume.Volume, node volume.Ref) (found xattrs, err error) {
 
 // listIn decodes an ACL of the model's own making.
 func listIn(value string) acl.List {
-	list, _ := acl.Parse([]byte(value))
+	list, _ := acl.Decode([]byte(value))
 	return list
 }
 
@@ -54,7 +54,7 @@ func (n *node) inherit(dir *node) {
 	n.xattrs[label] = dir.xattrs[label]
 	if list := listIn(dir.xattrs[defaultACL]); list != nil && n.kind != volume.Symlink {
 		n.xattrs[accessACL] = dir.xattrs[defaultACL]
-		if n.setMode(list.Limit(n.mode)); n.kind == volume.Directory {
+		if n.setMode(list.CreateMode(n.mode)); n.kind == volume.Directory {
 			n.xattrs[defaultACL] = dir.xattrs[defaultACL]
 		}
 	}
@@ -62,7 +62,7 @@ func (n *node) inherit(dir *node) {
 
 func (n *node) setMode(mode volume.Mode) {
 	if n.mode = mode; n.xattrs[accessACL] != "" {
-		n.xattrs[accessACL] = string(listIn(n.xattrs[accessACL]).WithMode(mode).Value())
+		n.xattrs[accessACL] = string(listIn(n.xattrs[accessACL]).WithMode(mode).Encode())
 	}
 }
 
@@ -76,17 +76,17 @@ func (n *node) dropCapability() {
 func (w *worker) xattrValue(which int) string {
 	switch which {
 	case accessACL, defaultACL:
-		list := acl.List{{Tag: acl.Owner}}
+		list := acl.List{{Tag: acl.UserObj}}
 		for id := range oneOf[acl.ID](w, 1, 12) {
-			list = append(list, acl.Entry{Tag: acl.User, Rights: acl.All, ID: id})
+			list = append(list, acl.Entry{Tag: acl.User, Perm: acl.AllPerms, ID: id})
 		}
-		list = append(list, acl.Entry{Tag: acl.OwningGroup}, acl.Entry{Tag: acl.Mask}, acl.Entry{Tag: acl.Other})
+		list = append(list, acl.Entry{Tag: acl.GroupObj}, acl.Entry{Tag: acl.Mask}, acl.Entry{Tag: acl.Other})
 		for i := range list {
 			if !list[i].Tag.Named() {
-				list[i].ID = acl.NoID
+				list[i].ID = acl.UndefinedID
 			}
 		}
-		return string(list.WithMode(oneOf[volume.Mode](w, 0o750, 0o777)).Value())
+		return string(list.WithMode(oneOf[volume.Mode](w, 0o750, 0o777)).Encode())
 	case capability:
 		return "\x01\x00\x00\x02" + strings.Repeat("\x01", 16)
 	}
@@ -100,9 +100,9 @@ func (w *worker) setXattr() operation {
 	}
 	name, value := xattrNames[which], oneOf(w, "", w.xattrValue(which), w.xattrValue(which), w.xattrValue(which))
 	o := operation{text: fmt.Sprintf("set %s of %d to %d bytes", name, n.fileID, len(value))}
-	o.refuseIf(acl.IsName(name) && n.kind == volume.Symlink, volume.ErrUnsupported)
+	o.refuseIf(acl.IsXattrName(name) && n.kind == volume.Symlink, volume.ErrUnsupported)
 	o.refuseIf(which == defaultACL && value != "" && n.kind != volume.Directory, volume.ErrAccess)
-	o.refuseIf(!acl.IsName(name) && value == "" && n.xattrs[which] == "", volume.ErrNoXattr)
+	o.refuseIf(!acl.IsXattrName(name) && value == "" && n.xattrs[which] == "", volume.ErrNoXattr)
 	o.edit = func(e volume.Editor) error {
 		if value == "" {
 			return e.(volume.XattrEditor).RemoveXattr(n.ref, name)

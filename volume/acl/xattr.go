@@ -9,7 +9,7 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// The value of the extended attribute (linux/posix_acl_xattr.h): a version, then entries of tag, rights and id.
+// The value of the extended attribute (linux/posix_acl_xattr.h): a version, then entries of tag, permissions and id.
 const (
 	xattrVersion = 2
 	headerSize   = 4
@@ -20,8 +20,8 @@ const (
 // end writing: the volume around it is sound, no checker repairs it, and replacing the list does.
 var ErrMalformed = errors.New("its ACL is malformed, so only the owner and root have access; replace it, or remove it")
 
-// Parse decodes an attribute's value, which may hold no list. The list may not be valid.
-func Parse(value []byte) (List, error) {
+// Decode reads an attribute's value, which may hold no list. The list may not be valid.
+func Decode(value []byte) (List, error) {
 	switch {
 	case len(value) == 0:
 		return nil, nil
@@ -32,7 +32,7 @@ func Parse(value []byte) (List, error) {
 	}
 	list := slices.Grow(List(nil), len(value)/entrySize)
 	for raw := range slices.Chunk(value[headerSize:], entrySize) {
-		e := Entry{Tag(binary.LittleEndian.Uint16(raw)), Rights(binary.LittleEndian.Uint16(raw[2:])), NoID}
+		e := Entry{Tag(binary.LittleEndian.Uint16(raw)), Perm(binary.LittleEndian.Uint16(raw[2:])), UndefinedID}
 		if e.Tag.Named() {
 			e.ID = ID(binary.LittleEndian.Uint32(raw[4:]))
 		}
@@ -41,22 +41,24 @@ func Parse(value []byte) (List, error) {
 	return list, nil
 }
 
-// Value encodes the list as an attribute's value, which is nil for no list.
-func (l List) Value() []byte {
+// Encode returns the list as an attribute's value, which is nil for no list.
+func (l List) Encode() []byte {
 	if len(l) == 0 {
 		return nil
 	}
 	value := binary.LittleEndian.AppendUint32(make([]byte, 0, headerSize+len(l)*entrySize), xattrVersion)
 	for _, e := range l {
 		value = binary.LittleEndian.AppendUint16(value, uint16(e.Tag))
-		value = binary.LittleEndian.AppendUint16(value, uint16(e.Rights))
+		value = binary.LittleEndian.AppendUint16(value, uint16(e.Perm))
 		value = binary.LittleEndian.AppendUint32(value, uint32(e.ID))
 	}
 	return value
 }
 
-// IsName reports whether an extended attribute holds a list.
-func IsName(name string) bool { return name == volume.XattrAccessACL || name == volume.XattrDefaultACL }
+// IsXattrName reports whether an extended attribute holds a list.
+func IsXattrName(name string) bool {
+	return name == volume.XattrAccessACL || name == volume.XattrDefaultACL
+}
 
 // Read returns a node's valid list of the given name, or nil if it has none.
 func Read(from volume.XattrReader, node volume.Attr, name string) (List, error) {
@@ -74,12 +76,9 @@ func Read(from volume.XattrReader, node volume.Attr, name string) (List, error) 
 	if err != nil {
 		return nil, err
 	}
-	list, err := Parse(value)
+	list, err := Decode(value)
 	if err != nil || list != nil && !list.Valid() {
-		return nil, Malformed(node.FileID)
+		return nil, fmt.Errorf("inode %d: %w", node.FileID, ErrMalformed)
 	}
 	return list, nil
 }
-
-// Malformed is [ErrMalformed] for one node.
-func Malformed(node volume.FileID) error { return fmt.Errorf("inode %d: %w", node, ErrMalformed) }

@@ -6,7 +6,7 @@ import (
 )
 
 func (e *editor) setACL(node volume.Attr, name string, value []byte) error {
-	list, err := acl.Parse(value)
+	list, err := acl.Decode(value)
 	switch {
 	case err != nil:
 		return err
@@ -21,22 +21,22 @@ func (e *editor) setACL(node volume.Attr, name string, value []byte) error {
 		return volume.ErrInvalid
 	}
 	if name == volume.XattrAccessACL && list != nil {
-		if err := e.made(e.engine.SetAttr(node.Ref, volume.Settings{Mode: new(list.Mode(node.Mode))})); err != nil {
+		if err := e.recordErr(e.engine.SetAttr(node.Ref, volume.Settings{Mode: new(list.Mode(node.Mode))})); err != nil {
 			return err
 		}
 		if list.Minimal() {
 			list = nil
 		}
 	}
-	return e.changeXattr(node.Ref, name, list.Value())
+	return e.changeXattr(node.Ref, name, list.Encode())
 }
 
-// followSettings makes a node's extended attributes agree with settings that it is about to get.
-func (e *editor) followSettings(node volume.Attr, s volume.Settings) error {
+// syncXattrs makes a node's extended attributes agree with settings that it is about to get.
+func (e *editor) syncXattrs(node volume.Attr, s volume.Settings) error {
 	if s.Mode != nil && *s.Mode&^specialBits != node.Mode&^specialBits {
 		list, err := acl.Read(e, node, volume.XattrAccessACL)
 		if list != nil {
-			err = e.changeXattrs(node.Ref, XattrChange{volume.XattrAccessACL, list.WithMode(*s.Mode).Value()})
+			err = e.changeXattrs(node.Ref, XattrChange{volume.XattrAccessACL, list.WithMode(*s.Mode).Encode()})
 		}
 		if err != nil {
 			return err
@@ -59,16 +59,16 @@ func (e *editor) createInheriting(dir volume.Attr, name string, node volume.NewN
 			return volume.Attr{}, err
 		}
 		if list != nil {
-			node.Mode = list.Limit(node.Mode)
+			node.Mode = list.CreateMode(node.Mode)
 		}
 		if list != nil && node.Type == volume.Directory {
-			inherited = append(inherited, XattrChange{volume.XattrDefaultACL, list.Value()})
+			inherited = append(inherited, XattrChange{volume.XattrDefaultACL, list.Encode()})
 		}
 		if !list.Minimal() {
-			inherited = append(inherited, XattrChange{volume.XattrAccessACL, list.WithMode(node.Mode).Value()})
+			inherited = append(inherited, XattrChange{volume.XattrAccessACL, list.WithMode(node.Mode).Encode()})
 		}
 	}
-	label, err := e.hinted(dir, volume.MayHaveSELinux, volume.XattrSELinux)
+	label, err := e.optionalXattr(dir, volume.MayHaveSELinux, volume.XattrSELinux)
 	if err != nil {
 		return volume.Attr{}, err
 	}
@@ -76,12 +76,12 @@ func (e *editor) createInheriting(dir volume.Attr, name string, node volume.NewN
 		inherited = append(inherited, XattrChange{volume.XattrSELinux, label})
 	}
 	attr, err := e.engine.Create(dir.Ref, name, node)
-	if e.made(err) != nil || inherited == nil {
+	if e.recordErr(err) != nil || inherited == nil {
 		return attr, err
 	}
 	if err := e.changeXattrs(attr.Ref, inherited...); err != nil {
 		return attr, err
 	}
 	attr, err = e.v.engine.Attr(attr.Ref)
-	return attr, e.made(err)
+	return attr, e.recordErr(err)
 }

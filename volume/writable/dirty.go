@@ -8,7 +8,7 @@ import (
 
 // markDirty starts the log. The flag is alone between two checkpoints, so that it reaches the medium
 // before any other change, and so that no later log can be taken to fit a clean copy of the volume.
-func (v *Volume) markDirty() error {
+func (v *fileSystem) markDirty() error {
 	if err := v.journal.Start(v.engine.Witness(), !v.wasDirty); err != nil {
 		return err
 	}
@@ -24,7 +24,7 @@ func (v *Volume) markDirty() error {
 }
 
 // markClean ends the log. A volume that was found damaged stays marked, so that it gets checked.
-func (v *Volume) markClean() error {
+func (v *fileSystem) markClean() error {
 	if !v.journal.Started() {
 		return nil
 	}
@@ -35,7 +35,7 @@ func (v *Volume) markClean() error {
 		return nil // The log stays, so that a restart can finish the work and clear the flag.
 	}
 	err := v.transact(volume.Transaction{}, func(e *editor) error {
-		v.marks.expire(e.tx, v.now)
+		v.verifiers.expire(e.tx, v.now)
 		if !v.journal.OwnsDirtyFlag() || v.halted.Load() != nil {
 			return nil
 		}
@@ -47,14 +47,14 @@ func (v *Volume) markClean() error {
 	return v.journal.Stop()
 }
 
-func (v *Volume) startTimer() {
+func (v *fileSystem) startTimer() {
 	if v.options.FlushDelay > 0 {
 		v.timer = time.AfterFunc(v.options.FlushDelay, v.tick)
 	}
 }
 
 // tick flushes a busy volume, and marks an idle one clean. Failures halt the volume, which logs them.
-func (v *Volume) tick() {
+func (v *fileSystem) tick() {
 	_ = v.Sync()
 	v.writer.Lock()
 	defer v.writer.Unlock()

@@ -13,14 +13,14 @@ type editor struct {
 	view
 	tx     *disk.Tx
 	engine Editor
-	// broken is an error of the engine's, which may have come half-way through a change.
-	broken    error
+	// engineErr is an error of the engine's, which may have come half-way through a change.
+	engineErr error
 	shortened bool
 }
 
-// made notes the engine's result, and returns it.
-func (e *editor) made(err error) error {
-	e.broken = cmp.Or(e.broken, err)
+// recordErr notes the engine's result, and returns it.
+func (e *editor) recordErr(err error) error {
+	e.engineErr = cmp.Or(e.engineErr, err)
 	return err
 }
 
@@ -34,7 +34,7 @@ func (e *editor) modify(node volume.Ref) {
 	e.v.times.set(node, fineTime{e.v.now.UnixNano(), e.v.now.UnixNano()})
 }
 
-func (e *editor) Verifier(node volume.Ref) (volume.Verifier, bool) { return e.v.marks.get(node) }
+func (e *editor) Verifier(node volume.Ref) (volume.Verifier, bool) { return e.v.verifiers.get(node) }
 
 func checkRegular(attr volume.Attr) error {
 	switch attr.Type {
@@ -68,8 +68,8 @@ func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 		return err
 	}
 	e.modify(file)
-	e.v.marks.clear(e.tx, file)
-	return e.made(e.engine.Write(file, p, off))
+	e.v.verifiers.clear(e.tx, file)
+	return e.recordErr(e.engine.Write(file, p, off))
 }
 
 func (e *editor) onlyAppends(file volume.Attr, p []byte, off int64) bool {
@@ -89,7 +89,7 @@ func (e *editor) SetAttr(node volume.Ref, s volume.Settings) error {
 	case attr.Flags&(volume.Immutable|volume.AppendOnly) != 0:
 		return volume.ErrPermission
 	}
-	if err := e.followSettings(attr, s); err != nil {
+	if err := e.syncXattrs(attr, s); err != nil {
 		return err
 	}
 	if s.Size != nil && *s.Size != attr.Size {
@@ -112,8 +112,8 @@ func (e *editor) SetAttr(node volume.Ref, s volume.Settings) error {
 	if s.Mode != nil {
 		s.Mode = new(*s.Mode & volume.ModeMask)
 	}
-	e.v.marks.clear(e.tx, node)
-	return e.made(e.engine.SetAttr(node, s))
+	e.v.verifiers.clear(e.tx, node)
+	return e.recordErr(e.engine.SetAttr(node, s))
 }
 
 func (e *editor) checkSize(attr volume.Attr, size int64) error {

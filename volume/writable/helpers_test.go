@@ -20,13 +20,13 @@ const sector, toySize = 512, 4 * 512
 
 var theFile = volume.Ref{ID: 2}
 
-// toy is an engine whose troubles a test can choose. Shortening its file leaves work for Tidy.
+// toy is an engine whose troubles a test can choose. Shortening its file leaves work for Reclaim.
 type toy struct {
 	volume.Volume // The rest is never called.
 	region        *disk.Region
 	conditions    []volume.Condition
 	attrErr       error
-	tidyErr       error
+	reclaimErr    error
 }
 
 func (y *toy) Info() volume.Info {
@@ -47,7 +47,7 @@ func (y *toy) Attr(node volume.Ref) (volume.Attr, error) {
 
 func (y *toy) Root() volume.Ref      { return volume.Ref{ID: 1} }
 func (y *toy) Witness() []disk.Range { return []disk.Range{{Length: sector}} }
-func (y *toy) NeedsTidying() bool    { return y.region.Note("t") != "" }
+func (y *toy) NeedsReclaim() bool    { return y.region.Note("t") != "" }
 func (y *toy) Reset()                {}
 
 func (y *toy) Edit(tx *disk.Tx, _ time.Time, _ volume.Transaction) writable.Editor {
@@ -72,9 +72,9 @@ func (e toyEditor) SetAttr(node volume.Ref, s volume.Settings) error {
 	return err
 }
 
-func (e toyEditor) Tidy() error {
+func (e toyEditor) Reclaim() error {
 	e.tx.SetNote("t", "")
-	return e.toy.tidyErr
+	return e.toy.reclaimErr
 }
 
 func (e toyEditor) SetDirty(dirty bool) error {

@@ -17,14 +17,14 @@ const (
 
 func isDot(name string) bool { return name == "." || name == ".." }
 
-// place is a name in a directory. The node's Type is zero if there is none.
-type place struct {
+// dirEntry is a name in a directory. The node's Type is zero if there is none.
+type dirEntry struct {
 	dir, node volume.Attr
 }
 
-func (p place) taken() bool { return p.node.Type != 0 }
+func (p dirEntry) exists() bool { return p.node.Type != 0 }
 
-func (e *editor) find(dir volume.Ref, name string) (p place, err error) {
+func (e *editor) find(dir volume.Ref, name string) (p dirEntry, err error) {
 	if p.dir, err = e.Attr(dir); err != nil {
 		return p, err
 	}
@@ -40,12 +40,12 @@ func (e *editor) find(dir volume.Ref, name string) (p place, err error) {
 	return p, nil
 }
 
-// vacancy checks that a name can be added, and returns the directory.
-func (e *editor) vacancy(dir volume.Ref, name string) (volume.Attr, error) {
+// checkAddable checks that a name can be added, and returns the directory.
+func (e *editor) checkAddable(dir volume.Ref, name string) (volume.Attr, error) {
 	p, err := e.find(dir, name)
 	switch {
 	case err != nil:
-	case p.taken():
+	case p.exists():
 		err = volume.ErrExist
 	case p.dir.Flags&volume.Immutable != 0:
 		err = volume.ErrPermission
@@ -53,14 +53,14 @@ func (e *editor) vacancy(dir volume.Ref, name string) (volume.Attr, error) {
 	return p.dir, err
 }
 
-// tenant checks that a name can be taken away.
-func (e *editor) tenant(dir volume.Ref, name string) (place, error) {
+// checkRemovable checks that a name can be taken away.
+func (e *editor) checkRemovable(dir volume.Ref, name string) (dirEntry, error) {
 	p, err := e.find(dir, name)
 	switch {
 	case err != nil:
 	case isDot(name):
 		err = volume.ErrInvalid
-	case !p.taken():
+	case !p.exists():
 		err = volume.ErrNotExist
 	case (p.dir.Flags|p.node.Flags)&restricted != 0:
 		err = volume.ErrPermission
@@ -79,8 +79,8 @@ func (e *editor) checkEmpty(node volume.Attr) error {
 		}
 		return refusal == nil
 	})
-	if engine, ok := e.v.engine.(ClosedDirectories); ok && errors.Is(err, volume.ErrAccess) {
-		return e.v.watch(engine.CheckEmpty(node.Ref))
+	if engine, ok := e.v.engine.(emptyChecker); ok && errors.Is(err, volume.ErrAccess) {
+		return e.v.haltOnDamage(engine.CheckEmpty(node.Ref))
 	}
 	return cmp.Or(err, refusal)
 }
@@ -107,7 +107,7 @@ func (e *editor) checkKind(node volume.NewNode) error {
 }
 
 func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (volume.Attr, error) {
-	parent, err := e.vacancy(dir, name)
+	parent, err := e.checkAddable(dir, name)
 	if err := cmp.Or(err, e.checkKind(node)); err != nil {
 		return volume.Attr{}, err
 	}
@@ -119,15 +119,15 @@ func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (volum
 	e.modify(dir)
 	e.modify(attr.Ref)
 	if node.Verifier != nil {
-		e.v.marks.set(e.tx, attr.Ref, *node.Verifier, e.v.now)
+		e.v.verifiers.set(e.tx, attr.Ref, *node.Verifier, e.v.now)
 	}
-	return e.refined(attr, nil)
+	return e.withFineTimes(attr, nil)
 }
 
 func (e *editor) Link(node, dir volume.Ref, name string) error {
 	attr, err := e.Attr(node)
-	_, taken := e.vacancy(dir, name)
-	switch err = cmp.Or(err, taken); {
+	_, nameErr := e.checkAddable(dir, name)
+	switch err = cmp.Or(err, nameErr); {
 	case err != nil:
 		return err
 	case !e.v.opened.Features.Has(volume.HardLinks):
@@ -137,11 +137,11 @@ func (e *editor) Link(node, dir volume.Ref, name string) error {
 	}
 	e.touch(node)
 	e.modify(dir)
-	return e.made(e.engine.Link(node, dir, name))
+	return e.recordErr(e.engine.Link(node, dir, name))
 }
 
 func (e *editor) Remove(dir volume.Ref, name string) error {
-	p, err := e.tenant(dir, name)
+	p, err := e.checkRemovable(dir, name)
 	if err == nil {
 		err = e.checkEmpty(p.node)
 	}
@@ -149,39 +149,39 @@ func (e *editor) Remove(dir volume.Ref, name string) error {
 		return err
 	}
 	e.unlinked(p)
-	return e.made(e.engine.Remove(dir, name))
+	return e.recordErr(e.engine.Remove(dir, name))
 }
 
-func (e *editor) unlinked(p place) {
+func (e *editor) unlinked(p dirEntry) {
 	e.modify(p.dir.Ref)
 	if p.node.Type != volume.Directory && p.node.Links > 1 {
 		e.touch(p.node.Ref)
 	}
-	e.v.marks.clear(e.tx, p.node.Ref)
+	e.v.verifiers.clear(e.tx, p.node.Ref)
 }
 
 func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, toName string) error {
-	from, err := e.tenant(fromDir, fromName)
+	from, err := e.checkRemovable(fromDir, fromName)
 	if err != nil {
 		return err
 	}
 	to, err := e.find(toDir, toName)
-	itself := to.taken() && to.node.Ref == from.node.Ref
+	itself := to.exists() && to.node.Ref == from.node.Ref
 	switch {
 	case err != nil:
 		return err
 	case isDot(toName):
 		return volume.ErrInvalid
 	// Two links to one file both stay. Where case is folded, the two names are one entry.
-	case itself && !e.respells(fromDir, fromName, toDir, toName):
+	case itself && !e.changesOnlyCase(fromDir, fromName, toDir, toName):
 		return nil
 	case to.dir.Flags&volume.Immutable != 0:
 		return volume.ErrPermission
 	}
 	if from.node.Type == volume.Directory && fromDir != toDir {
-		err = e.checkOutside(from.node.Ref, toDir)
+		err = e.checkNotAncestor(from.node.Ref, toDir)
 	}
-	if err == nil && to.taken() && !itself {
+	if err == nil && to.exists() && !itself {
 		if err = e.checkReplaceable(to, from.node); err == nil {
 			e.unlinked(to)
 		}
@@ -192,10 +192,10 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 	e.modify(fromDir)
 	e.modify(toDir)
 	e.touch(from.node.Ref)
-	return e.made(e.engine.Rename(fromDir, fromName, toDir, toName))
+	return e.recordErr(e.engine.Rename(fromDir, fromName, toDir, toName))
 }
 
-func (e *editor) checkReplaceable(old place, by volume.Attr) error {
+func (e *editor) checkReplaceable(old dirEntry, by volume.Attr) error {
 	switch {
 	case (old.dir.Flags|old.node.Flags)&restricted != 0:
 		return volume.ErrPermission
@@ -207,8 +207,8 @@ func (e *editor) checkReplaceable(old place, by volume.Attr) error {
 	return e.checkEmpty(old.node)
 }
 
-// checkOutside refuses to move a directory into itself.
-func (e *editor) checkOutside(moved, target volume.Ref) error {
+// checkNotAncestor refuses to move a directory into itself.
+func (e *editor) checkNotAncestor(moved, target volume.Ref) error {
 	for range maxDepth {
 		switch target {
 		case moved:

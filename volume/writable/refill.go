@@ -29,14 +29,14 @@ func (e *editor) Refill(file volume.Ref, contents volume.Contents) error {
 		return err
 	}
 	e.modify(file)
-	e.v.marks.clear(e.tx, file)
+	e.v.verifiers.clear(e.tx, file)
 	// An empty file has no last block, so this need not be durable before the next write.
 	if attr.Size > 0 {
 		if err := e.resize(file, 0); err != nil {
-			return e.made(err)
+			return e.recordErr(err)
 		}
 	}
-	return e.made(e.tx.Stream(func() error { return e.fill(file, contents) }))
+	return e.recordErr(e.tx.Stream(func() error { return e.fill(file, contents) }))
 }
 
 func (e *editor) resize(file volume.Ref, size int64) error {

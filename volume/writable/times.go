@@ -18,8 +18,8 @@ type fineTime struct{ modified, changed int64 }
 type fineTimes struct {
 	root volume.Ref
 	// exact is whether the format can store nanoseconds.
-	exact        bool
-	young, older map[volume.Ref]fineTime
+	exact             bool
+	current, previous map[volume.Ref]fineTime
 	// undo is the open transaction's changes to young.
 	undo []timeChange
 }
@@ -31,13 +31,13 @@ type timeChange struct {
 }
 
 func (f *fineTimes) of(node volume.Ref) fineTime {
-	if fine, ok := f.young[node]; ok {
+	if fine, ok := f.current[node]; ok {
 		return fine
 	}
-	return f.older[node]
+	return f.previous[node]
 }
 
-func (f *fineTimes) refine(attr *volume.Attr) {
+func (f *fineTimes) apply(attr *volume.Attr) {
 	// A node that shows nanoseconds has room for them. Looking it up would slow a long listing.
 	if f.exact && attr.Changed.Nanosecond() != 0 {
 		return
@@ -52,17 +52,17 @@ func (f *fineTimes) refine(attr *volume.Attr) {
 }
 
 func (f *fineTimes) set(node volume.Ref, fine fineTime) {
-	if f.young == nil {
-		f.young = make(map[volume.Ref]fineTime)
+	if f.current == nil {
+		f.current = make(map[volume.Ref]fineTime)
 	}
-	before, existed := f.young[node]
-	f.undo, f.young[node] = append(f.undo, timeChange{node, before, existed}), fine
+	before, existed := f.current[node]
+	f.undo, f.current[node] = append(f.undo, timeChange{node, before, existed}), fine
 }
 
 func (f *fineTimes) rollback() {
 	for _, change := range slices.Backward(f.undo) {
-		if f.young[change.node] = change.before; !change.existed {
-			delete(f.young, change.node)
+		if f.current[change.node] = change.before; !change.existed {
+			delete(f.current, change.node)
 		}
 	}
 	f.undo = f.undo[:0]
@@ -70,10 +70,10 @@ func (f *fineTimes) rollback() {
 
 func (f *fineTimes) commit() {
 	f.undo = f.undo[:0]
-	if len(f.young) >= timesPerGeneration {
+	if len(f.current) >= timesPerGeneration {
 		// FAT's root has no stored time to fall back on.
-		f.young, f.older = map[volume.Ref]fineTime{f.root: f.of(f.root)}, f.young
+		f.current, f.previous = map[volume.Ref]fineTime{f.root: f.of(f.root)}, f.current
 	}
 }
 
-func (f *fineTimes) forget() { f.young, f.older = nil, nil }
+func (f *fineTimes) forget() { f.current, f.previous = nil, nil }

@@ -11,7 +11,7 @@ import (
 )
 
 // Update implements [volume.Writable].
-func (v *Volume) Update(how volume.Transaction, change func(volume.Editor) error) error {
+func (v *fileSystem) Update(how volume.Transaction, change func(volume.Editor) error) error {
 	last, err := v.update(how, change)
 	if err != nil || how.Unstable {
 		return err
@@ -23,7 +23,7 @@ func (v *Volume) Update(how volume.Transaction, change func(volume.Editor) error
 	return v.await(last)
 }
 
-func (v *Volume) update(how volume.Transaction, change func(volume.Editor) error) (disk.Sequence, error) {
+func (v *fileSystem) update(how volume.Transaction, change func(volume.Editor) error) (disk.Sequence, error) {
 	v.writer.Lock()
 	defer v.writer.Unlock()
 	defer v.undoAfterFailure()
@@ -34,7 +34,7 @@ func (v *Volume) update(how volume.Transaction, change func(volume.Editor) error
 	attempt := func(e *editor) error {
 		err := change(e)
 		shortened = e.shortened
-		return cmp.Or(err, e.broken)
+		return cmp.Or(err, e.engineErr)
 	}
 	err := v.transact(how, attempt)
 	if errors.Is(err, volume.ErrNoSpace) && v.journal.HoldsSpace() {
@@ -51,13 +51,13 @@ func (v *Volume) update(how volume.Transaction, change func(volume.Editor) error
 			return 0, err
 		}
 	}
-	// Damage that tidying meets halts the volume, but the change itself stands.
-	_ = v.tidy()
+	// Damage that reclaiming meets halts the volume, but the change itself stands.
+	_ = v.reclaim()
 	return v.journal.Latest(), v.journal.Err()
 }
 
 // prepare makes sure that a change may start.
-func (v *Volume) prepare() error {
+func (v *fileSystem) prepare() error {
 	// An engine may have found damage that it could read around.
 	for _, found := range v.engine.Info().Conditions {
 		if !isDirty(found) && !slices.Contains(v.opened.Conditions, found) {
@@ -73,11 +73,11 @@ func (v *Volume) prepare() error {
 		}
 	}
 	v.changed = true
-	return v.tidy()
+	return v.reclaim()
 }
 
 // transact runs one transaction, and keeps the journal within its bounds.
-func (v *Volume) transact(how volume.Transaction, change func(*editor) error) error {
+func (v *fileSystem) transact(how volume.Transaction, change func(*editor) error) error {
 	if v.journal.NeedsCheckpoint() {
 		if err := v.journal.Checkpoint(); err != nil {
 			return err
@@ -85,7 +85,7 @@ func (v *Volume) transact(how volume.Transaction, change func(*editor) error) er
 	}
 	tx, err := v.publish(how, change)
 	if err != nil {
-		return v.watch(err)
+		return v.haltOnDamage(err)
 	}
 	last, err := tx.Finish()
 	if err == nil && v.journal.NeedsSync() {
@@ -94,7 +94,7 @@ func (v *Volume) transact(how volume.Transaction, change func(*editor) error) er
 	return err
 }
 
-func (v *Volume) publish(how volume.Transaction, change func(*editor) error) (*disk.Tx, error) {
+func (v *fileSystem) publish(how volume.Transaction, change func(*editor) error) (*disk.Tx, error) {
 	// Version 2 of NFS has microseconds, and each change must get a time of its own.
 	if now := time.Now().Truncate(time.Microsecond); now.After(v.now) || v.now.Sub(now) > time.Second {
 		v.now = now
@@ -123,9 +123,9 @@ func (v *Volume) publish(how volume.Transaction, change func(*editor) error) (*d
 	return tx, nil
 }
 
-func (v *Volume) tidy() error {
-	for v.engine.NeedsTidying() {
-		if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.Tidy() }); err != nil {
+func (v *fileSystem) reclaim() error {
+	for v.engine.NeedsReclaim() {
+		if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.Reclaim() }); err != nil {
 			v.haltAfter("space could not be freed", err)
 			return err
 		}

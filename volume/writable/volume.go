@@ -17,8 +17,8 @@ import (
 
 const defaultFlushDelay = 2 * time.Second
 
-// Volume is a [volume.Writable].
-type Volume struct {
+// fileSystem is a [volume.Writable].
+type fileSystem struct {
 	engine  Engine
 	journal *disk.Journal
 	options volume.WriteOptions
@@ -26,15 +26,15 @@ type Volume struct {
 	opened   volume.Info
 	wasDirty bool
 
-	// writer is held through a change, its data's I/O and its tidying. It guards the fields below.
+	// writer is held through a change, its data's I/O and reclaiming its space. It guards the fields below.
 	writer sync.Mutex
 	now    time.Time
 	// changed is whether anything was changed since the timer last fired.
-	changed bool
-	timer   *time.Timer
-	undone  bool
-	closed  bool
-	marks   verifiers
+	changed   bool
+	timer     *time.Timer
+	undone    bool
+	closed    bool
+	verifiers verifiers
 
 	// state keeps readers out while a transaction is open. It guards times.
 	state sync.RWMutex
@@ -49,10 +49,10 @@ type Volume struct {
 // finishes what was under way. With a read-only journal, the volume refuses every change.
 func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (volume.Writable, error) {
 	options.FlushDelay, options.Logger = cmp.Or(options.FlushDelay, defaultFlushDelay), cmp.Or(options.Logger, slog.Default())
-	v := &Volume{engine: engine, journal: journal, options: options, opened: engine.Info()}
+	v := &fileSystem{engine: engine, journal: journal, options: options, opened: engine.Info()}
 	v.times.root, v.times.exact = engine.Root(), v.opened.TimeResolution == time.Nanosecond
 	v.wasDirty = !journal.OwnsDirtyFlag() && slices.ContainsFunc(v.opened.Conditions, isDirty)
-	v.marks.load(journal.Region())
+	v.verifiers.load(journal.Region())
 	if journal.Removable() {
 		instance, err := journal.Identify(engine.Witness())
 		if err != nil {
@@ -79,21 +79,21 @@ func cardIdentity(formatted volume.Identity, instance disk.Instance) volume.Iden
 
 func isDirty(c volume.Condition) bool { return c.Kind == volume.Dirty }
 
-func (v *Volume) finishRecovery() error {
-	if err := v.tidy(); v.journal.Err() != nil {
+func (v *fileSystem) finishRecovery() error {
+	if err := v.reclaim(); v.journal.Err() != nil {
 		return err
 	}
 	return v.markClean()
 }
 
 // Info leaves out the dirty flag that is our own, adds why writing ended, and tells cloned cards apart.
-func (v *Volume) Info() volume.Info {
+func (v *fileSystem) Info() volume.Info {
 	v.state.RLock()
 	defer v.state.RUnlock()
 	return v.info()
 }
 
-func (v *Volume) info() volume.Info {
+func (v *fileSystem) info() volume.Info {
 	info := v.engine.Info()
 	info.Identity = v.opened.Identity
 	if !v.wasDirty && len(info.Conditions) > 0 {
@@ -106,17 +106,17 @@ func (v *Volume) info() volume.Info {
 }
 
 // Writable implements [volume.Writable].
-func (v *Volume) Writable() bool { return v.writable.Load() }
+func (v *fileSystem) Writable() bool { return v.writable.Load() }
 
 // halt turns the volume read-only.
-func (v *Volume) halt(cause volume.Condition) {
+func (v *fileSystem) halt(cause volume.Condition) {
 	if v.halted.CompareAndSwap(nil, &cause) && v.writable.Swap(false) {
 		v.options.Logger.Error("the volume is read-only from now on", "cause", cause.Detail)
 	}
 }
 
 // haltAfter halts for an error in work that no caller asked for.
-func (v *Volume) haltAfter(work string, err error) {
+func (v *fileSystem) haltAfter(work string, err error) {
 	kind := volume.Failed
 	if errors.As(err, new(*volume.CorruptError)) {
 		kind = volume.Damaged
@@ -124,8 +124,8 @@ func (v *Volume) haltAfter(work string, err error) {
 	v.halt(volume.Condition{Kind: kind, Detail: work + ": " + err.Error()})
 }
 
-// watch halts on damage, and returns its argument.
-func (v *Volume) watch(err error) error {
+// haltOnDamage halts on damage, and returns its argument.
+func (v *fileSystem) haltOnDamage(err error) error {
 	if err == nil {
 		return nil
 	}
@@ -136,9 +136,9 @@ func (v *Volume) watch(err error) error {
 }
 
 // Sync implements [volume.Writable].
-func (v *Volume) Sync() error { return v.await(v.journal.Latest()) }
+func (v *fileSystem) Sync() error { return v.await(v.journal.Latest()) }
 
-func (v *Volume) await(upTo disk.Sequence) error {
+func (v *fileSystem) await(upTo disk.Sequence) error {
 	err := v.journal.Sync(upTo)
 	if err != nil {
 		v.writer.Lock()
@@ -149,7 +149,7 @@ func (v *Volume) await(upTo disk.Sequence) error {
 }
 
 // undoAfterFailure needs the writer's lock.
-func (v *Volume) undoAfterFailure() {
+func (v *fileSystem) undoAfterFailure() {
 	err := v.journal.Err()
 	if err == nil || v.undone || v.closed {
 		return
@@ -164,7 +164,7 @@ func (v *Volume) undoAfterFailure() {
 }
 
 // Close implements [volume.Writable].
-func (v *Volume) Close() error {
+func (v *fileSystem) Close() error {
 	v.writer.Lock()
 	defer v.writer.Unlock()
 	v.writable.Store(false)

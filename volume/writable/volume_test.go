@@ -94,7 +94,7 @@ func TestDamageLeavesTheVolumeMarked(t *testing.T) {
 
 func TestARestartFinishesTidyingThatAReadErrorStopped(t *testing.T) {
 	s := serve(t, blank(), options{})
-	s.toy.tidyErr = errors.New("a read failed")
+	s.toy.reclaimErr = errors.New("a read failed")
 	s.expect(errors.Join(s.resize(2, false), s.resize(1, false)), nil)
 	s.expectCondition(volume.Failed)
 	if s.volume.Close() == nil {

@@ -15,10 +15,9 @@ type XattrChange struct {
 	Value []byte
 }
 
-// XattrEditor is met by the [Editor] of an engine that has the feature [volume.Xattrs]. The engine itself
+// xattrEditor is met by the [Editor] of an engine that has the feature [volume.Xattrs]. The engine itself
 // is then a [volume.XattrReader].
-type XattrEditor interface {
-	// ChangeXattrs gets only valid ACLs, and may be asked to remove what is absent. It leaves the mode alone.
+type xattrEditor interface {
 	ChangeXattrs(node volume.Ref, changes ...XattrChange) error
 }
 
@@ -28,7 +27,7 @@ func (r view) ListXattrs(node volume.Ref) ([]string, error) {
 		return nil, volume.ErrUnsupported
 	}
 	names, err := engine.ListXattrs(node)
-	return names, r.v.watch(err)
+	return names, r.v.haltOnDamage(err)
 }
 
 func (r view) Xattr(node volume.Ref, name string) ([]byte, error) {
@@ -37,29 +36,29 @@ func (r view) Xattr(node volume.Ref, name string) ([]byte, error) {
 		return nil, volume.ErrUnsupported
 	}
 	value, err := engine.Xattr(node, name)
-	return value, r.v.watch(err)
+	return value, r.v.haltOnDamage(err)
 }
 
 // ListXattrs implements [volume.XattrReader].
-func (v *Volume) ListXattrs(node volume.Ref) ([]string, error) {
+func (v *fileSystem) ListXattrs(node volume.Ref) ([]string, error) {
 	defer v.state.RUnlock()
-	return v.reading().ListXattrs(node)
+	return v.lockedView().ListXattrs(node)
 }
 
 // Xattr implements [volume.XattrReader].
-func (v *Volume) Xattr(node volume.Ref, name string) ([]byte, error) {
+func (v *fileSystem) Xattr(node volume.Ref, name string) ([]byte, error) {
 	defer v.state.RUnlock()
-	return v.reading().Xattr(node, name)
+	return v.lockedView().Xattr(node, name)
 }
 
 func (e *editor) SetXattr(node volume.Ref, name string, value []byte) error {
-	attr, err := e.xattrHolder(node, name)
+	attr, err := e.checkXattrChange(node, name)
 	switch {
 	case err != nil:
 		return err
 	case len(value) > volume.MaxXattrValue:
 		return volume.ErrTooBig
-	case acl.IsName(name):
+	case acl.IsXattrName(name):
 		return e.setACL(attr, name, value)
 	case name == volume.XattrCapability && len(value) > 0 && !isCapability(value):
 		return volume.ErrInvalid
@@ -70,8 +69,8 @@ func (e *editor) SetXattr(node volume.Ref, name string, value []byte) error {
 }
 
 func (e *editor) RemoveXattr(node volume.Ref, name string) error {
-	attr, err := e.xattrHolder(node, name)
-	if err == nil && acl.IsName(name) {
+	attr, err := e.checkXattrChange(node, name)
+	if err == nil && acl.IsXattrName(name) {
 		return e.setACL(attr, name, nil)
 	}
 	if err == nil {
@@ -83,8 +82,8 @@ func (e *editor) RemoveXattr(node volume.Ref, name string) error {
 	return e.changeXattr(node, name, nil)
 }
 
-// xattrHolder checks that a node's attribute may change.
-func (e *editor) xattrHolder(node volume.Ref, name string) (volume.Attr, error) {
+// checkXattrChange checks that a node's attribute may change.
+func (e *editor) checkXattrChange(node volume.Ref, name string) (volume.Attr, error) {
 	attr, err := e.Attr(node)
 	switch {
 	case err != nil:
@@ -102,16 +101,16 @@ func (e *editor) xattrHolder(node volume.Ref, name string) (volume.Attr, error) 
 
 func (e *editor) changeXattr(node volume.Ref, name string, value []byte) error {
 	e.touch(node)
-	e.v.marks.clear(e.tx, node)
+	e.v.verifiers.clear(e.tx, node)
 	return e.changeXattrs(node, XattrChange{name, value})
 }
 
 func (e *editor) changeXattrs(node volume.Ref, changes ...XattrChange) error {
-	engine, ok := e.engine.(XattrEditor)
+	engine, ok := e.engine.(xattrEditor)
 	if !ok {
 		return volume.ErrUnsupported
 	}
-	return e.made(engine.ChangeXattrs(node, changes...))
+	return e.recordErr(engine.ChangeXattrs(node, changes...))
 }
 
 // isCapability accepts revisions 2 and 3 of struct vfs_cap_data, as Linux's setxattr does.
@@ -130,15 +129,15 @@ func isCapability(value []byte) bool {
 
 // dropCapability keeps a program's privileges from passing to other contents, or to another owner.
 func (e *editor) dropCapability(node volume.Attr) error {
-	value, err := e.hinted(node, volume.MayHaveCapability, volume.XattrCapability)
+	value, err := e.optionalXattr(node, volume.MayHaveCapability, volume.XattrCapability)
 	if value == nil || node.Type == volume.Directory {
 		return err
 	}
 	return e.changeXattrs(node.Ref, XattrChange{Name: volume.XattrCapability})
 }
 
-// hinted returns a value, or nil if the node has none.
-func (e *editor) hinted(node volume.Attr, hint volume.XattrHints, name string) ([]byte, error) {
+// optionalXattr returns a value, or nil if the node has none.
+func (e *editor) optionalXattr(node volume.Attr, hint volume.XattrHints, name string) ([]byte, error) {
 	if !node.Xattrs.Has(hint) {
 		return nil, nil
 	}

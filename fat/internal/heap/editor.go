@@ -79,7 +79,7 @@ func (e Editor) record(c *Chain, added []span, count uint32, contiguous bool) er
 	return nil
 }
 
-// Cut shortens a chain. If that frees much, it is left to [Editor.Tidy].
+// Cut shortens a chain. If that frees much, it is left to [Editor.Reclaim].
 func (e Editor) Cut(c *Chain, keep uint32) error {
 	if keep >= c.length {
 		return nil

@@ -45,7 +45,7 @@ func (h *Heap) loadOrphans() {
 	slices.SortFunc(h.orphans, func(a, b Stream) int { return cmp.Compare(a.First, b.First) })
 }
 
-// Orphans lists the chains that [Editor.Tidy] has yet to free.
+// Orphans lists the chains that [Editor.Reclaim] has yet to free.
 func (h *Heap) Orphans() []Stream { return h.orphans }
 
 // noteOrphan records what is left of an orphan, which may be nothing.
@@ -67,8 +67,8 @@ func (c *Chain) lastStep() uint32 {
 	return max(c.length-min(c.length, stepClusters), c.runs[max(0, len(c.runs)-stepRuns)].index)
 }
 
-// Tidy frees a part of an orphan.
-func (e Editor) Tidy() error {
+// Reclaim frees a part of an orphan.
+func (e Editor) Reclaim() error {
 	orphan := e.orphans[0]
 	c, err := e.Chain(orphan)
 	if err == nil {

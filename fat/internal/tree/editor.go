@@ -37,9 +37,9 @@ func (v *Volume) stamp(t time.Time) dostime.Stamp {
 
 func (e *editor) Link(_, _ volume.Ref, _ string) error { return volume.ErrUnsupported }
 
-func (e *editor) Tidy() error {
+func (e *editor) Reclaim() error {
 	if len(e.heap.Orphans()) > 0 {
-		return e.clusters.Tidy()
+		return e.clusters.Reclaim()
 	}
 	e.moved.Trim(e.tx)
 	return nil

@@ -62,8 +62,8 @@ func (v *Volume) Witness() []disk.Range {
 	return append(v.format.Witness(), root.Head(maxRootWitness))
 }
 
-// NeedsTidying implements [writable.Engine].
-func (v *Volume) NeedsTidying() bool { return len(v.heap.Orphans()) > 0 || v.moved.Overfull() }
+// NeedsReclaim implements [writable.Engine].
+func (v *Volume) NeedsReclaim() bool { return len(v.heap.Orphans()) > 0 || v.moved.Overfull() }
 
 // Reset implements [writable.Engine].
 func (v *Volume) Reset() {

@@ -75,7 +75,7 @@ func (r *Request) storedACL(node adapter.Node, name string, hint volume.XattrHin
 	case err != nil:
 		return nil, err
 	default:
-		return acl.Parse(value)
+		return acl.Decode(value)
 	}
 }
 
@@ -97,12 +97,12 @@ func (r *Request) putACL(node volume.Attr, list acl.List, withEntries bool, kind
 		switch {
 		case e.Tag.Named():
 			id = uint32(e.ID)
-		case e.Tag == acl.Owner:
+		case e.Tag == acl.UserObj:
 			id = uint32(node.UID)
-		case e.Tag == acl.OwningGroup:
+		case e.Tag == acl.GroupObj:
 			id = uint32(node.GID)
 		}
-		r.Reply.Uint32(uint32(e.Tag)|kind, id, uint32(e.Rights))
+		r.Reply.Uint32(uint32(e.Tag)|kind, id, uint32(e.Perm))
 	}
 }
 
@@ -117,12 +117,12 @@ func withMask(list acl.List) acl.List {
 	if list == nil || !list.Minimal() {
 		return list
 	}
-	return slices.Insert(slices.Clone(list), maskPlace, acl.Entry{Tag: acl.Mask, Rights: list[groupPlace].Rights, ID: acl.NoID})
+	return slices.Insert(slices.Clone(list), maskPlace, acl.Entry{Tag: acl.Mask, Perm: list[groupPlace].Perm, ID: acl.UndefinedID})
 }
 
 // withoutIdleMask undoes withMask.
 func withoutIdleMask(list acl.List) acl.List {
-	if len(list) == unnamed && list[maskPlace].Tag == acl.Mask && list[maskPlace].Rights == list[groupPlace].Rights {
+	if len(list) == unnamed && list[maskPlace].Tag == acl.Mask && list[maskPlace].Perm == list[groupPlace].Perm {
 		return slices.Delete(slices.Clone(list), maskPlace, maskPlace+1)
 	}
 	return list
@@ -141,14 +141,14 @@ func (r *Request) SetACLs(handle []byte) (adapter.Node, error) {
 	}
 	var settings adapter.ACLSettings
 	if mask&accessEntries != 0 {
-		settings.Access = new(access.Value())
+		settings.Access = new(access.Encode())
 	}
 	if mask&defaultEntries != 0 {
 		// A list that the client only sends back keeps a mask that it could not see.
 		if stored, _ := r.storedACL(node, volume.XattrDefaultACL, volume.MayHaveDefaultACL); slices.Equal(withoutIdleMask(stored), defaults) {
 			defaults = stored
 		}
-		settings.Default = new(defaults.Value())
+		settings.Default = new(defaults.Encode())
 	}
 	change, err := node.SetACLs(&r.Caller, settings)
 	return change.After, err
@@ -163,12 +163,12 @@ func (r *Request) acl(wanted bool) (list acl.List) {
 	}
 	for i := uint32(0); i < sent && r.Args.Err() == nil; i++ {
 		tag, id, rights := r.Args.AtMost(1<<16-1)&^defaultTag, r.Args.Uint32(), r.Args.AtMost(1<<16-1)
-		e := acl.Entry{Tag: acl.Tag(tag), Rights: acl.Rights(rights), ID: acl.NoID}
+		e := acl.Entry{Tag: acl.Tag(tag), Perm: acl.Perm(rights), ID: acl.UndefinedID}
 		if e.Tag.Named() {
 			e.ID = acl.ID(id)
 		} else if e.Tag == acl.Mask {
 			// Solaris sets further bits in it.
-			e.Rights &= acl.All
+			e.Perm &= acl.AllPerms
 		}
 		list = append(list, e)
 	}
