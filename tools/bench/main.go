@@ -37,7 +37,7 @@ func main() {
 	flag.StringVar(&b.program, "program", "./imgnfs", "the imgnfs to measure")
 	flag.IntVar(&b.runs, "runs", 5, "runs of each server, taken in turn")
 	parent := flag.String("dir", "/var/tmp", "where the images go; its disk is part of what is measured")
-	servers := flag.String("servers", "ganesha,go-nfs,ext2,ext4,fat32,exfat", "what to compare; a format means imgnfs serving it")
+	servers := flag.String("servers", "ganesha,go-nfs,ext2,ext4,fat32,exfat", "what to compare; a format means imgnfs serving it, and FORMAT@PROGRAM another build")
 	chart := flag.String("chart", "", "write the ratios to this SVG `file`")
 	scale := flag.String("scale", "", "measure these instead: all, or some of "+strings.Join(scaleNames(), ","))
 	flag.Parse()
@@ -80,15 +80,19 @@ func runInside(parent string) (exitCode int) {
 }
 
 func (b bench) start(name string) *target {
+	format, program, isOtherBuild := strings.Cut(name, "@")
+	if isOtherBuild {
+		b.program = program
+	}
 	switch {
 	case name == "ganesha":
 		return ganesha(b.makeImage("ext2", imageSize))
 	case name == "go-nfs":
 		return b.serve(name, b.makeImage("ext2", imageSize), "--core=go-nfs")
-	case formatters[name] == nil:
+	case formatters[format] == nil:
 		log.Fatalf("-servers: %q is not ganesha, go-nfs, ext2, ext4, fat32 or exfat", name)
 	}
-	return b.serve(name, b.makeImage(name, imageSize))
+	return b.serve(name, b.makeImage(format, imageSize))
 }
 
 // compare takes the servers in turn, so that a slow minute of the machine's falls on all of them.
