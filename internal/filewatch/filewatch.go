@@ -1,9 +1,11 @@
 // Package filewatch notices when another program changes, replaces or deletes an open file.
 //
-// The file's size and times are compared with those that its own last write left. That alone misses a
-// write which overlaps one of ours, or falls in the same tick of the host's clock. So on Linux the kernel's
-// notifications are read as well. They can only add to the evidence: a write through a mapping has none,
-// nor has a loop device's on recent kernels. That is why touch(1) has to count as a write.
+// It has two kinds of evidence. The file's size and times, its stamp, show every write but one that overlaps
+// ours or falls in the same tick of the host's clock. Linux's notifications show those, but no write through a
+// mapping, nor on newer kernels one through a loop device. So touch(1) has to count as a write.
+//
+// Asking for the times makes Linux store them anew at the next write, which slows a commit by a sixth. So a
+// writer that has notifications takes a stamp around each write only while another program may have the file open.
 package filewatch
 
 import (
@@ -25,8 +27,10 @@ var (
 )
 
 const (
-	// thoroughInterval is the longest that a change goes unnoticed if it does not show in the stamp.
-	thoroughInterval = 100 * time.Millisecond
+	// thoroughInterval is how often a file in use is examined in every way.
+	thoroughInterval = 20 * time.Millisecond
+	// sharedFor is how long a file counts as open in another program. Merged notifications cannot be counted.
+	sharedFor = time.Minute
 	// lateTimesDelay is how long after a flush a file server may still set the time of our writes.
 	lateTimesDelay = 3 * time.Second
 )
@@ -55,7 +59,11 @@ type Watch struct {
 	// With lateTimes, they also mean nothing from a write until lateTimesDelay after its flush.
 	unsettled bool
 	flushed   time.Time
-	thorough  time.Time
+	// unstamped is when our last write ended, if known is from before it. Times up to then are ours.
+	unstamped time.Time
+	wrote     bool
+	// thorough is when the file was last examined in every way, and opened when someone last opened it.
+	thorough, opened time.Time
 	// notifier is nil where there is none, and until subscribed.
 	notifier   *notifier
 	subscribed bool
@@ -81,8 +89,8 @@ func Start(file File) (*Watch, error) {
 	return w, nil
 }
 
-// Check fails with [ErrModified] or [ErrReplaced]. It costs one fstat, and a little more ten times a
-// second. Notifications start with the first call, since ending them delays a short command.
+// Check fails with [ErrModified] or [ErrReplaced]. It usually costs one system call.
+// Notifications start with the first call, since ending them delays a short command.
 func (w *Watch) Check() error {
 	if w == nil {
 		return nil
@@ -124,7 +132,7 @@ func (w *Watch) beginWrite() error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.subscribe()
-	w.readEvents()
+	w.wrote = true
 	if w.examine(); w.modified != nil {
 		return w.modified
 	}
@@ -136,10 +144,14 @@ func (w *Watch) beginWrite() error {
 func (w *Watch) endWrite() error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if !w.unsettled {
-		w.compare()
+	if !w.notifier.holdsOnlyOurWrites() {
+		w.readEvents()
 	}
-	w.readEvents()
+	if w.stampsEachUse() {
+		w.compare()
+	} else {
+		w.unstamped = time.Now()
+	}
 	w.writes--
 	return w.modified
 }
@@ -177,8 +189,10 @@ func (w *Watch) examine() {
 		return
 	}
 	if time.Since(w.thorough) < thoroughInterval {
-		// Asking for the times would make an NFS client send all that it has gathered.
-		if !w.unsettled {
+		if w.wrote && w.notifier.hasNews() {
+			w.readEvents()
+		}
+		if w.stampsEachUse() {
 			w.compare()
 		}
 		return
@@ -192,14 +206,22 @@ func (w *Watch) examine() {
 	}
 }
 
+func (w *Watch) stampsEachUse() bool {
+	// With unsettled times, asking would make an NFS client send all that it has gathered.
+	return !w.unsettled && (w.notifier == nil || !w.wrote || !w.opened.IsZero() && time.Since(w.opened) < sharedFor)
+}
+
 // compare judges the file's stamp, and takes it on.
 func (w *Watch) compare() {
-	before := w.known
+	before, lastWrite := w.known, w.unstamped
 	now, err := w.stamp()
-	if err != nil || now == before {
+	if err != nil {
 		return
 	}
-	ours := w.writes > 0 || w.unsettled
+	if w.unstamped = (time.Time{}); now == before {
+		return
+	}
+	ours := w.writes > 0 || w.unsettled || !lastWrite.IsZero() && now.modified <= lastWrite.UnixNano()
 	if w.known = now; !ours {
 		w.readEvents()
 	}
@@ -222,6 +244,9 @@ func (w *Watch) readEvents() {
 	seen := w.notifier.read()
 	if seen.has(writtenByOther) || seen.has(written) && w.writes == 0 {
 		w.noteModified()
+	}
+	if seen.has(opened) {
+		w.opened = time.Now()
 	}
 	if seen.has(attributesSet) || seen.has(moved) {
 		w.checkPath()

@@ -120,6 +120,45 @@ func TestAWriteThroughAMappingIsAChange(t *testing.T) {
 	}
 }
 
+// busy keeps the periodic examination from finding what the check before a write must.
+func busy(t *testing.T, kind string) (*Watch, string) {
+	t.Helper()
+	w, path := watched(t, kind, plain)
+	w.thorough = time.Now().Add(time.Hour)
+	_, err := w.WriteAt([]byte("ours"), 0)
+	if testenv.Check(t, err); w.stampsEachUse() {
+		t.Fatal("a file that nobody else has opened is stamped around each write")
+	}
+	return w, path
+}
+
+func TestABusyWriterNoticesBeforeItsNextWrite(t *testing.T) {
+	for _, kind := range []string{"fanotify", "inotify"} {
+		t.Run(kind+"/write", func(t *testing.T) {
+			w, path := busy(t, kind)
+			testenv.Run(t, "sh", "-c", `printf x | dd of="$0" bs=1 seek=5000 conv=notrunc`, path)
+			_, err := w.WriteAt([]byte("more"), 0)
+			if contents, _ := os.ReadFile(path); !errors.Is(err, ErrModified) || string(contents[:4]) != "ours" {
+				t.Errorf("got %v, and the file starts %q", err, contents[:4])
+			}
+		})
+		t.Run(kind+"/open, and a write with no notification", func(t *testing.T) {
+			w, path := busy(t, kind)
+			testenv.Run(t, "sh", "-c", `: <>"$0"`, path)
+			_, err := w.WriteAt([]byte("ours"), 0)
+			testenv.Check(t, err)
+			time.Sleep(coarseTick)
+			memory, err := unix.Mmap(int(w.fd), 0, 8192, unix.PROT_WRITE, unix.MAP_SHARED)
+			testenv.Check(t, err)
+			memory[5000] = 'x'
+			testenv.Check(t, unix.Munmap(memory))
+			if _, err := w.WriteAt([]byte("more"), 0); !errors.Is(err, ErrModified) {
+				t.Errorf("got %v", err)
+			}
+		})
+	}
+}
+
 // interleaved lets another program in before a write returns.
 type interleaved struct {
 	*os.File
@@ -159,11 +198,14 @@ func TestALinkThatIsPointedElsewhereIsAReplacement(t *testing.T) {
 func TestOurOwnWritesAreNoChange(t *testing.T) {
 	for kind := range kinds {
 		t.Run(kind, func(t *testing.T) {
-			w, _ := watched(t, kind, plain)
+			w, path := watched(t, kind, plain)
 			var writers sync.WaitGroup
 			for writer := range int64(4) {
 				writers.Go(func() {
 					for i := range int64(2000) {
+						if writer == 0 && i == 1000 {
+							_, _ = os.ReadFile(path) // From here on, it may be open elsewhere.
+						}
 						_, err := w.WriteAt([]byte("grows"), 64*i+writer)
 						if err = errors.Join(err, w.CheckRead(), w.Check()); err != nil {
 							t.Error(err)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"sync/atomic"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -13,7 +14,7 @@ import (
 const maxNotifiers = 64
 
 // The bits are the same for fanotify and inotify.
-const eventMask = unix.IN_MODIFY | unix.IN_ATTRIB | unix.IN_MOVE_SELF
+const eventMask = unix.IN_MODIFY | unix.IN_ATTRIB | unix.IN_MOVE_SELF | unix.IN_OPEN
 
 // Where the fields are in struct fanotify_event_metadata and in struct inotify_event.
 const (
@@ -28,7 +29,10 @@ var notifiers atomic.Int32
 type notifier struct {
 	fd int
 	// pid is this process's if the queue is fanotify's, which tells our writes from others'.
-	pid    uint32
+	pid uint32
+	// ours is the length of the queue while it holds only the one event into which our own writes merge.
+	// Leaving that there is cheaper than reading it.
+	ours   uint32
 	buffer [1024]byte
 }
 
@@ -69,12 +73,37 @@ func newInotify(file uintptr) *notifier {
 	return &notifier{fd: fd}
 }
 
+// length is in bytes, as FIONREAD counts them. The call cannot block.
+func (n *notifier) length() (length uint32) {
+	_, _, _ = unix.RawSyscall(unix.SYS_IOCTL, uintptr(n.fd), unix.TIOCINQ, uintptr(unsafe.Pointer(&length)))
+	return length
+}
+
+func (n *notifier) hasNews() bool { return n != nil && n.length() != n.ours }
+
+// holdsOnlyOurWrites follows a write of ours.
+func (n *notifier) holdsOnlyOurWrites() bool {
+	if n == nil {
+		return true
+	}
+	length := n.length()
+	// Fanotify's count leaves out the file's handle, and two events of inotify's are longer than one of its.
+	if length > unix.FAN_EVENT_METADATA_LEN {
+		return false
+	}
+	n.ours = length
+	return true
+}
+
 // read empties the queue.
 func (n *notifier) read() (seen events) {
 	for n != nil {
 		length, _ := unix.Read(n.fd, n.buffer[:])
 		for rest := n.buffer[:max(length, 0)]; len(rest) > 0; {
 			event, size := n.decode(rest)
+			if n.ours != 0 {
+				event, n.ours = event&^written, 0
+			}
 			seen, rest = seen|event, rest[size:]
 		}
 		// No event takes half of the buffer, so there was room for any that was left.
@@ -103,6 +132,9 @@ func (n *notifier) decode(raw []byte) (event events, size uint32) {
 	}
 	if mask&unix.IN_MOVE_SELF != 0 {
 		event |= moved
+	}
+	if mask&unix.IN_OPEN != 0 {
+		event |= opened
 	}
 	return event, size
 }

@@ -9,3 +9,7 @@ func newNotifier(uintptr) *notifier { return nil }
 func (*notifier) read() events { return 0 }
 
 func (*notifier) close() {}
+
+func (*notifier) hasNews() bool { return false }
+
+func (*notifier) holdsOnlyOurWrites() bool { return true }

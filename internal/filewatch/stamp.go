@@ -25,6 +25,7 @@ const (
 	// attributesSet covers the times, the mode, the owner and the count of links.
 	attributesSet
 	moved
+	opened
 )
 
 func (e events) has(kind events) bool { return e&kind != 0 }
