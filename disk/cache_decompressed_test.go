@@ -40,7 +40,7 @@ func TestDecompressedBlocksStayWithinTheBudget(t *testing.T) {
 	}
 }
 
-func TestAFailedOrMisfitBlockIsDecompressedAgain(t *testing.T) {
+func TestAFailedOrWronglySizedBlockIsDecompressedAgain(t *testing.T) {
 	region, calls := disk.NewRegion(bytes.NewReader(make([]byte, 512)), 0, 512, nil), new(atomic.Int32)
 	damaged := errors.New("damaged")
 	if _, err := region.Decompressed(0, 10, func([]byte) error { return damaged }); !errors.Is(err, damaged) {

@@ -80,9 +80,9 @@ func TestCacheIsSharedSafely(t *testing.T) {
 	for i, half := range halves {
 		regions = append(regions, NewRegion(bytes.NewReader(image), int64(i*len(half)), int64(len(half)), c))
 	}
-	var group sync.WaitGroup
+	var commitGroup sync.WaitGroup
 	for reader := range readers {
-		group.Go(func() {
+		commitGroup.Go(func() {
 			random := rand.New(rand.NewPCG(uint64(reader), 0))
 			for range reads {
 				side, off := random.IntN(2), random.Int64N(blocks)*testBlock
@@ -94,7 +94,7 @@ func TestCacheIsSharedSafely(t *testing.T) {
 			}
 		})
 	}
-	group.Wait()
+	commitGroup.Wait()
 	if stats := c.Stats(); stats.Hits+stats.Misses != readers*reads || stats.Bytes > budgetFor(4) {
 		t.Errorf("got %+v", stats)
 	}

@@ -10,7 +10,7 @@ func (j *Journal) Sync(upTo Sequence) error {
 	if j.durable >= min(upTo, j.latest) {
 		return nil
 	}
-	j.company.arrive(upTo > j.sealed)
+	j.delay.addWaiter(upTo > j.sealed)
 	for j.durable < min(upTo, j.latest) {
 		switch {
 		case j.committing:
@@ -18,16 +18,28 @@ func (j *Journal) Sync(upTo Sequence) error {
 		case j.failure != nil:
 			return j.failure
 		default:
-			j.commitFilling()
+			j.commitPending()
 		}
 	}
 	return nil
 }
 
-// commitFilling is called with mu held, and lets go of it for the I/O.
-func (j *Journal) commitFilling() {
+// commitPending is one group commit. It is called with mu held, and lets go of it to wait and for the I/O.
+//
+// [Tx.Finish] has put each transaction's file data in its place, and added its metadata to the pending
+// group. The stages from there are:
+//
+//  1. Delay: wait briefly for writers that were just busy, and for an overwrite of the group's data to end.
+//  2. Seal: take the pending group. Later transactions join a new one.
+//  3. Flush data: flush the medium, unless the group's file data is small enough to go inline in the record.
+//  4. Log: append one record of the changed sectors, and flush the log. The group now survives a crash.
+//  5. Apply: write those sectors in place. Only a removable medium is flushed now; others wait for a checkpoint.
+//  6. Release: unpin the group's blocks, and wake all who wait.
+//
+// A failure ends the journal. Before stage 4 is done, it also leaves the group for [Journal.Undo].
+func (j *Journal) commitPending() {
 	j.committing = true
-	for j.company.gather(&j.mu); j.checked.overwriting; {
+	for j.delay.wait(&j.mu); j.checked.overwriting; {
 		j.committed.Wait()
 	}
 	// A transaction whose data could not be written may have joined the group meanwhile.
@@ -36,8 +48,8 @@ func (j *Journal) commitFilling() {
 		j.committed.Broadcast()
 		return
 	}
-	g, last := j.filling, j.latest
-	if j.filling, j.sealed = newGroup(), last; g.needsFlush() {
+	g, last := j.pending, j.latest
+	if j.pending, j.sealed = newCommitGroup(), last; g.needsFlush() {
 		j.checked.sealed = g.data.written
 	}
 	j.mu.Unlock()
@@ -54,7 +66,7 @@ func (j *Journal) commitFilling() {
 	j.mu.Lock()
 	j.committing, j.failure, j.logSize = false, cmp.Or(j.failure, err), j.log.end
 	j.checked.sealed = nil
-	j.company.committed()
+	j.delay.committed()
 	j.committed.Broadcast()
 	switch {
 	case !logged:
@@ -65,14 +77,14 @@ func (j *Journal) commitFilling() {
 			if j.pinned[off] == b {
 				delete(j.pinned, off)
 			}
-			j.spares.give(b.before)
+			j.buffers.put(b.before)
 		}
 	}
 }
 
 // makeDurable never lets a record be durable without its file data. A replay would otherwise give a
 // file blocks that still hold another's.
-func (j *Journal) makeDurable(g *group, changes []sectorChange) error {
+func (j *Journal) makeDurable(g *commitGroup, changes []sectorChange) error {
 	r := record{sectors: changes, writes: g.writes, notes: g.notes, dataFlushed: g.needsFlush()}
 	var err error
 	if r.dataFlushed {
@@ -84,7 +96,7 @@ func (j *Journal) makeDurable(g *group, changes []sectorChange) error {
 		return err
 	}
 	// Data that earlier records carry may just have been overwritten, and must be called off.
-	if len(r.sectors)+len(r.writes)+len(r.notes) == 0 && (!r.dataFlushed || !j.log.carriesData) {
+	if len(r.sectors)+len(r.writes)+len(r.notes) == 0 && (!r.dataFlushed || !j.log.hasInlineData) {
 		return nil
 	}
 	j.witness.follow(changes, g.freed)
@@ -93,7 +105,7 @@ func (j *Journal) makeDurable(g *group, changes []sectorChange) error {
 }
 
 // flushGroup makes a group's data durable, and returns checksums of it if a replay would rely on it.
-func (j *Journal) flushGroup(g *group, changes []sectorChange) ([]dataChecksum, error) {
+func (j *Journal) flushGroup(g *commitGroup, changes []sectorChange) ([]dataChecksum, error) {
 	if err := j.medium().Flush(); err != nil || len(changes) == 0 {
 		return nil, err
 	}
@@ -104,7 +116,7 @@ func (j *Journal) flushGroup(g *group, changes []sectorChange) ([]dataChecksum, 
 	// The journal's own region could wait for a writer who waits for this commit.
 	medium := *j.region
 	medium.journal = nil
-	return g.data.settled(&medium, changes)
+	return g.data.finalChecksums(&medium, changes)
 }
 
 func (j *Journal) putInPlace(changes []sectorChange) error {

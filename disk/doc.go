@@ -9,6 +9,21 @@
 //
 // Everything here is safe for concurrent use, except that an open transaction needs its region to
 // itself.
+//
+// # Files
+//
+// A file's prefix names its job:
+//
+//	file      image files and block devices, and zero-copy reads of them
+//	region    windows on a device, and ranges
+//	cache     the block cache
+//	journal   the redo log's API: transactions, file data and notes
+//	commit    group commit and checkpoints; commit.go has the stages
+//	log       the stored formats of the log and the table
+//	recovery  finding the log that matches a medium, verifying it, and replay
+//	state     the folder of logs and tables, and their names
+//
+// What differs between hosts is in internal/filelock and internal/writeback.
 package disk
 
 import "io"

@@ -1,13 +1,13 @@
 package disk
 
 import (
-	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"sync"
 	"time"
 
+	"github.com/imgnfs/imgnfs/disk/internal/filelock"
+	"github.com/imgnfs/imgnfs/disk/internal/writeback"
 	"github.com/imgnfs/imgnfs/internal/blockdev"
 	"github.com/imgnfs/imgnfs/internal/filewatch"
 )
@@ -18,11 +18,11 @@ var (
 	ErrFolder  = blockdev.ErrFolder
 	ErrNotDisk = blockdev.ErrNotDisk
 	// ErrBusy means that a writer has the file, or that a reader has what a writer wants.
-	ErrBusy = errors.New("another program is using it")
+	ErrBusy = filelock.ErrBusy
 	// ErrLockedByQEMU is the [ErrBusy] of a virtual machine's disk, or of one of its backing files.
-	ErrLockedByQEMU = fmt.Errorf("%w (QEMU, or one of its tools)", ErrBusy)
+	ErrLockedByQEMU = filelock.ErrLockedByQEMU
 	// ErrMounted means that the host's own kernel could write to it too.
-	ErrMounted = errors.New("this host has it mounted or attached")
+	ErrMounted = blockdev.ErrMounted
 )
 
 // What another program may do to an open image file, whatever its locks.
@@ -44,7 +44,7 @@ type File struct {
 	// rewriting keeps two writes from each reading the sector that they share.
 	rewriting sync.Mutex
 	mapping   mapping
-	writeBack writeBackGuard
+	writeBack writeback.Guard
 	// watch is nil for a device.
 	watch *filewatch.Watch
 	live  bool
@@ -52,50 +52,37 @@ type File struct {
 
 // Open opens an image file or a block device for reading, and keeps writers out until it is closed.
 // See [File.Live] for a QEMU that is writing already.
-func Open(path string) (*File, error) { return open(path, shared) }
+func Open(path string) (*File, error) { return open(path, filelock.Shared) }
 
 // OpenWritable opens an image file or a block device for writing, and keeps all others out until it
 // is closed. The lock is advisory: it stops imgnfs, QEMU on Linux, and programs that use flock.
 // See [File.Check] for the others.
-func OpenWritable(path string) (*File, error) { return open(path, exclusive) }
+func OpenWritable(path string) (*File, error) { return open(path, filelock.Exclusive) }
 
-func open(path string, use lockKind) (*File, error) {
-	opener := os.Open
-	if use == exclusive {
-		opener = openUnmounted
+func open(path string, use filelock.Kind) (*File, error) {
+	opener := blockdev.Open
+	if use == filelock.Exclusive {
+		opener = blockdev.OpenWritable
 	}
-	found, err := blockdev.Open(path, opener)
+	found, err := opener(path)
 	if err != nil {
 		return nil, err
 	}
 	f := &File{file: found.File, size: found.Size, sectorSize: found.SectorSize}
-	if err = f.lock(use); err == nil && !f.IsDevice() {
+	if err = filelock.Lock(f.file, use); err == nil && !f.IsDevice() {
 		f.watch, err = filewatch.Start(f.file)
 	}
 	if err != nil {
 		_ = f.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	f.writeBack.writesReport = use == exclusive && writesReportWriteBack(f.file)
-	f.live = use == shared && qemuIsWriting(f.file)
+	f.writeBack.WritesReport = use == filelock.Exclusive && writeback.WritesReport(f.file)
+	f.live = use == filelock.Shared && filelock.QEMUIsWriting(f.file)
 	if info, err := f.file.Stat(); err == nil && !f.IsDevice() {
 		// It may have been resized before the watch began.
 		f.size, f.modified = info.Size(), info.ModTime()
 	}
 	return f, nil
-}
-
-// lock waits a moment, since udev locks a device while it probes it, and a server that was just
-// killed may not have let go yet.
-func (f *File) lock(use lockKind) (err error) {
-	const attempts, pause = 20, 25 * time.Millisecond
-	for range attempts {
-		if err = tryLock(f.file, use); !errors.Is(err, ErrBusy) {
-			break
-		}
-		time.Sleep(pause)
-	}
-	return err
 }
 
 // Size is the length in bytes when the file was opened.
@@ -112,7 +99,7 @@ func (f *File) ModTime() time.Time { return f.modified }
 
 // Live reports whether QEMU had the file open for writing when it was opened, and still has. Reads
 // of such a file return whatever is there at the time, and never fail with [ErrModified].
-func (f *File) Live() bool { return f.live && qemuIsWriting(f.file) }
+func (f *File) Live() bool { return f.live && filelock.QEMUIsWriting(f.file) }
 
 // Check fails with [ErrModified] or [ErrReplaced] once another program has done that to an image file.
 // It costs about one system call. docs/guides/other-programs.md says what it can see.
@@ -140,7 +127,7 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) {
 
 // WriteAt implements [io.WriterAt] for any offset and length, on devices too.
 func (f *File) WriteAt(p []byte, off int64) (int, error) {
-	return f.writeBack.write(f.writeAt, p, off)
+	return f.writeBack.Write(f.writeAt, p, off)
 }
 
 func (f *File) writeAt(p []byte, off int64) (int, error) {
@@ -158,15 +145,15 @@ func (f *File) writeAt(p []byte, off int64) (int, error) {
 // Flush makes all earlier writes durable. Once it has failed, so does every flush and every write.
 func (f *File) Flush() error {
 	defer f.watch.Flushed()
-	return f.writeBack.flush(func() error { return flushData(f.file) })
+	return f.writeBack.Flush(func() error { return writeback.FlushData(f.file) })
 }
 
 // Close releases the file.
 func (f *File) Close() error {
 	f.mapping.close()
 	f.watch.Close()
-	if f.writeBack.err() != nil {
-		dropCached(f.file)
+	if f.writeBack.Err() != nil {
+		writeback.DropCached(f.file)
 	}
 	return f.file.Close()
 }

@@ -53,8 +53,8 @@ type Journal struct {
 	adopted  bool
 	// interrupted is set if recovery found a log that fits.
 	interrupted bool
-	// pristine is the witness's digest as [Journal.Identify] found it, if no file fitted.
-	pristine digest
+	// initialDigest is the witness's digest as [Journal.Identify] found it, if no file fitted.
+	initialDigest digest
 
 	// The writer's own. Readers look at open and notes, which change only while they are kept out.
 	open  *Tx
@@ -68,9 +68,9 @@ type Journal struct {
 	// streamed counts file data since write-back was last started.
 	streamed int64
 
-	// arriving is the data of a transaction that is published and not finished.
-	arriving atomic.Pointer[arrival]
-	spares   spares
+	// inFlight is the data of a transaction that is published and not finished.
+	inFlight atomic.Pointer[inFlightData]
+	buffers  bufferPool
 	// writingBack is set while the medium is being told to start a flush.
 	writingBack atomic.Bool
 
@@ -83,14 +83,14 @@ type Journal struct {
 	mu         sync.Mutex // guards all below
 	committed  sync.Cond
 	pinned     map[int64]*block // versions that the medium does not have yet
-	filling    *group
+	pending    *commitGroup
 	committing bool
 	// sealed is the last transaction that a commit has taken.
 	sealed  Sequence
-	company company
+	delay   groupCommitDelay
 	checked checkedData
 	// lost holds the groups that will never be durable, oldest first.
-	lost            []*group
+	lost            []*commitGroup
 	latest, durable Sequence
 	logSize         int64
 	failure         error
@@ -103,7 +103,7 @@ func OpenJournal(region *Region, options JournalOptions) (*Journal, error) {
 		return nil, errors.New("the device cannot be written")
 	}
 	options.Logger = cmp.Or(options.Logger, slog.Default())
-	j := &Journal{options: options, notes: map[string]string{}, pinned: map[int64]*block{}, filling: newGroup()}
+	j := &Journal{options: options, notes: map[string]string{}, pinned: map[int64]*block{}, pending: newCommitGroup()}
 	j.committed.L = &j.mu
 	// A new region has nothing in the cache from before the replay.
 	j.region = NewRegion(region.device, region.start, region.size, region.cache)
@@ -153,7 +153,7 @@ func (j *Journal) Latest() Sequence {
 func (j *Journal) NeedsSync() bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	return j.filling.dataBytes > maxPendingData || j.filling.metadataBytes > maxPendingMetadata
+	return j.pending.dataBytes > maxPendingData || j.pending.metadataBytes > maxPendingMetadata
 }
 
 // NeedsCheckpoint reports that the log, or the list of held space, is as long as it should get.

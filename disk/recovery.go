@@ -10,22 +10,22 @@ import (
 // recover takes up this medium's log, or else the table that a clean stop left.
 func (j *Journal) recover() error {
 	j.instance = Instance(rand.Uint64())
-	best, misfits, err := j.search()
+	best, mismatches, err := j.findMatch()
 	if err != nil {
 		return err
 	}
 	if best != nil {
 		j.instance, j.adopted, j.witness = best.file.instance, true, best.witness
 	}
-	for _, m := range misfits {
-		if err := j.dismiss(m); err != nil {
+	for _, m := range mismatches {
+		if err := j.handleMismatch(m); err != nil {
 			return fmt.Errorf("%s: %w", m.file, err)
 		}
 	}
 	if best == nil {
 		return nil
 	}
-	if best.history == nil {
+	if best.log == nil {
 		j.setNotes(best.table.notes)
 		j.samples, j.hasTable, j.notesChanged = best.table.samples, true, false
 		return nil
@@ -36,18 +36,18 @@ func (j *Journal) recover() error {
 	return nil
 }
 
-// dismiss leaves alone whatever may be another card's, whose journal may be opening it just now.
-func (j *Journal) dismiss(m misfit) error {
+// handleMismatch leaves alone whatever may be another card's, whose journal may be opening it just now.
+func (j *Journal) handleMismatch(m mismatch) error {
 	state, logger := j.options.State, j.options.Logger
 	ours := j.options.Writable && (!j.options.Removable || m.file.instance == j.instance)
 	switch {
-	case errors.Is(m.cause, errUnbegun):
-	case m.file.ending == tableEnding:
+	case errors.Is(m.cause, errEmptyLog):
+	case m.file.suffix == tableSuffix:
 		if !j.options.Removable {
 			logger.Info("handles of files that were moved earlier are stale", "cause", m.cause)
 		}
 	case ours:
-		aside := m.file.with(asideEnding).String()
+		aside := m.file.with(asideSuffix).String()
 		logger.Warn("set a log aside without replaying it", "log", aside, "cause", m.cause)
 		return state.Rename(m.file.String(), aside)
 	case j.adopted:
@@ -60,9 +60,9 @@ func (j *Journal) dismiss(m misfit) error {
 	return state.Remove(m.file.String())
 }
 
-func (j *Journal) recoverLog(f *fit) error {
-	j.flags, j.interrupted = f.history.header.flags, true
-	if err := j.recoverNotes(f.history); err != nil {
+func (j *Journal) recoverLog(f *match) error {
+	j.flags, j.interrupted = f.log.header.flags, true
+	if err := j.recoverNotes(f.log); err != nil {
 		return err
 	}
 	if !j.options.Writable {
@@ -87,8 +87,8 @@ func (j *Journal) setNotes(notes []noteChange) {
 }
 
 // recoverNotes applies the log to the table, which may already have some of it.
-func (j *Journal) recoverNotes(h *history) error {
-	t, err := j.readTable(j.stateName(tableEnding))
+func (j *Journal) recoverNotes(h *decodedLog) error {
+	t, err := j.readTable(j.stateName(tableSuffix))
 	j.hasTable = err == nil
 	switch {
 	case err == nil, errors.Is(err, fs.ErrNotExist) && j.flags&flagHasTable == 0:
@@ -99,7 +99,7 @@ func (j *Journal) recoverNotes(h *history) error {
 	case errors.Is(err, fs.ErrNotExist), isUnreadable(err):
 		// It may have listed space that was still to be freed, so the volume needs a check.
 		j.flags &^= flagOwnsDirty
-		j.options.Logger.Warn("the log's table is lost; handles of moved files are stale", "table", j.fileName(tableEnding))
+		j.options.Logger.Warn("the log's table is lost; handles of moved files are stale", "table", j.fileName(tableSuffix))
 	default:
 		return err
 	}
@@ -108,17 +108,17 @@ func (j *Journal) recoverNotes(h *history) error {
 
 // reopenLog makes what was just read durable, which it may not be if only the process died. That takes
 // writing it again: after a failed flush, Linux keeps the data readable and never retries it.
-func (j *Journal) reopenLog(f *fit) error {
+func (j *Journal) reopenLog(f *match) error {
 	state := j.options.State
-	file, err := state.Open(j.fileName(logEnding), true)
+	file, err := state.Open(j.fileName(logSuffix), true)
 	if err != nil {
 		return err
 	}
-	j.log = &logFile{file: file, size: int64(len(f.history.chain))}
-	if err := j.log.writeDurably(f.history.chain, 0); err != nil {
+	j.log = &logFile{file: file, size: int64(len(f.log.chain))}
+	if err := j.log.writeDurably(f.log.chain, 0); err != nil {
 		return err
 	}
-	if err := state.Remove(j.fileName(draftEnding)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := state.Remove(j.fileName(draftSuffix)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return state.Flush()

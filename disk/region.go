@@ -85,7 +85,7 @@ func (r *Region) Lend(ranges []Range, use func(pieces [][]byte)) bool {
 			return false
 		}
 	}
-	return file.lend(r.start, ranges, use)
+	return file.readZeroCopy(r.start, ranges, use)
 }
 
 // Block returns size bytes of metadata at off, through the cache. The slice is shared: it must not

@@ -5,6 +5,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/imgnfs/imgnfs/disk/internal/filelock"
+	"github.com/imgnfs/imgnfs/disk/internal/writeback"
 )
 
 // StateFolder holds journals' files. A change to its names is durable only after Flush.
@@ -44,12 +47,12 @@ func (h HostFolder) List() ([]string, error) {
 	return names, err
 }
 
-// Open implements [StateFolder].
+// Open implements [StateFolder]. A writer waits half a second for a busy file, and a reader does not wait.
 func (h HostFolder) Open(name string, writable bool) (StateFile, error) {
 	if writable {
-		return h.open(name, os.O_RDWR, exclusive)
+		return h.open(name, os.O_RDWR, filelock.Exclusive)
 	}
-	return h.open(name, os.O_RDONLY, shared)
+	return h.open(name, os.O_RDONLY, filelock.Shared)
 }
 
 // Create implements [StateFolder].
@@ -57,7 +60,7 @@ func (h HostFolder) Create(name string) (StateFile, error) {
 	if err := makeDurably(string(h)); err != nil {
 		return nil, err
 	}
-	file, err := h.open(name, os.O_RDWR|os.O_CREATE, exclusive)
+	file, err := h.open(name, os.O_RDWR|os.O_CREATE, filelock.Exclusive)
 	// Only now that it is locked, since it could have been a running journal's.
 	if err == nil && file.Size() != 0 {
 		if err = file.(hostFile).Truncate(0); err != nil {
@@ -77,19 +80,20 @@ func makeDurably(path string) error {
 	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	return flushFolder(filepath.Dir(path))
+	return writeback.FlushFolder(filepath.Dir(path))
 }
 
-func (h HostFolder) open(name string, flags int, use lockKind) (StateFile, error) {
+func (h HostFolder) open(name string, flags int, use filelock.Kind) (StateFile, error) {
 	file, err := os.OpenFile(h.path(name), flags, 0o600)
 	if err != nil {
 		return nil, err
 	}
-	if err = tryLock(file, use); err != nil && use == exclusive {
+	lock := filelock.Try
+	if use == filelock.Exclusive {
 		// The journal of another reader may be having a look.
-		err = (&File{file: file}).lock(use)
+		lock = filelock.Lock
 	}
-	if err != nil {
+	if err := lock(file, use); err != nil {
 		_ = file.Close()
 		return nil, err
 	}
@@ -103,13 +107,13 @@ func (h HostFolder) Rename(from, to string) error { return os.Rename(h.path(from
 func (h HostFolder) Remove(name string) error { return os.Remove(h.path(name)) }
 
 // Flush implements [StateFolder].
-func (h HostFolder) Flush() error { return flushFolder(string(h)) }
+func (h HostFolder) Flush() error { return writeback.FlushFolder(string(h)) }
 
 func (h HostFolder) path(name string) string { return filepath.Join(string(h), name) }
 
 type hostFile struct{ *os.File }
 
-func (f hostFile) Flush() error { return flushData(f.File) }
+func (f hostFile) Flush() error { return writeback.FlushData(f.File) }
 
 func (f hostFile) Size() int64 {
 	info, err := f.Stat()

@@ -23,9 +23,9 @@ type Cache string
 const (
 	recordVersion = 1
 
-	imageEnding  = ".img"
-	recordEnding = ".json"
-	draftEnding  = ".part"
+	imageSuffix  = ".img"
+	recordSuffix = ".json"
+	draftSuffix  = ".part"
 )
 
 // entryFile matches all that is ever removed, since a user may name a folder with other things in it.
@@ -74,7 +74,7 @@ func (c Cache) List() ([]Entry, error) {
 			continue
 		}
 		entry := Entry{name: match[1]}
-		if r, ok := c.sound(entry.name); ok {
+		if r, ok := c.validRecord(entry.name); ok {
 			entry = Entry{r.Source, r.Member, r.Size, r.Stored, r.Unpacked, entry.name}
 		}
 		entries = append(entries, entry)
@@ -83,19 +83,19 @@ func (c Cache) List() ([]Entry, error) {
 	return entries, err
 }
 
-// sound returns an entry's record, if its image is as it was unpacked.
-func (c Cache) sound(name string) (r record, ok bool) {
-	text, err := os.ReadFile(c.path(name + recordEnding))
+// validRecord returns an entry's record, if its image is as it was unpacked.
+func (c Cache) validRecord(name string) (r record, ok bool) {
+	text, err := os.ReadFile(c.path(name + recordSuffix))
 	if err != nil || json.Unmarshal(text, &r) != nil || r.Version != recordVersion {
 		return r, false
 	}
-	info, err := os.Stat(c.path(name + imageEnding))
+	info, err := os.Stat(c.path(name + imageSuffix))
 	return r, err == nil && info.Size() == r.Size && info.ModTime().Equal(r.Unpacked)
 }
 
 // Remove deletes an entry. It fails with [disk.ErrBusy] if that is open or being unpacked.
 func (c Cache) Remove(entry Entry) error {
-	if !entryFile.MatchString(entry.name + imageEnding) {
+	if !entryFile.MatchString(entry.name + imageSuffix) {
 		return fs.ErrNotExist
 	}
 	lock, err := c.tryLock(entry.name)
@@ -113,21 +113,21 @@ func (c Cache) tryLock(name string) (disk.StateFile, error) {
 }
 
 func (c Cache) removeLocked(name string) error {
-	if image, err := disk.HostFolder(c).Open(name+imageEnding, true); err == nil {
+	if image, err := disk.HostFolder(c).Open(name+imageSuffix, true); err == nil {
 		_ = image.Close()
 	} else if errors.Is(err, disk.ErrBusy) {
 		return err
 	}
-	for _, ending := range []string{imageEnding, draftEnding, recordEnding} {
-		if err := os.Remove(c.path(name + ending)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	for _, suffix := range []string{imageSuffix, draftSuffix, recordSuffix} {
+		if err := os.Remove(c.path(name + suffix)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
 	return nil
 }
 
-// makeWay removes what is left of a source's entries. Other states of it stay while they are in use.
-func (c Cache) makeWay(name string) error {
+// removeStale removes what is left of a source's entries. Other states of it stay while they are in use.
+func (c Cache) removeStale(name string) error {
 	entries, err := c.List()
 	source, _, _ := strings.Cut(name, "-")
 	for _, entry := range entries {

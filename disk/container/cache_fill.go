@@ -37,8 +37,8 @@ func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format
 	if err != nil {
 		return nil, err
 	}
-	if _, ok := cache.sound(name); ok {
-		if file, err := d.openFile(cache.path(name + imageEnding)); err == nil {
+	if _, ok := cache.validRecord(name); ok {
+		if file, err := d.openFile(cache.path(name + imageSuffix)); err == nil {
 			return file, nil
 		}
 	}
@@ -51,12 +51,12 @@ func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format
 		return nil, cmp.Or(ctx.Err(), cache.failure(err))
 	}
 	defer lock.Close()
-	if _, ok := cache.sound(name); !ok {
+	if _, ok := cache.validRecord(name); !ok {
 		if err := cache.fill(ctx, name, packed, format, options); err != nil {
 			return nil, err
 		}
 	}
-	file, err := d.openFile(cache.path(name + imageEnding))
+	file, err := d.openFile(cache.path(name + imageSuffix))
 	return file, cache.failure(err)
 }
 
@@ -94,8 +94,8 @@ func (c Cache) lock(ctx context.Context, name string, waiting func()) (io.Closer
 	}
 }
 
-// checkRoom fails unless so many bytes are free.
-func (c Cache) checkRoom(bytes int64) error {
+// checkSpace fails unless so many bytes are free.
+func (c Cache) checkSpace(bytes int64) error {
 	if free, known := sparse.FreeSpace(string(c)); known && free < bytes {
 		return c.failure(ErrNoSpace)
 	}
@@ -103,13 +103,13 @@ func (c Cache) checkRoom(bytes int64) error {
 }
 
 func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format Format, options Options) error {
-	if err := c.makeWay(name); err != nil {
+	if err := c.removeStale(name); err != nil {
 		return c.failure(err)
 	}
 	free, _ := sparse.FreeSpace(string(c))
 	reserve := min(reservedSpace, free/8)
 	// How much is holes shows only on the way, but the rest is hardly less than what was packed.
-	if err := c.checkRoom(reserve + packed.Size()); err != nil && !format.archive() {
+	if err := c.checkSpace(reserve + packed.Size()); err != nil && !format.archive() {
 		return err
 	}
 	folder, err := hostfs.OpenFolder(string(c))
@@ -117,7 +117,7 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 		return c.failure(err)
 	}
 	defer folder.Close()
-	draft, err := folder.NewDraft(name+draftEnding, 0o600)
+	draft, err := folder.NewDraft(name+draftSuffix, 0o600)
 	if err != nil {
 		return c.failure(err)
 	}
@@ -126,7 +126,7 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 	var stored atomic.Int64
 	u := &unpacker{ctx: ctx, source: packed, options: options, put: func(p []byte, off int64) error {
 		stored.Add(int64(len(p)))
-		if err := c.checkRoom(reserve + int64(len(p))); err != nil {
+		if err := c.checkSpace(reserve + int64(len(p))); err != nil {
 			return err
 		}
 		return c.failure(draft.Put(p, off))
@@ -155,10 +155,10 @@ func (c Cache) publish(name string, draft *hostfs.Draft, r record) error {
 	r.Unpacked = info.ModTime().UTC()
 	text, err := json.Marshal(r)
 	if err == nil {
-		err = os.WriteFile(c.path(name+recordEnding), append(text, '\n'), 0o600)
+		err = os.WriteFile(c.path(name+recordSuffix), append(text, '\n'), 0o600)
 	}
 	if err != nil {
 		return err
 	}
-	return draft.Publish(name + imageEnding)
+	return draft.Publish(name + imageSuffix)
 }

@@ -181,19 +181,19 @@ func (u *unpacker) unpackBlock(ctx context.Context, decoder *xz.BlockDecoder, b 
 // copy puts a stream at its place on the disk.
 func (u *unpacker) copy(ctx context.Context, stream io.Reader, at int64) (int64, error) {
 	put := func(p []byte, off int64) error { return u.put(p, at+off) }
-	return sparse.Copy(put, &bounded{ctx, stream, u.options.MaxSize - at})
+	return sparse.Copy(put, &limitedReader{ctx, stream, u.options.MaxSize - at})
 }
 
-// bounded stops a stream at a limit or with a context, also while it yields only zeros.
-type bounded struct {
-	ctx    context.Context
-	stream io.Reader
-	room   int64
+// limitedReader stops a stream at a limit or with a context, also while it yields only zeros.
+type limitedReader struct {
+	ctx       context.Context
+	stream    io.Reader
+	remaining int64
 }
 
-func (b *bounded) Read(p []byte) (int, error) {
+func (b *limitedReader) Read(p []byte) (int, error) {
 	n, err := b.stream.Read(p)
-	if b.room -= int64(n); b.room < 0 {
+	if b.remaining -= int64(n); b.remaining < 0 {
 		return 0, ErrTooLarge
 	}
 	return n, cmp.Or(b.ctx.Err(), err)

@@ -8,9 +8,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/internal/filelock"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -70,15 +70,20 @@ func openLocked(path string, writable bool) (file disk.StateFile, created bool, 
 	if err != nil {
 		return nil, false, err
 	}
-	// A server that was just killed may not have let go yet.
-	const attempts, pause = 20, 25 * time.Millisecond
-	for range attempts {
-		if file, err = disk.HostFolder("").Open(path, writable); !errors.Is(err, disk.ErrBusy) {
-			return file, created, err
-		}
-		time.Sleep(pause)
+	open := func() (err error) {
+		file, err = disk.HostFolder("").Open(path, writable)
+		return err
 	}
-	return nil, false, &fs.PathError{Op: "open", Path: path, Err: err}
+	// A writer's open waits by itself.
+	if writable {
+		err = open()
+	} else {
+		err = filelock.Retry(open)
+	}
+	if errors.Is(err, disk.ErrBusy) {
+		return nil, false, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	return file, created, err
 }
 
 // newOverlay is [Open] for a file that is already open, and grows as it is written. The caller still owns it.
@@ -138,7 +143,7 @@ func (o *Overlay) load(ctx context.Context, firstSector []byte, options Options)
 	if err := o.header.Base.confirm(ctx, o.base, options); err != nil {
 		return err
 	}
-	if err := o.audit(); err != nil || !options.Writable {
+	if err := o.checkTables(); err != nil || !options.Writable {
 		return err
 	}
 	if o.header != stored {
@@ -155,9 +160,9 @@ func (o *Overlay) writeDurably(p []byte, off int64) error {
 	return o.file.Flush()
 }
 
-// audit reads every table, so that damage is refused before a write can spread it. It finds the last
+// checkTables reads every table, so that damage is refused before a write can spread it. It finds the last
 // slot in use, after which is only what a crash left.
-func (o *Overlay) audit() error {
+func (o *Overlay) checkTables() error {
 	clusters := (o.Size() + clusterSize - 1) / clusterSize
 	slots := min(o.file.Size()/clusterSize, 2*maxBaseSize/clusterSize)
 	seen := make([]uint64, slots/64+1)

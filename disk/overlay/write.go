@@ -61,7 +61,7 @@ func (o *Overlay) writeRun(p []byte, off int64) (int, error) {
 		length = copy(clusters[within:], p[:length])
 	}
 	if err == nil {
-		err = o.adopt(cluster, clusters)
+		err = o.allocate(cluster, clusters)
 	}
 	if err != nil {
 		return 0, err
@@ -79,8 +79,8 @@ func (o *Overlay) copyUp(cluster int64) ([]byte, error) {
 	return o.scratch, sparse.ReadFull(o.base, present, cluster*clusterSize)
 }
 
-// adopt gives slots to whole clusters that had none.
-func (o *Overlay) adopt(first int64, clusters []byte) error {
+// allocate gives slots to whole clusters that had none.
+func (o *Overlay) allocate(first int64, clusters []byte) error {
 	start, err := o.appendSlots(clusters)
 	for i := int64(0); err == nil && i < int64(len(clusters)/clusterSize); i++ {
 		var leaf slot

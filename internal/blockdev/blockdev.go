@@ -16,6 +16,8 @@ var (
 	ErrEmpty   = errors.New("it is empty")
 	ErrFolder  = errors.New("it is a folder")
 	ErrNotDisk = errors.New("it is neither a regular file nor a disk device")
+	// ErrMounted comes only from [OpenWritable].
+	ErrMounted = errors.New("this host has it mounted or attached")
 )
 
 // Disk is an open device or image file.
@@ -26,15 +28,24 @@ type Disk struct {
 	SectorSize int
 }
 
-// Open opens a path with the given function, and measures what it finds.
-func Open(path string, open func(string) (*os.File, error)) (Disk, error) {
+// Open opens a path for reading, and measures what it finds.
+func Open(path string) (Disk, error) {
+	return openWith(path, func(path string, _ fs.FileInfo) (*os.File, error) { return os.Open(path) })
+}
+
+// OpenWritable is [Open] for writing. It refuses what the host has mounted.
+func OpenWritable(path string) (Disk, error) { return openWith(path, openUnmounted) }
+
+// openWith gives open what it found at the path, which is nil if that could not be examined.
+func openWith(path string, open func(string, fs.FileInfo) (*os.File, error)) (Disk, error) {
 	// Opening a FIFO would block until it had a writer, so look first.
-	if info, err := os.Stat(path); err == nil {
+	info, err := os.Stat(path)
+	if err == nil {
 		if err := checkKind(info.Mode()); err != nil {
 			return Disk{}, &fs.PathError{Op: "open", Path: path, Err: err}
 		}
 	}
-	file, err := open(path)
+	file, err := open(path, info)
 	if meansNoCard(err) {
 		return Disk{}, &fs.PathError{Op: "open", Path: path, Err: ErrEmpty}
 	} else if err != nil {

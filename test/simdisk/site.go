@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// Site names the journal's function that a [Hook] is being called for, such as "disk.(*Journal).settle",
+// Site names the journal's function that a [Hook] is being called for, such as "disk.(*Journal).flushAll",
 // and what it is working on.
 func Site(io IO) string {
 	target := io.Target

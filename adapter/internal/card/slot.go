@@ -34,7 +34,7 @@ type Slot struct {
 
 // peek takes no lock and opens only for reading, so it is in no other program's way.
 func (s *Slot) peek() (fs.FileInfo, insertion, error) {
-	found, err := blockdev.Open(s.Path, os.Open)
+	found, err := blockdev.Open(s.Path)
 	if err != nil {
 		if !saysNothing(err) {
 			s.node = nil
