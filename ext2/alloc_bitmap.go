@@ -82,7 +82,7 @@ func (e *editor) readBitmap(kind bitmapKind, g *group) (bitmap, error) {
 		return e.initialiseBitmap(kind, g)
 	}
 	stored, err := e.block(fields.place.in(g.raw))
-	if err != nil || e.sound[kind].isSet(int(g.number)) {
+	if err != nil || e.checkedBitmaps[kind].isSet(int(g.number)) {
 		return stored, err
 	}
 	if _, summed := e.super.bitmapLength(kind, g.number); e.super.checksums() && e.super.bitmapChecksum(stored, summed) != fields.checksum.in(g.raw) {
@@ -91,7 +91,7 @@ func (e *editor) readBitmap(kind bitmapKind, g *group) (bitmap, error) {
 	if err := e.checkFreeCount(kind, g, stored); err != nil {
 		return nil, err
 	}
-	e.sound[kind].fill(true, int(g.number), int(g.number)+1)
+	e.checkedBitmaps[kind].fill(true, int(g.number), int(g.number)+1)
 	return stored, nil
 }
 
@@ -115,11 +115,11 @@ func (e *editor) initialiseBitmap(kind bitmapKind, g *group) (bitmap, error) {
 	clear(b)
 	b.fill(true, length, 8*len(b))
 	if whole := e.super.groupSpan(g.number); kind == blockBits {
-		for _, own := range e.own.from(whole.start) {
-			if own.start >= whole.end {
+		for _, system := range e.zone.from(whole.start) {
+			if system.start >= whole.end {
 				break
 			}
-			b.fill(true, int(max(own.start, whole.start)-whole.start), int(min(own.end, whole.end)-whole.start))
+			b.fill(true, int(max(system.start, whole.start)-whole.start), int(min(system.end, whole.end)-whole.start))
 		}
 	}
 	if err := e.checkFreeCount(kind, g, b); err != nil {

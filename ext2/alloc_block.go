@@ -9,8 +9,8 @@ import (
 // searchEffort is how many runs and groups a search looks at before it takes a run that is too short.
 const searchEffort = 128
 
-// allowance is how many blocks the transaction's user may still take, or ErrNoSpace if none.
-func (e *editor) allowance() (blockNumber, error) {
+// availableBlocks is how many blocks the transaction's user may still take, or ErrNoSpace if none.
+func (e *editor) availableBlocks() (blockNumber, error) {
 	raw, err := e.liveSuperblock()
 	if err != nil {
 		return 0, err
@@ -94,7 +94,7 @@ func (e *editor) longestRun(from, want blockNumber) (best span, err error) {
 	// The first group comes again at the end, for its part before the cursor.
 	for range uint64(s.groups) + 1 {
 		if !s.holds(from, 1) {
-			from = s.home() + 1
+			from = s.primaryBlock() + 1
 		}
 		n := s.groupOf(from)
 		b, err := e.groupSpace(n)
@@ -118,29 +118,29 @@ func (e *editor) longestRun(from, want blockNumber) (best span, err error) {
 	return best, nil
 }
 
-// take gives the draft a run that a search found.
-func (d *draft) take(blocks span) error {
+// allocateRun gives the inode a run that a search found.
+func (d *dirtyInode) allocateRun(blocks span) error {
 	s := &d.e.super
 	n := s.groupOf(blocks.start)
-	if d.e.own.overlaps(blocks) {
+	if d.e.zone.overlaps(blocks) {
 		return n.damage("block bitmap", "it marks the file system's own structures as free")
 	}
-	if err := d.charge(int64(blocks.count())); err != nil {
+	if err := d.addBlockCount(int64(blocks.count())); err != nil {
 		return err
 	}
 	base := s.groupSpan(n).start
 	return d.e.mark(blockBits, n, true, int(blocks.start-base), int(blocks.end-base))
 }
 
-// newBlock gives the draft a block of zeros for metadata.
-func (d *draft) newBlock() (blockNumber, []byte, error) {
+// newBlock gives the inode a block of zeros for metadata.
+func (d *dirtyInode) newBlock() (blockNumber, []byte, error) {
 	e := d.e
-	if _, err := e.allowance(); err != nil {
+	if _, err := e.availableBlocks(); err != nil {
 		return 0, nil, err
 	}
 	found, err := e.search(&e.placement.small, 1)
 	if err == nil {
-		err = d.take(found)
+		err = d.allocateRun(found)
 	}
 	if err != nil {
 		return 0, nil, err
@@ -149,10 +149,10 @@ func (d *draft) newBlock() (blockNumber, []byte, error) {
 	return found.start, block, err
 }
 
-// release frees blocks of the draft's, which may lie in several groups.
-func (d *draft) release(blocks span) error {
+// release frees blocks of the inode's, which may lie in several groups.
+func (d *dirtyInode) release(blocks span) error {
 	e, s := d.e, &d.e.super
-	if err := e.guard(d.inode.number, blocks); err != nil {
+	if err := e.checkFileBlocks(d.inode.number, blocks); err != nil {
 		return err
 	}
 	e.tx.Free(s.rangeOf(blocks))
@@ -164,5 +164,5 @@ func (d *draft) release(blocks span) error {
 		}
 		rest.start = whole.end
 	}
-	return d.charge(-int64(blocks.count()))
+	return d.addBlockCount(-int64(blocks.count()))
 }

@@ -12,8 +12,8 @@ func (e *editor) groupForInode(parent inodeNumber) (group, error) {
 	if err != nil || sFreeInodesCount.in(raw) == 0 {
 		return group{}, cmp.Or(err, error(volume.ErrNoSpace))
 	}
-	home, _ := e.super.groupOfInode(parent)
-	if g, err := e.group(home); err != nil || bgFreeInodesCount.in(g.raw) > 0 {
+	parentGroup, _ := e.super.groupOfInode(parent)
+	if g, err := e.group(parentGroup); err != nil || bgFreeInodesCount.in(g.raw) > 0 {
 		return g, err
 	}
 	for cursor, tried := &e.placement.inodes, groupNumber(0); tried < e.super.groups; tried++ {
@@ -26,7 +26,7 @@ func (e *editor) groupForInode(parent inodeNumber) (group, error) {
 }
 
 // allocateInode takes the lowest free inode of a group, so that the table's used part has no gaps.
-func (e *editor) allocateInode(parent inodeNumber, kind volume.Type) (*draft, error) {
+func (e *editor) allocateInode(parent inodeNumber, kind volume.Type) (*dirtyInode, error) {
 	s := &e.super
 	g, err := e.groupForInode(parent)
 	if err == nil && has(g.flags, groupBlockUninit) {
@@ -65,17 +65,17 @@ func (e *editor) allocateInode(parent inodeNumber, kind volume.Type) (*draft, er
 	if err != nil {
 		return nil, err
 	}
-	d, err := e.newDraft(in)
+	d, err := e.markInodeDirty(in)
 	if err == nil {
-		d.held = holding{}
+		d.quotaBefore = quotaUsage{}
 	}
 	return d, err
 }
 
-// freeInode leaves the generation, for the next tenant to avoid.
-func (d *draft) freeInode() error {
+// freeInode leaves the generation, for its next file to avoid.
+func (d *dirtyInode) freeInode() error {
 	e := d.e
-	d.vacant = true
+	d.freed = true
 	iDtime.put(d.inode.raw, uint32(e.now.Unix()))
 	n, index := e.super.groupOfInode(d.inode.number)
 	if err := cmp.Or(d.setSize(0), e.mark(inodeBits, n, false, int(index), int(index)+1)); err != nil || d.inode.kind != volume.Directory {

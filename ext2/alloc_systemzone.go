@@ -20,28 +20,28 @@ func (s *superblock) rangeOf(blocks span) disk.Range {
 	return disk.Range{Offset: s.bytes(blocks.start), Length: s.bytes(blocks.count())}
 }
 
-// structures is the blocks that the file system keeps for itself, in order. No bitmap or pointer is
-// believed that would give one of them to a file.
-type structures []span
+// systemZone is the blocks that the file system keeps for itself, in order, as Linux calls them. No bitmap
+// or pointer is believed that would give one of them to a file.
+type systemZone []span
 
 // from returns the spans that end after a block.
-func (o structures) from(n blockNumber) structures {
-	return o[sort.Search(len(o), func(i int) bool { return o[i].end > n }):]
+func (z systemZone) from(n blockNumber) systemZone {
+	return z[sort.Search(len(z), func(i int) bool { return z[i].end > n }):]
 }
 
-func (o structures) overlaps(blocks span) bool {
-	rest := o.from(blocks.start)
+func (z systemZone) overlaps(blocks span) bool {
+	rest := z.from(blocks.start)
 	return len(rest) > 0 && rest[0].start < blocks.end
 }
 
-// survey reads every descriptor before the first change, so that opening need not. It also corrects
+// loadSystemZone reads every descriptor before the first change, so that opening need not. It also corrects
 // the superblock's counts, which Linux updates only now and then.
-func (e *editor) survey() error {
-	if e.own != nil {
+func (e *editor) loadSystemZone() error {
+	if e.zone != nil {
 		return nil
 	}
 	s := &e.super
-	var own structures
+	var zone systemZone
 	var freeBlocks blockNumber
 	var freeInodes uint32
 	for n := range s.groups {
@@ -57,12 +57,12 @@ func (e *editor) survey() error {
 			return n.damage("descriptor", "more is free than exists")
 		}
 		freeBlocks, freeInodes = freeBlocks+blocks, freeInodes+inodes
-		own = append(own, s.groupHeader(n), span{blockBitmap, blockBitmap + 1},
+		zone = append(zone, s.groupHeader(n), span{blockBitmap, blockBitmap + 1},
 			span{g.inodeBitmap, g.inodeBitmap + 1}, span{g.inodeTable, g.inodeTable + s.tableBlocks()})
 	}
-	own, err := e.addOwnFiles(own)
+	zone, err := e.addSystemFiles(zone)
 	if err == nil {
-		own, err = own.merged()
+		zone, err = zone.merged()
 	}
 	if err == nil {
 		err = e.correctCounts(freeBlocks, freeInodes)
@@ -70,9 +70,9 @@ func (e *editor) survey() error {
 	if err != nil {
 		return err
 	}
-	e.own = own
-	for kind := range e.sound {
-		e.sound[kind] = make(bitmap, s.groups/8+1)
+	e.zone = zone
+	for kind := range e.checkedBitmaps {
+		e.checkedBitmaps[kind] = make(bitmap, s.groups/8+1)
 	}
 	return nil
 }
@@ -89,11 +89,11 @@ func (e *editor) correctCounts(freeBlocks blockNumber, freeInodes uint32) error 
 	})
 }
 
-func (o structures) merged() (structures, error) {
-	o = slices.DeleteFunc(o, span.empty)
-	slices.SortFunc(o, func(a, b span) int { return cmp.Compare(a.start, b.start) })
-	merged := o[:1]
-	for _, next := range o[1:] {
+func (z systemZone) merged() (systemZone, error) {
+	z = slices.DeleteFunc(z, span.empty)
+	slices.SortFunc(z, func(a, b span) int { return cmp.Compare(a.start, b.start) })
+	merged := z[:1]
+	for _, next := range z[1:] {
 		switch last := &merged[len(merged)-1]; {
 		case next.start < last.end:
 			return nil, &volume.CorruptError{Structure: "the layout", Problem: fmt.Sprintf("two structures share block %d", next.start)}
@@ -118,7 +118,7 @@ func (s *superblock) classicDescriptorBlocks() blockNumber {
 // groupHeader is the copies of the superblock and of descriptors that start a group (blockgroup.rst).
 func (s *superblock) groupHeader(n groupNumber) span {
 	start := s.groupSpan(n).start
-	end, hasCopy := max(start, s.home()), n == 0 || s.startsWithBackup(n)
+	end, hasCopy := max(start, s.primaryBlock()), n == 0 || s.startsWithBackup(n)
 	if hasCopy {
 		end++
 	}
@@ -135,32 +135,33 @@ func (s *superblock) groupHeader(n groupNumber) span {
 	return span{start, end}
 }
 
-// addOwnFiles adds the journal, the orphan file, the quota files, and the one block that only the resize inode has.
-func (e *editor) addOwnFiles(own structures) (structures, error) {
+// addSystemFiles adds the journal, the orphan file, the quota files, and the one block that only the
+// resize inode has.
+func (e *editor) addSystemFiles(zone systemZone) (systemZone, error) {
 	s := &e.super
 	var err error
 	if n := s.journalInode(); n != 0 {
 		if err = e.checkJournalEmpty(); err == nil {
-			own, err = e.addFile(own, n)
+			zone, err = e.addFile(zone, n)
 		}
 	}
 	if err == nil && has(s.compat, compatOrphanFile) {
-		own, err = e.addFile(own, inodeNumber(sOrphanFileInum.in(s.raw)))
+		zone, err = e.addFile(zone, inodeNumber(sOrphanFileInum.in(s.raw)))
 	}
 	if err == nil {
-		own, err = e.addQuotaFiles(own)
+		zone, err = e.addQuotaFiles(zone)
 	}
 	if err != nil || !has(s.compat, compatResizeInode) {
-		return own, err
+		return zone, err
 	}
-	resize, err := e.ownFile(resizeInode)
+	resize, err := e.systemFile(resizeInode)
 	if err != nil {
 		return nil, err
 	}
 	if n := blockNumber(word(iBlock.in(resize.inode.raw), directBlocks+1)); n != 0 {
-		own = append(own, span{n, n + 1})
+		zone = append(zone, span{n, n + 1})
 	}
-	return own, nil
+	return zone, nil
 }
 
 // checkJournalEmpty finds changes that no flag announces, which e2fsck would replay over ours.
@@ -172,8 +173,8 @@ func (e *editor) checkJournalEmpty() error {
 	return err
 }
 
-func (e *editor) addFile(own structures, n inodeNumber) (structures, error) {
-	file, err := e.ownFile(n)
+func (e *editor) addFile(zone systemZone, n inodeNumber) (systemZone, error) {
+	file, err := e.systemFile(n)
 	if err != nil {
 		return nil, err
 	}
@@ -184,10 +185,10 @@ func (e *editor) addFile(own structures, n inodeNumber) (structures, error) {
 		return nil, err
 	}
 	for _, x := range extents {
-		own = append(own, x.blocks())
+		zone = append(zone, x.blocks())
 	}
 	for n := range nodes {
-		own = append(own, span{n, n + 1})
+		zone = append(zone, span{n, n + 1})
 	}
-	return own, nil
+	return zone, nil
 }

@@ -78,20 +78,20 @@ func (p *placement) outsideWindows(free span, owner inodeNumber) span {
 	return free
 }
 
-// allocateData gives the draft a place for some of the blocks of a hole, from the first on.
-func (d *draft) allocateData(at, count fileBlock) (span, error) {
-	allowed, err := d.e.allowance()
+// allocateData gives the inode a place for some of the blocks of a hole, from the first on.
+func (d *dirtyInode) allocateData(at, count fileBlock) (span, error) {
+	allowed, err := d.e.availableBlocks()
 	if err != nil {
 		return span{}, err
 	}
 	found, err := d.chooseData(at, min(blockNumber(count), allowed, maxWrittenLength))
 	if err == nil {
-		err = d.take(found)
+		err = d.allocateRun(found)
 	}
 	return found, err
 }
 
-func (d *draft) chooseData(at fileBlock, want blockNumber) (span, error) {
+func (d *dirtyInode) chooseData(at fileBlock, want blockNumber) (span, error) {
 	e, owner := d.e, d.inode.number
 	if w := e.placement.windowOf(owner); w != nil && at >= w.first && blockNumber(at-w.first) < w.count() {
 		if found, err := e.runAt(w.start+blockNumber(at-w.first), want, owner); err != nil || !found.empty() {
@@ -109,7 +109,7 @@ func (d *draft) chooseData(at fileBlock, want blockNumber) (span, error) {
 }
 
 // chooseWindow opens a window for a write past the end of the file, and returns the write's part.
-func (d *draft) chooseWindow(at, end fileBlock, want blockNumber) (span, error) {
+func (d *dirtyInode) chooseWindow(at, end fileBlock, want blockNumber) (span, error) {
 	e := d.e
 	var lead blockNumber
 	if before, err := d.find(at-1, 1); err != nil {
@@ -120,8 +120,8 @@ func (d *draft) chooseWindow(at, end fileBlock, want blockNumber) (span, error) 
 			return e.search(&e.placement.small, want)
 		}
 	}
-	held := blockNumber(d.inode.used(&e.super) >> e.super.blockShift)
-	length := lead + max(want, minWindowBlocks, min(windowGrowth*(held+want), maxWindowBytes>>e.super.blockShift))
+	allocated := blockNumber(d.inode.used(&e.super) >> e.super.blockShift)
+	length := lead + max(want, minWindowBlocks, min(windowGrowth*(allocated+want), maxWindowBytes>>e.super.blockShift))
 	found, err := d.following(at-fileBlock(lead), length)
 	if err == nil && found.count() <= lead {
 		found, err = e.search(&e.placement.bulk, length)
@@ -137,7 +137,7 @@ func (d *draft) chooseWindow(at, end fileBlock, want blockNumber) (span, error) 
 }
 
 // following finds usable space that continues the block before at.
-func (d *draft) following(at fileBlock, want blockNumber) (span, error) {
+func (d *dirtyInode) following(at fileBlock, want blockNumber) (span, error) {
 	if at == 0 {
 		return span{}, nil
 	}

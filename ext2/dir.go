@@ -28,16 +28,16 @@ func (v *fileSystem) directory(ref volume.Ref) (directory, error) {
 	return d, err
 }
 
-// open is measure for a directory whose names are wanted.
+// open is loadLength for a directory whose names are wanted.
 func (d *directory) open() error {
 	if d.inode.kind == volume.Directory && d.inode.encrypted() {
 		return volume.ErrAccess
 	}
-	return d.measure()
+	return d.loadLength()
 }
 
-// measure checks that the inode is a directory, and finds its length.
-func (d *directory) measure() (err error) {
+// loadLength checks that the inode is a directory, and finds its length.
+func (d *directory) loadLength() (err error) {
 	v, in := d.volume, &d.inode
 	switch d.blocks = fileBlock(in.size >> v.super.blockShift); {
 	case in.kind != volume.Directory:
@@ -54,7 +54,7 @@ func (d *directory) inline() bool { return has(d.inode.flags, inodeInlineData) }
 
 func (d *directory) indexed() bool {
 	s := &d.volume.super
-	return has(s.compat, compatDirIndex) && has(d.inode.flags, inodeIndex) && !d.inline() && (!d.foldsCase() || s.foldsAsWeDo())
+	return has(s.compat, compatDirIndex) && has(d.inode.flags, inodeIndex) && !d.inline() && (!d.foldsCase() || s.knowsEncoding())
 }
 
 func (d *directory) damageAt(at fileBlock, problem string) error {
@@ -157,7 +157,7 @@ func (d *directory) parent() (n inodeNumber, err error) {
 	case d.inline():
 		n = inodeNumber(inlineParent.in(iBlock.in(d.inode.raw)))
 	default:
-		n, err = d.searchBlock(0, &wanted{name: ".."})
+		n, err = d.searchBlock(0, &nameQuery{name: ".."})
 	}
 	if n == 0 && err == nil {
 		err = d.damageAt(0, `it has no ".."`)

@@ -13,13 +13,13 @@ func (d *directory) foldsCase() bool {
 	return has(d.volume.super.incompat, incompatCasefold) && has(d.inode.flags, inodeCasefold)
 }
 
-// foldsAsWeDo is false for a later version of Unicode, whose hashes cannot be computed.
-func (s *superblock) foldsAsWeDo() bool {
+// knowsEncoding is false for a later version of Unicode, whose hashes cannot be computed.
+func (s *superblock) knowsEncoding() bool {
 	return !has(s.incompat, incompatCasefold) || sEncoding.in(s.raw) == encodingUTF8v12
 }
 
-// alike is an entry whose name differs from the wanted one only in spelling.
-type alike struct {
+// foldedMatch is an entry whose name differs from the wanted one only in spelling.
+type foldedMatch struct {
 	name  string
 	at    fileBlock
 	inode inodeNumber
@@ -27,14 +27,14 @@ type alike struct {
 
 // searchFolded is search for a casefolded directory. Exact bytes come first, because some tools store
 // names that fold alike.
-func (d *directory) searchFolded(want *wanted) (inodeNumber, error) {
+func (d *directory) searchFolded(want *nameQuery) (inodeNumber, error) {
 	want.folded = casefold.Append(make([]byte, 0, len(want.name)), []byte(want.name))
 	n, err := d.searchExact(want)
 	switch {
 	case n != 0, err != nil && !isLoss(err) && !errors.Is(err, volume.ErrNotExist):
-	case want.alike.inode != 0:
-		want.name, want.at = want.alike.name, want.alike.at
-		return want.alike.inode, nil
+	case want.foldedMatch.inode != 0:
+		want.name, want.at = want.foldedMatch.name, want.foldedMatch.at
+		return want.foldedMatch.inode, nil
 	case d.indexed() && casefold.HasIgnorable(want.name):
 		// Some kernels of late 2024 kept these characters in the hash.
 		want.folded = nil
@@ -43,19 +43,19 @@ func (d *directory) searchFolded(want *wanted) (inodeNumber, error) {
 	return n, err
 }
 
-// noteAlike remembers the first name in a block that folds as the wanted one does.
-func (d *directory) noteAlike(at fileBlock, want *wanted) error {
+// noteFoldedMatch remembers the first name in a block that folds as the wanted one does.
+func (d *directory) noteFoldedMatch(at fileBlock, want *nameQuery) error {
 	var buffer casefold.Buffer
 	return d.eachRecord(at, func(r record) bool {
 		if !isDot(r.name) && bytes.Equal(casefold.Append(buffer[:0], r.name), want.folded) {
-			want.alike = alike{string(r.name), at, r.inode}
+			want.foldedMatch = foldedMatch{string(r.name), at, r.inode}
 		}
-		return want.alike.inode == 0
+		return want.foldedMatch.inode == 0
 	})
 }
 
-// checkSpelling refuses a name that Linux could not reach in a casefolded directory.
-func (d *directory) checkSpelling(name string) error {
+// checkFoldable refuses a name that Linux could not reach in a casefolded directory.
+func (d *directory) checkFoldable(name string) error {
 	if !d.foldsCase() {
 		return nil
 	}
@@ -78,7 +78,7 @@ func (d *directory) sameEntry(a, b string) bool {
 	if !d.foldsCase() {
 		return false
 	}
-	first, second := wanted{name: a}, wanted{name: b}
+	first, second := nameQuery{name: a}, nameQuery{name: b}
 	_, firstErr := d.search(&first)
 	_, secondErr := d.search(&second)
 	return firstErr == nil && secondErr == nil && first.name == second.name

@@ -8,7 +8,7 @@ import (
 )
 
 // grow adds a block of zeros to the directory. Only large_dir would allow more than 2 GiB.
-func (d *draft) grow() (fileBlock, []byte, error) {
+func (d *dirtyInode) grow() (fileBlock, []byte, error) {
 	at, size := d.blocks, d.inode.size+int64(d.e.super.blockSize)
 	if size > math.MaxInt32 {
 		return 0, nil, volume.ErrNoSpace
@@ -19,15 +19,15 @@ func (d *draft) grow() (fileBlock, []byte, error) {
 }
 
 // startBlock returns zeros for a block of metadata past the end, which may have been allocated ahead.
-func (d *draft) startBlock(at fileBlock) ([]byte, error) {
-	blocks, _, err := d.provide(at, 1)
+func (d *dirtyInode) startBlock(at fileBlock) ([]byte, error) {
+	blocks, _, err := d.mapOrAllocate(at, 1)
 	if err != nil {
 		return nil, err
 	}
 	return d.e.tx.Fresh(d.e.super.bytes(blocks.start), d.e.super.blockSize)
 }
 
-func (d *draft) addLeaf(entries ...entry) (fileBlock, error) {
+func (d *dirtyInode) addLeaf(entries ...entry) (fileBlock, error) {
 	at, block, err := d.grow()
 	if err == nil {
 		d.packLeaf(block, entries)
@@ -35,7 +35,7 @@ func (d *draft) addLeaf(entries ...entry) (fileBlock, error) {
 	return at, err
 }
 
-func (d *draft) startDirectory(parent *inode) error {
+func (d *dirtyInode) startDirectory(parent *inode) error {
 	d.setLinks(2)
 	if started, err := d.startInlineDirectory(parent); started || err != nil {
 		return err
@@ -44,11 +44,11 @@ func (d *draft) startDirectory(parent *inode) error {
 	return err
 }
 
-func (d *draft) addName(name string, node *inode) error {
+func (d *dirtyInode) addName(name string, node *inode) error {
 	if len(name) > maxNameLength {
 		return volume.ErrNameTooLong
 	}
-	if err := d.checkSpelling(name); err != nil {
+	if err := d.checkFoldable(name); err != nil {
 		return err
 	}
 	e := d.e.super.entryFor(name, node)
@@ -69,7 +69,7 @@ func (d *draft) addName(name string, node *inode) error {
 			continue
 		}
 		if stored, err := d.fillGap(at, &e); stored || err != nil {
-			return cmp.Or(err, d.tabulate(at, name, true))
+			return cmp.Or(err, d.updateNameTable(at, name, true))
 		}
 	}
 	if d.inHashOrder() {
@@ -82,5 +82,5 @@ func (d *draft) addName(name string, node *inode) error {
 	if err != nil {
 		return err
 	}
-	return d.tabulate(at, name, true)
+	return d.updateNameTable(at, name, true)
 }

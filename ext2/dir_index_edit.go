@@ -10,7 +10,7 @@ import (
 )
 
 // copyEntries returns the names in a block, apart from the block.
-func (d *draft) copyEntries(at fileBlock) ([]entry, error) {
+func (d *dirtyInode) copyEntries(at fileBlock) ([]entry, error) {
 	block, err := d.block(at)
 	if err != nil {
 		return nil, err
@@ -26,7 +26,7 @@ func (d *draft) copyEntries(at fileBlock) ([]entry, error) {
 }
 
 // startIndex moves the names of a directory of one block to a leaf, and makes that block the root.
-func (d *draft) startIndex() error {
+func (d *dirtyInode) startIndex() error {
 	s := &d.e.super
 	parent, err := d.parent()
 	if err != nil {
@@ -58,7 +58,7 @@ func (d *draft) startIndex() error {
 	return d.e.editSuperblock(func(raw []byte) { sFlags.put(raw, sFlags.in(raw)|uint32(flagSignedHash)) })
 }
 
-func (d *draft) addIndexed(e *entry) error {
+func (d *dirtyInode) addIndexed(e *entry) error {
 	x, err := d.openIndex()
 	if err != nil {
 		return err
@@ -83,7 +83,7 @@ func (x *index) passes(at fileBlock) bool {
 }
 
 // splitLeaf adds an entry to a leaf that has no gap for it. Closing the gaps may be enough.
-func (d *draft) splitLeaf(x *index, e *entry) error {
+func (d *dirtyInode) splitLeaf(x *index, e *entry) error {
 	entries, err := d.copyEntries(x.leaf())
 	if err != nil {
 		return err
@@ -127,7 +127,7 @@ func indexEntry(key dirhash.Hash, child fileBlock) []byte {
 }
 
 // insertKey adds a child after the one that the path follows at a depth, splitting nodes upwards.
-func (d *draft) insertKey(x *index, depth int, key dirhash.Hash, child fileBlock) error {
+func (d *dirtyInode) insertKey(x *index, depth int, key dirhash.Hash, child fileBlock) error {
 	s, level := &d.e.super, &x.path[depth]
 	after := (level.at + 1) * dxEntrySize
 	entries := slices.Concat(level.entries[:after], indexEntry(key, child), level.entries[after:])
@@ -150,7 +150,7 @@ func (d *draft) insertKey(x *index, depth int, key dirhash.Hash, child fileBlock
 }
 
 // storeIndexRoot adds a level if the entries do not fit. A node has room for more than the root.
-func (d *draft) storeIndexRoot(x *index, entries []byte) error {
+func (d *dirtyInode) storeIndexRoot(x *index, entries []byte) error {
 	s, levels := &d.e.super, x.levels
 	if len(entries)/dxEntrySize > s.indexCapacity(dxRootEntries) {
 		if levels++; levels > s.indexLevelLimit() {
@@ -168,7 +168,7 @@ func (d *draft) storeIndexRoot(x *index, entries []byte) error {
 	})
 }
 
-func (d *draft) addIndexNode(entries []byte) (fileBlock, error) {
+func (d *dirtyInode) addIndexNode(entries []byte) (fileBlock, error) {
 	at, block, err := d.grow()
 	if err == nil {
 		putRecordLength(block, len(block))
@@ -177,14 +177,14 @@ func (d *draft) addIndexNode(entries []byte) (fileBlock, error) {
 	return at, err
 }
 
-func (d *draft) encodeIndexNode(block []byte, start int, entries []byte) {
+func (d *dirtyInode) encodeIndexNode(block []byte, start int, entries []byte) {
 	clear(block[start+copy(block[start:], entries):])
 	dxLimit.put(block[start:], uint16(d.e.super.indexCapacity(start)))
 	dxCount.put(block[start:], uint16(len(entries)/dxEntrySize))
-	d.sealIndexNode(block, start)
+	d.setIndexChecksum(block, start)
 }
 
-func (d *draft) sealIndexNode(block []byte, start int) {
+func (d *dirtyInode) setIndexChecksum(block []byte, start int) {
 	if d.e.super.checksums() {
 		sum, tail := d.indexChecksum(block, start)
 		dtChecksum.put(tail, uint32(sum))

@@ -4,17 +4,17 @@ import "github.com/imgnfs/imgnfs/ext2/internal/dirhash"
 
 // trustsIndex reports whether a name that the index does not lead to is truly absent.
 //
-// Checksums vouch for the index of a cleanly unmounted volume. Any other could hide names and look
+// Checksums prove the index of a cleanly unmounted volume sound. Any other could hide names and look
 // sound, so it is compared with its directory, once.
 func (d *directory) trustsIndex() (bool, error) {
 	findings, s := &d.volume.findings, &d.volume.super
 	if sound, known := findings.soundIndex.get(d.inode.ref()); known {
 		return sound, nil
 	}
-	if s.checksums() && s.settled() {
+	if s.checksums() && s.isClean() {
 		return true, nil
 	}
-	if err := d.auditIndex(); err != nil {
+	if err := d.verifyIndex(); err != nil {
 		return false, d.abandonIndex(err)
 	}
 	findings.soundIndex.put(d.inode.ref(), true)
@@ -31,7 +31,7 @@ func (d *directory) abandonIndex(err error) error {
 	return nil
 }
 
-func (d *directory) auditIndex() error {
+func (d *directory) verifyIndex() error {
 	var unreached int64
 	// The scan goes first, since it reads the disk in order and leaves the blocks in the cache.
 	if err := d.scanNames(func(record) { unreached++ }); err != nil {

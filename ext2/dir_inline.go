@@ -13,7 +13,7 @@ const dotsSize = 2 * minRecordSize
 func inlinePosition(part fileBlock) int { return dotsSize + int(part)*(iBlockSize-inlineParent.end()) }
 
 // startInlineDirectory reports false if the volume or the inode does not allow one.
-func (d *draft) startInlineDirectory(parent *inode) (started bool, err error) {
+func (d *dirtyInode) startInlineDirectory(parent *inode) (started bool, err error) {
 	if !has(d.e.super.incompat, incompatInlineData) {
 		return false, nil
 	}
@@ -24,7 +24,7 @@ func (d *draft) startInlineDirectory(parent *inode) (started bool, err error) {
 }
 
 // inlineDirectory is inlineContents for a directory, whose size must leave out none of its names.
-func (d *draft) inlineDirectory() ([]byte, error) {
+func (d *dirtyInode) inlineDirectory() ([]byte, error) {
 	list, err := d.inode.inodeXattrs()
 	if err != nil {
 		return nil, err
@@ -36,7 +36,7 @@ func (d *draft) inlineDirectory() ([]byte, error) {
 }
 
 // editInline changes one of the two chains of records: the one in i_block, or the one in the attribute.
-func (d *draft) editInline(part fileBlock, change func(records []byte)) error {
+func (d *dirtyInode) editInline(part fileBlock, change func(records []byte)) error {
 	data, err := d.inlineDirectory()
 	if err != nil {
 		return err
@@ -50,7 +50,7 @@ func (d *draft) editInline(part fileBlock, change func(records []byte)) error {
 }
 
 // addInline stores an entry in the inode, or else moves the directory to a block for the caller to go on with.
-func (d *draft) addInline(e *entry) (done bool, err error) {
+func (d *dirtyInode) addInline(e *entry) (done bool, err error) {
 	for part := range d.blocks {
 		if stored, err := d.fillGap(part, e); stored || err != nil {
 			return true, err
@@ -69,7 +69,7 @@ func (d *draft) addInline(e *entry) (done bool, err error) {
 }
 
 // moveToBlock keeps each record at its inlinePosition. An inode is too small for them to fill a block.
-func (d *draft) moveToBlock(data []byte) error {
+func (d *dirtyInode) moveToBlock(data []byte) error {
 	s := &d.e.super
 	if err := cmp.Or(d.dropInline(), d.setSize(0)); err != nil {
 		return err
@@ -85,14 +85,14 @@ func (d *draft) moveToBlock(data []byte) error {
 	dotDot.encode(block[minRecordSize:dotsSize])
 	end := dotsSize + copy(block[dotsSize:], data[inlineParent.end():])
 	putRecordLength(block[end:], s.leafRoom()-end)
-	d.sealLeaf(block)
+	d.setLeafChecksum(block)
 	return nil
 }
 
 // setParent changes "..".
-func (d *draft) setParent(parent *inode) error {
+func (d *dirtyInode) setParent(parent *inode) error {
 	if !d.inline() {
-		return d.repoint(0, "..", parent)
+		return d.setEntryInode(0, "..", parent)
 	}
 	inlineParent.put(iBlock.in(d.inode.raw), uint32(parent.number))
 	return nil

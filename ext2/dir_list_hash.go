@@ -34,7 +34,7 @@ func (l *listing) byHash() error {
 	return l.byScanning(&h)
 }
 
-// indexUsable lets only the start of a listing pay for an audit.
+// indexUsable lets only the start of a listing pay for verifying the index.
 func (l *listing) indexUsable() (bool, error) {
 	if l.last < firstNameCookie {
 		return l.trustsIndex()
@@ -63,17 +63,17 @@ func (l *listing) byIndex(x *index) error {
 		// The bucket in which the next leaf starts has to wait for that leaf.
 		_, high := x.bounds()
 		ready := countBelow(names, bucketOf(cookieOf(high)))
-		if err := l.offerBuckets(names[:ready]); err != nil || l.stopped {
+		if err := l.emitBuckets(names[:ready]); err != nil || l.stopped {
 			return err
 		}
 		if names = slices.Delete(names, 0, ready); len(names) > bucketSize {
-			return l.crowded()
+			return l.bucketOverflow()
 		}
 	}
 	if err != nil {
 		return err
 	}
-	return l.offerBuckets(names)
+	return l.emitBuckets(names)
 }
 
 // byScanning sorts the directory itself. A large one takes several scans, to bound the memory.
@@ -104,10 +104,10 @@ func (l *listing) byScanning(h *dirhash.Hasher) error {
 			return loss
 		}
 		if end == start {
-			return l.crowded()
+			return l.bucketOverflow()
 		}
 		sortNames(names)
-		if err := l.offerBuckets(names); err != nil || l.stopped {
+		if err := l.emitBuckets(names); err != nil || l.stopped {
 			return err
 		}
 		if end == cookieLimit {
@@ -117,8 +117,8 @@ func (l *listing) byScanning(h *dirhash.Hasher) error {
 	}
 }
 
-// offerBuckets visits sorted names, which make up whole buckets.
-func (l *listing) offerBuckets(names []hashedName) error {
+// emitBuckets visits sorted names, which make up whole buckets.
+func (l *listing) emitBuckets(names []hashedName) error {
 	ready := separateBuckets(names)
 	for batch := range slices.Chunk(ready[countBelow(ready, l.last+1):], batchSize) {
 		if l.emitBatch(batch); l.stopped {
@@ -126,13 +126,13 @@ func (l *listing) offerBuckets(names []hashedName) error {
 		}
 	}
 	if len(ready) < len(names) {
-		return l.crowded()
+		return l.bucketOverflow()
 	}
 	return nil
 }
 
-// crowded reports a bucket with more names than cookies, which does not happen by chance.
-func (l *listing) crowded() error {
+// bucketOverflow reports a bucket with more names than cookies, which does not happen by chance.
+func (l *listing) bucketOverflow() error {
 	return l.inode.number.damageIn("the directory", "thousands of its names have nearly the same hash")
 }
 

@@ -7,13 +7,13 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// wanted is a name to look for.
-type wanted struct {
+// nameQuery is a name to look for.
+type nameQuery struct {
 	// name is spelled as the directory has it, once it is found.
 	name string
-	// folded is not nil if other spellings also match. alike is the first such that was met.
-	folded []byte
-	alike  alike
+	// folded is not nil if other spellings also match. foldedMatch is the first such that was met.
+	folded      []byte
+	foldedMatch foldedMatch
 	// at is the block that was searched last, and so the one that holds a name that was found.
 	at fileBlock
 }
@@ -33,7 +33,7 @@ func (v *fileSystem) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 	case name == "..":
 		n, err = d.parent()
 	default:
-		n, err = d.search(&wanted{name: name})
+		n, err = d.search(&nameQuery{name: name})
 	}
 	if err != nil {
 		return volume.Attr{}, err
@@ -41,14 +41,14 @@ func (v *fileSystem) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 	return d.target(name, n)
 }
 
-func (d *directory) search(want *wanted) (inodeNumber, error) {
+func (d *directory) search(want *nameQuery) (inodeNumber, error) {
 	if d.foldsCase() {
 		return d.searchFolded(want)
 	}
 	return d.searchExact(want)
 }
 
-func (d *directory) searchExact(want *wanted) (inodeNumber, error) {
+func (d *directory) searchExact(want *nameQuery) (inodeNumber, error) {
 	if !d.indexed() {
 		return d.searchUnindexed(want)
 	}
@@ -72,7 +72,7 @@ func (d *directory) searchExact(want *wanted) (inodeNumber, error) {
 }
 
 // searchAll scans the directory. If part of it is lost, a name cannot be said not to exist.
-func (d *directory) searchAll(want *wanted) (n inodeNumber, err error) {
+func (d *directory) searchAll(want *nameQuery) (n inodeNumber, err error) {
 	err = d.eachBlock(0, func(at fileBlock) (more bool, err error) {
 		n, err = d.searchBlock(at, want)
 		return n == 0, err
@@ -84,7 +84,7 @@ func (d *directory) searchAll(want *wanted) (n inodeNumber, err error) {
 }
 
 // searchIndex looks in the leaves for the name's hash. It returns zero if the name is not there.
-func (d *directory) searchIndex(want *wanted) (inodeNumber, error) {
+func (d *directory) searchIndex(want *nameQuery) (inodeNumber, error) {
 	x, err := d.openIndex()
 	if err != nil {
 		return 0, err
@@ -102,7 +102,7 @@ func (d *directory) searchIndex(want *wanted) (inodeNumber, error) {
 }
 
 // searchBlock returns zero if the name is not in the block.
-func (d *directory) searchBlock(at fileBlock, want *wanted) (n inodeNumber, err error) {
+func (d *directory) searchBlock(at fileBlock, want *nameQuery) (n inodeNumber, err error) {
 	want.at = at
 	err = d.eachRecord(at, func(r record) bool {
 		if string(r.name) == want.name {
@@ -110,8 +110,8 @@ func (d *directory) searchBlock(at fileBlock, want *wanted) (n inodeNumber, err 
 		}
 		return n == 0
 	})
-	if n == 0 && err == nil && want.folded != nil && want.alike.inode == 0 {
-		err = d.noteAlike(at, want)
+	if n == 0 && err == nil && want.folded != nil && want.foldedMatch.inode == 0 {
+		err = d.noteFoldedMatch(at, want)
 	}
 	return n, err
 }

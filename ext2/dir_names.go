@@ -11,7 +11,7 @@ import (
 const uncountedLinks = 1
 
 // editDirectory is edit for a directory whose names are about to change.
-func (e *editor) editDirectory(ref volume.Ref) (*draft, error) {
+func (e *editor) editDirectory(ref volume.Ref) (*dirtyInode, error) {
 	d, err := e.edit(ref)
 	if err == nil {
 		err = d.open()
@@ -26,20 +26,20 @@ func (e *editor) editDirectory(ref volume.Ref) (*draft, error) {
 	return d, nil
 }
 
-// tenant returns the draft of the node that has a name, which it finds.
-func (d *draft) tenant(want *wanted) (*draft, error) {
+// editChild is edit for the node that has a name, which it finds.
+func (d *dirtyInode) editChild(want *nameQuery) (*dirtyInode, error) {
 	n, err := d.search(want)
 	if err != nil {
 		return nil, err
 	}
-	if node := d.e.draftOf(n); node != nil {
+	if node := d.e.findDirty(n); node != nil {
 		return nil, n.damage("it has names that make a loop")
 	}
 	in, err := d.e.inode(n)
 	if err != nil {
 		return nil, err
 	}
-	node, err := d.e.taggedDraft(in)
+	node, err := d.e.markTaggedInodeDirty(in)
 	if err == nil && in.kind == volume.Directory {
 		err = node.checkParent(d)
 	}
@@ -47,8 +47,8 @@ func (d *draft) tenant(want *wanted) (*draft, error) {
 }
 
 // checkParent finds a directory with two names, before one of them is left pointing at nothing.
-func (d *draft) checkParent(parent *draft) error {
-	if err := d.measure(); err != nil {
+func (d *dirtyInode) checkParent(parent *dirtyInode) error {
+	if err := d.loadLength(); err != nil {
 		return err
 	}
 	n, err := d.parent()
@@ -58,7 +58,7 @@ func (d *draft) checkParent(parent *draft) error {
 	return err
 }
 
-func (d *draft) addSubdirectory() error {
+func (d *dirtyInode) addSubdirectory() error {
 	switch links := d.inode.links(); {
 	case links == uncountedLinks:
 	case uint32(links) < d.e.info.MaxLinks:
@@ -71,14 +71,14 @@ func (d *draft) addSubdirectory() error {
 	return nil
 }
 
-func (d *draft) dropSubdirectory() {
+func (d *dirtyInode) dropSubdirectory() {
 	if links := d.inode.links(); links > 2 {
 		d.setLinks(links - 1)
 	}
 }
 
 // unlink follows the loss of a name in a parent.
-func (d *draft) unlink(parent *draft) error {
+func (d *dirtyInode) unlink(parent *dirtyInode) error {
 	links := d.inode.links() - 1
 	if d.inode.kind == volume.Directory {
 		parent.dropSubdirectory()
@@ -88,7 +88,7 @@ func (d *draft) unlink(parent *draft) error {
 	if d.setLinks(links); links > 0 {
 		return nil
 	}
-	return d.discard()
+	return d.deleteInode()
 }
 
 func (e *editor) Link(node, dir volume.Ref, name string) error {
@@ -124,12 +124,12 @@ func (e *editor) Remove(dir volume.Ref, name string) error {
 }
 
 // detach takes a name out of a directory, and changes no count.
-func (e *editor) detach(dir volume.Ref, name string) (parent, node *draft, err error) {
+func (e *editor) detach(dir volume.Ref, name string) (parent, node *dirtyInode, err error) {
 	if parent, err = e.editDirectory(dir); err != nil {
 		return nil, nil, err
 	}
-	want := wanted{name: name}
-	node, err = parent.tenant(&want)
+	want := nameQuery{name: name}
+	node, err = parent.editChild(&want)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -143,7 +143,7 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 		if err != nil {
 			return err
 		}
-		respells := fromDir == toDir && to.sameEntry(fromName, toName)
+		changesOnlyCase := fromDir == toDir && to.sameEntry(fromName, toName)
 		from, node, err := e.detach(fromDir, fromName)
 		if err == nil {
 			err = to.checkProject(&node.inode)
@@ -151,7 +151,7 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 		if err != nil {
 			return err
 		}
-		if node.touch(); respells {
+		if node.touch(); changesOnlyCase {
 			return to.addName(toName, &node.inode)
 		}
 		if err := to.putName(toName, &node.inode); err != nil || node.inode.kind != volume.Directory || from == to {
@@ -163,14 +163,14 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 }
 
 // putName adds a name, or takes it from the node that has it. As in Linux, its spelling then stays.
-func (d *draft) putName(name string, node *inode) error {
-	want := wanted{name: name}
-	old, err := d.tenant(&want)
+func (d *dirtyInode) putName(name string, node *inode) error {
+	want := nameQuery{name: name}
+	old, err := d.editChild(&want)
 	if errors.Is(err, volume.ErrNotExist) {
 		return d.addName(name, node)
 	}
 	if err == nil {
-		err = d.repoint(want.at, want.name, node)
+		err = d.setEntryInode(want.at, want.name, node)
 	}
 	if err != nil {
 		return err

@@ -9,12 +9,12 @@ import (
 )
 
 const (
-	// A directory of up to maxScannedBlocks is quicker to scan than to tabulate.
+	// A directory of up to maxScannedBlocks is quicker to scan than to build a table for.
 	maxScannedBlocks = 4
 	maxTables        = 1 << 10
-	// maxTabulatedNames bounds one table, and all of them together whenever another is added.
-	maxTabulatedNames = 1 << 20
-	maxRecordSize     = direntHeaderSize + maxNameLength + 1
+	// maxTableNames bounds one table, and all of them together whenever another is added.
+	maxTableNames = 1 << 20
+	maxRecordSize = direntHeaderSize + maxNameLength + 1
 )
 
 var nameSeed = maphash.MakeSeed()
@@ -30,7 +30,7 @@ type nameTable struct {
 	firstRoom [maxRecordSize/wordSize + 1]fileBlock
 }
 
-// nameTables holds nil for a directory that cannot be tabulated.
+// nameTables holds nil for a directory that cannot have a table.
 type nameTables struct {
 	mu     sync.RWMutex // guards the map; only a volume's writer changes a table in it
 	tables map[volume.Ref]*nameTable
@@ -51,7 +51,7 @@ func (t *nameTables) put(dir volume.Ref, table *nameTable) {
 	}
 	names := table.weight()
 	for other, kept := range t.tables {
-		if names+kept.weight() > maxTabulatedNames || len(t.tables) >= maxTables {
+		if names+kept.weight() > maxTableNames || len(t.tables) >= maxTables {
 			delete(t.tables, other)
 		} else {
 			names += kept.weight()
@@ -82,13 +82,13 @@ func (t *nameTable) weight() int {
 // add reports false if the table can no longer stand for its directory.
 func (t *nameTable) add(hash uint64, at fileBlock) bool {
 	before := len(t.blocks)
-	if before < maxTabulatedNames {
+	if before < maxTableNames {
 		t.blocks[hash] = uint32(at)
 	}
 	return len(t.blocks) > before
 }
 
-func (t *nameTable) measure(d *directory, at fileBlock) error {
+func (t *nameTable) updateRoom(d *directory, at fileBlock) error {
 	widest, err := d.widestGap(at)
 	if int(at) == len(t.room) {
 		t.room = append(t.room, 0)
@@ -122,7 +122,7 @@ func (d *directory) tableHash(name []byte) uint64 {
 
 // nameTable returns the table of a directory without an index, if it is worth having one.
 func (d *directory) nameTable() (*nameTable, error) {
-	if d.blocks <= maxScannedBlocks || d.blocks > maxTabulatedNames {
+	if d.blocks <= maxScannedBlocks || d.blocks > maxTableNames {
 		return nil, nil
 	}
 	table, known := d.volume.tables.get(d.inode.ref())
@@ -137,7 +137,7 @@ func (d *directory) nameTable() (*nameTable, error) {
 			return complete
 		})
 		if err == nil {
-			err = table.measure(d, at)
+			err = table.updateRoom(d, at)
 		}
 		return complete, err
 	})
@@ -151,7 +151,7 @@ func (d *directory) nameTable() (*nameTable, error) {
 	return table, nil
 }
 
-func (d *directory) searchUnindexed(want *wanted) (inodeNumber, error) {
+func (d *directory) searchUnindexed(want *nameQuery) (inodeNumber, error) {
 	table, err := d.nameTable()
 	if err != nil {
 		return 0, err
@@ -167,8 +167,8 @@ func (d *directory) searchUnindexed(want *wanted) (inodeNumber, error) {
 	return 0, volume.ErrNotExist
 }
 
-// tabulate tells the directory's table, if it has one, that a name came to a block or left it.
-func (d *draft) tabulate(at fileBlock, name string, present bool) error {
+// updateNameTable tells the directory's table, if it has one, that a name came to a block or left it.
+func (d *dirtyInode) updateNameTable(at fileBlock, name string, present bool) error {
 	table, _ := d.volume.tables.get(d.inode.ref())
 	if table == nil {
 		return nil
@@ -178,5 +178,5 @@ func (d *draft) tabulate(at fileBlock, name string, present bool) error {
 	} else if !table.add(hash, at) {
 		d.volume.tables.put(d.inode.ref(), nil)
 	}
-	return table.measure(&d.directory, at)
+	return table.updateRoom(&d.directory, at)
 }

@@ -84,7 +84,7 @@ func (d *directory) widestGap(at fileBlock) (widest gap, err error) {
 }
 
 // editAt changes one of the directory's blocks, which the caller has read and so verified.
-func (d *draft) editAt(at fileBlock, change func(block []byte)) error {
+func (d *dirtyInode) editAt(at fileBlock, change func(block []byte)) error {
 	if d.inline() {
 		return d.editInline(at, change)
 	}
@@ -99,7 +99,7 @@ func (d *draft) editAt(at fileBlock, change func(block []byte)) error {
 	return err
 }
 
-func (d *draft) sealLeaf(block []byte) {
+func (d *dirtyInode) setLeafChecksum(block []byte) {
 	if s := &d.e.super; s.checksums() && !d.inline() {
 		tail := block[s.leafRoom():]
 		(&entry{fileType: leafTailFileType}).encode(tail)
@@ -108,7 +108,7 @@ func (d *draft) sealLeaf(block []byte) {
 }
 
 // packLeaf makes a block hold just these entries, which must not be part of it.
-func (d *draft) packLeaf(block []byte, entries []entry) {
+func (d *dirtyInode) packLeaf(block []byte, entries []entry) {
 	clear(block)
 	rest := block[:d.e.super.leafRoom()]
 	putRecordLength(rest, len(rest))
@@ -120,11 +120,11 @@ func (d *draft) packLeaf(block []byte, entries []entry) {
 		entries[i].encode(rest[:length])
 		rest = rest[length:]
 	}
-	d.sealLeaf(block)
+	d.setLeafChecksum(block)
 }
 
 // fillGap stores an entry in a block, if there is room for it between the others.
-func (d *draft) fillGap(at fileBlock, e *entry) (stored bool, err error) {
+func (d *dirtyInode) fillGap(at fileBlock, e *entry) (stored bool, err error) {
 	room, err := d.widestGap(at)
 	if err != nil || room.size() < e.size() {
 		return false, err
@@ -134,12 +134,12 @@ func (d *draft) fillGap(at fileBlock, e *entry) (stored bool, err error) {
 			putRecordLength(block[room.previous:], room.start-room.previous)
 		}
 		e.encode(block[room.start:room.end])
-		d.sealLeaf(block)
+		d.setLeafChecksum(block)
 	})
 }
 
 // editRecord changes the record of a name. The one in use before it is at previous, if that differs.
-func (d *draft) editRecord(at fileBlock, name string, change func(block []byte, offset, previous int)) error {
+func (d *dirtyInode) editRecord(at fileBlock, name string, change func(block []byte, offset, previous int)) error {
 	offset, previous := -1, -1
 	err := d.eachRecord(at, func(r record) bool {
 		if string(r.name) == name {
@@ -156,7 +156,7 @@ func (d *draft) editRecord(at fileBlock, name string, change func(block []byte, 
 	if at > 0 || !d.indexed() {
 		return d.editAt(at, func(block []byte) {
 			change(block, offset, previous)
-			d.sealLeaf(block)
+			d.setLeafChecksum(block)
 		})
 	}
 	if err := d.checkIndexRoot(); err != nil {
@@ -164,12 +164,12 @@ func (d *draft) editRecord(at fileBlock, name string, change func(block []byte, 
 	}
 	return d.editAt(0, func(block []byte) {
 		change(block, offset, previous)
-		d.sealIndexNode(block, dxRootEntries)
+		d.setIndexChecksum(block, dxRootEntries)
 	})
 }
 
 // removeName moves no other record, since their places may be cookies.
-func (d *draft) removeName(at fileBlock, name string) error {
+func (d *dirtyInode) removeName(at fileBlock, name string) error {
 	err := d.editRecord(at, name, func(block []byte, offset, previous int) {
 		end := offset + recordLength(block[offset:], len(block))
 		clear(block[offset:][:recordSize(len(name))])
@@ -178,11 +178,11 @@ func (d *draft) removeName(at fileBlock, name string) error {
 	if err != nil {
 		return err
 	}
-	return d.tabulate(at, name, false)
+	return d.updateNameTable(at, name, false)
 }
 
-// repoint gives a name to another inode.
-func (d *draft) repoint(at fileBlock, name string, node *inode) error {
+// setEntryInode gives a name to another inode.
+func (d *dirtyInode) setEntryInode(at fileBlock, name string, node *inode) error {
 	e := d.e.super.entryFor(name, node)
 	return d.editRecord(at, name, func(block []byte, offset, _ int) {
 		deInode.put(block[offset:], uint32(e.inode))

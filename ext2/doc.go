@@ -45,8 +45,9 @@
 //
 // Quotas are charged at the end of each operation, from what its inodes held before and hold after.
 //
-// Before its first change the writer finds the blocks of the volume's own structures, and it checks
-// each bitmap against its descriptor. Whatever contradicts these is damage, and ends writing.
+// Before its first change the writer finds the system zone, which is the blocks of the volume's own
+// structures, and it checks each bitmap against its descriptor. Whatever contradicts these is damage,
+// and ends writing.
 //
 // # Recovery
 //
@@ -58,7 +59,7 @@
 // Where another structure can stand in for a damaged one, it does, and its Info then reports
 // the damage: a backup replaces the superblock, a scan replaces a directory's index, and inodes speak
 // for a bitmap that is damaged or, after an unclean stop, behind them. An index that checksums do not
-// vouch for is compared with its directory once, at the first listing or failed lookup. A directory
+// prove sound is compared with its directory once, at the first listing or failed lookup. A directory
 // with a damaged block yields its other names, and then the error.
 //
 // # Concurrency

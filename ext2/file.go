@@ -33,7 +33,7 @@ func (v *fileSystem) Map(file volume.Ref, off, length int64, visit func(volume.E
 		return mapInline(&in, off, off+length, visit)
 	}
 	if v.replay != nil {
-		visit = v.replay.hiding(visit)
+		visit = v.replay.hideJournalled(visit)
 	}
 	return v.mapBlocks(&in, off, off+length, visit)
 }

@@ -58,7 +58,7 @@ func (x extent) from(at fileBlock) extent {
 }
 
 // insertExtent adds an extent that lies within one hole or one unwritten extent.
-func (d *draft) insertExtent(x extent) error {
+func (d *dirtyInode) insertExtent(x extent) error {
 	tree, err := d.openTree(x.first)
 	if err != nil {
 		return err
@@ -78,8 +78,8 @@ func (d *draft) insertExtent(x extent) error {
 	return tree.store(tree.depth, leaf.replaced(from, to, near))
 }
 
-// trimExtents frees blocks from the end of an extent tree, a leaf at a time.
-func (t *trimming) trimExtents() error {
+// truncateExtents frees blocks from the end of an extent tree, a leaf at a time.
+func (t *truncation) truncateExtents() error {
 	for t.budget > 0 {
 		tree, err := t.openTree(fileBlockLimit - 1)
 		if err != nil {
@@ -87,19 +87,19 @@ func (t *trimming) trimExtents() error {
 		}
 		leaf := tree.path[tree.depth].entries
 		kept := leaf.count()
-		var stump extentEntries
+		var remainder extentEntries
 		for ; kept > 0 && t.budget > 0 && leaf.extent(kept-1).end > t.from; kept-- {
 			x := leaf.extent(kept - 1)
 			if err := t.free(x.from(t.from).blocks()); err != nil {
 				return err
 			}
-			stump = stump.withExtent(x.before(t.from))
+			remainder = remainder.withExtent(x.before(t.from))
 		}
 		if kept == leaf.count() && (kept > 0 || tree.depth == 0) {
 			return nil
 		}
 		t.budget--
-		if err := tree.store(tree.depth, leaf.replaced(kept, leaf.count(), stump)); err != nil {
+		if err := tree.store(tree.depth, leaf.replaced(kept, leaf.count(), remainder)); err != nil {
 			return err
 		}
 	}

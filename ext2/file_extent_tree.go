@@ -14,9 +14,9 @@ const (
 	maxPacked = 16
 )
 
-// extentTree is the way from the root of a draft's tree to one leaf. It serves for one change.
+// extentTree is the way from the root of an inode's tree to one leaf. It serves for one change.
 type extentTree struct {
-	*draft
+	*dirtyInode
 	// path starts at the root, which is level zero.
 	path  [maxExtentDepth + 1]extentNode
 	depth int
@@ -31,9 +31,9 @@ type extentNode struct {
 }
 
 // openTree finds the leaf that has a block, or should get it.
-func (d *draft) openTree(at fileBlock) (t extentTree, err error) {
+func (d *dirtyInode) openTree(at fileBlock) (t extentTree, err error) {
 	root := iBlock.in(d.inode.raw)
-	t = extentTree{draft: d, depth: int(ehDepth.in(root))}
+	t = extentTree{dirtyInode: d, depth: int(ehDepth.in(root))}
 	if t.depth > maxExtentDepth {
 		return t, d.damage("it is too deep")
 	}
@@ -99,7 +99,7 @@ func (t *extentTree) store(level int, entries extentEntries) error {
 	if fits && all.count() > max((to-from-1)*t.capacity(), rootExtents) {
 		return t.storeInPlace(level, entries)
 	}
-	indexes, err := t.spread(level, all, parent.entries.part(from, to), parent.at+1 == parent.entries.count())
+	indexes, err := t.redistribute(level, all, parent.entries.part(from, to), parent.at+1 == parent.entries.count())
 	if err != nil {
 		return err
 	}
@@ -115,9 +115,9 @@ func (t *extentTree) storeInPlace(level int, entries extentEntries) error {
 	return t.store(level-1, parent.entries.replaced(parent.at, parent.at+1, extentEntries{}.withIndex(entries.key(0), n)))
 }
 
-// spread puts entries into as few nodes as can hold them, using those of old first, and returns their
+// redistribute puts entries into as few nodes as can hold them, using those of old first, and returns their
 // indexes. If the file is changing at its end, all the spare room goes there.
-func (t *extentTree) spread(level int, all, old extentEntries, atEnd bool) (indexes extentEntries, err error) {
+func (t *extentTree) redistribute(level int, all, old extentEntries, atEnd bool) (indexes extentEntries, err error) {
 	nodes := (all.count() + t.capacity() - 1) / t.capacity()
 	for i := 0; i < nodes && err == nil; i++ {
 		count := all.count() / (nodes - i)

@@ -7,7 +7,7 @@ import (
 )
 
 // setPointers makes a block map point at blocks, and adds the indirect blocks that this needs.
-func (d *draft) setPointers(at fileBlock, blocks span) error {
+func (d *dirtyInode) setPointers(at fileBlock, blocks span) error {
 	for !blocks.empty() {
 		pointers, err := d.editPointers(at)
 		if err != nil {
@@ -33,7 +33,7 @@ func putPointer(pointers []byte, n blockNumber) error {
 }
 
 // editPointers returns the pointer to a block of the file, and those after it in the same array.
-func (d *draft) editPointers(at fileBlock) ([]byte, error) {
+func (d *dirtyInode) editPointers(at fileBlock) ([]byte, error) {
 	pointers := iBlock.in(d.inode.raw)
 	if at < directBlocks {
 		return pointers[at*wordSize : directBlocks*wordSize], nil
@@ -58,7 +58,7 @@ func (d *draft) editPointers(at fileBlock) ([]byte, error) {
 }
 
 // editIndirect returns the block that the first pointer leads to, which it adds if there is none.
-func (d *draft) editIndirect(pointers []byte) ([]byte, error) {
+func (d *dirtyInode) editIndirect(pointers []byte) ([]byte, error) {
 	if n := blockNumber(word(pointers, 0)); n != 0 {
 		return d.e.editBlock(d.inode.number, n)
 	}
@@ -69,8 +69,8 @@ func (d *draft) editIndirect(pointers []byte) ([]byte, error) {
 	return block, putPointer(pointers, n)
 }
 
-// trimBlockMap frees blocks from the end of a block map.
-func (t *trimming) trimBlockMap() error {
+// truncateBlockMap frees blocks from the end of a block map.
+func (t *truncation) truncateBlockMap() error {
 	pointers, fan := iBlock.in(t.inode.raw), fileBlock(t.e.super.blockSize/wordSize)
 	arrays := [...]struct {
 		index, count int
@@ -83,7 +83,7 @@ func (t *trimming) trimBlockMap() error {
 	}
 	for _, a := range arrays {
 		part := pointers[a.index*wordSize:][:a.count*wordSize]
-		kept, err := t.trimPointers(part, a.first, a.reach)
+		kept, err := t.truncatePointers(part, a.first, a.reach)
 		if err != nil {
 			return err
 		}
@@ -92,9 +92,9 @@ func (t *trimming) trimBlockMap() error {
 	return nil
 }
 
-// trimPointers frees what the last pointers of an array lead to, and says how many must stay. The
+// truncatePointers frees what the last pointers of an array lead to, and says how many must stay. The
 // first stands for block first of the file, and each for reach blocks.
-func (t *trimming) trimPointers(pointers []byte, first, reach fileBlock) (kept int, err error) {
+func (t *truncation) truncatePointers(pointers []byte, first, reach fileBlock) (kept int, err error) {
 	for kept = len(pointers) / wordSize; kept > 0 && err == nil; {
 		last, start := blockNumber(word(pointers, kept-1)), first+fileBlock(kept-1)*reach
 		switch {
@@ -103,7 +103,7 @@ func (t *trimming) trimPointers(pointers []byte, first, reach fileBlock) (kept i
 		case t.budget <= 0 || start+reach <= t.from:
 			return kept, nil
 		case reach > 1:
-			if gone, err := t.trimIndirect(last, start, reach); !gone {
+			if gone, err := t.truncateIndirect(last, start, reach); !gone {
 				return kept, err
 			}
 			kept--
@@ -118,15 +118,15 @@ func (t *trimming) trimPointers(pointers []byte, first, reach fileBlock) (kept i
 	return kept, err
 }
 
-func (t *trimming) trimIndirect(n blockNumber, first, reach fileBlock) (gone bool, err error) {
-	if err := t.e.guard(t.inode.number, span{n, n + 1}); err != nil {
+func (t *truncation) truncateIndirect(n blockNumber, first, reach fileBlock) (gone bool, err error) {
+	if err := t.e.checkFileBlocks(t.inode.number, span{n, n + 1}); err != nil {
 		return false, err
 	}
 	block, err := t.e.block(n)
 	if err != nil {
 		return false, err
 	}
-	kept, err := t.trimPointers(block, first, reach/fileBlock(len(block)/wordSize))
+	kept, err := t.truncatePointers(block, first, reach/fileBlock(len(block)/wordSize))
 	switch {
 	case err != nil:
 	case kept == 0:

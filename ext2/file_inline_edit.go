@@ -13,7 +13,7 @@ func (in *inode) inlineContents() ([]byte, error) {
 }
 
 // storeInline replaces the inline data and sets the size, if there is room beside the other attributes.
-func (d *draft) storeInline(data []byte, size int64) (stored bool, err error) {
+func (d *dirtyInode) storeInline(data []byte, size int64) (stored bool, err error) {
 	list, err := d.inode.inodeXattrs()
 	list = list.with(xattr{xattrKey: inlineKey, value: data[min(len(data), iBlockSize):]})
 	if err != nil || list.size() > d.inode.xattrRoom() {
@@ -26,7 +26,7 @@ func (d *draft) storeInline(data []byte, size int64) (stored bool, err error) {
 }
 
 // replaceInline is storeInline for data that is no longer than before.
-func (d *draft) replaceInline(data []byte, size int64) error {
+func (d *dirtyInode) replaceInline(data []byte, size int64) error {
 	stored, err := d.storeInline(data, size)
 	if err == nil && !stored {
 		return d.inode.inlineDamage("it overlaps other attributes")
@@ -35,20 +35,20 @@ func (d *draft) replaceInline(data []byte, size int64) error {
 }
 
 // dropInline leaves the inode with an empty map of blocks.
-func (d *draft) dropInline() error {
+func (d *dirtyInode) dropInline() error {
 	list, err := d.inode.inodeXattrs()
 	if err != nil {
 		return err
 	}
 	clear(iBlock.in(d.inode.raw))
 	d.startMap(d.inode.flags &^ (inodeInlineData | inodeExtents))
-	d.remapped()
+	d.dropMapCache()
 	return d.putInodeXattrs(list.without(inlineKey))
 }
 
 // writeInline makes a change to a file in its inode, or else moves the file to a block for the caller to
 // go on with. With no bytes it makes the file longer.
-func (d *draft) writeInline(p []byte, off int64) (done bool, err error) {
+func (d *dirtyInode) writeInline(p []byte, off int64) (done bool, err error) {
 	old, err := d.inode.inlineContents()
 	if err != nil {
 		return false, err
@@ -68,7 +68,7 @@ func (d *draft) writeInline(p []byte, off int64) (done bool, err error) {
 }
 
 // shrinkInline also clears what lay past the new size.
-func (d *draft) shrinkInline(size int64) error {
+func (d *dirtyInode) shrinkInline(size int64) error {
 	data, err := d.inode.inlineContents()
 	if err != nil {
 		return err

@@ -5,36 +5,36 @@ import (
 	"slices"
 )
 
-// trimming is one bounded step of freeing a file's blocks, from its end down to a block.
-type trimming struct {
-	*draft
+// truncation is one bounded step of freeing a file's blocks, from its end down to a block.
+type truncation struct {
+	*dirtyInode
 	from   fileBlock
 	budget int
 }
 
-func (t *trimming) free(blocks span) error {
+func (t *truncation) free(blocks span) error {
 	t.budget--
 	return t.release(blocks)
 }
 
-func (d *draft) trim(from fileBlock, budget int) (done bool, err error) {
+func (d *dirtyInode) truncateBlocks(from fileBlock, budget int) (done bool, err error) {
 	if d.inline() {
 		return true, nil
 	}
-	defer d.remapped()
+	defer d.dropMapCache()
 	d.e.placement.closeWindow(d.inode.number)
-	t := trimming{d, from, budget}
+	t := truncation{d, from, budget}
 	if has(d.inode.flags, inodeExtents) {
-		err = t.trimExtents()
+		err = t.truncateExtents()
 	} else {
-		err = t.trimBlockMap()
+		err = t.truncateBlockMap()
 	}
 	return err == nil && t.budget > 0, err
 }
 
 // shrink follows a fall in size. The last block's tail is data, so it must wait until that is durable.
-func (d *draft) shrink() error {
-	done, err := d.trim(d.e.super.blocksFor(d.inode.size), stepBudget)
+func (d *dirtyInode) shrink() error {
+	done, err := d.truncateBlocks(d.e.super.blocksFor(d.inode.size), stepBudget)
 	if err != nil {
 		return err
 	}
@@ -42,10 +42,10 @@ func (d *draft) shrink() error {
 }
 
 // finishShrinking is for a file that grows in the very transaction that made it shorter.
-func (d *draft) finishShrinking() error {
+func (d *dirtyInode) finishShrinking() error {
 	inodes, err := d.e.pending()
 	if slices.Contains(inodes, d.inode.number) {
-		_, err = d.trim(d.e.super.blocksFor(d.inode.size), math.MaxInt)
+		_, err = d.truncateBlocks(d.e.super.blocksFor(d.inode.size), math.MaxInt)
 	}
 	return err
 }

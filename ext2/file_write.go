@@ -32,7 +32,7 @@ func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 	})
 }
 
-func (d *draft) resize(size int64) error {
+func (d *dirtyInode) resize(size int64) error {
 	if d.inline() {
 		if size <= d.inode.size {
 			return d.shrinkInline(size)
@@ -51,7 +51,7 @@ func (d *draft) resize(size int64) error {
 }
 
 // prepareGrowth readies a file for a new size, of which the caller fills the part from filled on.
-func (d *draft) prepareGrowth(filled, size int64) error {
+func (d *dirtyInode) prepareGrowth(filled, size int64) error {
 	if size > d.e.super.maxFileSize(has(d.inode.flags, inodeExtents)) {
 		return volume.ErrTooBig
 	}
@@ -63,7 +63,7 @@ func (d *draft) prepareGrowth(filled, size int64) error {
 
 // zeroStored clears whatever part of a range has blocks. Past the end of a file that is mostly the
 // rest of its last block, which a crash or another system may have left with data in it.
-func (d *draft) zeroStored(off, end int64) error {
+func (d *dirtyInode) zeroStored(off, end int64) error {
 	if off >= end {
 		return nil
 	}
@@ -75,7 +75,7 @@ func (d *draft) zeroStored(off, end int64) error {
 			blocks := span{blockNumber(x.DiskOffset >> s.blockShift), blockNumber(s.blocksFor(x.DiskOffset + x.Length))}
 			if left -= x.Length; left < 0 {
 				failure = d.damage("it uses the same blocks over and over")
-			} else if failure = e.guard(d.inode.number, blocks); failure == nil {
+			} else if failure = e.checkFileBlocks(d.inode.number, blocks); failure == nil {
 				failure = e.tx.ZeroData(disk.Range{Offset: x.DiskOffset, Length: x.Length})
 			}
 		}
@@ -84,11 +84,11 @@ func (d *draft) zeroStored(off, end int64) error {
 	return cmp.Or(err, failure)
 }
 
-func (d *draft) write(p []byte, off int64) error {
+func (d *dirtyInode) write(p []byte, off int64) error {
 	s := &d.e.super
 	for end := s.blocksFor(off + int64(len(p))); len(p) > 0; {
 		at := fileBlock(off >> s.blockShift)
-		blocks, fresh, err := d.provide(at, end-at)
+		blocks, fresh, err := d.mapOrAllocate(at, end-at)
 		if err != nil {
 			return err
 		}
@@ -122,8 +122,8 @@ func (e *editor) writePadded(place disk.Range, skip int64, data []byte) error {
 	)
 }
 
-// provide makes the file have up to limit blocks in a row from at on. Fresh ones hold anything.
-func (d *draft) provide(at, limit fileBlock) (blocks span, fresh bool, err error) {
+// mapOrAllocate makes the file have up to limit blocks in a row from at on. Fresh ones hold anything.
+func (d *dirtyInode) mapOrAllocate(at, limit fileBlock) (blocks span, fresh bool, err error) {
 	found, err := d.find(at, limit)
 	if err != nil {
 		return span{}, false, err
@@ -131,7 +131,7 @@ func (d *draft) provide(at, limit fileBlock) (blocks span, fresh bool, err error
 	start := max(found.start, found.unwritten)
 	if start != 0 {
 		blocks = span{start, start + blockNumber(found.count)}
-		err = d.e.guard(d.inode.number, blocks)
+		err = d.e.checkFileBlocks(d.inode.number, blocks)
 	} else {
 		blocks, err = d.allocateData(at, d.widenHole(at, found.count, limit))
 	}
@@ -142,7 +142,7 @@ func (d *draft) provide(at, limit fileBlock) (blocks span, fresh bool, err error
 }
 
 // widenHole follows a hole across arrays of pointers. Any error is left for the next search.
-func (d *draft) widenHole(at, count, limit fileBlock) fileBlock {
+func (d *dirtyInode) widenHole(at, count, limit fileBlock) fileBlock {
 	for count < limit && !has(d.inode.flags, inodeExtents) {
 		next, err := d.find(at+count, limit-count)
 		if err != nil || next.start != 0 {
@@ -154,8 +154,8 @@ func (d *draft) widenHole(at, count, limit fileBlock) fileBlock {
 }
 
 // assign puts blocks in the place of a hole, or of the part of an unwritten extent that has them.
-func (d *draft) assign(at fileBlock, blocks span) error {
-	defer d.remapped()
+func (d *dirtyInode) assign(at fileBlock, blocks span) error {
+	defer d.dropMapCache()
 	if has(d.inode.flags, inodeExtents) {
 		return d.insertExtent(extent{first: at, end: at + fileBlock(blocks.count()), start: blocks.start})
 	}

@@ -88,17 +88,17 @@ func (v *fileSystem) locate(n inodeNumber) (inode, error) {
 	case err != nil:
 		return inode{}, err
 	case !allocated:
-		return v.unrecorded(&g, index)
+		return v.locateUnallocated(&g, index)
 	}
 	return v.slot(&g, index)
 }
 
-// unrecorded is locate for an inode that its group takes to be free. Without a journal, Linux's fsync
+// locateUnallocated is locate for an inode that its group takes to be free. Without a journal, Linux's fsync
 // writes a new inode and its name but not that record, so a card that was pulled may have such files.
-func (v *fileSystem) unrecorded(g *group, index uint32) (inode, error) {
+func (v *fileSystem) locateUnallocated(g *group, index uint32) (inode, error) {
 	s := &v.super
 	// Only a checksum tells an inode from what the unused part of a table held before.
-	if s.settled() || index >= g.initialisedInodes && !s.inodeChecksums() {
+	if s.isClean() || index >= g.initialisedInodes && !s.inodeChecksums() {
 		return inode{}, volume.ErrStale
 	}
 	in, err := v.slot(g, index)
@@ -124,9 +124,9 @@ func (v *fileSystem) slot(g *group, index uint32) (inode, error) {
 	return inode{number: n, raw: block[position&int64(s.blockSize-1):][:s.inodeSize], position: position}, nil
 }
 
-// ownFile reads one of the file system's own inodes, such as the journal's. It leaves the bitmap out,
+// systemFile reads one of the file system's own inodes, such as the journal's. It leaves the bitmap out,
 // which need not match its checksum before the journal is replayed.
-func (v *fileSystem) ownFile(n inodeNumber) (blockMap, error) {
+func (v *fileSystem) systemFile(n inodeNumber) (blockMap, error) {
 	if n == 0 || n > v.super.inodes {
 		return blockMap{}, badSuperblock("it names inode %d, which does not exist", n)
 	}

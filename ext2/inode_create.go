@@ -29,7 +29,7 @@ func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (attr 
 		if err != nil {
 			return err
 		}
-		if err = d.furnish(parent, node); err == nil {
+		if err = d.initForType(parent, node); err == nil {
 			err = parent.addName(name, &d.inode)
 		}
 		if err == nil && node.Type == volume.Directory {
@@ -41,7 +41,7 @@ func (e *editor) Create(dir volume.Ref, name string, node volume.NewNode) (attr 
 	return attr, err
 }
 
-func (e *editor) newInode(parent inodeNumber, node volume.NewNode) (*draft, error) {
+func (e *editor) newInode(parent inodeNumber, node volume.NewNode) (*dirtyInode, error) {
 	d, err := e.allocateInode(parent, node.Type)
 	if err != nil {
 		return nil, err
@@ -70,8 +70,8 @@ func (e *editor) newInode(parent inodeNumber, node volume.NewNode) (*draft, erro
 	return d, nil
 }
 
-// furnish gives a new inode what its type needs.
-func (d *draft) furnish(parent *draft, node volume.NewNode) error {
+// initForType gives a new inode what its type needs.
+func (d *dirtyInode) initForType(parent *dirtyInode, node volume.NewNode) error {
 	d.inheritProject(parent)
 	switch node.Type {
 	case volume.Regular:
@@ -91,7 +91,7 @@ func (d *draft) furnish(parent *draft, node volume.NewNode) error {
 	return nil
 }
 
-func (d *draft) startMap(flags inodeFlags) {
+func (d *dirtyInode) startMap(flags inodeFlags) {
 	if has(d.e.super.incompat, incompatExtents) {
 		flags |= inodeExtents
 		encodeExtentNode(iBlock.in(d.inode.raw), 0, nil)
@@ -99,7 +99,7 @@ func (d *draft) startMap(flags inodeFlags) {
 	d.setFlags(flags)
 }
 
-func (d *draft) storeTarget(target string) error {
+func (d *dirtyInode) storeTarget(target string) error {
 	place := iBlock.in(d.inode.raw)
 	if len(target) >= iBlockSize {
 		d.startMap(0)

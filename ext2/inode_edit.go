@@ -7,51 +7,51 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// draft is an inode that is being changed. It is a directory only once it has been measured.
-type draft struct {
+// dirtyInode is an inode that is being changed. It is a directory only after loadLength.
+type dirtyInode struct {
 	directory
 	e *editor
-	// held is what the inode counted for in quotas before the change. A vacant one is free.
-	held   holding
-	vacant bool
+	// quotaBefore is what the inode counted for in quotas before the change. A freed one counts for nothing.
+	quotaBefore quotaUsage
+	freed       bool
 }
 
-// edit returns the draft of the inode that a Ref names.
-func (e *editor) edit(ref volume.Ref) (*draft, error) {
-	if d := e.draftOf(inodeNumber(ref.ID)); d != nil {
+// edit returns the inode that a Ref names, to change.
+func (e *editor) edit(ref volume.Ref) (*dirtyInode, error) {
+	if d := e.findDirty(inodeNumber(ref.ID)); d != nil {
 		return d, nil
 	}
 	in, err := e.resolve(ref)
 	if err != nil {
 		return nil, err
 	}
-	return e.taggedDraft(in)
+	return e.markTaggedInodeDirty(in)
 }
 
-func (e *editor) draftOf(n inodeNumber) *draft {
-	for i := range e.drafted {
-		if e.drafts[i].inode.number == n {
-			return &e.drafts[i]
+func (e *editor) findDirty(n inodeNumber) *dirtyInode {
+	for i := range e.dirtyCount {
+		if e.dirtyInodes[i].inode.number == n {
+			return &e.dirtyInodes[i]
 		}
 	}
 	return nil
 }
 
-func (e *editor) newDraft(in inode) (*draft, error) {
+func (e *editor) markInodeDirty(in inode) (*dirtyInode, error) {
 	s := &e.super
 	block, err := e.editStructure(blockNumber(in.position >> s.blockShift))
 	if err != nil {
 		return nil, err
 	}
 	in.raw = block[in.position&int64(s.blockSize-1):][:s.inodeSize]
-	d := &e.drafts[e.drafted]
-	*d = draft{directory: directory{blockMap: blockMap{volume: e.fileSystem, inode: in}}, e: e}
-	d.held = d.holding()
-	e.drafted++
+	d := &e.dirtyInodes[e.dirtyCount]
+	*d = dirtyInode{directory: directory{blockMap: blockMap{volume: e.fileSystem, inode: in}}, e: e}
+	d.quotaBefore = d.quotaUsage()
+	e.dirtyCount++
 	return d, nil
 }
 
-func (d *draft) seal() {
+func (d *dirtyInode) setChecksum() {
 	if !d.e.super.checksums() {
 		return
 	}
@@ -61,27 +61,27 @@ func (d *draft) seal() {
 	}
 }
 
-// remapped must follow every change to the map of blocks.
-func (d *draft) remapped() { d.leaf, d.leafStart, d.leafEnd = nil, 0, 0 }
+// dropMapCache must follow every change to the map of blocks.
+func (d *dirtyInode) dropMapCache() { d.leaf, d.leafStart, d.leafEnd = nil, 0, 0 }
 
-func (d *draft) setFlags(flags inodeFlags) {
+func (d *dirtyInode) setFlags(flags inodeFlags) {
 	d.inode.flags = flags
 	iFlags.put(d.inode.raw, uint32(flags))
 }
 
-func (d *draft) setLinks(links uint16) { iLinksCount.put(d.inode.raw, links) }
+func (d *dirtyInode) setLinks(links uint16) { iLinksCount.put(d.inode.raw, links) }
 
-func (d *draft) setOwner(uid volume.UID) {
+func (d *dirtyInode) setOwner(uid volume.UID) {
 	iUID.put(d.inode.raw, uint16(uid))
 	iUIDHigh.put(d.inode.raw, uint16(uid>>16))
 }
 
-func (d *draft) setGroup(gid volume.GID) {
+func (d *dirtyInode) setGroup(gid volume.GID) {
 	iGID.put(d.inode.raw, uint16(gid))
 	iGIDHigh.put(d.inode.raw, uint16(gid>>16))
 }
 
-func (d *draft) setSize(size int64) error {
+func (d *dirtyInode) setSize(size int64) error {
 	d.inode.size = size
 	if iSizeLo.put(d.inode.raw, uint32(size)); d.inode.kind != volume.Regular {
 		return nil
@@ -93,8 +93,8 @@ func (d *draft) setSize(size int64) error {
 	return d.e.editSuperblock(func(raw []byte) { sFeatureROCompat.put(raw, sFeatureROCompat.in(raw)|uint32(roLargeFile)) })
 }
 
-// charge adds a number of blocks, which may be negative, to i_blocks.
-func (d *draft) charge(blocks int64) error {
+// addBlockCount adds a number of blocks, which may be negative, to i_blocks.
+func (d *dirtyInode) addBlockCount(blocks int64) error {
 	s, raw := &d.e.super, d.inode.raw
 	huge := has(s.roCompat, roHugeFile)
 	count, limit := int64(iBlocksLo.in(raw)), int64(math.MaxUint32)
@@ -117,7 +117,7 @@ func (d *draft) charge(blocks int64) error {
 }
 
 // setTime stores the nearest time that the inode has room for: from 1901 to 2038, or to 2446.
-func (d *draft) setTime(base, extra le32, t time.Time) {
+func (d *dirtyInode) setTime(base, extra le32, t time.Time) {
 	wide, latest := extra.end() <= d.inode.fieldsEnd, int64(math.MaxInt32)
 	if wide {
 		latest += epochMask << 32
@@ -130,10 +130,10 @@ func (d *draft) setTime(base, extra le32, t time.Time) {
 }
 
 // touch records a change of attributes.
-func (d *draft) touch() { d.setTime(iCtime, iCtimeExtra, d.e.now) }
+func (d *dirtyInode) touch() { d.setTime(iCtime, iCtimeExtra, d.e.now) }
 
 // modify records a change of contents.
-func (d *draft) modify() {
+func (d *dirtyInode) modify() {
 	d.touch()
 	d.setTime(iMtime, iMtimeExtra, d.e.now)
 }

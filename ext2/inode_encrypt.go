@@ -10,7 +10,7 @@ import (
 func (in *inode) encrypted() bool { return has(in.flags, inodeEncrypt) }
 
 // editContents is edit for a change to a file's bytes or its length.
-func (e *editor) editContents(file volume.Ref) (*draft, error) {
+func (e *editor) editContents(file volume.Ref) (*dirtyInode, error) {
 	d, err := e.edit(file)
 	if err == nil && d.inode.encrypted() {
 		return nil, volume.ErrAccess
@@ -25,7 +25,7 @@ func (e *engine) CheckEmpty(dir volume.Ref) error {
 		return err
 	}
 	d := directory{blockMap: blockMap{volume: e.fileSystem, inode: in}}
-	if err := d.measure(); err != nil {
+	if err := d.loadLength(); err != nil {
 		return err
 	}
 	var refusal error

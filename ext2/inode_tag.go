@@ -130,13 +130,13 @@ func (d *directory) describeEntry(name string, in *inode) (attr volume.Attr, err
 	return attr, err
 }
 
-// taggedDraft is newDraft for a file that is in use, whose tag must outlive the change.
-func (e *editor) taggedDraft(in inode) (*draft, error) {
+// markTaggedInodeDirty is markInodeDirty for a file that is in use, whose tag must outlive the change.
+func (e *editor) markTaggedInodeDirty(in inode) (*dirtyInode, error) {
 	tag, err := e.tag(&in)
 	if err != nil {
 		return nil, err
 	}
-	d, err := e.newDraft(in)
+	d, err := e.markInodeDirty(in)
 	if err == nil && in.isTagged() {
 		iVersion.put(d.inode.raw, uint32(tag))
 	}

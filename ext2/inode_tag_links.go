@@ -67,7 +67,7 @@ func (x *linkIndex) first(n inodeNumber) link {
 func (v *fileSystem) firstLink(in *inode) (link, error) {
 	s, n := &v.super, in.number
 	x := v.links.forSearch(n)
-	if d := (directory{blockMap: blockMap{volume: v, inode: *in}}); d.measure() == nil {
+	if d := (directory{blockMap: blockMap{volume: v, inode: *in}}); d.loadLength() == nil {
 		parent, err := d.parent()
 		if err == nil {
 			err = x.scan(v, parent)
@@ -149,7 +149,7 @@ func (x *linkIndex) scan(v *fileSystem, dir inodeNumber) error {
 		return err
 	}
 	d := directory{blockMap: blockMap{volume: v, inode: in}}
-	if err := d.measure(); err != nil {
+	if err := d.loadLength(); err != nil {
 		return err
 	}
 	err = d.scanNames(func(r record) {

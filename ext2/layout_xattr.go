@@ -6,8 +6,8 @@ const (
 	xattrHeaderSize      = 4
 	xattrBlockHeaderSize = 32
 	xattrEntrySize       = 16
-	// maxXattrSharers is how many inodes Linux lets share one block.
-	maxXattrSharers = 1024
+	// maxXattrRefcount is how many inodes Linux lets share one block.
+	maxXattrRefcount = 1024
 
 	// struct ext4_xattr_header, of which an inode has only the first field
 	hMagic    le32 = 0x0

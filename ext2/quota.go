@@ -22,12 +22,12 @@ var limitOptions = [quota.Kinds][]string{{"quota", "usrquota"}, {"grpquota"}, {"
 // limits follows a plain mount, which has only the options that the superblock names.
 func (e *editor) limits(kind quota.Kind) quota.Limits {
 	options, _, _ := bytes.Cut(sMountOpts.in(e.super.raw), []byte{0})
-	wanted := false
+	enforced := false
 	for option := range bytes.SplitSeq(options, []byte{','}) {
-		wanted = string(option) != "noquota" && (wanted || slices.Contains(limitOptions[kind], string(option)))
+		enforced = string(option) != "noquota" && (enforced || slices.Contains(limitOptions[kind], string(option)))
 	}
 	switch {
-	case !wanted:
+	case !enforced:
 		return quota.Ignored
 	case e.how.UID == 0:
 		return quota.Timed
@@ -35,19 +35,19 @@ func (e *editor) limits(kind quota.Kind) quota.Limits {
 	return quota.Enforced
 }
 
-// holding is what one inode counts for, and against whom.
-type holding struct {
+// quotaUsage is what one inode counts for, and against whom.
+type quotaUsage struct {
 	owners [quota.Kinds]quota.ID
 	quota.Usage
 }
 
-// holding is nothing for a free inode. An orphan counts until it is freed, as in Linux.
-func (d *draft) holding() holding {
-	if d.vacant || !has(d.e.super.roCompat, roQuota) {
-		return holding{}
+// quotaUsage is nothing for a free inode. An orphan counts until it is freed, as in Linux.
+func (d *dirtyInode) quotaUsage() quotaUsage {
+	if d.freed || !has(d.e.super.roCompat, roQuota) {
+		return quotaUsage{}
 	}
 	uid, gid := d.inode.owners()
-	return holding{
+	return quotaUsage{
 		[quota.Kinds]quota.ID{quota.ID(uid), quota.ID(gid), d.inode.project()},
 		quota.Usage{Bytes: d.inode.allocated(&d.e.super), Inodes: 1},
 	}
@@ -60,7 +60,7 @@ type usageChange struct {
 	quota.Usage
 }
 
-func addHolding(changes []usageChange, h holding, sign int64) []usageChange {
+func addUsage(changes []usageChange, h quotaUsage, sign int64) []usageChange {
 	for kind := range quota.Kinds {
 		i := slices.IndexFunc(changes, func(c usageChange) bool { return c.kind == kind && c.id == h.owners[kind] })
 		if i < 0 {
@@ -72,19 +72,19 @@ func addHolding(changes []usageChange, h holding, sign int64) []usageChange {
 	return changes
 }
 
-// account ends an operation by charging the difference between what its inodes held before and hold
+// chargeQuotas ends an operation by charging the difference between what its inodes held before and hold
 // now. So no other code need know of quotas.
-func (e *editor) account() error {
+func (e *editor) chargeQuotas() error {
 	if !has(e.super.roCompat, roQuota) {
 		return nil
 	}
-	changes := make([]usageChange, 0, 2*maxDrafts*quota.Kinds)
-	for i := range e.drafted {
-		if before, after := e.drafts[i].held, e.drafts[i].holding(); before != after {
-			changes = addHolding(addHolding(changes, before, -1), after, 1)
+	changes := make([]usageChange, 0, 2*maxDirtyInodes*quota.Kinds)
+	for i := range e.dirtyCount {
+		if before, after := e.dirtyInodes[i].quotaBefore, e.dirtyInodes[i].quotaUsage(); before != after {
+			changes = addUsage(addUsage(changes, before, -1), after, 1)
 		}
 	}
-	e.sealDrafts()
+	e.finishInodes()
 	for _, c := range changes {
 		if c.Usage == (quota.Usage{}) || e.super.quotaInode(c.kind) == 0 {
 			continue
@@ -101,22 +101,22 @@ func (e *editor) account() error {
 }
 
 func (e *editor) openQuota(kind quota.Kind) (*quota.File, error) {
-	file, err := e.ownFile(e.super.quotaInode(kind))
+	file, err := e.systemFile(e.super.quotaInode(kind))
 	if err != nil {
 		return nil, err
 	}
 	return quota.Open(&quotaStorage{file, e}, kind)
 }
 
-// addQuotaFiles checks the files' headers, and adds their contents to the volume's own structures.
-func (e *editor) addQuotaFiles(own structures) (structures, error) {
+// addQuotaFiles checks the files' headers, and adds their contents to the system zone.
+func (e *editor) addQuotaFiles(zone systemZone) (systemZone, error) {
 	for kind := range quota.Kinds {
 		n := e.super.quotaInode(kind)
 		if n == 0 {
 			continue
 		}
 		_, err := e.openQuota(kind)
-		file, fileErr := e.ownFile(n)
+		file, fileErr := e.systemFile(n)
 		if err = cmp.Or(err, fileErr); err != nil {
 			return nil, err
 		}
@@ -127,10 +127,10 @@ func (e *editor) addQuotaFiles(own structures) (structures, error) {
 			return nil, err
 		}
 		for _, x := range extents {
-			own = append(own, x.blocks())
+			zone = append(zone, x.blocks())
 		}
 	}
-	return own, nil
+	return zone, nil
 }
 
 // quotaStorage treats the contents of a quota file as metadata, so that they change with the inodes.
@@ -168,11 +168,11 @@ func (q *quotaStorage) piece(n quota.Block, get func(blockNumber) ([]byte, error
 // extend may use the blocks that are reserved for root, as Linux does for quota files.
 func (q *quotaStorage) extend(size int64) error {
 	e := q.e
-	d, err := e.newDraft(q.inode)
+	d, err := e.markInodeDirty(q.inode)
 	if err != nil {
 		return err
 	}
-	defer e.sealDrafts()
+	defer e.finishInodes()
 	if at := e.super.blocksFor(q.inode.size); at < e.super.blocksFor(size) {
 		caller := e.how.UID
 		e.how.UID = 0

@@ -14,18 +14,18 @@ func (in *inode) project() quota.ID {
 }
 
 // passesProjectOn reports whether everything in a directory must belong to its project.
-func (d *draft) passesProjectOn() bool {
+func (d *dirtyInode) passesProjectOn() bool {
 	return has(d.e.super.roCompat, roProject) && has(d.inode.flags, inodeProjInherit)
 }
 
-func (d *draft) inheritProject(parent *draft) {
+func (d *dirtyInode) inheritProject(parent *dirtyInode) {
 	if parent.passesProjectOn() && iProjid.end() <= d.inode.fieldsEnd {
 		iProjid.put(d.inode.raw, uint32(parent.inode.project()))
 	}
 }
 
 // checkProject refuses a name for a node of another project. As on Linux, mv then makes a copy.
-func (d *draft) checkProject(node *inode) error {
+func (d *dirtyInode) checkProject(node *inode) error {
 	if d.passesProjectOn() && node.project() != d.inode.project() {
 		return volume.ErrCrossVolume
 	}

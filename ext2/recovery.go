@@ -47,7 +47,7 @@ func recovered(v *fileSystem, journal *disk.Journal) (*engine, error) {
 	if !e.orphans || !has(state, stateValid) {
 		return e, nil
 	}
-	// With the log started and the flag set, the orphans are tidied away as after a crash of our own.
+	// With the log started and the flag set, the orphans are reclaimed as after a crash of our own.
 	var err error
 	if journal.Started() {
 		err = journal.Stop()
@@ -56,7 +56,7 @@ func recovered(v *fileSystem, journal *disk.Journal) (*engine, error) {
 		err = journal.Start(e.Witness(), true)
 	}
 	if err == nil {
-		err = e.settle(journal, func(e *editor) error { return e.SetDirty(true) })
+		err = e.transactAndCheckpoint(journal, func(e *editor) error { return e.SetDirty(true) })
 	}
 	return e, err
 }
@@ -74,7 +74,7 @@ func (e *engine) replayOnDisk(journal *disk.Journal) error {
 		}
 	}
 	if err == nil {
-		err = e.settle(journal, func(e *editor) error {
+		err = e.transactAndCheckpoint(journal, func(e *editor) error {
 			return e.editSuperblock(func(raw []byte) {
 				e.super.putFreeBlocks(raw, blockNumber(usage.FreeBytes>>e.super.blockShift))
 				if sFreeInodesCount.put(raw, uint32(usage.FreeNodes)); e.replay.aborted {
@@ -84,7 +84,7 @@ func (e *engine) replayOnDisk(journal *disk.Journal) error {
 		})
 	}
 	if err == nil {
-		err = e.settle(journal, (*editor).emptyJournal)
+		err = e.transactAndCheckpoint(journal, (*editor).emptyJournal)
 	}
 	if err == nil {
 		err = e.transact(journal, func(e *editor) error { return e.setNeedsRecovery(false) })
@@ -97,7 +97,7 @@ func (e *engine) replayOnDisk(journal *disk.Journal) error {
 
 func (e *editor) copyFromJournal(targets []uint64) error {
 	for _, n := range targets {
-		if blockNumber(n) == e.super.home() {
+		if blockNumber(n) == e.super.primaryBlock() {
 			// The copy may lack the flag, if it is from a moment at which Linux had frozen the volume.
 			if err := cmp.Or(e.editSuperblock(func(raw []byte) { copy(raw, e.super.raw) }), e.setNeedsRecovery(true)); err != nil {
 				return err
@@ -148,8 +148,8 @@ func (e *engine) transact(journal *disk.Journal, change func(*editor) error) err
 	return err
 }
 
-// settle is transact for a change that must be on the medium before the next begins.
-func (e *engine) settle(journal *disk.Journal, change func(*editor) error) error {
+// transactAndCheckpoint is transact for a change that must be on the medium before the next begins.
+func (e *engine) transactAndCheckpoint(journal *disk.Journal, change func(*editor) error) error {
 	if err := e.transact(journal, change); err != nil {
 		return err
 	}

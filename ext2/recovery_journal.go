@@ -10,8 +10,8 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// maxOwnExtents bounds the memory for the map of the journal, or of the orphan file.
-const maxOwnExtents = 1 << 18
+// maxSystemExtents bounds the memory for the map of the journal, or of the orphan file.
+const maxSystemExtents = 1 << 18
 
 // wholeMap reads all of the map of one of the file system's own files, which have no holes.
 func (m *blockMap) wholeMap() (extents []extent, err error) {
@@ -22,7 +22,7 @@ func (m *blockMap) wholeMap() (extents []extent, err error) {
 			return nil, err
 		}
 		start := max(found.start, found.unwritten)
-		if start == 0 || len(extents) == maxOwnExtents || end > fileBlock(m.volume.region.Size()>>s.blockShift) {
+		if start == 0 || len(extents) == maxSystemExtents || end > fileBlock(m.volume.region.Size()>>s.blockShift) {
 			return nil, m.damage("it has holes, or too many pieces")
 		}
 		extents, at = append(extents, extent{first: at, end: at + found.count, start: start}), at+found.count
@@ -55,7 +55,7 @@ func (v *fileSystem) openJournal() (*jbd2.Journal, *journalFile, error) {
 	if s.journalInode() == 0 {
 		return nil, nil, &volume.UnsupportedError{What: "a journal outside the volume"}
 	}
-	blocks, err := v.ownFile(s.journalInode())
+	blocks, err := v.systemFile(s.journalInode())
 	if err != nil {
 		return nil, nil, err
 	}
@@ -80,16 +80,16 @@ func (v *fileSystem) scanJournal() (*replay, error) {
 	if err != nil {
 		return nil, err
 	}
-	own := structures{{0, v.super.home()}}
+	zone := systemZone{{0, v.super.primaryBlock()}}
 	for _, x := range file.extents {
-		own = append(own, x.blocks())
+		zone = append(zone, x.blocks())
 	}
-	if own, err = own.merged(); err != nil {
+	if zone, err = zone.merged(); err != nil {
 		return nil, err
 	}
 	// The limit is the partition's, since the file system may have been growing.
 	limit := uint64(v.region.Present() >> v.super.blockShift)
-	changes, err := journal.Replay(func(n uint64) bool { return n < limit && !own.overlaps(span{blockNumber(n), blockNumber(n) + 1}) })
+	changes, err := journal.Replay(func(n uint64) bool { return n < limit && !zone.overlaps(span{blockNumber(n), blockNumber(n) + 1}) })
 	return &replay{changes, file, journal.Aborted()}, err
 }
 
@@ -120,8 +120,8 @@ func (r *replay) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), nil
 }
 
-// hiding keeps a caller of Map from the old contents of file data that is in the journal.
-func (r *replay) hiding(visit func(volume.Extent) bool) func(volume.Extent) bool {
+// hideJournalled keeps a caller of Map from the old contents of file data that is in the journal.
+func (r *replay) hideJournalled(visit func(volume.Extent) bool) func(volume.Extent) bool {
 	return func(x volume.Extent) bool {
 		if x.Kind == volume.Stored && len(r.within(x.DiskOffset, x.Length)) > 0 {
 			x.Kind, x.DiskOffset = volume.Inline, 0

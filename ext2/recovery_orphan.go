@@ -7,8 +7,8 @@ func (s *superblock) hasOrphans() bool {
 	return sLastOrphan.in(s.raw) != 0 || has(s.roCompat, roOrphanPresent) || has(superState(sState.in(s.raw)), stateOrphans)
 }
 
-// adoptOrphan moves one inode from the orphan list or file to our own note, or finds that none is left.
-func (e *editor) adoptOrphan() error {
+// queueOrphan moves one inode from the orphan list or file to our own note, or finds that none is left.
+func (e *editor) queueOrphan() error {
 	raw, err := e.liveSuperblock()
 	if err != nil {
 		return err
@@ -45,7 +45,7 @@ func (e *editor) takeFromOrphanFile() (inodeNumber, error) {
 	if !has(s.compat, compatOrphanFile) {
 		return 0, nil
 	}
-	file, err := e.ownFile(inodeNumber(sOrphanFileInum.in(s.raw)))
+	file, err := e.systemFile(inodeNumber(sOrphanFileInum.in(s.raw)))
 	if err != nil {
 		return 0, err
 	}

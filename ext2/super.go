@@ -100,7 +100,7 @@ func (s *superblock) decodeBlocks() error {
 	}
 	s.reservedBlocks = min(s.reservedBlocks, s.blocks)
 	s.firstDataBlock = blockNumber(sFirstDataBlock.in(s.raw))
-	if s.firstDataBlock > s.home() || s.blocks <= s.home()+1 || s.blocks > math.MaxInt64>>s.blockShift {
+	if s.firstDataBlock > s.primaryBlock() || s.blocks <= s.primaryBlock()+1 || s.blocks > math.MaxInt64>>s.blockShift {
 		return badSuperblock("%d blocks, starting at %d", s.blocks, s.firstDataBlock)
 	}
 	return nil
@@ -158,12 +158,12 @@ func isPowerOfTwoIn(n, least, most int) bool {
 	return least <= n && n <= most && bits.OnesCount(uint(n)) == 1
 }
 
-// home is the block that holds the primary superblock.
-func (s *superblock) home() blockNumber { return superblockOffset >> s.blockShift }
+// primaryBlock is the block that holds the primary superblock.
+func (s *superblock) primaryBlock() blockNumber { return superblockOffset >> s.blockShift }
 
 // holds reports whether count blocks from first may be pointed at.
 func (s *superblock) holds(first, count blockNumber) bool {
-	return first > s.home() && first < s.blocks && count <= s.blocks-first
+	return first > s.primaryBlock() && first < s.blocks && count <= s.blocks-first
 }
 
 // bytes converts a count of blocks, or a block's number, that is no larger than the file system.

@@ -67,7 +67,7 @@ func (s *superblock) tableBlocks() blockNumber {
 // descriptorBlock locates a block of the descriptor table, given also the first group in it.
 func (s *superblock) descriptorBlock(index uint32, first groupNumber) blockNumber {
 	if !has(s.incompat, incompatMetaBG) || index < sFirstMetaBG.in(s.raw) || index == 0 {
-		return s.home() + 1 + blockNumber(index)
+		return s.primaryBlock() + 1 + blockNumber(index)
 	}
 	at := s.groupSpan(first).start
 	if s.startsWithBackup(first) {

@@ -107,7 +107,7 @@ func (s *superblock) conditions(present int64) []volume.Condition {
 	for _, name := range s.readOnly() {
 		add(volume.ReadOnlyFeature, "it uses the feature "+name)
 	}
-	if !s.foldsAsWeDo() {
+	if !s.knowsEncoding() {
 		add(volume.ReadOnlyFeature, fmt.Sprintf("it uses the feature casefold with the unknown encoding %d", sEncoding.in(s.raw)))
 	}
 	if sCreatorOS.in(s.raw) == creatorHurd {
@@ -116,7 +116,7 @@ func (s *superblock) conditions(present int64) []volume.Condition {
 	return found
 }
 
-// settled reports whether the volume was last left with all its structures in step.
-func (s *superblock) settled() bool {
+// isClean reports whether the volume was last left with all its structures in step.
+func (s *superblock) isClean() bool {
 	return superState(sState.in(s.raw)) == stateValid && !has(s.incompat, incompatRecover)
 }

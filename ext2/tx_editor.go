@@ -8,31 +8,31 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// maxDrafts is what a rename needs: two directories, the node, and the one that it replaces.
-const maxDrafts = 4
+// maxDirtyInodes is what a rename needs: two directories, the node, and the one that it replaces.
+const maxDirtyInodes = 4
 
 // editor makes the changes of one transaction. Between two of them every checksum is right. Within
-// one, that holds for all but the inodes in drafts.
+// one, that holds for all but the dirty inodes.
 type editor struct {
 	*engine
 	tx  *disk.Tx
 	now time.Time
 	how volume.Transaction
 
-	drafts  [maxDrafts]draft
-	drafted int
+	dirtyInodes [maxDirtyInodes]dirtyInode
+	dirtyCount  int
 }
 
 // change runs one of the editor's operations.
 func (e *editor) change(do func() error) error {
-	err := e.survey()
+	err := e.loadSystemZone()
 	if err == nil {
 		err = do()
 	}
 	if err == nil {
-		err = e.account()
+		err = e.chargeQuotas()
 	}
-	e.sealDrafts()
+	e.finishInodes()
 	// What reading could work around is no base for a change.
 	if found := e.findings.first.Load(); found != nil {
 		return found
@@ -40,32 +40,32 @@ func (e *editor) change(do func() error) error {
 	return err
 }
 
-func (e *editor) sealDrafts() {
-	for i := range e.drafted {
-		e.drafts[i].seal()
+func (e *editor) finishInodes() {
+	for i := range e.dirtyCount {
+		e.dirtyInodes[i].setChecksum()
 	}
-	e.drafted = 0
+	e.dirtyCount = 0
 }
 
 // editBlock returns a block that an inode points at, to change.
 func (e *editor) editBlock(owner inodeNumber, n blockNumber) ([]byte, error) {
-	if err := e.guard(owner, span{n, n + 1}); err != nil {
+	if err := e.checkFileBlocks(owner, span{n, n + 1}); err != nil {
 		return nil, err
 	}
 	return e.editStructure(n)
 }
 
-// editStructure is editBlock for a block that the survey has vouched for.
+// editStructure is editBlock for a block that needs no check, such as one of the system zone.
 func (e *editor) editStructure(n blockNumber) ([]byte, error) {
 	return e.tx.Edit(e.super.bytes(n), e.super.blockSize)
 }
 
-// guard refuses blocks that no file can own.
-func (e *editor) guard(owner inodeNumber, blocks span) error {
+// checkFileBlocks refuses blocks that no file can own.
+func (e *editor) checkFileBlocks(owner inodeNumber, blocks span) error {
 	switch {
 	case !e.super.holds(blocks.start, blocks.count()):
 		return owner.damage("it points outside the file system")
-	case e.own.overlaps(blocks):
+	case e.zone.overlaps(blocks):
 		return owner.damage("it points at the file system's own structures")
 	}
 	return nil

@@ -31,14 +31,14 @@ func OpenWritable(journal *disk.Journal, _ Options, write volume.WriteOptions) (
 // engine is a volume with what its one writer remembers.
 type engine struct {
 	*fileSystem
-	// own is nil until the first change. From then on the superblock's counts are exact.
-	own structures
+	// zone is nil until the first change. From then on the superblock's counts are exact.
+	zone systemZone
 	// recounted is whether those counts had to be corrected, which a rollback may undo.
 	recounted bool
-	// sound marks the bitmaps that have been checked against their descriptors.
-	sound [bitmapKinds]bitmap
+	// checkedBitmaps marks the bitmaps that have been checked against their descriptors.
+	checkedBitmaps [bitmapKinds]bitmap
 
-	// orphans is whether another system's are left to adopt, and orphanBlock how much of their file is empty.
+	// orphans is whether another system's are left to queue, and orphanBlock how much of their file is empty.
 	orphans     bool
 	orphanBlock fileBlock
 
@@ -50,10 +50,10 @@ type engine struct {
 // Witness is the superblock, where Linux counts its mounts, and the descriptors that follow it.
 func (e *engine) Witness() []disk.Range {
 	s := &e.super
-	descriptors := min(max(1, s.classicDescriptorBlocks()), s.blocks-s.home()-1)
+	descriptors := min(max(1, s.classicDescriptorBlocks()), s.blocks-s.primaryBlock()-1)
 	return []disk.Range{
 		{Offset: superblockOffset, Length: superblockSize},
-		{Offset: s.bytes(s.home() + 1), Length: min(s.bytes(descriptors), maxWitnessBytes)},
+		{Offset: s.bytes(s.primaryBlock() + 1), Length: min(s.bytes(descriptors), maxWitnessBytes)},
 	}
 }
 
@@ -68,7 +68,7 @@ func (e *engine) begin(tx *disk.Tx, now time.Time, how volume.Transaction) *edit
 
 func (e *engine) Reset() {
 	if e.recounted {
-		e.own, e.recounted = nil, false
+		e.zone, e.recounted = nil, false
 	}
 	e.placement, e.sharedXattrs = placement{}, nil
 	e.usage.Store(nil)
@@ -76,7 +76,7 @@ func (e *engine) Reset() {
 }
 
 func (e *engine) Usage() (volume.Usage, error) {
-	if e.own == nil {
+	if e.zone == nil {
 		return e.fileSystem.Usage()
 	}
 	raw, err := e.liveSuperblock()

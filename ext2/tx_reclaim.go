@@ -67,21 +67,21 @@ func (e *editor) Reclaim() error {
 			return err
 		}
 		if len(inodes) == 0 {
-			return e.adoptOrphan()
+			return e.queueOrphan()
 		}
 		d, err := e.editOrphan(inodes[0])
 		switch {
 		case err != nil:
 			return err
 		case d.inode.links() == 0:
-			return d.discard()
+			return d.deleteInode()
 		case d.inode.kind != volume.Regular:
 			return e.setPending(d.inode.number, false)
 		case d.inline():
 			return cmp.Or(d.shrinkInline(d.inode.size), e.setPending(d.inode.number, false))
 		}
 		end := e.super.blocksFor(d.inode.size)
-		if done, err := d.trim(end, stepBudget); !done {
+		if done, err := d.truncateBlocks(end, stepBudget); !done {
 			return err
 		}
 		// Linux takes the rest of a last block to be zeros. Zeros in ciphertext would spoil the bytes before them.
@@ -93,7 +93,7 @@ func (e *editor) Reclaim() error {
 }
 
 // editOrphan is edit for an inode that may have no links.
-func (e *editor) editOrphan(n inodeNumber) (*draft, error) {
+func (e *editor) editOrphan(n inodeNumber) (*dirtyInode, error) {
 	in, err := e.locate(n)
 	if errors.Is(err, volume.ErrStale) || n == rootInode {
 		return nil, n.damage("it is listed as an orphan, but is free or reserved")
@@ -104,13 +104,13 @@ func (e *editor) editOrphan(n inodeNumber) (*draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	return e.newDraft(in)
+	return e.markInodeDirty(in)
 }
 
-// discard frees an inode that has no links, or as much of it as one step may.
-func (d *draft) discard() error {
+// deleteInode frees an inode that has no links, or as much of it as one step may.
+func (d *dirtyInode) deleteInode() error {
 	if kind := d.inode.kind; kind == volume.Regular || kind == volume.Directory || kind == volume.Symlink && d.inode.size >= iBlockSize {
-		if done, err := d.trim(0, stepBudget); !done {
+		if done, err := d.truncateBlocks(0, stepBudget); !done {
 			return cmp.Or(err, d.e.setPending(d.inode.number, true))
 		}
 	}

@@ -13,8 +13,8 @@ const (
 	wrongChecksum = "wrong checksum"
 	// maxLosses is how many unreadable pieces a walk steps over before it gives up.
 	maxLosses = 1024
-	// maxRemembered bounds each table of findings about directories.
-	maxRemembered = 1 << 14
+	// maxCached bounds each table of findings about directories.
+	maxCached = 1 << 14
 )
 
 // isLoss reports whether a piece of the volume is damaged or missing for good, so that a walk may
@@ -29,9 +29,9 @@ type findings struct {
 	// first is the earliest damage that was worked around, and so may have reached no caller.
 	first atomic.Pointer[volume.CorruptError]
 	// soundIndex says whether a directory's index leads to all of its names.
-	soundIndex memo[bool]
+	soundIndex refCache[bool]
 	// lostNames says why a listing of a directory is incomplete.
-	lostNames memo[error]
+	lostNames refCache[error]
 }
 
 func (f *findings) note(err error) {
@@ -40,24 +40,24 @@ func (f *findings) note(err error) {
 	}
 }
 
-// memo is a bounded table of facts that can be found out again.
-type memo[T any] struct {
-	mu    sync.RWMutex // guards facts
-	facts map[volume.Ref]T
+// refCache is a bounded table of facts that can be found out again.
+type refCache[T any] struct {
+	mu     sync.RWMutex // guards values
+	values map[volume.Ref]T
 }
 
-func (m *memo[T]) get(node volume.Ref) (fact T, known bool) {
+func (m *refCache[T]) get(node volume.Ref) (value T, known bool) {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	fact, known = m.facts[node]
-	return fact, known
+	value, known = m.values[node]
+	return value, known
 }
 
-func (m *memo[T]) put(node volume.Ref, fact T) {
+func (m *refCache[T]) put(node volume.Ref, value T) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.facts == nil || len(m.facts) >= maxRemembered {
-		m.facts = make(map[volume.Ref]T)
+	if m.values == nil || len(m.values) >= maxCached {
+		m.values = make(map[volume.Ref]T)
 	}
-	m.facts[node] = fact
+	m.values[node] = value
 }

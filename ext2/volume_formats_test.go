@@ -15,7 +15,7 @@ import (
 
 func TestFormats(t *testing.T) {
 	// Small groups with few inodes spread the tree over many blocks of descriptors.
-	const spread = " -b 1024 -g 256 -N 512"
+	const redistribute = " -b 1024 -g 256 -N 512"
 	for _, c := range []struct {
 		name, options string
 		indexed       bool
@@ -30,9 +30,9 @@ func TestFormats(t *testing.T) {
 		{"checksums without extents", "-t ext2 -b 32768 -O metadata_csum", false},
 		{"64 KiB blocks", "-t ext2 -b 65536 -N 256", false},
 		{"64 KiB blocks with checksums", "-t ext4 -b 65536 -N 256 -O ^has_journal", false},
-		{"meta_bg", "-t ext4 -O meta_bg,^resize_inode -E desc_size=1024" + spread, false},
-		{"meta_bg, all backups", "-t ext2 -O meta_bg,^resize_inode,^sparse_super" + spread, true},
-		{"meta_bg, sparse_super2", "-t ext4 -O meta_bg,^resize_inode,sparse_super2 -E desc_size=1024" + spread, false},
+		{"meta_bg", "-t ext4 -O meta_bg,^resize_inode -E desc_size=1024" + redistribute, false},
+		{"meta_bg, all backups", "-t ext2 -O meta_bg,^resize_inode,^sparse_super" + redistribute, true},
+		{"meta_bg, sparse_super2", "-t ext4 -O meta_bg,^resize_inode,sparse_super2 -E desc_size=1024" + redistribute, false},
 		{"inline_data", "-t ext4 -b 4096 -O inline_data", true},
 		{"bigalloc", "-t ext4 -b 1024 -C 16384 -O bigalloc,meta_bg,^resize_inode", true},
 		{"read-only features", "-t ext4 -I 512 -O quota,project,verity,ea_inode,casefold,encrypt,fast_commit,large_dir", true},

@@ -27,8 +27,8 @@ func (k xattrKey) isACL() bool {
 	return k.index == xattrIndexAccessACL || k.index == xattrIndexDefaultACL
 }
 
-// shown is whether users know the attribute. An ACL's index is its whole name.
-func (k xattrKey) shown() bool {
+// isVisible is whether users know the attribute. An ACL's index is its whole name.
+func (k xattrKey) isVisible() bool {
 	return int(k.index) < len(xattrPrefixes) && xattrPrefixes[k.index] != "" && k.isACL() == (k.name == "")
 }
 
@@ -36,7 +36,7 @@ func xattrKeyOf(name string) (xattrKey, error) {
 	for index, prefix := range xattrPrefixes {
 		rest, found := strings.CutPrefix(name, prefix)
 		switch key := (xattrKey{xattrIndex(index), rest}); {
-		case found && key.shown():
+		case found && key.isVisible():
 			return key, nil
 		case found && prefix != "" && rest == "":
 			return xattrKey{}, volume.ErrInvalid
@@ -112,17 +112,17 @@ func (v *fileSystem) ListXattrs(node volume.Ref) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	own, err := in.inodeXattrs()
+	inInode, err := in.inodeXattrs()
 	if err != nil {
 		return nil, err
 	}
-	shared, err := v.blockXattrs(&in)
+	inBlock, err := v.blockXattrs(&in)
 	if err != nil {
 		return nil, err
 	}
 	var names []string
-	for _, x := range slices.Concat(own, shared) {
-		if x.shown() {
+	for _, x := range slices.Concat(inInode, inBlock) {
+		if x.isVisible() {
 			names = append(names, xattrPrefixes[x.index]+x.name)
 		}
 	}

@@ -16,7 +16,7 @@ func (in *inode) xattrBlock(s *superblock) blockNumber {
 	return n
 }
 
-func (d *draft) setXattrBlock(n blockNumber) {
+func (d *dirtyInode) setXattrBlock(n blockNumber) {
 	iFileACLLo.put(d.inode.raw, uint32(n))
 	iFileACLHigh.put(d.inode.raw, uint16(n>>32))
 }
@@ -68,21 +68,21 @@ type sharedXattrs map[crc.Sum32]blockNumber
 
 func xattrDigest(block []byte) crc.Sum32 { return crc.Start32.Bytes(block[xattrBlockHeaderSize:]) }
 
-func (s *sharedXattrs) offer(n blockNumber, block []byte) {
-	if *s == nil || len(*s) >= maxRemembered {
+func (s *sharedXattrs) insert(n blockNumber, block []byte) {
+	if *s == nil || len(*s) >= maxCached {
 		*s = sharedXattrs{}
 	}
 	(*s)[xattrDigest(block)] = n
 }
 
-func (s *sharedXattrs) withdraw(n blockNumber, block []byte) {
+func (s *sharedXattrs) remove(n blockNumber, block []byte) {
 	if digest := xattrDigest(block); (*s)[digest] == n {
 		delete(*s, digest)
 	}
 }
 
 // putBlockXattrs gives the inode a block with these attributes, which fit one, or none if there are none.
-func (d *draft) putBlockXattrs(list xattrList) error {
+func (d *dirtyInode) putBlockXattrs(list xattrList) error {
 	if len(list) == 0 {
 		return d.releaseXattrBlock()
 	}
@@ -101,13 +101,13 @@ func (d *draft) putBlockXattrs(list xattrList) error {
 		return err
 	}
 	copy(block, want)
-	e.sealXattrBlock(n, block, 1)
-	e.sharedXattrs.offer(n, block)
+	e.setXattrRefcount(n, block, 1)
+	e.sharedXattrs.insert(n, block)
 	return nil
 }
 
 // shareXattrBlock joins the users of a block that has the wanted contents, if one is known.
-func (d *draft) shareXattrBlock(want []byte) (shared bool, err error) {
+func (d *dirtyInode) shareXattrBlock(want []byte) (shared bool, err error) {
 	e := d.e
 	n := e.sharedXattrs[xattrDigest(want)]
 	if n == 0 {
@@ -119,7 +119,7 @@ func (d *draft) shareXattrBlock(want []byte) (shared bool, err error) {
 		return false, err
 	case n == d.inode.xattrBlock(&e.super):
 		return true, nil
-	case hRefcount.in(block) >= maxXattrSharers:
+	case hRefcount.in(block) >= maxXattrRefcount:
 		return false, nil
 	}
 	if err = d.releaseXattrBlock(); err == nil {
@@ -128,16 +128,16 @@ func (d *draft) shareXattrBlock(want []byte) (shared bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	e.sealXattrBlock(n, block, hRefcount.in(block)+1)
+	e.setXattrRefcount(n, block, hRefcount.in(block)+1)
 	d.setXattrBlock(n)
-	return true, d.charge(1)
+	return true, d.addBlockCount(1)
 }
 
 // privateXattrBlock returns a block of the inode's alone, to fill.
-func (d *draft) privateXattrBlock() (blockNumber, []byte, error) {
+func (d *dirtyInode) privateXattrBlock() (blockNumber, []byte, error) {
 	n, block, err := d.editXattrBlock()
 	if err == nil && n != 0 && hRefcount.in(block) == 1 {
-		d.e.sharedXattrs.withdraw(n, block)
+		d.e.sharedXattrs.remove(n, block)
 		return n, block, nil
 	}
 	if err == nil {
@@ -150,7 +150,7 @@ func (d *draft) privateXattrBlock() (blockNumber, []byte, error) {
 	return n, block, err
 }
 
-func (d *draft) editXattrBlock() (n blockNumber, block []byte, err error) {
+func (d *dirtyInode) editXattrBlock() (n blockNumber, block []byte, err error) {
 	if n = d.inode.xattrBlock(&d.e.super); n == 0 {
 		return 0, nil, nil
 	}
@@ -161,21 +161,21 @@ func (d *draft) editXattrBlock() (n blockNumber, block []byte, err error) {
 }
 
 // releaseXattrBlock gives up the inode's share of its block, if it has one.
-func (d *draft) releaseXattrBlock() error {
+func (d *dirtyInode) releaseXattrBlock() error {
 	n, block, err := d.editXattrBlock()
 	if n == 0 || err != nil {
 		return err
 	}
 	d.setXattrBlock(0)
 	if users := hRefcount.in(block); users > 1 {
-		d.e.sealXattrBlock(n, block, users-1)
-		return d.charge(-1)
+		d.e.setXattrRefcount(n, block, users-1)
+		return d.addBlockCount(-1)
 	}
-	d.e.sharedXattrs.withdraw(n, block)
+	d.e.sharedXattrs.remove(n, block)
 	return d.release(span{n, n + 1})
 }
 
-func (e *editor) sealXattrBlock(n blockNumber, block []byte, users uint32) {
+func (e *editor) setXattrRefcount(n blockNumber, block []byte, users uint32) {
 	if hRefcount.put(block, users); e.super.checksums() {
 		hChecksum.put(block, e.super.xattrChecksum(n, block))
 	}

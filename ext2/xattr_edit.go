@@ -36,7 +36,7 @@ type xattrPlan struct {
 	blockChanged         bool
 }
 
-func (d *draft) planXattrs() (p xattrPlan, err error) {
+func (d *dirtyInode) planXattrs() (p xattrPlan, err error) {
 	p.inodeRoom = d.inode.xattrRoom()
 	p.blockRoom = d.e.super.blockSize - xattrBlockHeaderSize
 	if p.inInode, err = d.inode.inodeXattrs(); err == nil {
@@ -76,11 +76,11 @@ func (p *xattrPlan) apply(change writable.XattrChange) error {
 
 // putInodeXattrs replaces the attributes in the inode itself, or fails with ErrNoSpace and changes nothing.
 // The values may be views of the inode, which this outdates.
-func (d *draft) putInodeXattrs(list xattrList) error {
+func (d *dirtyInode) putInodeXattrs(list xattrList) error {
 	spare := d.inode.xattrSpare()
 	if len(list) == 0 {
 		clear(spare)
-		return d.announceXattrs()
+		return d.enableExtAttr()
 	}
 	table, _ := d.inode.xattrTable()
 	if list.size() > len(table.raw) {
@@ -90,11 +90,11 @@ func (d *draft) putInodeXattrs(list xattrList) error {
 	fresh.encode(list)
 	copy(table.raw, fresh.raw)
 	hMagic.put(spare, xattrMagic)
-	return d.announceXattrs()
+	return d.enableExtAttr()
 }
 
-// announceXattrs turns on ext_attr at the first use, as Linux does. Without it e2fsck drops attribute blocks.
-func (d *draft) announceXattrs() error {
+// enableExtAttr turns on ext_attr at the first use, as Linux does. Without it e2fsck drops attribute blocks.
+func (d *dirtyInode) enableExtAttr() error {
 	e := d.e
 	if _, used := d.inode.xattrTable(); has(e.super.compat, compatExtAttr) || !used && d.inode.xattrBlock(&e.super) == 0 {
 		return nil

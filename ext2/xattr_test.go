@@ -59,7 +59,7 @@ func TestEqualAttributesShareABlockUpToLinuxsLimit(t *testing.T) {
 	s := m.write()
 	dir := s.create(s.Root(), "d", volume.Directory)
 	s.must(s.setXattr(dir, volume.XattrSELinux, strings.Repeat("l", 200)))
-	for i := range maxXattrSharers + 1 {
+	for i := range maxXattrRefcount + 1 {
 		s.create(dir, fmt.Sprint(i), volume.Regular)
 	}
 	s.must(s.setXattr(volumetest.Find(t, s, "d/1").Ref, "user.own", strings.Repeat("o", 200)))

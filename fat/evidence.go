@@ -80,7 +80,7 @@ func (g *geometry) linksAreInRange(table []byte) bool {
 	return true
 }
 
-// isTableWithoutMedia vouches for a FAT whose first entry is no media byte, which Linux does not look at.
+// isTableWithoutMedia recognises a FAT whose first entry is no media byte, which Linux does not look at.
 // Atari TOS writes F7 or zero there. With any other value, an empty root is too little to go by.
 func (p parameters) isTableWithoutMedia(region *disk.Region, g *geometry, table []byte) (bool, error) {
 	const lowestMedia = 0xF0

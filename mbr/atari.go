@@ -35,9 +35,9 @@ func (e atariEntry) wellKnown() bool {
 	return slices.Contains([]string{"GEM", "BGM", "LNX", "SWP", "RAW"}, string(e.ID[:]))
 }
 
-// vouches reports whether an entry shows its sector to be a table. Linux takes any letters and digits, if
+// indicatesTable reports whether an entry shows its sector to be a table. Linux takes any letters and digits, if
 // the partition fits. A boot sector's code gets no such credit, and a well-known one may be cut short.
-func (e atariEntry) vouches(s sectors, inBootSector bool) bool {
+func (e atariEntry) indicatesTable(s sectors, inBootSector bool) bool {
 	if !e.exists() || e.Start == 0 || e.Count == 0 || lba(e.Start) >= s.count() {
 		return false
 	}
@@ -60,7 +60,7 @@ func readAtari(device disk.Device, inBootSector bool) (*Table, error) {
 	if err := s.decodeAs(binary.BigEndian, 0, &root); err != nil {
 		return nil, err
 	}
-	if !slices.ContainsFunc(root.Entries[:], func(e atariEntry) bool { return e.vouches(s, inBootSector) }) {
+	if !slices.ContainsFunc(root.Entries[:], func(e atariEntry) bool { return e.indicatesTable(s, inBootSector) }) {
 		return nil, ErrNoTable
 	}
 	r := atariReader{sectors: s, table: Table{Scheme: Atari, SectorSize: smallSector}, own: []disk.Range{s.place(0, s.size)}}

@@ -100,11 +100,12 @@ func (l List) WithMode(mode volume.Mode) List {
 	return l
 }
 
-// CreateMode is the mode of a node that asks for one under this default list. WithMode then gives its access list.
+// CreateMode is the mode of a node that asks for one under this default list. WithMode then gives its
+// access list.
 func (l List) CreateMode(asked volume.Mode) volume.Mode { return asked & l.Mode(asked) }
 
-// EffectivePerms visits the permissions of each entry that decides for a user who is not the owner. A request must be
-// met by one of them alone.
+// EffectivePerms visits the permissions of each entry that decides for a user who is not the owner. A
+// request must be met by one of them alone.
 func (l List) EffectivePerms(uid volume.UID, inGroup func(volume.GID) bool, owningGroup volume.GID, visit func(Perm)) {
 	_, mask, other := l.classes()
 	member := false

@@ -9,7 +9,8 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// The value of the extended attribute (linux/posix_acl_xattr.h): a version, then entries of tag, permissions and id.
+// The value of the extended attribute (linux/posix_acl_xattr.h): a version, then entries of tag,
+// permissions and id.
 const (
 	xattrVersion = 2
 	headerSize   = 4

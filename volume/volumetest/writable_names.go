@@ -169,18 +169,18 @@ func (s *editing) slotReuse() {
 	s.expect(s.rename(s.root, "a", dir, "a"), nil)
 	var dead []volume.Ref
 	for i := range 12 {
-		tenant := s.attr(s.create(s.root, "b", volume.Regular))
+		successor := s.attr(s.create(s.root, "b", volume.Regular))
 		if i%4 == 0 {
 			s.reopen()
 		}
 		s.expectAt("dir/a", moved.Ref)
-		if tenant.Ref == moved.Ref || tenant.FileID == moved.FileID || s.attr(moved.Ref).FileID != moved.FileID {
-			s.Fatalf("%+v is taken for %+v", tenant, moved)
+		if successor.Ref == moved.Ref || successor.FileID == moved.FileID || s.attr(moved.Ref).FileID != moved.FileID {
+			s.Fatalf("%+v is taken for %+v", successor, moved)
 		}
 		for _, ref := range dead {
 			s.expectStale(ref)
 		}
 		s.expect(s.remove(s.root, "b"), nil)
-		dead = append(dead, tenant.Ref)
+		dead = append(dead, successor.Ref)
 	}
 }

@@ -74,7 +74,7 @@ func (h *Heap) Ranges(c *Chain) iter.Seq[disk.Range] {
 	}
 }
 
-// Footprint implements [memo.Sized].
+// Footprint implements [lru.Sized].
 func (c *Chain) Footprint() int { return cap(c.runs) * runFootprint }
 
 // runAt finds the run that holds an index below the length.

@@ -45,7 +45,7 @@ func (e Editor) Grow(c *Chain, count uint32, use Use) error {
 		c.length += s.count
 	}
 	c.stream.First, c.stream.Contiguous = c.runs[0].start, contiguous
-	e.remember(c)
+	e.recache(c)
 	return e.summarise()
 }
 
@@ -127,14 +127,14 @@ func (e Editor) shorten(c *Chain, keep uint32) {
 		return
 	}
 	c.runs, c.length = c.runs[:c.runAt(keep-1)+1], keep
-	e.remember(c)
+	e.recache(c)
 }
 
 // Forget drops a chain that will not be asked for by its present description.
 func (h *Heap) Forget(c *Chain) { h.chains.Drop(c.stream) }
 
-// remember files a chain that has changed under its new description.
-func (e Editor) remember(c *Chain) {
+// recache files a chain that has changed under its new description.
+func (e Editor) recache(c *Chain) {
 	if c.next = 0; !c.stream.Unsized {
 		c.stream.Length = c.length
 	}

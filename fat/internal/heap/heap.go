@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/fat/internal/memo"
+	"github.com/imgnfs/imgnfs/fat/internal/lru"
 )
 
 const (
@@ -78,14 +78,14 @@ type Heap struct {
 	// Summarise, if set, is called after each change to the free space.
 	Summarise func(*disk.Tx) error
 
-	chains  *memo.Cache[Stream, *Chain]
+	chains  *lru.Cache[Stream, *Chain]
 	space   space
 	orphans []Stream
 }
 
 // New makes a heap with one FAT.
 func New(region *disk.Region, g Geometry, table Area) *Heap {
-	h := &Heap{Geometry: g, Region: region, Table: table, Copies: []Area{table}, chains: memo.New[Stream, *Chain](Share(region, 2))}
+	h := &Heap{Geometry: g, Region: region, Table: table, Copies: []Area{table}, chains: lru.New[Stream, *Chain](Share(region, 2))}
 	h.loadOrphans()
 	return h
 }

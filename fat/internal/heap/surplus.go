@@ -8,16 +8,16 @@ func (h *Heap) whole(s Stream) Stream {
 	return Stream{First: s.First, Length: h.Clusters + 1, Unsized: true}
 }
 
-// ClaimFile is [Census.Claim] for a regular file, whose chain may go on past its size.
-func (n *Census) ClaimFile(s Stream) error {
-	c, err := n.trace(s)
+// ClaimFile is [OwnershipCheck.Claim] for a regular file, whose chain may go on past its size.
+func (o *OwnershipCheck) ClaimFile(s Stream) error {
+	c, err := o.trace(s)
 	if err == nil && c.next != 0 && c.incomplete() == nil {
-		c, err = n.trace(n.heap.whole(s))
+		c, err = o.trace(o.heap.whole(s))
 	}
 	if err != nil {
 		return err
 	}
-	fault := n.enter(c)
+	fault := o.enter(c)
 	if s.Length == 0 && c.length == 0 {
 		// An empty file that leads to no chain has nothing to lose, and its cluster is now kept out of use.
 		return nil

@@ -7,7 +7,8 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// The notes are a stored format, described in docs/internals/stored-formats.md. One of another version is ignored.
+// The notes are a stored format, described in docs/internals/stored-formats.md. One of another version is
+// ignored.
 const (
 	markKey = "m"
 	version = 1

@@ -48,21 +48,21 @@ type Table struct {
 	// age counts the records made.
 	age       uint64
 	nextSpare volume.FileID
-	tenants   tenants
+	reuse     slotReuse
 }
 
 // Load reads the table of a volume whose native file ids are from low up to high.
 func Load(region *disk.Region, low, high volume.FileID) *Table {
 	t := &Table{region: region, low: low, high: high, limit: Limit}
 	t.Reset()
-	t.tenants.begin()
+	t.reuse.begin()
 	return t
 }
 
 // Reset reads the table again, after changes were taken back.
 func (t *Table) Reset() {
 	t.byLocation, t.byRef, t.byFileID = map[volume.NodeID]*record{}, map[volume.Ref]*record{}, map[volume.FileID]*record{}
-	t.tenants.noted = decodeMark(t.region.Note(markKey))
+	t.reuse.noted = decodeMark(t.region.Note(markKey))
 	for key, value := range t.region.Notes() {
 		if r := decodeRecord(key, value); r != nil {
 			t.index(r)
@@ -107,7 +107,7 @@ func (t *Table) Identify(native Identity) Identity {
 	return native
 }
 
-// Admit enters a new node, whose Ref must not be [Table.Spent].
+// Admit enters a new node, whose Ref must not be [Table.WasUsed].
 func (t *Table) Admit(tx *disk.Tx, native Identity) {
 	t.drop(tx, native.Ref.ID)
 	known := native
@@ -188,5 +188,5 @@ func (t *Table) Trim(tx *disk.Tx) {
 
 func (t *Table) evict(tx *disk.Tx, r *record) {
 	t.drop(tx, r.native.Ref.ID)
-	t.tenants.retire(r.known.Ref)
+	t.reuse.retire(r.known.Ref)
 }

@@ -27,11 +27,12 @@ func (v *Volume) directory(id directoryID) (*directory, error) {
 			return nil, err
 		}
 	}
-	return v.prove(id)
+	return v.verifyAncestry(id)
 }
 
-// prove climbs by claimed parents to a known directory, and then checks that each really holds its child.
-func (v *Volume) prove(id directoryID) (*directory, error) {
+// verifyAncestry climbs by claimed parents to a known directory, and then checks that each really holds
+// its child.
+func (v *Volume) verifyAncestry(id directoryID) (*directory, error) {
 	var below []directoryID
 	d, err := v.knownDirectory(id)
 	for d == nil && err == nil {
@@ -79,8 +80,8 @@ func (v *Volume) claimedParent(id directoryID) (directoryID, error) {
 	if v.layout.Extended {
 		return v.parents.of(id), nil
 	}
-	if home, ok := v.strays.home(id); ok {
-		return home.directory, nil
+	if entryAt, ok := v.misparented.entryAt(id); ok {
+		return entryAt.directory, nil
 	}
 	dots, err := v.readDots(id)
 	return dots.parent, err
@@ -123,7 +124,7 @@ func (v *Volume) enter(n *node) (*directory, error) {
 	case n.isRoot():
 		return v.root()
 	case v.layout.Extended && n.Size == 0:
-		return &directory{home: n.at, area: v.heap.Data(), chain: new(heap.Chain), subdirectories: map[directoryID]slot{}}, nil
+		return &directory{entryAt: n.at, area: v.heap.Data(), chain: new(heap.Chain), subdirectories: map[directoryID]slot{}}, nil
 	case !v.canBeSubdirectory(n.First):
 		return nil, heap.Damaged(n.First, "no subdirectory can start there")
 	}
@@ -134,12 +135,12 @@ func (v *Volume) enter(n *node) (*directory, error) {
 		err = v.parents.claim(id, n.at.directory)
 	}
 	if !ok && err == nil {
-		d, err = v.prove(id)
+		d, err = v.verifyAncestry(id)
 	}
 	if errors.Is(err, errDetached) {
 		d, err = v.adopt(id, n)
 	}
-	if err == nil && d.home != n.at {
+	if err == nil && d.entryAt != n.at {
 		return nil, id.damaged(sharedProblem)
 	}
 	return d, err
@@ -150,7 +151,7 @@ func (v *Volume) parent(n *node) (node, error) {
 	if n.isRoot() {
 		return rootNode, nil
 	}
-	return v.nodeAt(n.parent.home)
+	return v.nodeAt(n.parent.entryAt)
 }
 
 func (v *Volume) resolveDirectory(dir volume.Ref) (node, error) {

@@ -35,9 +35,9 @@ const dotSlots slot = 4
 // directory is the shape of a directory that is known to be in the tree, without its names.
 type directory struct {
 	id directoryID
-	// home is the directory's own entry in its parent.
-	home location
-	area heap.Area
+	// entryAt is the directory's own entry in its parent.
+	entryAt location
+	area    heap.Area
 	// chain is nil for the fixed root of FAT12 and FAT16.
 	chain *heap.Chain
 	// used counts the slots before the end mark. What follows that is not to be trusted.
@@ -53,7 +53,7 @@ type directory struct {
 	digest uint64
 }
 
-// Footprint implements [memo.Sized].
+// Footprint implements [lru.Sized].
 func (d *directory) Footprint() int {
 	const fixed, perSubdirectory = 256, 24
 	size := fixed + len(d.subdirectories)*perSubdirectory
@@ -68,7 +68,7 @@ func (v *Volume) root() (*directory, error) { return v.loadDirectory(rootID, &ro
 // loadDirectory is for callers that have proved the directory to belong to the node.
 func (v *Volume) loadDirectory(id directoryID, n *node) (*directory, error) {
 	return v.directories.Get(id, func() (*directory, error) {
-		d := &directory{id: id, home: n.at, area: v.layout.FixedRoot, subdirectories: map[directoryID]slot{}}
+		d := &directory{id: id, entryAt: n.at, area: v.layout.FixedRoot, subdirectories: map[directoryID]slot{}}
 		if id != rootID || v.layout.RootCluster != 0 {
 			c, err := v.heap.Chain(v.contents(n))
 			if err != nil {
@@ -82,7 +82,7 @@ func (v *Volume) loadDirectory(id directoryID, n *node) (*directory, error) {
 				d.damage = id.damaged(fmt.Sprintf("it has more than %d entries", v.maxSlots()))
 			}
 		}
-		return d, v.survey(d)
+		return d, v.scanShape(d)
 	})
 }
 
@@ -94,8 +94,8 @@ func (v *Volume) capacity(d *directory) slot {
 	return slot(min(v.heap.BytesIn(d.chain.Length())/EntrySize, int64(v.maxSlots())))
 }
 
-// survey finds a directory's end and its subdirectories.
-func (v *Volume) survey(d *directory) error {
+// scanShape finds a directory's end and its subdirectories.
+func (v *Volume) scanShape(d *directory) error {
 	err := v.scan(d, v.capacity(d), func(s slot, kind Kind, set []byte) bool {
 		if kind == End {
 			d.damage = nil // it lies beyond every entry
@@ -135,7 +135,7 @@ func (v *Volume) isChild(d *directory, s slot, kind Kind, set []byte) bool {
 		return false
 	}
 	target := v.target(set)
-	return target != d.id && target != d.home.directory
+	return target != d.id && target != d.entryAt.directory
 }
 
 // target is the directory that a dot entry leads to. The root should be written as zero, but some

@@ -31,7 +31,7 @@ func (e *editor) open(ref volume.Ref) (f *folder, err error) {
 	return f, err
 }
 
-func (e *editor) tenant(f *folder, name string) (node, error) {
+func (e *editor) findChild(f *folder, name string) (node, error) {
 	s, ok := f.names.find(name)
 	if !ok {
 		return node{}, volume.ErrNotExist
@@ -39,8 +39,8 @@ func (e *editor) tenant(f *folder, name string) (node, error) {
 	return e.child(f.directory, s)
 }
 
-// remember puts a folder back into the caches.
-func (e *editor) remember(f *folder) {
+// recache puts a folder back into the caches.
+func (e *editor) recache(f *folder) {
 	e.directories.Put(f.id, f.directory)
 	e.names.Put(f.id, f.names)
 }
@@ -51,24 +51,24 @@ func (e *editor) touch(f *folder) error {
 	return e.store(&f.self)
 }
 
-// draft is a node's entries, and where they will go.
-type draft struct {
+// newEntry is a node's entries, and where they will go.
+type newEntry struct {
 	Names
 	entries []byte
-	// place is within, or runs past the end of, the vacancy.
-	vacancy, place gap
+	// place is within, or runs past the end of, the free gap.
+	free, place gap
 }
 
-func (d *draft) head() slot { return d.place.start + slot(d.Prefix) }
+func (d *newEntry) head() slot { return d.place.start + slot(d.Prefix) }
 
-// anchor is where a Head should go if it fits: in a vacancy that has just been made.
-type anchor struct {
-	head    slot
-	vacancy gap
+// slotHint is where a Head should go if it fits: in a gap that has just been made.
+type slotHint struct {
+	head slot
+	free gap
 }
 
 // plan changes nothing.
-func (e *editor) plan(f *folder, name string, old []byte, prefer anchor) (d draft, err error) {
+func (e *editor) plan(f *folder, name string, old []byte, prefer slotHint) (d newEntry, err error) {
 	if err = checkName(name); err != nil {
 		return d, err
 	}
@@ -80,11 +80,11 @@ func (e *editor) plan(f *folder, name string, old []byte, prefer anchor) (d draf
 		limit = e.capacity(f.directory)
 	}
 	start := prefer.head - slot(d.Prefix)
-	d.vacancy, d.place = prefer.vacancy, gap{start, start + length}
-	fits := d.place.end <= d.vacancy.end || d.vacancy.end == f.used && d.place.end <= e.capacity(f.directory)
-	if prefer == (anchor{}) || prefer.head < d.vacancy.start+slot(d.Prefix) || !fits {
-		d.vacancy = f.names.vacancies.find(length, f.used)
-		d.place = gap{d.vacancy.start, d.vacancy.start + length}
+	d.free, d.place = prefer.free, gap{start, start + length}
+	fits := d.place.end <= d.free.end || d.free.end == f.used && d.place.end <= e.capacity(f.directory)
+	if prefer == (slotHint{}) || prefer.head < d.free.start+slot(d.Prefix) || !fits {
+		d.free = f.names.freeSlots.find(length, f.used)
+		d.place = gap{d.free.start, d.free.start + length}
 	}
 	if d.place.end > limit {
 		return d, volume.ErrNoSpace
@@ -92,8 +92,8 @@ func (e *editor) plan(f *folder, name string, old []byte, prefer anchor) (d draf
 	return d, nil
 }
 
-// makeRoom gives a folder the clusters for a draft.
-func (e *editor) makeRoom(f *folder, d *draft) error {
+// makeRoom gives a folder the clusters for a new entry.
+func (e *editor) makeRoom(f *folder, d *newEntry) error {
 	if d.place.end <= e.capacity(f.directory) {
 		return nil
 	}
@@ -104,7 +104,7 @@ func (e *editor) makeRoom(f *folder, d *draft) error {
 	if had == 0 {
 		e.names.Drop(noID)
 		f.id = directoryID(f.self.First)
-		e.settle(f.self.parent, f.self.at.slot, f.id)
+		e.recordSubdirectory(f.self.parent, f.self.at.slot, f.id)
 	}
 	return e.store(&f.self)
 }
@@ -121,46 +121,46 @@ func (e *editor) growDirectory(r *Record, c *heap.Chain, clusters uint32) error 
 	return e.clusters.Blank(c, had)
 }
 
-// settle records where a subdirectory's entry is.
-func (e *editor) settle(parent *directory, s slot, id directoryID) {
+// recordSubdirectory records where a subdirectory's entry is.
+func (e *editor) recordSubdirectory(parent *directory, s slot, id directoryID) {
 	parent.subdirectories[id] = s
 	e.directories.Put(parent.id, parent)
 	if e.layout.Extended {
 		e.parents.known[id] = parent.id
-	} else if _, stray := e.strays.homes[id]; stray {
-		e.strays.homes[id] = location{parent.id, s}
+	} else if _, adopted := e.misparented.entries[id]; adopted {
+		e.misparented.entries[id] = location{parent.id, s}
 	}
 }
 
-// insert writes a draft that has room, and returns its native identity. The creation stamp moves on if
+// insert writes a new entry that has room, and returns its native identity. The creation stamp moves on if
 // that would otherwise be a Ref that was any node's but own.
-func (e *editor) insert(f *folder, d *draft, r *Record, own volume.Ref) (moved.Identity, error) {
+func (e *editor) insert(f *folder, d *newEntry, r *Record, own volume.Ref) (moved.Identity, error) {
 	set := d.entries[d.Prefix*EntrySize:]
 	native := e.native(f.directory, d.head(), e.format.Encode(set, *r))
-	for native.Ref != own && e.moved.Spent(native.Ref) {
+	for native.Ref != own && e.moved.WasUsed(native.Ref) {
 		r.Created = r.Created.At(r.Created.Tick() + 1)
 		native.Ref.Generation = e.format.Encode(set, *r)
 	}
 	if err := e.putEntries(f.directory, d.place.start, d.entries); err != nil {
 		return native, err
 	}
-	if err := e.fence(f.directory, d.place); err != nil {
+	if err := e.isolate(f.directory, d.place); err != nil {
 		return native, err
 	}
 	f.used = max(f.used, d.place.end)
-	f.names.vacancies.take(d.vacancy, d.place)
+	f.names.freeSlots.take(d.free, d.place)
 	f.names.add(child{d.Names, d.head()})
 	if r.isDirectory() && r.First != 0 {
-		e.settle(f.directory, d.head(), directoryID(r.First))
+		e.recordSubdirectory(f.directory, d.head(), directoryID(r.First))
 	}
-	e.remember(f)
+	e.recache(f)
 	return native, nil
 }
 
-// fence keeps what lies beside new entries from joining them: an orphaned long name before them, or
+// isolate keeps what lies beside new entries from joining them: an orphaned long name before them, or
 // rubbish behind the end mark that they replace.
-func (e *editor) fence(d *directory, place gap) error {
-	mend := func(s slot, needed func(Kind) bool, change func([]byte)) error {
+func (e *editor) isolate(d *directory, place gap) error {
+	fix := func(s slot, needed func(Kind) bool, change func([]byte)) error {
 		entries, err := e.entriesAt(d, s)
 		if err != nil {
 			return err
@@ -171,12 +171,12 @@ func (e *editor) fence(d *directory, place gap) error {
 		return e.changeEntries(d, s, 1, change)
 	}
 	if place.start > 0 {
-		if err := mend(place.start-1, func(k Kind) bool { return k == Prefix }, e.erase); err != nil {
+		if err := fix(place.start-1, func(k Kind) bool { return k == Prefix }, e.erase); err != nil {
 			return err
 		}
 	}
 	if place.end > d.used && place.end < e.capacity(d) {
-		return mend(place.end, func(k Kind) bool { return k != End }, func(entry []byte) { clear(entry) })
+		return fix(place.end, func(k Kind) bool { return k != End }, func(entry []byte) { clear(entry) })
 	}
 	return nil
 }
@@ -187,23 +187,23 @@ func (e *editor) erase(entries []byte) {
 	}
 }
 
-// evict frees a node's slots.
-func (e *editor) evict(f *folder, n *node) (anchor, error) {
+// removeEntry frees a node's slots.
+func (e *editor) removeEntry(f *folder, n *node) (slotHint, error) {
 	head := n.at.slot
 	_, set, err := e.setAt(f.directory, head)
 	if err != nil {
-		return anchor{}, err
+		return slotHint{}, err
 	}
 	prefix := slot(f.names.at(head).Prefix)
 	if err := e.changeEntries(f.directory, head-prefix, prefix+slotsIn(set), e.erase); err != nil {
-		return anchor{}, err
+		return slotHint{}, err
 	}
 	f.names.remove(head)
 	if n.isDirectory() {
 		delete(f.subdirectories, directoryID(n.First))
 	}
 	e.moved.Leave(e.tx, e.nodeID(n.at), n.Ref, n.Created.Tick(), e.now.Tick())
-	vacancy := f.names.vacancies.add(head-prefix, prefix+slotsIn(set))
-	e.remember(f)
-	return anchor{head, vacancy}, nil
+	free := f.names.freeSlots.add(head-prefix, prefix+slotsIn(set))
+	e.recache(f)
+	return slotHint{head, free}, nil
 }

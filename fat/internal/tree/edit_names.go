@@ -14,7 +14,7 @@ func (e *editor) Create(dir volume.Ref, name string, wanted volume.NewNode) (vol
 	if err != nil {
 		return volume.Attr{}, err
 	}
-	d, err := e.plan(f, name, nil, anchor{})
+	d, err := e.plan(f, name, nil, slotHint{})
 	if err == nil {
 		err = e.makeRoom(f, &d)
 	}
@@ -77,7 +77,7 @@ func (e *editor) Remove(dir volume.Ref, name string) error {
 	if err != nil {
 		return err
 	}
-	n, err := e.tenant(f, name)
+	n, err := e.findChild(f, name)
 	if err == nil {
 		_, err = e.destroy(f, &n)
 	}
@@ -89,36 +89,36 @@ func (e *editor) Remove(dir volume.Ref, name string) error {
 
 // destroy removes a node and frees its clusters, with those of entries that we do not know (exFAT's
 // section 8.2).
-func (e *editor) destroy(f *folder, n *node) (anchor, error) {
+func (e *editor) destroy(f *folder, n *node) (slotHint, error) {
 	kind, set, err := e.setAt(f.directory, n.at.slot)
 	if err != nil {
-		return anchor{}, err
+		return slotHint{}, err
 	}
 	streams := slices.AppendSeq([]heap.Stream{e.contents(n)}, e.owned(kind, set))
 	id := noID
 	if n.isDirectory() {
 		d, err := e.enter(n)
 		if err != nil {
-			return anchor{}, err
+			return slotHint{}, err
 		}
 		id = d.id
 		if err := e.scan(d, d.used, func(_ slot, kind Kind, set []byte) bool {
 			streams = slices.AppendSeq(streams, e.owned(kind, set))
 			return true
 		}); err != nil {
-			return anchor{}, err
+			return slotHint{}, err
 		}
 	} else if _, err := e.fileChain(n); err != nil {
-		return anchor{}, err
+		return slotHint{}, err
 	}
-	vacated, err := e.evict(f, n)
+	vacated, err := e.removeEntry(f, n)
 	if err != nil {
-		return anchor{}, err
+		return slotHint{}, err
 	}
 	if id != noID {
 		e.directories.Drop(id)
 		e.names.Drop(id)
-		delete(e.strays.homes, id)
+		delete(e.misparented.entries, id)
 		delete(e.parents.known, id)
 	}
 	for _, s := range streams {
@@ -127,7 +127,7 @@ func (e *editor) destroy(f *folder, n *node) (anchor, error) {
 			err = e.clusters.Cut(c, 0)
 		}
 		if err != nil {
-			return anchor{}, err
+			return slotHint{}, err
 		}
 	}
 	return vacated, nil
@@ -149,7 +149,7 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 	if parent := to.self.parent; parent != nil && parent.id == from.id {
 		to.self.parent = from.directory
 	}
-	n, err := e.tenant(from, fromName)
+	n, err := e.findChild(from, fromName)
 	if err == nil {
 		err = e.move(&n, from, to, toName)
 	}
@@ -176,7 +176,7 @@ func (e *editor) move(n *node, from, to *folder, name string) error {
 		return err
 	}
 	s, taken := to.names.find(name)
-	prefer, err := e.evict(from, n)
+	prefer, err := e.removeEntry(from, n)
 	if err != nil {
 		return err
 	}
@@ -189,7 +189,7 @@ func (e *editor) move(n *node, from, to *folder, name string) error {
 			return err
 		}
 	} else if to != from {
-		prefer = anchor{}
+		prefer = slotHint{}
 	}
 	d, err := e.plan(to, name, old, prefer)
 	if err == nil {
@@ -210,18 +210,18 @@ func (e *editor) move(n *node, from, to *folder, name string) error {
 	if inside == nil || inside.id == noID {
 		return nil
 	}
-	return e.rehome(inside, location{to.id, d.head()})
+	return e.reparent(inside, location{to.id, d.head()})
 }
 
-// rehome tells a directory where its entry has gone.
-func (e *editor) rehome(d *directory, home location) error {
-	d.home = home
+// reparent tells a directory where its entry has gone.
+func (e *editor) reparent(d *directory, entryAt location) error {
+	d.entryAt = entryAt
 	e.directories.Put(d.id, d)
 	if e.layout.Extended {
 		return nil
 	}
 	dots, err := e.readDots(d.id)
-	if err != nil || dots.parent == noID || dots.parent == home.directory {
+	if err != nil || dots.parent == noID || dots.parent == entryAt.directory {
 		return err
 	}
 	_, set, err := e.setAt(d, dots.parentSlot)
@@ -229,6 +229,6 @@ func (e *editor) rehome(d *directory, home location) error {
 		return err
 	}
 	r, _ := e.format.Decode(set)
-	r.First = home.directory.asParent()
+	r.First = entryAt.directory.asParent()
 	return e.storeAt(d, dots.parentSlot, r)
 }

@@ -49,7 +49,7 @@ func (e *editor) SetDirty(dirty bool) error {
 	if err := e.heap.CheckSound(nil); dirty && err != nil {
 		return err
 	}
-	e.moved.Settle(e.tx, e.now.Tick())
+	e.moved.ExpireMark(e.tx, e.now.Tick())
 	return e.format.SetDirty(e.clusters, dirty)
 }
 

@@ -23,7 +23,7 @@ type nameIndex struct {
 	// order, and are found by their spelling in exact.
 	outranked map[string][]slot
 	exact     map[string]slot
-	vacancies vacancies
+	freeSlots freeSlots
 	// size approximates the bytes that the children and their keys take.
 	size int
 }
@@ -42,10 +42,10 @@ func (c *child) footprint() int {
 	return size
 }
 
-// Footprint implements [memo.Sized].
+// Footprint implements [lru.Sized].
 func (x *nameIndex) Footprint() int {
 	const fixed, perPage, perVacancy = 1024, 24, 64
-	return fixed + cap(x.pages)*perPage + len(x.vacancies.byStart)*perVacancy + x.size
+	return fixed + cap(x.pages)*perPage + len(x.freeSlots.byStart)*perVacancy + x.size
 }
 
 // position returns a slot's page, and the place of the first child there that is not before the slot.
@@ -99,7 +99,7 @@ func (x *nameIndex) addName(c *child) {
 }
 
 func (x *nameIndex) addAlias(c *child) {
-	if c.Alias != c.Name && isFaithful(c.Alias) {
+	if c.Alias != c.Name && isLossless(c.Alias) {
 		x.addKey(c.Alias, c.slot)
 	}
 }

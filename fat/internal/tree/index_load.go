@@ -19,7 +19,7 @@ func (v *Volume) nameIndex(d *directory) (*nameIndex, error) {
 				prefix = append(prefix[max(0, len(prefix)+EntrySize-maxPrefix):], set...)
 				return true
 			case kind == Free:
-				x.vacancies.add(s, 1)
+				x.freeSlots.add(s, 1)
 			case v.isChild(d, s, kind, set):
 				x.place(child{v.format.Names(prefix, set), s})
 				count++
@@ -40,7 +40,7 @@ func (x *nameIndex) addKeys(maxSlots int64) {
 		if isReserved(c.Name) {
 			c.Name = c.Alias
 		}
-		if twin, ok := x.find(c.Name); ok && x.at(twin).Name == c.Name || !isFaithful(c.Name) {
+		if twin, ok := x.find(c.Name); ok && x.at(twin).Name == c.Name || !isLossless(c.Name) {
 			misfits = append(misfits, c)
 		} else {
 			x.addName(c)

@@ -75,8 +75,8 @@ func isTooLong(name string) bool {
 
 func isReserved(name string) bool { return name == "" || name == "." || name == ".." }
 
-// isFaithful reports whether a decoded name is usable on Unix and lost nothing in decoding.
-func isFaithful(name string) bool {
+// isLossless reports whether a decoded name is usable on Unix and lost nothing in decoding.
+func isLossless(name string) bool {
 	return !isReserved(name) && !strings.ContainsAny(name, "/\x00") && !strings.ContainsRune(name, utf8.RuneError)
 }
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat/internal/heap"
-	"github.com/imgnfs/imgnfs/fat/internal/memo"
+	"github.com/imgnfs/imgnfs/fat/internal/lru"
 	"github.com/imgnfs/imgnfs/fat/internal/moved"
 	"github.com/imgnfs/imgnfs/volume"
 	"github.com/imgnfs/imgnfs/volume/writable"
@@ -35,7 +35,7 @@ func OpenWritable(journal *disk.Journal, load Loader, options volume.WriteOption
 	}
 	final := func(c volume.Condition) bool { return c.Kind != volume.Dirty && c.Kind != volume.Damaged }
 	if journal.Writable() && !slices.ContainsFunc(v.info.Conditions, final) {
-		if err := v.audit(); err != nil {
+		if err := v.checkTree(); err != nil {
 			return nil, err
 		}
 	}
@@ -52,8 +52,8 @@ func New(layout Layout, format Format) *Volume {
 		layout:      layout,
 		heap:        layout.Heap,
 		format:      format,
-		directories: memo.New[directoryID, *directory](heap.Share(layout.Heap.Region, 1)),
-		names:       memo.New[directoryID, *nameIndex](heap.Share(layout.Heap.Region, 5)),
+		directories: lru.New[directoryID, *directory](heap.Share(layout.Heap.Region, 1)),
+		names:       lru.New[directoryID, *nameIndex](heap.Share(layout.Heap.Region, 5)),
 		moved:       moved.Load(layout.Heap.Region, fileIDAt(first), fileIDAt(layout.Heap.Data().End())),
 	}
 	v.parents.reset()

@@ -63,7 +63,7 @@ func TestLongFreeIsNotedAndResumedAfterAKill(t *testing.T) {
 		}
 		c.Expect(c.Write("long", []byte{1}, shreds*512), volume.ErrNoSpace)
 
-		// Shortening is made durable before it is tidied, and the steps are not.
+		// Shortening is made durable before its space is reclaimed, and the steps are not.
 		c.Must(c.Set("long", volume.Settings{Size: new(int64(512))}))
 		c.ReadOnly = true
 		c.Open()

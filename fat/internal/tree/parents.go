@@ -87,7 +87,7 @@ func (v *Volume) searchFor(wanted directoryID) error {
 }
 
 func (v *Volume) explore(id directoryID) error {
-	d, err := v.prove(id)
+	d, err := v.verifyAncestry(id)
 	if err != nil {
 		return err
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat/internal/dostime"
 	"github.com/imgnfs/imgnfs/fat/internal/heap"
-	"github.com/imgnfs/imgnfs/fat/internal/memo"
+	"github.com/imgnfs/imgnfs/fat/internal/lru"
 	"github.com/imgnfs/imgnfs/fat/internal/moved"
 	"github.com/imgnfs/imgnfs/volume"
 	"github.com/imgnfs/imgnfs/volume/writable"
@@ -31,9 +31,9 @@ type Volume struct {
 	format Format
 	info   volume.Info
 
-	directories *memo.Cache[directoryID, *directory]
-	names       *memo.Cache[directoryID, *nameIndex]
-	strays      strays
+	directories *lru.Cache[directoryID, *directory]
+	names       *lru.Cache[directoryID, *nameIndex]
+	misparented misparented
 	parents     parents
 	moved       *moved.Table
 	// rootTimes holds the times that were set on the root, which has nowhere to store them. A rollback
@@ -70,7 +70,7 @@ func (v *Volume) Reset() {
 	v.heap.Reset()
 	v.directories.Clear()
 	v.names.Clear()
-	v.strays.homes = nil
+	v.misparented.entries = nil
 	v.parents.reset()
 	v.moved.Reset()
 	v.rootTimes = v.earlierRootTimes

@@ -12,10 +12,10 @@ const (
 	retiredPerGeneration = 1 << 14
 )
 
-// tenants keeps the tags of a location's tenants apart. A tag is made from a name and a creation stamp,
-// and one name can come and go many times within a tick. So a new tenant's stamp is later than that of
-// any before it, even if it must run ahead of the clock.
-type tenants struct {
+// slotReuse keeps apart the tags of the nodes that follow each other at a location. A tag is made from a
+// name and a creation stamp, and one name can come and go many times within a tick. So a new node's stamp
+// is later than that of any before it, even if it must run ahead of the clock.
+type slotReuse struct {
 	// floors holds the latest stamp that has left any of the locations that share a hash.
 	floors [1 << floorBits]dostime.Tick
 	// latest is the latest stamp that was given out. noted is the latest that ran ahead of the clock,
@@ -25,7 +25,7 @@ type tenants struct {
 	retired, retiredEarlier map[volume.Ref]struct{}
 }
 
-func (t *tenants) begin() {
+func (t *slotReuse) begin() {
 	t.latest = t.noted
 	for i := range t.floors {
 		t.floors[i] = t.noted
@@ -33,7 +33,7 @@ func (t *tenants) begin() {
 }
 
 // raise ignores stamps from another system's future, which would drag ours along.
-func (t *tenants) raise(location volume.NodeID, created, now dostime.Tick) dostime.Tick {
+func (t *slotReuse) raise(location volume.NodeID, created, now dostime.Tick) dostime.Tick {
 	const golden = 0x9E3779B97F4A7C15
 	floor := &t.floors[uint64(location)*golden>>(64-floorBits)]
 	if created <= max(now, t.latest) {
@@ -42,7 +42,7 @@ func (t *tenants) raise(location volume.NodeID, created, now dostime.Tick) dosti
 	return *floor
 }
 
-func (t *tenants) retire(ref volume.Ref) {
+func (t *slotReuse) retire(ref volume.Ref) {
 	if t.retired == nil || len(t.retired) == retiredPerGeneration {
 		t.retired, t.retiredEarlier = map[volume.Ref]struct{}{}, t.retired
 	}
@@ -52,32 +52,32 @@ func (t *tenants) retire(ref volume.Ref) {
 // Leave records that a node is removed from its location, for good or to be placed elsewhere.
 func (t *Table) Leave(tx *disk.Tx, location volume.NodeID, known volume.Ref, created, now dostime.Tick) {
 	t.drop(tx, location)
-	t.tenants.raise(location, created, now)
-	t.tenants.retire(known)
+	t.reuse.raise(location, created, now)
+	t.reuse.retire(known)
 }
 
-// Spent reports whether a Ref belongs to a node that has moved, or lately belonged to any.
-func (t *Table) Spent(ref volume.Ref) bool {
-	_, retired := t.tenants.retired[ref]
-	_, retiredEarlier := t.tenants.retiredEarlier[ref]
+// WasUsed reports whether a Ref belongs to a node that has moved, or lately belonged to any.
+func (t *Table) WasUsed(ref volume.Ref) bool {
+	_, retired := t.reuse.retired[ref]
+	_, retiredEarlier := t.reuse.retiredEarlier[ref]
 	return retired || retiredEarlier || t.byRef[ref] != nil
 }
 
 // Stamp returns the creation stamp for a new node, given what is left on the disk of the last one's.
 func (t *Table) Stamp(tx *disk.Tx, location volume.NodeID, previous, now dostime.Tick) dostime.Tick {
-	tick := max(now, t.tenants.raise(location, previous, now)+1)
-	t.tenants.latest = max(t.tenants.latest, tick)
-	if tick > max(now, t.tenants.noted) {
-		t.tenants.noted = tick
+	tick := max(now, t.reuse.raise(location, previous, now)+1)
+	t.reuse.latest = max(t.reuse.latest, tick)
+	if tick > max(now, t.reuse.noted) {
+		t.reuse.noted = tick
 		tx.SetNote(markKey, encodeMark(tick))
 	}
 	return tick
 }
 
-// Settle drops the note of stamps that ran ahead, if the clock has passed them.
-func (t *Table) Settle(tx *disk.Tx, now dostime.Tick) {
-	if t.tenants.noted != 0 && t.tenants.noted < now {
-		t.tenants.noted = 0
+// ExpireMark drops the note of stamps that ran ahead, if the clock has passed them.
+func (t *Table) ExpireMark(tx *disk.Tx, now dostime.Tick) {
+	if t.reuse.noted != 0 && t.reuse.noted < now {
+		t.reuse.noted = 0
 		tx.SetNote(markKey, "")
 	}
 }

@@ -9,31 +9,31 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// maxFaults ends an audit. It keeps files that share one long chain from taking quadratic time.
+// maxFaults ends the check. It keeps files that share one long chain from taking quadratic time.
 const maxFaults = 100
 
-// auditor walks the whole tree, and shows the heap who owns each cluster.
-type auditor struct {
+// treeChecker walks the whole tree, and shows the heap who owns each cluster.
+type treeChecker struct {
 	*Volume
-	census  *heap.Census
-	pending []directoryID
-	faults  int
-	buffer  []byte
+	ownership *heap.OwnershipCheck
+	pending   []directoryID
+	faults    int
+	buffer    []byte
 	// fault is the first damage, and failure an error that is no damage.
 	fault, failure error
 }
 
-func (v *Volume) audit() error {
-	census, err := v.heap.BeginCensus()
+func (v *Volume) checkTree() error {
+	ownership, err := v.heap.BeginOwnershipCheck()
 	if err != nil {
 		return err
 	}
-	a := auditor{Volume: v, census: census, pending: []directoryID{rootID}}
+	a := treeChecker{Volume: v, ownership: ownership, pending: []directoryID{rootID}}
 	for _, orphan := range v.heap.Orphans() {
-		a.check(census.Claim(orphan))
+		a.check(ownership.Claim(orphan))
 	}
 	if v.layout.RootCluster != 0 {
-		a.check(census.Claim(v.contents(&rootNode)))
+		a.check(ownership.Claim(v.contents(&rootNode)))
 	}
 	for len(a.pending) > 0 && a.goesOn() {
 		id := a.pending[len(a.pending)-1]
@@ -55,10 +55,10 @@ func (v *Volume) audit() error {
 	return a.failure
 }
 
-func (a *auditor) goesOn() bool { return a.failure == nil && a.faults < maxFaults }
+func (a *treeChecker) goesOn() bool { return a.failure == nil && a.faults < maxFaults }
 
 // check reports whether there is no error.
-func (a *auditor) check(err error) bool {
+func (a *treeChecker) check(err error) bool {
 	if IsDamage(err) {
 		a.faults, a.fault = a.faults+1, cmp.Or(a.fault, err)
 	} else {
@@ -73,17 +73,17 @@ func IsDamage(err error) bool {
 	return corrupt || heap.IsMissing(err)
 }
 
-func (a *auditor) visit(d *directory, s slot, kind Kind, set []byte) bool {
+func (a *treeChecker) visit(d *directory, s slot, kind Kind, set []byte) bool {
 	for owned := range a.owned(kind, set) {
-		a.check(a.census.Claim(owned))
+		a.check(a.ownership.Claim(owned))
 	}
 	if !a.isChild(d, s, kind, set) {
 		return a.goesOn()
 	}
 	n, err := a.decode(d, s, set)
-	claim := a.census.ClaimFile
+	claim := a.ownership.ClaimFile
 	if n.isDirectory() {
-		claim = a.census.Claim
+		claim = a.ownership.Claim
 	}
 	if a.check(err) && a.check(claim(a.contents(&n))) && !n.isDirectory() {
 		return true
@@ -98,7 +98,7 @@ func (a *auditor) visit(d *directory, s slot, kind Kind, set []byte) bool {
 
 // checkEnd finds entries that a stray end mark hides on FAT. Linux and fsck.fat read on past the mark, so
 // to them those are files, which new entries would overwrite. The read spares the cache.
-func (a *auditor) checkEnd(d *directory) (err error) {
+func (a *treeChecker) checkEnd(d *directory) (err error) {
 	if a.layout.Extended {
 		return nil
 	}

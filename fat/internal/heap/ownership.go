@@ -6,52 +6,52 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Census finds the clusters whose owner is in doubt, before anything is written. A chain alone does
+// OwnershipCheck finds the clusters whose owner is in doubt, before anything is written. A chain alone does
 // not show that it shares a cluster, nor a free mark that some file still leads to it.
-type Census struct {
+type OwnershipCheck struct {
 	heap    *Heap
 	claimed bitset
 	scratch Chain
 }
 
-// BeginCensus starts to make a heap writable. Every stream of the volume must then be claimed.
-func (h *Heap) BeginCensus() (*Census, error) {
+// BeginOwnershipCheck starts to make a heap writable. Every stream of the volume must then be claimed.
+func (h *Heap) BeginOwnershipCheck() (*OwnershipCheck, error) {
 	h.space.used, h.space.changed, h.space.rover = newBitset(h.Clusters), map[uint32]struct{}{}, First
-	return &Census{heap: h, claimed: newBitset(h.Clusters)}, h.count()
+	return &OwnershipCheck{heap: h, claimed: newBitset(h.Clusters)}, h.count()
 }
 
 // Claim enters a stream, and returns a [*volume.CorruptError] if there is anything wrong with it.
-func (n *Census) Claim(s Stream) error {
-	c, err := n.trace(s)
+func (o *OwnershipCheck) Claim(s Stream) error {
+	c, err := o.trace(s)
 	if err != nil {
 		return err
 	}
-	return n.enter(c)
+	return o.enter(c)
 }
 
 // trace returns a chain that lasts until the next call.
-func (n *Census) trace(s Stream) (*Chain, error) {
-	n.scratch = Chain{stream: s, runs: n.scratch.runs[:0]}
-	return &n.scratch, n.heap.trace(&n.scratch)
+func (o *OwnershipCheck) trace(s Stream) (*Chain, error) {
+	o.scratch = Chain{stream: s, runs: o.scratch.runs[:0]}
+	return &o.scratch, o.heap.trace(&o.scratch)
 }
 
-func (n *Census) enter(c *Chain) error {
-	h, s, fault := n.heap, c.stream, c.incomplete()
+func (o *OwnershipCheck) enter(c *Chain) error {
+	h, s, fault := o.heap, c.stream, c.incomplete()
 	for clusters := range c.spans(0) {
-		if at := n.claimed.next(clusters.start, clusters.end(), true); at < clusters.end() && fault == nil {
+		if at := o.claimed.next(clusters.start, clusters.end(), true); at < clusters.end() && fault == nil {
 			fault = Damaged(s.First, "cluster %d also belongs to another file", at)
 		}
 		if at := h.space.used.next(clusters.start, clusters.end(), false); at < clusters.end() && fault == nil {
 			fault = Damaged(s.First, "cluster %d is marked free", at)
 		}
 		for i, mask := range words(clusters) {
-			n.doubt(i, mask&(n.claimed[i]|^h.space.used[i]))
-			n.claimed[i] |= mask
+			o.markSuspect(i, mask&(o.claimed[i]|^h.space.used[i]))
+			o.claimed[i] |= mask
 		}
 	}
 	if h.Holds(c.next) {
 		for i, mask := range words(span{c.next, 1}) {
-			n.doubt(i, mask&^h.space.used[i])
+			o.markSuspect(i, mask&^h.space.used[i])
 		}
 	}
 	if fault == nil && c.next != 0 {
@@ -60,13 +60,13 @@ func (n *Census) enter(c *Chain) error {
 	return fault
 }
 
-func (n *Census) doubt(word uint32, mask uint64) {
-	space := &n.heap.space
+func (o *OwnershipCheck) markSuspect(word uint32, mask uint64) {
+	space := &o.heap.space
 	if mask == 0 {
 		return
 	}
 	if space.suspect == nil {
-		space.suspect = newBitset(n.heap.Clusters)
+		space.suspect = newBitset(o.heap.Clusters)
 	}
 	space.free -= bitset{^(mask &^ space.used[word])}.zeros()
 	space.suspect[word] |= mask

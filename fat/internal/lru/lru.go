@@ -1,5 +1,5 @@
-// Package memo remembers what is costly to work out from a disk, within a budget of memory.
-package memo
+// Package lru remembers what is costly to work out from a disk, within a budget of memory.
+package lru
 
 import (
 	"errors"
@@ -71,12 +71,12 @@ func (c *Cache[K, V]) Get(key K, load func() (V, error)) (V, error) {
 	c.items[key] = it
 	c.mu.Unlock()
 
-	defer c.settle(it) // deferred, so that a panic strands no waiter
+	defer c.finishLoad(it) // deferred, so that a panic strands no waiter
 	it.value, it.err = load()
 	return it.value, it.err
 }
 
-func (c *Cache[K, V]) settle(it *item[K, V]) {
+func (c *Cache[K, V]) finishLoad(it *item[K, V]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer it.loading.Done()
