@@ -369,6 +369,19 @@ func TestTheSearchFindsAnOffset(t *testing.T) {
 			})
 		}
 	}
+	t.Run("where ext's magic number is there by chance", func(t *testing.T) {
+		const magicAt, magic = 1080, "\x53\xef"
+		gpt := testimage.Partitioned(t, "gpt", fat12(t, mib, nil).path)
+		testenv.Run(t, "sfdisk", "-q", "--no-tell-kernel", "--disk-id", gpt, "0000EF53-0000-4000-8000-000000000000")
+		// At the first offset the magic number is in the GUID, and at the second in the noise.
+		for _, offset := range []int64{512, mib} {
+			d := specimen{t, testimage.Blank(t, offset+3*mib)}.patch(0, string(testimage.Noise("header", 2048))).patch(magicAt, magic).put(offset, gpt, 3*mib)
+			_, err := adapter.Open(d.path, adapter.Options{})
+			if found, ok := errors.AsType[*adapter.OffsetError](err); !ok || found.Offset != offset || string(d.bytes()[magicAt:][:2]) != magic {
+				t.Errorf("at %d: got %v", offset, err)
+			}
+		}
+	})
 	t.Run("beside a wrong table", func(t *testing.T) {
 		specimen{t, testimage.Blank(t, 4*mib)}.partition("2048,").put(63*512, fat12(t, 2*mib, oneFile).path, mib/2).expect(readings{
 			"": "p1/" + unknown + "; the disk also holds FAT12, which --offset 32256 opens",

@@ -1,6 +1,7 @@
 package ext2
 
 import (
+	"bytes"
 	"fmt"
 	"math"
 	"math/bits"
@@ -41,7 +42,7 @@ func readSuperblock(region *disk.Region, offset int64) (superblock, error) {
 	if _, err := region.ReadAt(raw, offset); err != nil {
 		return superblock{}, fmt.Errorf("reading the superblock: %w", err)
 	}
-	if sMagic.in(raw) != superblockMagic {
+	if sMagic.in(raw) != superblockMagic || hasMagicByChance(raw) {
 		return superblock{}, volume.ErrUnrecognised
 	}
 	s := superblock{raw: raw, features: features{
@@ -55,6 +56,14 @@ func readSuperblock(region *disk.Region, offset int64) (superblock, error) {
 		}
 	}
 	return s, nil
+}
+
+// hasMagicByChance knows the bytes that hold the two of the magic number once in 65,536 times. A GPT header has
+// its disk's random GUID in that place. Ciphertext has nonsense on both sides of it, which damage hardly leaves.
+func hasMagicByChance(raw []byte) bool {
+	const maxLikelyRevision = 0xff
+	return bytes.HasPrefix(raw, []byte("EFI PART")) ||
+		sLogBlockSize.in(raw) > maxBlockShift-minBlockShift && sRevLevel.in(raw) > maxLikelyRevision
 }
 
 func badSuperblock(format string, args ...any) error {
