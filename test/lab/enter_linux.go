@@ -28,7 +28,7 @@ func Enter(t *testing.T) bool {
 		return true
 	// A variable can leak to other processes, which must not mount anything over the host's /run.
 	case os.Getenv(childVariable) != "" && os.Getpid() == 1:
-		furnish(t)
+		setUpNamespaces(t)
 		inside.Store(true)
 		return true
 	}
@@ -40,7 +40,7 @@ func Enter(t *testing.T) bool {
 	return false
 }
 
-func furnish(t *testing.T) {
+func setUpNamespaces(t *testing.T) {
 	t.Helper()
 	testenv.Check(t, syscall.Mount("proc", "/proc", "proc", 0, ""))
 	testenv.Check(t, syscall.Mount("tmpfs", "/run", "tmpfs", 0, "mode=755"))

@@ -38,9 +38,12 @@ const (
 // inside is set once this process has a lab of its own.
 var inside atomic.Bool
 
-// needLab keeps QEMU from making a tap device on the host's real network.
+// needLab keeps QEMU from making a tap device on the host's real network. With -short, nothing boots.
 func needLab(t testing.TB) {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("boots an emulator, and -short is set")
+	}
 	if !inside.Load() {
 		t.Fatal("call lab.Enter first, and go on only if it returns true")
 	}
