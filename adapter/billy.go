@@ -41,8 +41,8 @@ type Filesystem struct {
 	within    string
 
 	caller Caller
-	// anchored is set on the views that go-nfs gets; see [anchor].
-	anchored bool
+	// takesHandlePaths is set on the views that go-nfs gets; see [handlePath].
+	takesHandlePaths bool
 }
 
 var (
@@ -70,8 +70,8 @@ func (x *Export) Filesystem() *Filesystem {
 	return &Filesystem{export: x, top: x.volume.Root()}
 }
 
-// standard uses the values of package os where they exist, since os.IsNotExist and its kin do not unwrap.
-func standard(err error) error {
+// toOSError uses the values of package os where they exist, since os.IsNotExist and its kin do not unwrap.
+func toOSError(err error) error {
 	switch refusal, _ := errors.AsType[volume.Error](err); refusal {
 	case volume.ErrNotExist:
 		return syscall.ENOENT
@@ -92,7 +92,7 @@ func pathError(op, name string, err error) error {
 	if err == nil || errors.Is(err, billy.ErrCrossedBoundary) {
 		return err
 	}
-	return &fs.PathError{Op: op, Path: name, Err: standard(err)}
+	return &fs.PathError{Op: op, Path: name, Err: toOSError(err)}
 }
 
 // linkError is pathError for a call with two names.
@@ -100,7 +100,7 @@ func linkError(op, from, to string, err error) error {
 	if err == nil || errors.Is(err, billy.ErrCrossedBoundary) {
 		return err
 	}
-	return &os.LinkError{Op: op, Old: from, New: to, Err: standard(err)}
+	return &os.LinkError{Op: op, Old: from, New: to, Err: toOSError(err)}
 }
 
 // home is the export that the top is in, or would be made in.
@@ -139,8 +139,8 @@ func (f *Filesystem) Root() string {
 
 // Join is [path.Join].
 func (f *Filesystem) Join(elements ...string) string {
-	if f.anchored {
-		elements = sealName(elements)
+	if f.takesHandlePaths {
+		elements = escapeName(elements)
 	}
 	return path.Join(elements...)
 }
@@ -172,7 +172,7 @@ func (f *Filesystem) stat(op, name string, last lastLink) (os.FileInfo, error) {
 }
 
 func (f *Filesystem) describe(name string, node Node) os.FileInfo {
-	if f.anchored {
+	if f.takesHandlePaths {
 		return wireInfo{FileInfo{name, node}}
 	}
 	return FileInfo{name, node}

@@ -118,7 +118,7 @@ func (f *Filesystem) setAttr(op, name string, last lastLink, settings volume.Set
 
 // Chmod changes permissions.
 func (f *Filesystem) Chmod(name string, mode os.FileMode) error {
-	if f.anchored {
+	if f.takesHandlePaths {
 		return pathError("chmod", name, f.chmodForGoNFS(name, modeOf(mode)))
 	}
 	return f.setAttr("chmod", name, followLast, volume.Settings{Mode: new(modeOf(mode))})

@@ -63,7 +63,7 @@ func (f *Filesystem) findOrCreate(name string, flag int, perm os.FileMode) (node
 	}
 	dir, base, err := f.makeParent(name)
 	if err == nil && mayExist {
-		dir, base, err = f.pastLinks(dir, base)
+		dir, base, err = f.followDanglingLinks(dir, base)
 	}
 	if err == nil {
 		settings := volume.Settings{Mode: new(modeOf(perm))}

@@ -22,12 +22,12 @@ func (f *Filesystem) topNode() (Node, error) {
 	if f.outer != nil {
 		return f.outer.find(f.within, followLast)
 	}
-	return Node{export: f.export, numbering: f.numbering}.sibling(f.top)
+	return Node{export: f.export, numbering: f.numbering}.nodeByRef(f.top)
 }
 
 func (f *Filesystem) find(name string, last lastLink) (Node, error) {
-	if f.anchored && strings.HasPrefix(name, anchorMark) {
-		return f.findAnchored(name)
+	if f.takesHandlePaths && strings.HasPrefix(name, handlePathMark) {
+		return f.findByHandlePath(name)
 	}
 	if err := checkBoundary(name); err != nil {
 		return Node{}, err
@@ -95,8 +95,8 @@ func (f *Filesystem) makeDirs(name string, mode volume.Mode) (Node, error) {
 	return node, err
 }
 
-// pastLinks follows a name through links that lead nowhere yet, to where a file would be made.
-func (f *Filesystem) pastLinks(dir Node, name string) (Node, string, error) {
+// followDanglingLinks follows a name through links that lead nowhere yet, to where a file would be made.
+func (f *Filesystem) followDanglingLinks(dir Node, name string) (Node, string, error) {
 	top, err := f.topNode()
 	for links := 0; err == nil; links++ {
 		// A failed lookup fails the creation in the same way.

@@ -23,7 +23,7 @@
 //	formats  the table of engines, which has one row for each format
 //	survey   telling what a disk is: partition tables, signatures, RAID metadata, offsets
 //	state    the folders that hold an image's logs, and finding the log of an interrupted run
-//	image    the result of those four, and the options for them
+//	image    an open image and its options, which those four make
 //	export   volumes under names, the folder of an image's partitions, and the log of faults
 //	handle   the bytes of a file handle, and the file ids that go with it
 //	drive    following a card reader, or an image file that other programs rebuild

@@ -51,8 +51,8 @@ type DriveStatus struct {
 // ErrNoCard means that there was nothing to eject, or to take back.
 var ErrNoCard = errors.New("there is no card in the reader")
 
-// startPatience is how long a hung card may hold up [Exports.Attach].
-const startPatience = 3 * time.Second
+// startTimeout is how long a hung card may hold up [Exports.Attach].
+const startTimeout = 3 * time.Second
 
 // Drive keeps one name exporting what is at a path: an image file, or whichever card is in a reader.
 // Each has a goroutine of its own, so a card that hangs holds up no other.
@@ -72,10 +72,11 @@ type Drive struct {
 	publishing sync.Mutex // guards withdrawn
 	withdrawn  bool
 
-	// These belong to the goroutine. A drive has either a reader, with its vacancy, or a follower.
-	reader   *reader
-	vacancy  []*Export
-	follower *follower
+	// These belong to the goroutine. A drive has either a cardWatcher or a fileWatcher.
+	cardWatcher *cardWatcher
+	// placeholder is what is exported while there is no image.
+	placeholder []*Export
+	fileWatcher *fileWatcher
 	// changed is what another program did to the file, and changes how often.
 	changed error
 	changes uint64
@@ -98,23 +99,23 @@ func (e *Exports) Attach(ctx context.Context, name, path string, options Options
 	if err := e.reserve(name); err != nil {
 		return nil, err
 	}
-	life, stop := context.WithCancel(context.WithoutCancel(ctx))
+	lifetime, stop := context.WithCancel(context.WithoutCancel(ctx))
 	d := &Drive{
 		exports: e, name: name, path: path, options: options, logger: options.Logger.With("export", "/"+name),
 		requests: make(chan func()), stop: stop, stopped: make(chan struct{}),
 	}
-	var patience <-chan time.Time
+	var timeout <-chan time.Time
 	if options.followsCards(path) {
-		d.reader, patience = &reader{Drive: d, slot: card.Slot{Path: path}}, time.After(startPatience)
+		d.cardWatcher, timeout = &cardWatcher{Drive: d, slot: card.Slot{Path: path}}, time.After(startTimeout)
 	} else {
-		d.follower = &follower{Drive: d}
+		d.fileWatcher = &fileWatcher{Drive: d}
 	}
-	d.show(DriveStatus{State: Opening})
+	d.publishStatus(DriveStatus{State: Opening})
 
 	started := make(chan error, 1)
 	go func() {
 		started <- d.start(ctx)
-		d.run(life)
+		d.run(lifetime)
 	}()
 	select {
 	case err := <-started:
@@ -122,7 +123,7 @@ func (e *Exports) Attach(ctx context.Context, name, path string, options Options
 			_ = d.Close(context.WithoutCancel(ctx))
 			return nil, err
 		}
-	case <-patience:
+	case <-timeout:
 	}
 	return d, nil
 }
@@ -155,16 +156,16 @@ func (d *Drive) Eject(ctx context.Context) error {
 // that is serving as it is.
 func (d *Drive) Uneject(ctx context.Context) error {
 	return d.do(ctx, func() error {
-		if d.follower != nil && d.Status().State == Serving {
-			d.follower.poll(ctx)
+		if d.fileWatcher != nil && d.Status().State == Serving {
+			d.fileWatcher.poll(ctx)
 		}
 		switch status := d.Status(); {
 		case status.State == Serving && status.Changed == nil:
 			return nil
-		case d.follower != nil:
-			return d.follower.resume(ctx)
+		case d.fileWatcher != nil:
+			return d.fileWatcher.resume(ctx)
 		}
-		d.reader.load()
+		d.cardWatcher.load()
 		if status := d.Status(); status.State != Serving {
 			return cmp.Or(status.Err, ErrNoCard)
 		}
@@ -204,13 +205,13 @@ func (d *Drive) do(ctx context.Context, work func() error) error {
 }
 
 func (d *Drive) start(ctx context.Context) error {
-	if d.reader != nil {
-		return d.reader.start()
+	if d.cardWatcher != nil {
+		return d.cardWatcher.start()
 	}
-	return d.follower.open(ctx)
+	return d.fileWatcher.open(ctx)
 }
 
-func (d *Drive) run(life context.Context) {
+func (d *Drive) run(lifetime context.Context) {
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	for {
@@ -218,10 +219,10 @@ func (d *Drive) run(life context.Context) {
 		case work := <-d.requests:
 			work()
 		case <-ticker.C:
-			d.poll(life)
+			d.poll(lifetime)
 		case <-d.Status().Image.removal():
-			d.poll(life)
-		case <-life.Done():
+			d.poll(lifetime)
+		case <-lifetime.Done():
 			d.closeErr = d.eject()
 			d.publish(nil, true)
 			d.exports.release(d.name)
@@ -231,37 +232,37 @@ func (d *Drive) run(life context.Context) {
 	}
 }
 
-func (d *Drive) poll(life context.Context) {
-	if d.reader != nil {
-		d.reader.poll()
+func (d *Drive) poll(lifetime context.Context) {
+	if d.cardWatcher != nil {
+		d.cardWatcher.poll()
 	} else {
-		d.follower.poll(life)
+		d.fileWatcher.poll(lifetime)
 	}
 }
 
-// release takes any image from clients before it closes it. The caller shows the next state.
+// release takes any image from clients before it closes it. The caller publishes the next state.
 func (d *Drive) release() error {
 	image := d.Status().Image
 	if image == nil {
 		return nil
 	}
-	d.vacate()
+	d.publishPlaceholder()
 	return image.Close()
 }
 
 func (d *Drive) eject() error {
 	if d.Status().State != Ejected {
-		d.show(DriveStatus{State: Ejected, Err: d.release()})
+		d.publishStatus(DriveStatus{State: Ejected, Err: d.release()})
 	}
 	return d.Status().Err
 }
 
-func (d *Drive) show(status DriveStatus) {
+func (d *Drive) publishStatus(status DriveStatus) {
 	if status.Image == nil {
-		d.vacate()
-		status.Exports = d.vacancy
+		d.publishPlaceholder()
+		status.Exports = d.placeholder
 	} else {
-		d.vacancy = nil
+		d.placeholder = nil
 		d.publish(status.Exports, false)
 	}
 	d.setStatus(status)
@@ -274,16 +275,16 @@ func (d *Drive) setStatus(status DriveStatus) {
 	d.status.Store(&status)
 }
 
-// vacate shows clients no image, and for a reader an empty folder, which keeps their mounts. That is
+// publishPlaceholder shows clients no image, and for a reader an empty folder, which keeps their mounts. That is
 // made once between two cards, so that it keeps its time, and its place in their caches.
-func (d *Drive) vacate() {
-	if d.vacancy != nil {
+func (d *Drive) publishPlaceholder() {
+	if d.placeholder != nil {
 		return
 	}
-	if d.reader != nil {
-		d.vacancy = []*Export{newFolderExport("/"+d.name, &Image{IsDevice: true, options: d.options}, nil)}
+	if d.cardWatcher != nil {
+		d.placeholder = []*Export{newFolderExport("/"+d.name, &Image{IsDevice: true, options: d.options}, nil)}
 	}
-	d.publish(d.vacancy, false)
+	d.publish(d.placeholder, false)
 }
 
 // publish does nothing after its last call, when the name may be another drive's.

@@ -16,13 +16,13 @@ const (
 	// settleTime is how long a changed file must be left alone before it is opened again. With the polling
 	// it comes to half a second.
 	settleTime = 3 * pollInterval / 2
-	// retryShare keeps failed attempts, such as at unpacking, to a small part of the time.
-	retryShare = 20
+	// retryBackoffFactor keeps failed attempts, such as at unpacking, to a small part of the time.
+	retryBackoffFactor = 20
 )
 
-// follower is the part of a drive that follows an image file as other programs change it. It runs on
+// fileWatcher is the part of a drive that follows an image file as other programs change it. It runs on
 // the drive's goroutine.
-type follower struct {
+type fileWatcher struct {
 	*Drive
 	history buildHistory
 
@@ -36,7 +36,7 @@ type follower struct {
 }
 
 // open serves the file as it was asked to be served.
-func (f *follower) open(ctx context.Context) error {
+func (f *fileWatcher) open(ctx context.Context) error {
 	image, exports, err := f.openExports(ctx, f.options)
 	if err == nil {
 		f.changed = nil
@@ -45,7 +45,7 @@ func (f *follower) open(ctx context.Context) error {
 	return err
 }
 
-func (f *follower) openExports(ctx context.Context, options Options) (*Image, []*Export, error) {
+func (f *fileWatcher) openExports(ctx context.Context, options Options) (*Image, []*Export, error) {
 	image, err := OpenContext(ctx, f.path, options)
 	if err != nil {
 		return nil, nil, err
@@ -61,48 +61,48 @@ func (f *follower) openExports(ctx context.Context, options Options) (*Image, []
 	return image, exports, nil
 }
 
-func (f *follower) serve(image *Image, exports []*Export, changed bool) {
+func (f *fileWatcher) serve(image *Image, exports []*Export, changed bool) {
 	f.history.add(image, exports, changed)
 	f.files = append([]string{f.path}, image.Files...)
-	f.show(DriveStatus{State: Serving, Image: image, Exports: exports})
+	f.publishStatus(DriveStatus{State: Serving, Image: image, Exports: exports})
 }
 
 // resume takes the file up again after an eject, or for writing after a change.
-func (f *follower) resume(ctx context.Context) error {
+func (f *fileWatcher) resume(ctx context.Context) error {
 	before := f.Status()
 	if before.State != Ejected && !f.options.Writable {
 		f.reopen(ctx)
 		return f.Status().Err
 	}
 	_ = f.release() // If it is open, that is only for reading.
-	f.show(DriveStatus{State: Opening})
+	f.publishStatus(DriveStatus{State: Opening})
 	err := f.open(ctx)
 	if err != nil && before.State == Ejected {
-		f.show(before)
+		f.publishStatus(before)
 	} else if err != nil {
 		f.reopen(ctx)
 	}
 	return err
 }
 
-func (f *follower) poll(life context.Context) {
+func (f *fileWatcher) poll(lifetime context.Context) {
 	switch status := f.Status(); {
 	case status.State == Serving:
 		image := status.Image
 		if err := image.Check(); err != nil {
-			f.letGo(image, err)
+			f.closeChanged(image, err)
 		} else if image.Live && !image.source.live() {
-			f.letGo(image, fmt.Errorf("%s is no longer in use by QEMU", f.path))
+			f.closeChanged(image, fmt.Errorf("%s is no longer in use by QEMU", f.path))
 		}
 	case status.State != Ejected && f.changed != nil:
-		if f.look(); time.Now().After(f.retry) {
-			f.reopen(life)
+		if f.debounce(); time.Now().After(f.retry) {
+			f.reopen(lifetime)
 		}
 	}
 }
 
-// letGo closes the image. Its exports stay listed, so that calls for their roots wait for the next.
-func (f *follower) letGo(image *Image, cause error) {
+// closeChanged leaves the image's exports listed, so that calls for their roots wait for the next.
+func (f *fileWatcher) closeChanged(image *Image, cause error) {
 	image.markChanged()
 	if f.changes++; f.changed == nil || !f.options.Writable {
 		f.changed = cause
@@ -113,11 +113,11 @@ func (f *follower) letGo(image *Image, cause error) {
 	}
 	_ = image.Close() // It fails only for the cause, or for what a volume has logged.
 	f.stamps, f.live = nil, image.Live
-	f.look()
+	f.debounce()
 }
 
-// look puts off the next attempt if the files are still changing.
-func (f *follower) look() {
+// debounce puts off the next attempt if the files are still changing.
+func (f *fileWatcher) debounce() {
 	stamps := make([]filewatch.Stamp, len(f.files))
 	for i, path := range f.files {
 		stamps[i] = filewatch.StampAt(path)
@@ -128,7 +128,7 @@ func (f *follower) look() {
 }
 
 // reopen only reads, since the other program may not have finished.
-func (f *follower) reopen(ctx context.Context) {
+func (f *fileWatcher) reopen(ctx context.Context) {
 	options, start, before := f.options, time.Now(), f.Status()
 	options.Writable = false
 	image, exports, err := f.openExports(ctx, options)
@@ -144,9 +144,9 @@ func (f *follower) reopen(ctx context.Context) {
 	if f.live = false; errors.Is(err, disk.ErrModified) || errors.Is(err, disk.ErrReplaced) || ctx.Err() != nil {
 		return
 	}
-	f.retry = time.Now().Add(max(retryInterval, retryShare*time.Since(start)))
+	f.retry = time.Now().Add(max(retryInterval, retryBackoffFactor*time.Since(start)))
 	if fmt.Sprint(err) != fmt.Sprint(before.Err) {
 		f.logger.Warn("the image cannot be served as it is now, and will be tried again", "cause", err)
 	}
-	f.show(DriveStatus{State: Unusable, Err: err})
+	f.publishStatus(DriveStatus{State: Unusable, Err: err})
 }

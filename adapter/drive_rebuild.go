@@ -13,8 +13,8 @@ import (
 const (
 	// maxFormerRoots bounds how many builds of an image a mount outlives. The first is always kept.
 	maxFormerRoots = 1024
-	// reopenPatience is how long a call waits for an image that is being rebuilt.
-	reopenPatience = 2 * time.Second
+	// reopenTimeout is how long a call waits for an image that is being rebuilt.
+	reopenTimeout = 2 * time.Second
 )
 
 // rootID is what a root's handle says of it.
@@ -76,18 +76,18 @@ func (x *Export) nodeFor(fields handleFields) (Node, error) {
 			n.mountedAs = &b.formerRoots[i]
 		}
 	}
-	return n.sibling(fields.ref)
+	return n.nodeByRef(fields.ref)
 }
 
-// awaitNext reports whether the export has made way in time.
-func (b *build) awaitNext() bool {
+// awaitReplacement reports whether the export has made way in time.
+func (b *build) awaitReplacement() bool {
 	if b.withdrawn == nil {
 		return false
 	}
 	select {
 	case <-b.withdrawn:
 		return true
-	case <-time.After(reopenPatience):
+	case <-time.After(reopenTimeout):
 		return false
 	}
 }

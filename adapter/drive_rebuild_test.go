@@ -36,26 +36,26 @@ edit_fat() { tree "$1"; mcopy -om -i disk.img tree/kernel ::; }
 edit_ext() { tree "$1"; printf 'rm kernel\nwrite tree/kernel kernel\n' | debugfs -w disk.img; }
 `
 
-// workshop is a folder in which other programs work on an image that is being served as /x.
-type workshop struct {
+// buildFolder is a folder in which other programs work on an image that is being served as /x.
+type buildFolder struct {
 	served
 	dir   string
 	drive *adapter.Drive
 	log   *testenv.Log
 }
 
-func newWorkshop(t *testing.T, script, image string, options adapter.Options) *workshop {
+func newBuildFolder(t *testing.T, script, image string, options adapter.Options) *buildFolder {
 	t.Helper()
 	for _, tool := range []string{"mke2fs", "debugfs", "mkfs.fat", "mcopy"} {
 		testenv.Tool(t, tool)
 	}
-	w := &workshop{served: served{T: t}, dir: t.TempDir(), log: new(testenv.Log)}
+	w := &buildFolder{served: served{T: t}, dir: t.TempDir(), log: new(testenv.Log)}
 	w.run(script)
 	w.start(image, options)
 	return w
 }
 
-func (w *workshop) start(image string, options adapter.Options) {
+func (w *buildFolder) start(image string, options adapter.Options) {
 	w.Helper()
 	if options.Overlay != "" {
 		options.Overlay = w.path(options.Overlay)
@@ -68,15 +68,15 @@ func (w *workshop) start(image string, options adapter.Options) {
 	w.drive = drive
 }
 
-func (w *workshop) path(name string) string { return filepath.Join(w.dir, name) }
+func (w *buildFolder) path(name string) string { return filepath.Join(w.dir, name) }
 
-func (w *workshop) run(script string) {
+func (w *buildFolder) run(script string) {
 	w.Helper()
 	testenv.Run(w, "sh", "-ec", `cd "$0"`+builders+script, w.dir)
 }
 
 // awaitState waits until the drive has noticed more changes than so many, and is in a state.
-func (w *workshop) awaitState(changes uint64, state adapter.DriveState) adapter.DriveStatus {
+func (w *buildFolder) awaitState(changes uint64, state adapter.DriveState) adapter.DriveStatus {
 	w.Helper()
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(5 * time.Millisecond) {
 		status := w.drive.Status()
@@ -88,14 +88,14 @@ func (w *workshop) awaitState(changes uint64, state adapter.DriveState) adapter.
 	}
 }
 
-func (w *workshop) resolve(handle adapter.Handle) adapter.Node {
+func (w *buildFolder) resolve(handle adapter.Handle) adapter.Node {
 	w.Helper()
 	node, err := w.Resolve(handle[:])
 	testenv.Check(w, err)
 	return node
 }
 
-func (w *workshop) expectStale(handles ...adapter.Handle) {
+func (w *buildFolder) expectStale(handles ...adapter.Handle) {
 	w.Helper()
 	for i, handle := range handles {
 		if _, err := w.Resolve(handle[:]); !errors.Is(err, volume.ErrStale) {
@@ -104,7 +104,7 @@ func (w *workshop) expectStale(handles ...adapter.Handle) {
 	}
 }
 
-func (w *workshop) expectKernel(dir adapter.Handle, want string) adapter.Node {
+func (w *buildFolder) expectKernel(dir adapter.Handle, want string) adapter.Node {
 	w.Helper()
 	kernel, err := w.resolve(dir).Lookup(root, "kernel")
 	testenv.Check(w, err)
@@ -132,7 +132,7 @@ func TestAReadOnlyExportFollowsItsImage(t *testing.T) {
 			t.Parallel()
 			var options adapter.Options
 			options.Container.Cache = container.Cache(t.TempDir())
-			w := newWorkshop(t, "v=v1; "+c.first, c.image, options)
+			w := newBuildFolder(t, "v=v1; "+c.first, c.image, options)
 			top := w.node("/")
 			kernel, mounted := w.expectKernel(top.Handle(), "v1"), top.Handle()
 			var old []adapter.Handle
@@ -162,7 +162,7 @@ func TestAReadOnlyExportFollowsItsImage(t *testing.T) {
 
 func TestHandlesOfANewBuildSurviveARestart(t *testing.T) {
 	t.Parallel()
-	w := newWorkshop(t, "fat v1", "disk.img", adapter.Options{})
+	w := newBuildFolder(t, "fat v1", "disk.img", adapter.Options{})
 	mounted := w.node("/").Handle()
 	w.run("edit_fat v2")
 	w.awaitState(0, adapter.Serving)
@@ -181,7 +181,7 @@ func TestTheRootsOfPartitionsSurviveARebuild(t *testing.T) {
 		ext "$1" p1; truncate -s 0 disk.img; truncate -s 10M disk.img
 		echo 2048,16384,83 | sfdisk -q disk.img; dd if=p1 of=disk.img bs=1M seek=1 conv=notrunc
 	}; `
-	w := newWorkshop(t, partitioned+"disk v1", "disk.img", adapter.Options{})
+	w := newBuildFolder(t, partitioned+"disk v1", "disk.img", adapter.Options{})
 	folder, p1 := w.node("/").Handle(), w.node("/p1").Handle()
 	kernel := w.expectKernel(p1, "v1").Handle()
 
@@ -201,7 +201,7 @@ func TestTheRootsOfPartitionsSurviveARebuild(t *testing.T) {
 
 func TestARootKeepsItsFileIDInAnotherFormat(t *testing.T) {
 	t.Parallel()
-	w := newWorkshop(t, "ext v1", "disk.img", adapter.Options{})
+	w := newBuildFolder(t, "ext v1", "disk.img", adapter.Options{})
 	var mounts []adapter.Node
 	for _, next := range []string{"fat v2", "ext v2"} {
 		mounts = append(mounts, w.node("/").AcrossImage())
@@ -223,7 +223,7 @@ func TestARootKeepsItsFileIDInAnotherFormat(t *testing.T) {
 }
 
 func TestAnImageBeyondALinkedWorkingDirectoryIsNoChange(t *testing.T) {
-	w := newWorkshop(t, "ext v1; mkdir -p real/sub; cp disk.img real; ln -s real/sub link", "disk.img", adapter.Options{})
+	w := newBuildFolder(t, "ext v1; mkdir -p real/sub; cp disk.img real; ln -s real/sub link", "disk.img", adapter.Options{})
 	t.Chdir(w.path("link"))
 	image, err := adapter.Open("../disk.img", adapter.Options{Writable: true})
 	testenv.Check(t, err)
@@ -238,7 +238,7 @@ func TestAnImageBeyondALinkedWorkingDirectoryIsNoChange(t *testing.T) {
 func TestLookingAtAnImageIsNoChange(t *testing.T) {
 	t.Parallel()
 	for _, writable := range []bool{false, true} {
-		w := newWorkshop(t, "ext v1", "disk.img", adapter.Options{Writable: writable})
+		w := newBuildFolder(t, "ext v1", "disk.img", adapter.Options{Writable: writable})
 		mounted := w.node("/").Handle()
 		w.run("cp disk.img backup; ln disk.img link; chmod 600 disk.img; e2fsck -fn disk.img; debugfs -R ls disk.img")
 		w.expectKernel(mounted, "v1")
@@ -269,7 +269,7 @@ func TestAWritableExportStopsForAnotherProgram(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			w := newWorkshop(t, c.first, "disk.img", adapter.Options{Writable: true, Overlay: c.overlay})
+			w := newBuildFolder(t, c.first, "disk.img", adapter.Options{Writable: true, Overlay: c.overlay})
 			top, kernel := w.node("/"), w.node("/kernel")
 			testenv.Check(t, w.tree().MkdirAll("/first", 0o755))
 			w.run(c.next)
@@ -304,7 +304,7 @@ func TestAWritableExportStopsForAnotherProgram(t *testing.T) {
 
 func TestWritingResumesOnRequest(t *testing.T) {
 	t.Parallel()
-	w := newWorkshop(t, "ext v1", "disk.img", adapter.Options{Writable: true})
+	w := newBuildFolder(t, "ext v1", "disk.img", adapter.Options{Writable: true})
 	mounted := w.node("/").Handle()
 	w.run("ext v2")
 	w.awaitState(0, adapter.Serving)
@@ -321,7 +321,7 @@ func TestWritingResumesOnRequest(t *testing.T) {
 
 func TestALogIsNotReplayedOntoARestoredCopy(t *testing.T) {
 	t.Parallel()
-	w := newWorkshop(t, "fat v1", "disk.img", adapter.Options{Writable: true})
+	w := newBuildFolder(t, "fat v1", "disk.img", adapter.Options{Writable: true})
 	testenv.Check(t, w.tree().MkdirAll("/first", 0o755))
 	w.run("cp disk.img backup")
 	testenv.Check(t, w.tree().MkdirAll("/second", 0o755))
@@ -336,7 +336,7 @@ func TestALogIsNotReplayedOntoARestoredCopy(t *testing.T) {
 
 func TestAnImageThatIsMovedAwayIsLeftWhole(t *testing.T) {
 	t.Parallel()
-	w := newWorkshop(t, "ext v1", "disk.img", adapter.Options{Writable: true})
+	w := newBuildFolder(t, "ext v1", "disk.img", adapter.Options{Writable: true})
 	_, err := w.node("/kernel").Write(root, []byte("v2"), 0, adapter.Unstable)
 	testenv.Check(t, err)
 	w.run("mv disk.img kept.img")
@@ -347,7 +347,7 @@ func TestAnImageThatIsMovedAwayIsLeftWhole(t *testing.T) {
 
 func TestARemovableFileThatIsEditedIsAnotherCard(t *testing.T) {
 	t.Parallel()
-	w := newWorkshop(t, "fat v1", "disk.img", adapter.Options{Writable: true, Removable: true, StateDir: t.TempDir()})
+	w := newBuildFolder(t, "fat v1", "disk.img", adapter.Options{Writable: true, Removable: true, StateDir: t.TempDir()})
 	kernel := w.node("/p1/kernel")
 	w.run("edit_fat v2")
 	if _, err := kernel.Write(root, []byte("xx"), 0, adapter.Stable); !errors.Is(err, volume.ErrStale) {

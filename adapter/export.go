@@ -76,14 +76,14 @@ func (x *Export) Usage() (volume.Usage, error) {
 }
 
 // RecentUsage is Usage for monitors, which must not hang with a card. If the count takes longer than
-// patience, it returns the last one. It returns false if there is none, or the count failed.
-func (x *Export) RecentUsage(patience time.Duration) (volume.Usage, bool) {
+// timeout, it returns the last one. It returns false if there is none, or the count failed.
+func (x *Export) RecentUsage(timeout time.Duration) (volume.Usage, bool) {
 	last, _ := x.usage.Get(func() *volume.Usage {
 		if usage, err := x.Usage(); err == nil {
 			return &usage
 		}
 		return nil
-	}, patience)
+	}, timeout)
 	if last == nil {
 		return volume.Usage{}, false
 	}
@@ -113,4 +113,4 @@ func (x *Export) WriteVerifier() WriteVerifier {
 // Root returns the top directory.
 func (x *Export) Root() (Node, error) { return x.node(x.volume.Root()) }
 
-func (x *Export) node(ref volume.Ref) (Node, error) { return Node{export: x}.sibling(ref) }
+func (x *Export) node(ref volume.Ref) (Node, error) { return Node{export: x}.nodeByRef(ref) }

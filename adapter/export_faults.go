@@ -31,12 +31,12 @@ func (f *faultLog) watch(image *Image) {
 	}
 }
 
-// imageChanged looks now, where [faultLog.mediumLeft] says what is known.
+// imageChanged looks now, where [faultLog.mediumRemoved] says what is known.
 func (f *faultLog) imageChanged() bool {
-	return f.image != nil && f.image.Check() != nil || f.mediumLeft()
+	return f.image != nil && f.image.Check() != nil || f.mediumRemoved()
 }
 
-func (f *faultLog) mediumLeft() bool {
+func (f *faultLog) mediumRemoved() bool {
 	select {
 	case <-f.removal:
 		return true

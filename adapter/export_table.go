@@ -194,8 +194,8 @@ func (e *Exports) find(id exportID) *Export {
 // [volume.ErrStale] if the node, its volume or its export is gone.
 func (e *Exports) Resolve(handle []byte) (Node, error) {
 	x, fields, err := e.locate(handle)
-	if err == nil && x.faults.mediumLeft() {
-		if err = volume.ErrStale; x.build.awaitNext() {
+	if err == nil && x.faults.mediumRemoved() {
+		if err = volume.ErrStale; x.build.awaitReplacement() {
 			x, fields, err = e.locate(handle)
 		}
 	}
@@ -230,7 +230,7 @@ func (e *Exports) locate(handle []byte) (*Export, handleFields, error) {
 	}
 	var known bool
 	fields.ref, known = x.build.translate(fields.identity, fields.ref)
-	if !known || x.faults.mediumLeft() && (x.build.withdrawn == nil || fields.ref != x.build.root.ref) {
+	if !known || x.faults.mediumRemoved() && (x.build.withdrawn == nil || fields.ref != x.build.root.ref) {
 		return nil, fields, volume.ErrStale
 	}
 	return x, fields, nil
@@ -242,7 +242,7 @@ func (e *Exports) Mount(caller *Caller, path string) (Node, error) {
 	name, rest, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
 	x := e.Top(name)
 	if x != nil && x.faults.imageChanged() {
-		if !x.build.awaitNext() {
+		if !x.build.awaitReplacement() {
 			return Node{}, volume.ErrStale
 		}
 		x = e.find(x.id)

@@ -48,7 +48,7 @@ func addToyFormat(t *testing.T) {
 }
 
 func TestAReadOnlyFormatIsOneRow(t *testing.T) {
-	toy := specimen{t, testimage.Blank(t, mib)}.patch(0, toyMagic+"1")
+	toy := testDisk{t, testimage.Blank(t, mib)}.patch(0, toyMagic+"1")
 	unsupported := func(what string) string { return (&volume.UnsupportedError{What: what}).Error() }
 	toy.expect(readings{"": unsupported(toySignature)})
 	addToyFormat(t)
@@ -61,7 +61,7 @@ func TestAReadOnlyFormatIsOneRow(t *testing.T) {
 		t.Errorf("a bad choice gives %v", err)
 	}
 	toy.expect(readings{"": "toy", "toy": "toy"})
-	mixed := specimen{t, testimage.Partitioned(t, "dos", toy.path, fat12(t, mib, nil).path)}
+	mixed := testDisk{t, testimage.Partitioned(t, "dos", toy.path, fat12(t, mib, nil).path)}
 	mixed.expect(readings{"": "p1/toy; p2/FAT12 written", "p1:toy": "p1/toy; p2/FAT12 written"})
 
 	t.Run("over an older volume", func(t *testing.T) {

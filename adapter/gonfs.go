@@ -45,7 +45,7 @@ type listing struct {
 var _ nfs.CachingHandler = (*handler)(nil)
 
 func (h *handler) view(x *Export, top volume.Ref) *Filesystem {
-	return &Filesystem{export: x, top: top, caller: h.caller, anchored: true}
+	return &Filesystem{export: x, top: top, caller: h.caller, takesHandlePaths: true}
 }
 
 func (h *handler) Mount(_ context.Context, _ net.Conn, request nfs.MountRequest) (nfs.MountStatus, billy.Filesystem, []nfs.AuthFlavor) {
@@ -106,7 +106,7 @@ func (h *handler) FromHandle(handle []byte) (billy.Filesystem, []string, error) 
 		}
 		view, _ = h.views.LoadOrStore(node.export, h.view(node.export, node.export.volume.Root()))
 	}
-	return view.(*Filesystem), anchor(node), nil
+	return view.(*Filesystem), handlePath(node), nil
 }
 
 // InvalidateHandle has nothing to forget.

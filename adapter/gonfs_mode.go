@@ -17,8 +17,8 @@ func (f *Filesystem) chmodForGoNFS(path string, mode volume.Mode) error {
 	if node.Attr.Type == volume.Directory {
 		mode |= node.Attr.Mode & (volume.SetGID | volume.Sticky)
 	}
-	// Only a creation names a node through its directory. SETATTR has the node's own anchor.
-	if dirPath, _ := split(path); strings.HasSuffix(dirPath, anchorSelf) && node.Attr.Type != volume.Symlink {
+	// Only a creation names a node through its directory. SETATTR has the node's own handle path.
+	if dirPath, _ := split(path); strings.HasSuffix(dirPath, handlePathSelf) && node.Attr.Type != volume.Symlink {
 		if mode, err = f.limitUnder(dirPath, mode); err != nil {
 			return err
 		}

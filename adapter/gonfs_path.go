@@ -7,32 +7,32 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// No stored name has a NUL in it, so a path that starts with one is an anchor.
+// No stored name has a NUL in it, so a path that starts with one holds a handle.
 const (
-	anchorMark = "\x00"
-	anchorSelf = anchorMark + "."
+	handlePathMark = "\x00"
+	handlePathSelf = handlePathMark + "."
 )
 
-// anchor makes a path for a node whose real path is unknown. go-nfs wants every handle turned into a
+// handlePath makes a path for a node whose real path is unknown. go-nfs wants every handle turned into a
 // path, adds a name to reach a child, and drops the last element to reach the parent. So the first
 // element holds the handle, and stands for the parent unless the second follows it.
-func anchor(node Node) []string {
+func handlePath(node Node) []string {
 	handle := node.Handle()
-	return []string{anchorMark + hex.EncodeToString(handle[:]), anchorSelf}
+	return []string{handlePathMark + hex.EncodeToString(handle[:]), handlePathSelf}
 }
 
-// sealName keeps a client's name from being read as a path, by making it one that no directory can hold.
-func sealName(elements []string) []string {
-	if len(elements) != 3 || elements[1] != anchorSelf {
+// escapeName keeps a client's name from being read as a path, by making it one that no directory can hold.
+func escapeName(elements []string) []string {
+	if len(elements) != 3 || elements[1] != handlePathSelf {
 		return elements
 	}
-	return []string{elements[0], anchorSelf, strings.ReplaceAll(elements[2], "/", anchorMark)}
+	return []string{elements[0], handlePathSelf, strings.ReplaceAll(elements[2], "/", handlePathMark)}
 }
 
-// findAnchored resolves an anchor with at most one name after it. Like NFS, it follows no links.
-func (f *Filesystem) findAnchored(path string) (Node, error) {
+// findByHandlePath resolves a handle path with at most one name after it. Like NFS, it follows no links.
+func (f *Filesystem) findByHandlePath(path string) (Node, error) {
 	first, rest, _ := strings.Cut(path, "/")
-	raw, err := hex.DecodeString(strings.TrimPrefix(first, anchorMark))
+	raw, err := hex.DecodeString(strings.TrimPrefix(first, handlePathMark))
 	fields, malformed := decodeHandle(raw)
 	if err != nil || malformed != nil {
 		return Node{}, volume.ErrNotExist
@@ -41,8 +41,8 @@ func (f *Filesystem) findAnchored(path string) (Node, error) {
 		fields.ref = ref
 	}
 	node, err := f.export.nodeFor(fields)
-	switch name, isChild := strings.CutPrefix(rest, anchorSelf+"/"); {
-	case err != nil || rest == anchorSelf:
+	switch name, isChild := strings.CutPrefix(rest, handlePathSelf+"/"); {
+	case err != nil || rest == handlePathSelf:
 		return node, err
 	case isChild:
 		return node.Lookup(&f.caller, name)

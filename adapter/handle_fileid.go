@@ -21,8 +21,8 @@ type numbering struct {
 
 const baseUnit = 1 << 12
 
-// strayShift places a partition's number above every id that a base and a volume can add up to.
-const strayShift = 48
+// overflowShift places a partition's number above every id that a base and a volume can add up to.
+const overflowShift = 48
 
 // AcrossImage returns the node with a file id that no node in another partition of its image has. So have
 // all nodes reached from it, or from its handle. A server gives this to a client that mounts the node,
@@ -54,8 +54,8 @@ func (n Node) wrap(attr volume.Attr, err error) (Node, error) {
 	return Node{Attr: attr, export: n.export, numbering: n.numbering, mountedAs: mountedAs}, nil
 }
 
-// sibling finds a node of the same export and numbering.
-func (n Node) sibling(ref volume.Ref) (Node, error) { return n.wrap(n.export.volume.Attr(ref)) }
+// nodeByRef finds a node of the same export and numbering.
+func (n Node) nodeByRef(ref volume.Ref) (Node, error) { return n.wrap(n.export.volume.Attr(ref)) }
 
 // rootOf finds the root of an export of the same image.
 func (n Node) rootOf(x *Export) (Node, error) {
@@ -63,7 +63,7 @@ func (n Node) rootOf(x *Export) (Node, error) {
 		n.numbering = x.imageNumbering
 	}
 	n.export, n.mountedAs = x, nil
-	return n.sibling(x.volume.Root())
+	return n.nodeByRef(x.volume.Root())
 }
 
 // fileID turns one of the volume's own ids into this numbering's.
@@ -72,7 +72,7 @@ func (n Node) fileID(own volume.FileID) volume.FileID {
 		return own
 	}
 	if own > n.export.info.MaxFileID {
-		return volume.FileID(n.export.number)<<strayShift | own
+		return volume.FileID(n.export.number)<<overflowShift | own
 	}
 	return volume.FileID(n.numbering.base)*baseUnit + own
 }

@@ -124,7 +124,7 @@ func (m *Image) Close() error {
 	}
 	if m.options.Writable && !m.source.isDevice && m.state != "" {
 		err = errors.Join(m.checkWrites(), err)
-		m.leaveFolder(string(m.state))
+		m.cleanUpStateFolder(string(m.state))
 	}
 	return errors.Join(err, m.source.Close())
 }

@@ -40,7 +40,7 @@ func (n Node) withAccessACL() Node {
 			return n
 		}
 		found := n.readAccessACL(n.export.volume)
-		now, err := n.sibling(n.Attr.Ref)
+		now, err := n.nodeByRef(n.Attr.Ref)
 		switch {
 		case err != nil:
 			n.acl = &accessACL{unreadable: true}

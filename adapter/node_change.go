@@ -51,7 +51,7 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 	err := x.writable.Update(how, func(editor volume.Editor) (err error) {
 		t := transaction{editor, x, caller}
 		for _, c := range changes {
-			if c.Before, err = t.sibling(c.After, c.After.Attr.Ref); err != nil {
+			if c.Before, err = t.nodeByRef(c.After, c.After.Attr.Ref); err != nil {
 				return err
 			}
 		}
@@ -59,7 +59,7 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 			return err
 		}
 		for _, c := range changes {
-			if c.After, err = t.sibling(c.Before, c.Before.Attr.Ref); err != nil {
+			if c.After, err = t.nodeByRef(c.Before, c.Before.Attr.Ref); err != nil {
 				return err
 			}
 		}
@@ -73,8 +73,8 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 	return x.faults.note(err)
 }
 
-// sibling is how a transaction finds a node. The rights on any other may wait for the volume's lock.
-func (t transaction) sibling(n Node, ref volume.Ref) (Node, error) {
+// nodeByRef is how a transaction finds a node. The rights on any other may wait for the volume's lock.
+func (t transaction) nodeByRef(n Node, ref volume.Ref) (Node, error) {
 	n, err := n.wrap(t.Attr(ref))
 	return t.withAccessACL(n), err
 }

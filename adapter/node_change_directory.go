@@ -38,7 +38,7 @@ func (n Node) Create(caller *Caller, name string, c Creation) (Node, Change, err
 			ref, err = t.create(change.Before, name, c)
 		}
 		if err == nil {
-			made, err = t.sibling(n, ref)
+			made, err = t.nodeByRef(n, ref)
 		}
 		return err
 	}, &change)
@@ -103,12 +103,12 @@ func (c Creation) firstOwner(caller *Caller, dir Node) (volume.UID, volume.GID) 
 	if !caller.isRoot() || caller.RealUID == 0 {
 		return caller.UID, caller.GID
 	}
-	unaided := *caller
-	unaided.UID = caller.RealUID
-	if c.isDevice() || dir.checkDirectory(&unaided, MayWrite|MayExecute) != nil {
+	asRealUser := *caller
+	asRealUser.UID = caller.RealUID
+	if c.isDevice() || dir.checkDirectory(&asRealUser, MayWrite|MayExecute) != nil {
 		return dir.Attr.UID, dir.Attr.GID
 	}
-	return unaided.UID, unaided.GID
+	return asRealUser.UID, asRealUser.GID
 }
 
 func (c Creation) mode() volume.Mode {
@@ -178,16 +178,16 @@ func (t transaction) removable(dir Node, name string) (entry, error) {
 	if err == nil && !found.exists() {
 		err = volume.ErrNotExist
 	}
-	return found, cmp.Or(err, t.checkVacate(dir, found))
+	return found, cmp.Or(err, t.checkDelete(dir, found))
 }
 
 // replaceable is removable for a name that may be free.
 func (t transaction) replaceable(dir Node, name string) (entry, error) {
 	found, err := t.lookup(dir, name)
-	return found, cmp.Or(err, t.checkVacate(dir, found))
+	return found, cmp.Or(err, t.checkDelete(dir, found))
 }
 
-func (t transaction) checkVacate(dir Node, e entry) error {
+func (t transaction) checkDelete(dir Node, e entry) error {
 	if err := dir.checkDirectory(t.caller, MayWrite|MayExecute); err != nil || !e.exists() {
 		return err
 	}
@@ -226,7 +226,7 @@ func (t transaction) checkMove(from Node, source entry, to Node, target entry) e
 	if !source.exists() {
 		return volume.ErrNotExist
 	}
-	err := cmp.Or(t.checkVacate(from, source), t.checkVacate(to, target))
+	err := cmp.Or(t.checkDelete(from, source), t.checkDelete(to, target))
 	// A move changes a directory's "..". The editor's refusal to replace another kind of node comes first.
 	moved := source.node.Attr.Type == volume.Directory && !from.is(to) && (!target.exists() || target.node.Attr.Type == volume.Directory)
 	if err == nil && moved && !source.node.grants(t.caller).Has(MayWrite) {

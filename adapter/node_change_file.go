@@ -61,7 +61,7 @@ func (n Node) Commit(caller *Caller) (Change, error) {
 		return Change{}, volume.ErrStale
 	}
 	// Attributes from before the wait could be older than those of a reply that overtook this one.
-	after, _ := n.sibling(n.Attr.Ref)
+	after, _ := n.nodeByRef(n.Attr.Ref)
 	return Change{After: after}, nil
 }
 

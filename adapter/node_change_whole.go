@@ -42,7 +42,7 @@ func (n Node) Put(caller *Caller, name string, whole Whole) (Node, error) {
 		}
 		ref, err := t.putWhole(dir.Before, name, whole)
 		if err == nil {
-			made, err = t.sibling(n, ref)
+			made, err = t.nodeByRef(n, ref)
 		}
 		return err
 	}, &dir)
@@ -86,7 +86,7 @@ func (n Node) Refill(caller *Caller, contents volume.Contents, settings volume.S
 		}
 		err := t.refill(file.Attr.Ref, contents)
 		if err == nil {
-			file, err = t.sibling(n, file.Attr.Ref)
+			file, err = t.nodeByRef(n, file.Attr.Ref)
 		}
 		if err != nil {
 			return err

@@ -5,8 +5,8 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// maxLentPieces leaves a file in many fragments to [Node.Read].
-const maxLentPieces = 32
+// maxZeroCopyExtents leaves a file in many fragments to [Node.Read].
+const maxZeroCopyExtents = 32
 
 // Lend is [Node.Read] without the copy, for a server. It offers send the bytes that would fill p, as
 // [disk.Region.Lend] does, and reads only those that send did not take, into their place in p. The volume
@@ -21,7 +21,7 @@ func (n Node) Lend(caller *Caller, p []byte, off int64, send func(pieces [][]byt
 	var ranges []disk.Range
 	// What ends the walk early is for Read to report.
 	_ = n.Map(caller, off, int64(len(p)), func(e volume.Extent) bool {
-		if e.Kind != volume.Stored || len(ranges) == maxLentPieces {
+		if e.Kind != volume.Stored || len(ranges) == maxZeroCopyExtents {
 			return false
 		}
 		if ranges = append(ranges, disk.Range{Offset: e.DiskOffset, Length: e.Length}); e.Offset+e.Length < off+int64(len(p)) {

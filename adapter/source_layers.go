@@ -144,7 +144,7 @@ func isOneOf(path string, files []string) bool {
 
 // checkNoLog is for an image that has been surveyed, and whose journals are not open.
 func (m *Image) checkNoLog() error {
-	folders := m.earlierFolders()
+	folders := m.otherStateFolders()
 	if own, err := m.stateFolder(); err == nil {
 		folders = slices.Insert(folders, 0, own)
 	}

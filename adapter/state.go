@@ -32,10 +32,10 @@ func (e *StateError) Error() string {
 
 func (e *StateError) Unwrap() error { return e.Err }
 
-func (m *Image) stateFolder() (string, error) { return m.folderUnder(m.options.StateDir) }
+func (m *Image) stateFolder() (string, error) { return m.stateFolderUnder(m.options.StateDir) }
 
-// folderUnder gives all devices one folder, because a card may come back under another name.
-func (m *Image) folderUnder(dir string) (string, error) {
+// stateFolderUnder gives all devices one folder, because a card may come back under another name.
+func (m *Image) stateFolderUnder(dir string) (string, error) {
 	if m.source.isDevice {
 		var err error
 		if dir == "" {
@@ -75,7 +75,7 @@ func (m *Image) openJournals() error {
 		err = checkUsable(m.state)
 	}
 	if err != nil && m.options.Writable {
-		return m.unusableFolder(dir, err)
+		return m.stateFolderError(dir, err)
 	} else if err != nil {
 		return nil //nolint:nilerr // With no home folder there is no log to read.
 	}

@@ -15,10 +15,10 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// earlierFolders lists where a run with another [Options.StateDir] may have left a log.
-func (m *Image) earlierFolders() []string {
+// otherStateFolders lists where a run with another [Options.StateDir] may have left a log.
+func (m *Image) otherStateFolders() []string {
 	folders := m.registeredFolders()
-	if dir, err := m.folderUnder(""); err == nil {
+	if dir, err := m.stateFolderUnder(""); err == nil {
 		folders = append(folders, dir)
 	}
 	if own, err := m.stateFolder(); err == nil {
@@ -29,7 +29,7 @@ func (m *Image) earlierFolders() []string {
 
 // registeredFolders are all named alike, whatever they are under.
 func (m *Image) registeredFolders() []string {
-	example, err := m.folderUnder(".")
+	example, err := m.stateFolderUnder(".")
 	if err != nil {
 		return nil
 	}
@@ -51,8 +51,8 @@ func (m *Image) holdsLog(dir string) bool {
 	return listed && (!m.source.isDevice || slices.ContainsFunc(m.Partitions, Partition.dirty))
 }
 
-// unusableFolder explains why the image's own folder cannot be written.
-func (m *Image) unusableFolder(dir string, cause error) error {
+// stateFolderError explains why the image's own folder cannot be written.
+func (m *Image) stateFolderError(dir string, cause error) error {
 	_, err := disk.HostFolder(dir).List()
 	hidden := errors.Is(err, fs.ErrPermission) && slices.ContainsFunc(m.Partitions, Partition.dirty)
 	return &StateError{Dir: dir, Err: cause, Pending: hidden || m.holdsLog(dir)}
@@ -70,8 +70,8 @@ func pendingRemedy(cause error) string {
 	return "put that right"
 }
 
-// fitsLog reports whether a folder has a log that would be replayed onto a partition.
-func (m *Image) fitsLog(p *Partition, options disk.JournalOptions, dir string) (bool, error) {
+// hasReplayableLog reports whether a folder has a log that would be replayed onto a partition.
+func (m *Image) hasReplayableLog(p *Partition, options disk.JournalOptions, dir string) (bool, error) {
 	if listed, err := listsLog(dir, options.Name+"-"); errors.Is(err, fs.ErrPermission) {
 		p.UnreadState = dir
 	} else if listed {
@@ -85,17 +85,17 @@ func (m *Image) fitsLog(p *Partition, options disk.JournalOptions, dir string) (
 	return false, nil
 }
 
-// findEarlierLog returns the folder of another run that has the partition's log, or "".
-func (m *Image) findEarlierLog(p *Partition, options disk.JournalOptions) (string, error) {
-	for _, dir := range m.earlierFolders() {
-		switch fits, err := m.fitsLog(p, options, dir); {
+// findLogElsewhere returns the folder of another run that has the partition's log, or "".
+func (m *Image) findLogElsewhere(p *Partition, options disk.JournalOptions) (string, error) {
+	for _, dir := range m.otherStateFolders() {
+		switch fits, err := m.hasReplayableLog(p, options, dir); {
 		case errors.Is(err, fs.ErrPermission):
 			p.UnreadState = dir
 		case err != nil:
 			return "", &StateError{Dir: dir, Err: err, Pending: true}
 		case fits:
 			// The folder may have been copied.
-			if own, _ := m.fitsLog(p, options, string(m.state)); own {
+			if own, _ := m.hasReplayableLog(p, options, string(m.state)); own {
 				return "", nil
 			}
 			return dir, nil
@@ -107,7 +107,7 @@ func (m *Image) findEarlierLog(p *Partition, options disk.JournalOptions) (strin
 // openVolume opens a partition through its journal. A writer first completes any log that a run with another
 // state folder left, and a reader shows it.
 func (m *Image) openVolume(p *Partition, options disk.JournalOptions) (volume.Volume, error) {
-	dir, err := m.findEarlierLog(p, options)
+	dir, err := m.findLogElsewhere(p, options)
 	if err != nil {
 		return nil, err
 	}
@@ -122,7 +122,7 @@ func (m *Image) openVolume(p *Partition, options disk.JournalOptions) (volume.Vo
 	if err := v.(volume.Writable).Close(); err != nil {
 		return nil, &StateError{Dir: dir, Err: err, Pending: true}
 	}
-	m.leaveFolder(dir)
+	m.cleanUpStateFolder(dir)
 	return m.openIn(string(m.state), p, options)
 }
 
@@ -145,8 +145,8 @@ func (m *Image) openIn(dir string, p *Partition, options disk.JournalOptions) (v
 	return nil, err
 }
 
-// leaveFolder clears away what a writer no longer needs.
-func (m *Image) leaveFolder(dir string) {
+// cleanUpStateFolder clears away what a writer no longer needs.
+func (m *Image) cleanUpStateFolder(dir string) {
 	if m.source.isDevice {
 		return // Other readers may be using it.
 	}

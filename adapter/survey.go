@@ -134,7 +134,7 @@ func (s survey) noteInnerTable(v *verdict) {
 			first = min(first, p.Start)
 		}
 	}
-	if first < v.Start+v.Size && !s.endsBy(v.Partition, first) {
+	if first < v.Start+v.Size && !s.fitsBefore(v.Partition, first) {
 		v.others = append(v.others, Finding{What: tableName(table), As: AsPartitions, Offset: v.Start, Contested: true})
 	}
 }
@@ -191,12 +191,12 @@ func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict
 		}
 		others = append(others, f)
 	}
-	scattered := isMember && s.choices[wholeDisk] == "" && member.scattersTable(table)
-	if scattered {
+	spansArray := isMember && s.choices[wholeDisk] == "" && member.tableSpansArray(table)
+	if spansArray {
 		others = []Finding{{What: "what starts like " + tableName(table), As: AsPartitions}}
 	}
 	for _, v := range partitions {
-		if scattered {
+		if spansArray {
 			member.refuse(&v.Partition)
 			v.others = nil
 		}
@@ -208,16 +208,16 @@ func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict
 // serve adopts the verdict on a partition, or on the whole disk.
 func (s survey) serve(v verdict, number int) {
 	s.Partitions = append(s.Partitions, v.Partition)
-	var insist Choice
+	var override Choice
 	if v.format != nil {
-		insist = s.choices.with(number, v.format.As)
+		override = s.choices.with(number, v.format.As)
 	}
-	s.report(v.others, number, insist, []Partition{v.Partition})
+	s.report(v.others, number, override, []Partition{v.Partition})
 }
 
 // report lists what else a place holds. Unless a choice was made there, what is contested keeps the place's
 // volumes from being written.
-func (s survey) report(others []Finding, number int, insist Choice, served []Partition) {
+func (s survey) report(others []Finding, number int, override Choice, served []Partition) {
 	for _, f := range others {
 		if f.Partition = number; f.As != "" && f.Offset == 0 {
 			f.As = s.choices.with(number, f.As)
@@ -227,7 +227,7 @@ func (s survey) report(others []Finding, number int, insist Choice, served []Par
 		for _, p := range served {
 			if restricts && p.Volume != nil && p.format.isWritable() {
 				f.Contested = true
-				s.restrictions[p.Number] = append(s.restrictions[p.Number], f.condition(insist))
+				s.restrictions[p.Number] = append(s.restrictions[p.Number], f.condition(override))
 			}
 		}
 		s.Findings = append(s.Findings, f)

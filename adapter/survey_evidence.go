@@ -33,7 +33,7 @@ func (m *Image) gather(place mbr.Partition) (e evidence, err error) {
 		region := m.region(place)
 		switch v, err := f.open(region, m.options); {
 		case errors.Is(err, volume.ErrUnrecognised):
-		case err == nil || isVerdict(err):
+		case err == nil || isPermanent(err):
 			e.volumes = append(e.volumes, Partition{Partition: place, Volume: v, Err: err, format: f, region: region, locks: newFileLocks()})
 		case len(e.volumes) == 0:
 			return e, err
@@ -43,8 +43,8 @@ func (m *Image) gather(place mbr.Partition) (e evidence, err error) {
 	return e, nil
 }
 
-// isVerdict tells what is wrong with a volume from a read that may work next time.
-func isVerdict(err error) bool {
+// isPermanent tells what is wrong with a volume from a read that may work next time.
+func isPermanent(err error) bool {
 	return errors.As(err, new(*volume.CorruptError)) || errors.As(err, new(*volume.UnsupportedError)) ||
 		errors.Is(err, disk.ErrCutOff) || errors.Is(err, disk.ErrOutside)
 }
@@ -58,8 +58,8 @@ func (p Partition) identified() bool {
 	return p.Volume != nil || errors.As(p.Err, new(*volume.UnsupportedError))
 }
 
-// opensWhole is false for a volume that is read through a backup, which outlives a reformat.
-func (p Partition) opensWhole() bool {
+// opensFromPrimary is false for a volume that is read through a backup, which outlives a reformat.
+func (p Partition) opensFromPrimary() bool {
 	return p.Volume != nil && !hasCondition(p.Volume, volume.FromBackup)
 }
 
@@ -81,8 +81,8 @@ func (p Partition) formatName() string {
 	return "something that cannot be read"
 }
 
-// endsBy reports whether a volume uses nothing from an offset of the disk onwards.
-func (m *Image) endsBy(p Partition, offset int64) bool {
+// fitsBefore reports whether a volume uses nothing from an offset of the disk onwards.
+func (m *Image) fitsBefore(p Partition, offset int64) bool {
 	p.Size = min(p.Size, offset-p.Start)
 	v, err := p.format.open(m.region(p.Partition), m.options)
 	return err == nil && !hasCondition(v, volume.CutOff)

@@ -56,9 +56,9 @@ func (f Finding) flag() string {
 	return strings.Join(flags, " ")
 }
 
-// condition says why a finding stops a volume from being written, and how to insist.
-func (f Finding) condition(insist Choice) volume.Condition {
-	how := fmt.Sprintf("give --as %s (in an exports file, as=%[1]s)", insist)
+// condition says why a finding stops a volume from being written, and how to override that.
+func (f Finding) condition(override Choice) volume.Condition {
+	how := fmt.Sprintf("give --as %s (in an exports file, as=%[1]s)", override)
 	if f.ofArray {
 		return volume.Condition{Kind: volume.ArrayMember, Detail: fmt.Sprintf(
 			"%s holds %s, and a change to one member would corrupt the array; serve the assembled array, or if that is gone for good, %s",

@@ -75,7 +75,7 @@ func (m *Image) tryOffset(offset int64) (Finding, bool) {
 	trial := newImage(m.source, options)
 	// FAT32's and exFAT's backup boot sectors start like volumes too, and lead to nonsense.
 	isSound := func(p Partition) bool {
-		return p.opensWhole() && !hasCondition(p.Volume, volume.Damaged) && !activityOf(p.Volume).broken
+		return p.opensFromPrimary() && !hasCondition(p.Volume, volume.Damaged) && !activityOf(p.Volume).broken
 	}
 	if trial.survey() != nil || !slices.ContainsFunc(trial.Partitions, isSound) {
 		return Finding{}, false

@@ -63,20 +63,20 @@ func (a membership) finding(start int64) Finding {
 	return f
 }
 
-// scatters reports whether a volume on a member is only pieces of one, which would read as nonsense.
-func (m *Image) scatters(a membership, p Partition) bool {
+// volumeSpansArray reports whether a volume on a member is only pieces of one, which would read as nonsense.
+func (m *Image) volumeSpansArray(a membership, p Partition) bool {
 	switch {
 	case a.Layout == probe.Mirrored:
 		return false
-	case !m.endsBy(p, a.end):
+	case !m.fitsBefore(p, a.end):
 		return true
 	}
 	// A volume that covers the metadata was made on the bare disk.
-	return a.Layout == probe.Striped && (a.Offset < p.Start || m.endsBy(p, a.Offset))
+	return a.Layout == probe.Striped && (a.Offset < p.Start || m.fitsBefore(p, a.Offset))
 }
 
-// scattersTable is the same for a table, which on a striped array is larger than a member.
-func (a membership) scattersTable(table *mbr.Table) bool {
+// tableSpansArray is the same for a table, which on a striped array is larger than a member.
+func (a membership) tableSpansArray(table *mbr.Table) bool {
 	return a.Layout != probe.Mirrored && slices.ContainsFunc(table.Partitions, func(p mbr.Partition) bool { return p.Start+p.Size > a.end })
 }
 
@@ -87,7 +87,7 @@ func (a membership) refuse(p *Partition) {
 // weighMembership adds an array's metadata to the verdict on its member.
 func (m *Image) weighMembership(v *verdict, a membership, choice Choice) {
 	switch {
-	case choice == "" && v.Volume != nil && m.scatters(a, v.Partition):
+	case choice == "" && v.Volume != nil && m.volumeSpansArray(a, v.Partition):
 		v.others = append(v.others, Finding{What: "what starts like " + v.formatName(), As: v.format.As})
 		a.refuse(&v.Partition)
 	case !v.recognised():

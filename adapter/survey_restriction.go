@@ -18,17 +18,17 @@ func (m *Image) restrictionsOf(p Partition) []volume.Condition {
 	return conditions
 }
 
-// closable lets a [restricted] volume have the method Writable.
-type closable = volume.Writable
+// writableVolume lets a [restricted] volume have the method Writable.
+type writableVolume = volume.Writable
 
 // restricted is a volume with such reasons. Its journal is a read-only one.
 type restricted struct {
-	closable
+	writableVolume
 	conditions []volume.Condition
 }
 
 func (v *restricted) Info() volume.Info {
-	info := v.closable.Info()
+	info := v.writableVolume.Info()
 	info.Conditions = append(slices.Clip(info.Conditions), v.conditions...)
 	return info
 }

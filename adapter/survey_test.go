@@ -20,47 +20,47 @@ import (
 
 var oneFile = volumetest.Tree{testimage.File("file", 3000)}
 
-// specimen is a disk that a test builds up, one use after another.
-type specimen struct {
+// testDisk is a disk that a test builds up, one use after another.
+type testDisk struct {
 	*testing.T
 	path string
 }
 
-func (d specimen) bytes() []byte {
+func (d testDisk) bytes() []byte {
 	data, err := os.ReadFile(d.path)
 	testenv.Check(d, err)
 	return data
 }
 
-func (d specimen) patch(off int64, data string) specimen {
+func (d testDisk) patch(off int64, data string) testDisk {
 	testimage.Patch(d, d.path, off, []byte(data))
 	return d
 }
 
 // put copies the start of another image in.
-func (d specimen) put(off int64, path string, length int) specimen {
-	return d.patch(off, string(specimen{d.T, path}.bytes()[:length]))
+func (d testDisk) put(off int64, path string, length int) testDisk {
+	return d.patch(off, string(testDisk{d.T, path}.bytes()[:length]))
 }
 
-func (d specimen) resize(size int64) specimen {
+func (d testDisk) resize(size int64) testDisk {
 	testenv.Check(d, os.Truncate(d.path, size))
 	return d
 }
 
 // partition writes an MBR, and leaves all else as it was.
-func (d specimen) partition(entries string) specimen {
+func (d testDisk) partition(entries string) testDisk {
 	table := testimage.Blank(d, int64(len(d.bytes())))
 	testenv.RunWithInput(d, "label: dos\n"+entries+"\n", "sfdisk", "-q", "--no-tell-kernel", table)
-	return d.patch(440, string(specimen{d.T, table}.bytes()[440:512]))
+	return d.patch(440, string(testDisk{d.T, table}.bytes()[440:512]))
 }
 
-func (d specimen) join(md testimage.MD) specimen {
+func (d testDisk) join(md testimage.MD) testDisk {
 	md.Write(d, d.path)
 	return d
 }
 
 // reading sums up what a disk is taken for, when force is given too. It writes a file to each volume.
-func (d specimen) reading(options adapter.Options) string {
+func (d testDisk) reading(options adapter.Options) string {
 	d.Helper()
 	before := d.bytes()
 	options.Writable, options.Force, options.Logger = true, true, slog.New(slog.DiscardHandler)
@@ -111,7 +111,7 @@ func (d specimen) reading(options adapter.Options) string {
 
 type readings map[adapter.Choice]string
 
-func (d specimen) expect(want readings) {
+func (d testDisk) expect(want readings) {
 	d.Helper()
 	for choice, want := range want {
 		if got := d.reading(adapter.Options{As: choice}); got != want {
@@ -120,12 +120,12 @@ func (d specimen) expect(want readings) {
 	}
 }
 
-func ext4(t *testing.T, size int64, tree volumetest.Tree) specimen {
-	return specimen{t, testimage.Ext(t, size, tree, "-t", "ext4", "-b", "4096", "-N", "32", "-O", "^has_journal")}
+func ext4(t *testing.T, size int64, tree volumetest.Tree) testDisk {
+	return testDisk{t, testimage.Ext(t, size, tree, "-t", "ext4", "-b", "4096", "-N", "32", "-O", "^has_journal")}
 }
 
-func fat12(t *testing.T, size int64, tree volumetest.Tree, options ...string) specimen {
-	return specimen{t, testimage.FAT(t, size, tree, options...)}
+func fat12(t *testing.T, size int64, tree volumetest.Tree, options ...string) testDisk {
+	return testDisk{t, testimage.FAT(t, size, tree, options...)}
 }
 
 const (
@@ -163,7 +163,7 @@ func TestATableOverAWholeDiskVolume(t *testing.T) {
 		d.expect(readings{"": "p1/ext4 written; the disk also holds FAT12, which --as fat opens"})
 	})
 	t.Run("dated by a wrong clock", func(t *testing.T) {
-		dated := func(d specimen, date string) specimen {
+		dated := func(d testDisk, date string) testDisk {
 			for _, name := range []string{"/", "/lost+found", "/file"} {
 				testenv.Run(t, "debugfs", "-w", "-R", "sif "+name+" ctime "+date, d.path)
 			}
@@ -192,13 +192,13 @@ func TestATableOverAWholeDiskVolume(t *testing.T) {
 	})
 	t.Run("exFAT", func(t *testing.T) {
 		const also = "; the disk also holds exFAT, which --as exfat opens"
-		specimen{t, testimage.ExFAT(t, 8*mib, oneFile)}.partition("12288,").put(6*mib, fat12(t, 2*mib, nil).path, mib).expect(readings{
+		testDisk{t, testimage.ExFAT(t, 8*mib, oneFile)}.partition("12288,").put(6*mib, fat12(t, 2*mib, nil).path, mib).expect(readings{
 			"": "p1/FAT12 written" + also, "exfat": "exFAT from-backup; " + alsoTable,
 		})
 	})
 	t.Run("within a partition", func(t *testing.T) {
 		inner := ext4(t, 4*mib, oneFile).partition("2048,").put(mib, fat12(t, 3*mib, oneFile).path, mib)
-		d := specimen{t, testimage.Partitioned(t, "gpt", inner.path)}
+		d := testDisk{t, testimage.Partitioned(t, "gpt", inner.path)}
 		const also = "; p1 also holds an MBR partition table, which --offset 1048576 --as partitions opens"
 		d.expect(readings{"": "p1/ext4 ambiguous" + also, "p1:ext": "p1/ext4 written" + also})
 		if got := d.reading(adapter.Options{Offset: mib, As: adapter.AsPartitions}); got != "p1/FAT12 written; "+alsoExt {
@@ -210,23 +210,23 @@ func TestATableOverAWholeDiskVolume(t *testing.T) {
 func TestDisksThatAreNotInDoubt(t *testing.T) {
 	t.Run("a table about the volume itself", func(t *testing.T) {
 		fat12(t, 4*mib, oneFile, "--mbr=y").expect(readings{"": "FAT12 written"})
-		d := specimen{t, testimage.Blank(t, 4*mib)}
+		d := testDisk{t, testimage.Blank(t, 4*mib)}
 		testenv.Run(t, "mformat", "-i", d.path, "-T", "8192", "::")
 		d.expect(readings{"": "FAT12 written"})
 	})
 	t.Run("a copy of the disk's table", func(t *testing.T) {
-		for format, d := range map[string]specimen{"FAT12": fat12(t, 4*mib, oneFile, "-h", "2048"), "ext4": ext4(t, 4*mib, oneFile)} {
+		for format, d := range map[string]testDisk{"FAT12": fat12(t, 4*mib, oneFile, "-h", "2048"), "ext4": ext4(t, 4*mib, oneFile)} {
 			d.resize(5 * mib).partition("2048,").resize(4 * mib).expect(readings{"": format + " written"})
-			specimen{t, testimage.Partitioned(t, "dos", d.path)}.expect(readings{"": "p1/" + format + " written"})
+			testDisk{t, testimage.Partitioned(t, "dos", d.path)}.expect(readings{"": "p1/" + format + " written"})
 		}
 	})
 	t.Run("a backup GPT left behind", func(t *testing.T) {
-		d := specimen{t, testimage.Partitioned(t, "gpt", fat12(t, 2*mib, oneFile).path)}
+		d := testDisk{t, testimage.Partitioned(t, "gpt", fat12(t, 2*mib, oneFile).path)}
 		testenv.Run(t, "mkfs.fat", "-I", d.path)
 		d.expect(readings{"": "FAT12 written"})
 	})
 	t.Run("an ext backup left behind", func(t *testing.T) {
-		d := specimen{t, testimage.Ext(t, 12*mib, nil, "-b", "1024")}
+		d := testDisk{t, testimage.Ext(t, 12*mib, nil, "-b", "1024")}
 		testenv.Run(t, "mkfs.fat", d.path)
 		d.expect(readings{"": "FAT16 written"})
 	})
@@ -234,7 +234,7 @@ func TestDisksThatAreNotInDoubt(t *testing.T) {
 		fat12(t, 4*mib, nil).patch(65600, "_BHRfS_M").expect(readings{"": "FAT12 written"})
 	})
 	t.Run("a table over an ISO", func(t *testing.T) {
-		specimen{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path)}.patch(32768, "\x01CD001").expect(readings{
+		testDisk{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path)}.patch(32768, "\x01CD001").expect(readings{
 			"": "p1/FAT12 written; the disk also holds ISO 9660",
 		})
 	})
@@ -255,7 +255,7 @@ func TestTwoSignaturesInOnePlace(t *testing.T) {
 		"ISO 9660": {32769, "CD001", false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := specimen{t, testimage.Ext(t, 4*mib, oneFile, "-t", "ext4", "-b", "4096", "-O", "^has_journal,^flex_bg")}.patch(c.off, c.magic)
+			d := testDisk{t, testimage.Ext(t, 4*mib, oneFile, "-t", "ext4", "-b", "4096", "-O", "^has_journal,^flex_bg")}.patch(c.off, c.magic)
 			want := readings{"": "ext4 ambiguous; the disk also holds " + name, "ext": "ext4 written; the disk also holds " + name}
 			if c.newer {
 				want[""] = name + " is not supported; " + alsoExt
@@ -264,7 +264,7 @@ func TestTwoSignaturesInOnePlace(t *testing.T) {
 		})
 	}
 	t.Run("mformat over swap", func(t *testing.T) {
-		d := specimen{t, testimage.Blank(t, 34*mib)}
+		d := testDisk{t, testimage.Blank(t, 34*mib)}
 		testenv.Run(t, "mkswap", d.path)
 		testenv.Run(t, "mformat", "-F", "-i", d.path, "::")
 		d.expect(readings{"": "FAT32 ambiguous; the disk also holds swap"})
@@ -274,7 +274,7 @@ func TestTwoSignaturesInOnePlace(t *testing.T) {
 		fat := fat12(t, 4*mib, oneFile, "-R", "4096").bytes()
 		both := ext4(t, 4*mib, oneFile).patch(0, string(fat[:512])).patch(2*mib, string(fat[2*mib:]))
 		const alsoFAT = "p2 also holds FAT12, which --as p1:fat+p2:fat opens"
-		specimen{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path, both.path)}.expect(readings{
+		testDisk{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path, both.path)}.expect(readings{
 			"":              "p1/FAT12 written; p2/FAT12 ambiguous; p2 also holds ext4, which --as p2:ext opens",
 			"p2:fat":        "p1/FAT12 written; p2/FAT12 written; p2 also holds ext4, which --as p2:ext opens",
 			"p2:ext+p1:fat": "p1/FAT12 written; p2/ext4 written; " + alsoFAT,
@@ -291,12 +291,12 @@ func TestRAIDMembers(t *testing.T) {
 			member.expect(readings{"": "ext4 array-member; the disk" + mirror, "ext": "ext4 written; the disk" + mirror})
 
 			// The last partition ends with the disk.
-			d := specimen{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path, member.path)}.resize(6 * mib)
+			d := testDisk{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path, member.path)}.resize(6 * mib)
 			d.expect(readings{"": "p1/FAT12 written; p2/ext4 array-member; p2" + mirror, "p2:ext": "p1/FAT12 written; p2/ext4 written; p2" + mirror})
 			d.expectAt(mib, "FAT12 written")
 			d.resize(7*mib).expectAt(2*mib, "ext4 array-member; the disk"+mirror)
 
-			d = specimen{t, testimage.Partitioned(t, "dos", fat12(t, 2*mib, nil).path)}.join(md)
+			d = testDisk{t, testimage.Partitioned(t, "dos", fat12(t, 2*mib, nil).path)}.join(md)
 			d.expect(readings{"": "p1/FAT12 array-member; the disk" + mirror, "partitions": "p1/FAT12 written; the disk" + mirror})
 			d.expectAt(mib, "FAT12 array-member; the disk"+mirror)
 
@@ -305,27 +305,27 @@ func TestRAIDMembers(t *testing.T) {
 			ext4(t, 7*mib, oneFile).resize(4 * mib).join(md).expect(readings{
 				"": stripe + "; the disk also holds what starts like ext4, which --as ext opens",
 			})
-			specimen{t, testimage.Blank(t, 4*mib)}.join(md).expect(readings{"": stripe})
-			specimen{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path, fat12(t, 4*mib, nil).path)}.resize(4 * mib).join(md).expect(readings{
+			testDisk{t, testimage.Blank(t, 4*mib)}.join(md).expect(readings{"": stripe})
+			testDisk{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path, fat12(t, 4*mib, nil).path)}.resize(4 * mib).join(md).expect(readings{
 				"": "p1/" + stripe + "; p2/" + stripe + "; the disk also holds what starts like an MBR partition table, which --as partitions opens",
 			})
 			fat12(t, 4*mib, oneFile).join(md).expect(readings{"": "FAT12 array-member; the disk also holds the metadata of Linux RAID 0"})
 		})
 	}
 	t.Run("1.2", func(t *testing.T) {
-		d := specimen{t, testimage.Blank(t, 4*mib)}.put(mib, ext4(t, 3*mib, oneFile).path, mib).join(testimage.MD{Version: "1.2", Level: 1})
+		d := testDisk{t, testimage.Blank(t, 4*mib)}.put(mib, ext4(t, 3*mib, oneFile).path, mib).join(testimage.MD{Version: "1.2", Level: 1})
 		d.expect(readings{"": "Linux RAID is not supported; the disk" + mirror + ", whose contents --offset 1048576 opens"})
 		d.expectAt(mib, "ext4 array-member; the disk"+mirror)
 		d.partition("2048,").expect(readings{"": "p1/ext4 array-member; the disk" + mirror + ", whose contents --offset 1048576 opens"})
 	})
 	t.Run("firmware", func(t *testing.T) {
-		specimen{t, testimage.Partitioned(t, "dos", fat12(t, 2*mib, nil).path)}.patch(4*mib-1024, "Intel Raid ISM Cfg Sig. 1.1.00").expect(readings{
+		testDisk{t, testimage.Partitioned(t, "dos", fat12(t, 2*mib, nil).path)}.patch(4*mib-1024, "Intel Raid ISM Cfg Sig. 1.1.00").expect(readings{
 			"": "p1/FAT12 array-member; the disk also holds the metadata of Intel RAID",
 		})
 	})
 }
 
-func (d specimen) expectAt(offset int64, want string) {
+func (d testDisk) expectAt(offset int64, want string) {
 	d.Helper()
 	if got := d.reading(adapter.Options{Offset: offset}); got != want {
 		d.Errorf("at %d:\n got %s\nwant %s", offset, got, want)
@@ -359,8 +359,8 @@ func TestTheSearchFindsAnOffset(t *testing.T) {
 	} {
 		for _, offset := range []int64{512, mib, 16 * mib} {
 			t.Run(fmt.Sprint(want, offset), func(t *testing.T) {
-				contents := specimen{t, path}.bytes()
-				d := specimen{t, testimage.Blank(t, offset+int64(len(contents)))}.patch(0, string(testimage.Noise("header", 512)))
+				contents := testDisk{t, path}.bytes()
+				d := testDisk{t, testimage.Blank(t, offset+int64(len(contents)))}.patch(0, string(testimage.Noise("header", 512)))
 				_, err := adapter.Open(d.patch(offset, string(contents[:min(len(contents), 4*mib)])).path, adapter.Options{})
 				found, ok := errors.AsType[*adapter.OffsetError](err)
 				if !ok || found.What != want || found.Offset != offset || !errors.Is(err, volume.ErrUnrecognised) {
@@ -375,7 +375,7 @@ func TestTheSearchFindsAnOffset(t *testing.T) {
 		testenv.Run(t, "sfdisk", "-q", "--no-tell-kernel", "--disk-id", gpt, "0000EF53-0000-4000-8000-000000000000")
 		// At the first offset the magic number is in the GUID, and at the second in the noise.
 		for _, offset := range []int64{512, mib} {
-			d := specimen{t, testimage.Blank(t, offset+3*mib)}.patch(0, string(testimage.Noise("header", 2048))).patch(magicAt, magic).put(offset, gpt, 3*mib)
+			d := testDisk{t, testimage.Blank(t, offset+3*mib)}.patch(0, string(testimage.Noise("header", 2048))).patch(magicAt, magic).put(offset, gpt, 3*mib)
 			_, err := adapter.Open(d.path, adapter.Options{})
 			if found, ok := errors.AsType[*adapter.OffsetError](err); !ok || found.Offset != offset || string(d.bytes()[magicAt:][:2]) != magic {
 				t.Errorf("at %d: got %v", offset, err)
@@ -383,7 +383,7 @@ func TestTheSearchFindsAnOffset(t *testing.T) {
 		}
 	})
 	t.Run("beside a wrong table", func(t *testing.T) {
-		specimen{t, testimage.Blank(t, 4*mib)}.partition("2048,").put(63*512, fat12(t, 2*mib, oneFile).path, mib/2).expect(readings{
+		testDisk{t, testimage.Blank(t, 4*mib)}.partition("2048,").put(63*512, fat12(t, 2*mib, oneFile).path, mib/2).expect(readings{
 			"": "p1/" + unknown + "; the disk also holds FAT12, which --offset 32256 opens",
 		})
 	})

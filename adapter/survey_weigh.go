@@ -33,9 +33,9 @@ func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
 		return verdict{}, fmt.Errorf("%w: it holds no %s volume", ErrNotAsChosen, choice)
 	}
 	signatures := slices.DeleteFunc(slices.Clone(e.signatures), func(s probe.Signature) bool {
-		return found && (best.format.owns(s) || best.outdates(s))
+		return found && (best.format.owns(s) || best.supersedes(s))
 	})
-	isNewer := func(s probe.Signature) bool { return !best.opensWhole() || best.givesWayTo(s) }
+	isNewer := func(s probe.Signature) bool { return !best.opensFromPrimary() || best.isSupersededBy(s) }
 
 	v := verdict{Partition: Partition{Partition: place, Err: volume.ErrUnrecognised}}
 	if i := slices.IndexFunc(signatures, isNewer); i >= 0 && choice == "" {
@@ -51,12 +51,12 @@ func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
 		v.Partition, v.traits = best, e.traitsOf(best.format)
 	}
 	for _, p := range e.volumes {
-		if p.format != v.format && p.opensWhole() {
+		if p.format != v.format && p.opensFromPrimary() {
 			v.others = append(v.others, Finding{What: p.formatName(), As: p.format.As, Contested: true})
 		}
 	}
 	for _, s := range signatures {
-		if p, ok := e.volumeOf(s); !ok || p.format != v.format && !p.opensWhole() {
+		if p, ok := e.volumeOf(s); !ok || p.format != v.format && !p.opensFromPrimary() {
 			v.others = append(v.others, Finding{What: s.Name, Contested: true})
 		}
 	}
@@ -89,7 +89,7 @@ func (e evidence) likeliestVolume(choice Choice) (Partition, bool) {
 	if len(candidates) == 0 {
 		return Partition{}, false
 	}
-	whole := slices.DeleteFunc(slices.Clone(candidates), func(p Partition) bool { return !p.opensWhole() })
+	whole := slices.DeleteFunc(slices.Clone(candidates), func(p Partition) bool { return !p.opensFromPrimary() })
 	for i, p := range whole {
 		if i == len(whole)-1 || activityOf(p.Volume).hasFiles {
 			return p, true
@@ -98,17 +98,17 @@ func (e evidence) likeliestVolume(choice Choice) (Partition, bool) {
 	return candidates[0], true
 }
 
-// outdates reports whether a volume shows a signature beside it to be no rival.
-func (p Partition) outdates(s probe.Signature) bool {
+// supersedes reports whether a volume shows a signature beside it to be no rival.
+func (p Partition) supersedes(s probe.Signature) bool {
 	if s.Traits.Has(probe.Weak) {
 		return p.Volume != nil
 	}
 	return p.format.hasBootSector && !s.Traits.Has(probe.Wraps|probe.SparesBootSector)
 }
 
-// givesWayTo reports whether a signature is likelier to be in use than the volume beside it. Some formatters,
+// isSupersededBy reports whether a signature is likelier to be in use than the volume beside it. Some formatters,
 // such as mformat, skip the sectors after the boot sector, and so leave an old swap header whole.
-func (p Partition) givesWayTo(s probe.Signature) bool {
+func (p Partition) isSupersededBy(s probe.Signature) bool {
 	return s.Offset < usuallyRewritten && (!p.format.hasBootSector || s.Traits.Has(probe.Wraps))
 }
 
@@ -128,9 +128,9 @@ func (m *Image) weighTable(whole verdict, partitions []Partition) outcome {
 		return outcome{tableWins: inUse}
 	case whole.Volume == nil && !whole.format.isWritable() && whole.identified():
 		return outcome{tableWins: slices.ContainsFunc(partitions, Partition.recognised), contested: whole.traits.Has(probe.SparesBootSector)}
-	case !whole.opensWhole():
+	case !whole.opensFromPrimary():
 		return outcome{tableWins: true}
-	case m.endsBy(whole.Partition, firstStart(partitions)):
+	case m.fitsBefore(whole.Partition, firstStart(partitions)):
 		return outcome{tableWins: inUse}
 	}
 	// Formatting a whole disk mostly erases its table, and partitioning does not erase the volume. So the table
@@ -168,7 +168,7 @@ func (m *Image) describesItself(whole Partition, table *mbr.Table) bool {
 	if table.Scheme != mbr.MBR {
 		return false
 	}
-	if whole.opensWhole() && whole.format.hasBootSector && !probe.ListsOthers(m.region(whole.Partition), whole.Size) {
+	if whole.opensFromPrimary() && whole.format.hasBootSector && !probe.ListsOthers(m.region(whole.Partition), whole.Size) {
 		return true
 	}
 	return whole.recognised() && slices.ContainsFunc(table.Partitions, func(p mbr.Partition) bool { return p.Size == whole.Size && p.Start != whole.Start })

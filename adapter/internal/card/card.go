@@ -22,12 +22,12 @@ const (
 	// sentinelSize covers a boot sector, FAT32's free count and ext's superblock.
 	sentinelSize = 4096
 	maxSentinels = 16
-	// latestSize is how much of the last write is compared.
-	latestSize = 512
-	// Comparing sentinels may take one part in sentinelShare of a writer's time, but is never
-	// put off for longer than sentinelLife. No hand swaps a card that fast.
-	sentinelShare = 10
-	sentinelLife  = 50 * time.Millisecond
+	// lastWriteSize is how much of the last write is compared.
+	lastWriteSize = 512
+	// Comparing sentinels may take one part in compareBackoffFactor of a writer's time, but is never
+	// put off for longer than maxCompareInterval. No hand swaps a card that fast.
+	compareBackoffFactor = 10
+	maxCompareInterval   = 50 * time.Millisecond
 )
 
 // sentinel is a place whose contents are known.
@@ -42,7 +42,7 @@ func (s sentinel) span() disk.Range { return disk.Range{Offset: s.offset, Length
 type directIO interface {
 	blockdev.ReaderWriterAt
 	io.Closer
-	insertion() (insertion, error)
+	mediaState() (mediaState, error)
 }
 
 // Card is a [disk.Medium] that may be swapped at any time. Once that is noticed, all its I/O fails with
@@ -51,19 +51,19 @@ type directIO interface {
 // The host is asked about media changes around each read and write. Not every reader reports them, so
 // a write also first compares the watched places, and the sector written last, with the card.
 type Card struct {
-	file      *disk.File
-	direct    directIO
-	path      string
-	node      fs.FileInfo
-	insertion insertion
+	file       *disk.File
+	direct     directIO
+	path       string
+	node       fs.FileInfo
+	mediaState mediaState
 
 	removal sync.Once
 	removed chan struct{}
 
-	mu        sync.Mutex // guards all below, and is held through each write
-	sentinels []sentinel
-	latest    sentinel
-	trustTill time.Time
+	mu          sync.Mutex // guards all below, and is held through each write
+	sentinels   []sentinel
+	lastWrite   sentinel
+	nextCompare time.Time
 }
 
 // Size is the length in bytes.
@@ -73,10 +73,10 @@ func (c *Card) Size() int64 { return c.file.Size() }
 func (c *Card) SectorSize() int { return c.file.SectorSize() }
 
 // WriteProtected reports whether the card refuses writes.
-func (c *Card) WriteProtected() bool { return c.insertion.writeProtected }
+func (c *Card) WriteProtected() bool { return c.mediaState.writeProtected }
 
 // Serial tells the card from copies of it. It is empty if the reader does not tell, as on USB.
-func (c *Card) Serial() string { return serialOf(c.node, c.insertion) }
+func (c *Card) Serial() string { return serialOf(c.node, c.mediaState) }
 
 // Live is as for a [disk.File].
 func (c *Card) Live() bool { return c.file.Live() }
@@ -84,19 +84,19 @@ func (c *Card) Live() bool { return c.file.Live() }
 // Removed is closed once the card is known to be gone.
 func (c *Card) Removed() <-chan struct{} { return c.removed }
 
-func (c *Card) remove() error {
+func (c *Card) markRemoved() error {
 	c.removal.Do(func() { close(c.removed) })
 	return ErrRemoved
 }
 
-func (c *Card) askHost() error {
+func (c *Card) checkMediaChange() error {
 	select {
 	case <-c.removed:
 		return ErrRemoved
 	default:
 	}
-	if now, err := c.direct.insertion(); err != nil || now != c.insertion || errors.Is(c.file.Check(), disk.ErrModified) {
-		return c.remove()
+	if now, err := c.direct.mediaState(); err != nil || now != c.mediaState || errors.Is(c.file.Check(), disk.ErrModified) {
+		return c.markRemoved()
 	}
 	return nil
 }
@@ -114,7 +114,7 @@ func (c *Card) Watch(off int64) error {
 		return err
 	}
 	c.sentinels = append(c.sentinels, s)
-	return c.askHost()
+	return c.checkMediaChange()
 }
 
 // Check fails with [ErrRemoved] if the card is gone, or if its path now leads elsewhere. In the second
@@ -134,23 +134,23 @@ func (c *Card) Check() error {
 func (c *Card) compare() error {
 	start := time.Now()
 	var buffer [sentinelSize]byte
-	for _, s := range append(slices.Clip(c.sentinels), c.latest) {
+	for _, s := range append(slices.Clip(c.sentinels), c.lastWrite) {
 		if s.want == nil {
 			continue
 		}
 		got := buffer[:len(s.want)]
 		if _, err := c.direct.ReadAt(got, s.offset); err != nil || !bytes.Equal(got, s.want) {
-			return c.remove()
+			return c.markRemoved()
 		}
 	}
-	c.trustTill = start.Add(min(time.Since(start)*sentinelShare, sentinelLife))
-	return c.askHost()
+	c.nextCompare = start.Add(min(time.Since(start)*compareBackoffFactor, maxCompareInterval))
+	return c.checkMediaChange()
 }
 
 // ReadAt implements [io.ReaderAt].
 func (c *Card) ReadAt(p []byte, off int64) (int, error) {
 	n, err := c.file.ReadAt(p, off)
-	if gone := c.askHost(); gone != nil {
+	if gone := c.checkMediaChange(); gone != nil {
 		return 0, gone
 	}
 	return n, err
@@ -160,8 +160,8 @@ func (c *Card) ReadAt(p []byte, off int64) (int, error) {
 func (c *Card) WriteAt(p []byte, off int64) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	check := c.askHost
-	if time.Now().After(c.trustTill) {
+	check := c.checkMediaChange
+	if time.Now().After(c.nextCompare) {
 		check = c.compare
 	}
 	if err := check(); err != nil {
@@ -176,13 +176,13 @@ func (c *Card) WriteAt(p []byte, off int64) (int, error) {
 			copy(s.want[from-s.offset:], p[from-off:])
 		}
 	}
-	c.latest = sentinel{off, append(c.latest.want[:0], p[:min(n, latestSize)]...)}
+	c.lastWrite = sentinel{off, append(c.lastWrite.want[:0], p[:min(n, lastWriteSize)]...)}
 	return n, nil
 }
 
 // explainFailure tells a card that is worn out from one that is gone.
 func (c *Card) explainFailure(err error, unknown disk.Range) error {
-	c.latest = sentinel{}
+	c.lastWrite = sentinel{}
 	c.sentinels = slices.DeleteFunc(c.sentinels, func(s sentinel) bool {
 		return s.offset < unknown.End() && unknown.Offset < s.span().End()
 	})
@@ -196,7 +196,7 @@ func (c *Card) explainFailure(err error, unknown disk.Range) error {
 func (c *Card) Flush() error {
 	err := c.file.Flush()
 	// The next card would have flushed just as well.
-	if gone := c.askHost(); gone != nil {
+	if gone := c.checkMediaChange(); gone != nil {
 		return gone
 	}
 	return err
@@ -204,6 +204,6 @@ func (c *Card) Flush() error {
 
 // Close releases the card.
 func (c *Card) Close() error {
-	_ = c.remove()
+	_ = c.markRemoved()
 	return errors.Join(c.direct.Close(), c.file.Close())
 }

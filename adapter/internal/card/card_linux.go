@@ -16,7 +16,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
-func insertionOf(d blockdev.Disk) (now insertion, err error) {
+func mediaStateOf(d blockdev.Disk) (now mediaState, err error) {
 	raw, err := d.File.SyscallConn()
 	if err != nil {
 		return now, err
@@ -37,7 +37,7 @@ func insertionOf(d blockdev.Disk) (now insertion, err error) {
 	return now, errors.Join(err, closed)
 }
 
-func serialOf(node fs.FileInfo, now insertion) string {
+func serialOf(node fs.FileInfo, now mediaState) string {
 	stat, ok := node.Sys().(*syscall.Stat_t)
 	switch {
 	case !ok:
@@ -63,8 +63,8 @@ type directFile struct {
 	handle *os.File
 }
 
-func (f directFile) insertion() (insertion, error) {
-	return insertionOf(blockdev.Disk{File: f.handle})
+func (f directFile) mediaState() (mediaState, error) {
+	return mediaStateOf(blockdev.Disk{File: f.handle})
 }
 
 func (f directFile) Close() error { return f.handle.Close() }
@@ -105,24 +105,24 @@ func openDirect(c *Card, writable bool) (directIO, error) {
 	return &directDevice{direct, int64(c.SectorSize()), memory[skip:][:bounceSize]}, nil
 }
 
-func (d *directDevice) insertion() (insertion, error) {
-	return insertionOf(blockdev.Disk{File: d.file, SectorSize: int(d.sector)})
+func (d *directDevice) mediaState() (mediaState, error) {
+	return mediaStateOf(blockdev.Disk{File: d.file, SectorSize: int(d.sector)})
 }
 
 func (d *directDevice) Close() error { return d.file.Close() }
 
 func (d *directDevice) ReadAt(p []byte, off int64) (int, error) {
-	return blockdev.ReadAligned(bouncer{d}, d.sector, p, off)
+	return blockdev.ReadAligned(bounceIO{d}, d.sector, p, off)
 }
 
 func (d *directDevice) WriteAt(p []byte, off int64) (int, error) {
-	return blockdev.WriteAligned(bouncer{d}, d.sector, p, off)
+	return blockdev.WriteAligned(bounceIO{d}, d.sector, p, off)
 }
 
-// bouncer moves whole sectors through the aligned memory.
-type bouncer struct{ *directDevice }
+// bounceIO moves whole sectors through the aligned memory.
+type bounceIO struct{ *directDevice }
 
-func (b bouncer) ReadAt(p []byte, off int64) (done int, err error) {
+func (b bounceIO) ReadAt(p []byte, off int64) (done int, err error) {
 	for done < len(p) && err == nil {
 		var n int
 		n, err = b.file.ReadAt(b.bounce[:min(len(p)-done, bounceSize)], off+int64(done))
@@ -131,7 +131,7 @@ func (b bouncer) ReadAt(p []byte, off int64) (done int, err error) {
 	return done, err
 }
 
-func (b bouncer) WriteAt(p []byte, off int64) (done int, err error) {
+func (b bounceIO) WriteAt(p []byte, off int64) (done int, err error) {
 	for done < len(p) && err == nil {
 		var n int
 		n, err = b.file.WriteAt(b.bounce[:copy(b.bounce, p[done:])], off+int64(done))

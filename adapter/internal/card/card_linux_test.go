@@ -19,9 +19,9 @@ func TestACardTakesAnyRange(t *testing.T) {
 			want, reader := make([]byte, 3*bounceSize), testenv.NewReader(t)
 			path := writeImage(t, want)
 			reader.Insert(path, "--sector-size", strconv.Itoa(sector))
-			card, got := takeCard(t, &Slot{Path: reader.Path}), make([]byte, len(want))
+			card, got := openCard(t, &Slot{Path: reader.Path}), make([]byte, len(want))
 			for _, r := range []span{{7, 2*bounceSize + 9}, {4096, 4096}, {511, 2}, {int64(len(want)) - 1, 1}} {
-				putOnCard(t, card, noise(int(r.Length)), r.Offset)
+				writeCard(t, card, noise(int(r.Length)), r.Offset)
 				copy(want[r.Offset:], noise(int(r.Length)))
 				// The read before this one left the old bytes in the host's cache.
 				if _, err := card.ReadAt(got, 0); err != nil || !bytes.Equal(got, want) {
@@ -46,7 +46,7 @@ func TestTheHostTellsOfASwapForAnExactCopy(t *testing.T) {
 			reader, two := testenv.NewReader(t), slices.Concat(one, one)
 			path := writeImage(t, two)
 			reader.Insert(path, "--sizelimit", strconv.Itoa(len(one)))
-			card := takeCard(t, &Slot{Path: reader.Path})
+			card := openCard(t, &Slot{Path: reader.Path})
 			swap(reader)
 			expectRemoved(t, card, path, two)
 		})
@@ -65,7 +65,7 @@ func TestASlotFollowsItsCards(t *testing.T) {
 	expectEmpty()
 
 	reader.Insert(writeImage(t, noise(64<<10)))
-	first := takeCard(t, slot)
+	first := openCard(t, slot)
 	testenv.Check(t, first.Close())
 	if first.WriteProtected() || slot.Changed() {
 		t.Errorf("write-protected: %v; changed: %v", first.WriteProtected(), slot.Changed())
@@ -80,14 +80,14 @@ func TestASlotFollowsItsCards(t *testing.T) {
 
 	reader.Insert(writeImage(t, noise(64<<10)), "--read-only")
 	changed := slot.Changed()
-	if second := takeCard(t, slot); !changed || !second.WriteProtected() || second.Serial() == first.Serial() {
+	if second := openCard(t, slot); !changed || !second.WriteProtected() || second.Serial() == first.Serial() {
 		t.Errorf("changed: %v; write-protected: %v; serials %q and %q", changed, second.WriteProtected(), first.Serial(), second.Serial())
 	}
 }
 
 func TestALackOfDescriptorsIsNoSwap(t *testing.T) {
 	slot := &Slot{Path: writeImage(t, noise(4096))}
-	testenv.Check(t, takeCard(t, slot).Close())
+	testenv.Check(t, openCard(t, slot).Close())
 	var limit syscall.Rlimit
 	testenv.Check(t, syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit))
 	testenv.Check(t, syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Max: limit.Max}))

@@ -23,7 +23,7 @@ func writeImage(t *testing.T, data []byte) string {
 	return path
 }
 
-func takeCard(t *testing.T, slot *Slot) *Card {
+func openCard(t *testing.T, slot *Slot) *Card {
 	t.Helper()
 	card, err := slot.Open(true)
 	testenv.Check(t, err)
@@ -31,7 +31,7 @@ func takeCard(t *testing.T, slot *Slot) *Card {
 	return card
 }
 
-func putOnCard(t *testing.T, card *Card, p []byte, off int64) {
+func writeCard(t *testing.T, card *Card, p []byte, off int64) {
 	t.Helper()
 	_, err := card.WriteAt(p, off)
 	testenv.Check(t, err)
@@ -62,27 +62,27 @@ func TestASwapThatTheHostMissesIsSeenInTheContents(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := writeImage(t, pristine)
-			card := takeCard(t, &Slot{Path: path})
+			card := openCard(t, &Slot{Path: path})
 			testenv.Check(t, card.Watch(volumeStart))
-			putOnCard(t, card, []byte("changed"), offsets[0])
+			writeCard(t, card, []byte("changed"), offsets[0])
 			// This last write changes nothing, and so proves nothing.
 			for _, off := range offsets[1:] {
-				putOnCard(t, card, pristine[off:][:1000], off)
+				writeCard(t, card, pristine[off:][:1000], off)
 			}
 			testenv.Check(t, card.Check())
 
 			testenv.Check(t, os.WriteFile(path, pristine, 0o644))
-			time.Sleep(sentinelLife + time.Millisecond)
+			time.Sleep(maxCompareInterval + time.Millisecond)
 			expectRemoved(t, card, path, pristine)
 		})
 	}
 }
 
 func TestOwnWritesAreNoSwap(t *testing.T) {
-	card := takeCard(t, &Slot{Path: writeImage(t, make([]byte, 64<<10))})
+	card := openCard(t, &Slot{Path: writeImage(t, make([]byte, 64<<10))})
 	testenv.Check(t, card.Watch(8192))
 	for _, r := range []span{{0, 1}, {4095, 2}, {100, 20_000}, {8191, 1}, {12_287, 1}, {12_288, 600}, {12_300, 5}} {
-		putOnCard(t, card, noise(int(r.Offset + r.Length))[r.Offset:], r.Offset)
+		writeCard(t, card, noise(int(r.Offset + r.Length))[r.Offset:], r.Offset)
 		testenv.Check(t, card.Check())
 	}
 }

@@ -10,9 +10,9 @@ import (
 	"github.com/imgnfs/imgnfs/internal/blockdev"
 )
 
-// insertion is what the host can tell of a card without reading it. Any swap that the host notices
+// mediaState is what the host can tell of a card without reading it. Any swap that the host notices
 // changes it.
-type insertion struct {
+type mediaState struct {
 	// sequence is Linux's count of media changes, where the kernel has one.
 	sequence uint64
 	// backing is the inode and offset of a loop device's file.
@@ -29,21 +29,21 @@ type Slot struct {
 
 	// What the last Open found, unless the slot has been seen empty since.
 	node fs.FileInfo
-	last insertion
+	last mediaState
 }
 
 // peek takes no lock and opens only for reading, so it is in no other program's way.
-func (s *Slot) peek() (fs.FileInfo, insertion, error) {
+func (s *Slot) peek() (fs.FileInfo, mediaState, error) {
 	found, err := blockdev.Open(s.Path)
 	if err != nil {
-		if !saysNothing(err) {
+		if !isInconclusive(err) {
 			s.node = nil
 		}
-		return nil, insertion{}, err
+		return nil, mediaState{}, err
 	}
 	defer found.File.Close()
 	node, _ := found.File.Stat()
-	now, err := insertionOf(found)
+	now, err := mediaStateOf(found)
 	if now.detaching && s.node != nil && !s.last.detaching && now.sequence == s.last.sequence {
 		// Taking it again would keep 'losetup -d' from ever finishing.
 		err = &fs.PathError{Op: "open", Path: s.Path, Err: disk.ErrEmpty}
@@ -51,14 +51,14 @@ func (s *Slot) peek() (fs.FileInfo, insertion, error) {
 	return node, now, err
 }
 
-// saysNothing holds for a failure to look. Taking that for a swap would take back an ejected card, which
+// isInconclusive holds for a failure to look. Taking that for a swap would take back an ejected card, which
 // is perhaps being flashed.
-func saysNothing(err error) bool {
+func isInconclusive(err error) bool {
 	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) || errors.Is(err, syscall.EBUSY)
 }
 
-// Filled reports whether there is a card.
-func (s *Slot) Filled() bool {
+// HasCard reports whether there is a card.
+func (s *Slot) HasCard() bool {
 	_, _, err := s.peek()
 	return err == nil
 }
@@ -66,7 +66,7 @@ func (s *Slot) Filled() bool {
 // Changed reports whether the card that the last Open found has left, or another has come.
 func (s *Slot) Changed() bool {
 	node, now, err := s.peek()
-	if saysNothing(err) {
+	if isInconclusive(err) {
 		return false
 	}
 	return err != nil || s.node == nil || !os.SameFile(node, s.node) || now != s.last
@@ -88,7 +88,7 @@ func (s *Slot) Open(writable bool) (*Card, error) {
 	if err != nil {
 		return nil, err
 	}
-	card := &Card{file: file, path: s.Path, node: node, insertion: now, removed: make(chan struct{})}
+	card := &Card{file: file, path: s.Path, node: node, mediaState: now, removed: make(chan struct{})}
 	if card.direct, err = openDirect(card, writable); err != nil {
 		return nil, errors.Join(err, file.Close())
 	}

@@ -17,18 +17,18 @@ const (
 	retryInterval = 2 * time.Second
 )
 
-// reader is the part of a drive that follows cards. It runs on the drive's goroutine.
-type reader struct {
+// cardWatcher is the part of a drive that follows cards. It runs on the drive's goroutine.
+type cardWatcher struct {
 	*Drive
 	slot  card.Slot
 	tried time.Time
 }
 
 // start fails for what no other card would put right.
-func (r *reader) start() error {
-	r.take()
+func (r *cardWatcher) start() error {
+	r.tryOpen()
 	err := r.Status().Err
-	if _, unfit := errors.AsType[*StateError](err); unfit {
+	if _, badState := errors.AsType[*StateError](err); badState {
 		return err
 	}
 	for _, cause := range []error{fs.ErrPermission, disk.ErrFolder, disk.ErrNotDisk, disk.ErrBusy, disk.ErrMounted} {
@@ -39,14 +39,14 @@ func (r *reader) start() error {
 	return nil
 }
 
-func (r *reader) poll() {
+func (r *cardWatcher) poll() {
 	switch status := r.Status(); status.State {
 	case Serving:
 		if status.Image.source.card.Check() == nil {
 			return
 		}
 		err := r.release()
-		if r.show(DriveStatus{State: Empty}); err != nil {
+		if r.publishStatus(DriveStatus{State: Empty}); err != nil {
 			r.logger.Warn("the card left while it was being written; put it back here, and it will be made whole")
 		} else {
 			r.logger.Info("the card was removed")
@@ -56,7 +56,7 @@ func (r *reader) poll() {
 			r.load()
 		}
 	case Unusable:
-		if r.slot.Changed() || time.Since(r.tried) > retryInterval && r.worthRetrying() {
+		if r.slot.Changed() || time.Since(r.tried) > retryInterval && r.probeReadOnly() {
 			r.load()
 		}
 	default:
@@ -64,8 +64,9 @@ func (r *reader) poll() {
 	}
 }
 
-// worthRetrying only reads. Opening a blank card for writing would keep mkfs out, and wake udev.
-func (r *reader) worthRetrying() bool {
+// probeReadOnly reports whether the card could be served now. Opening a blank card for writing would keep
+// mkfs out, and wake udev.
+func (r *cardWatcher) probeReadOnly() bool {
 	r.tried = time.Now()
 	options := r.options
 	options.Writable, options.Logger = false, slog.New(slog.DiscardHandler)
@@ -79,13 +80,13 @@ func (r *reader) worthRetrying() bool {
 	return err == nil
 }
 
-// load is take, with a line in the log if there is news.
-func (r *reader) load() {
+// load is tryOpen, with a line in the log if there is news.
+func (r *cardWatcher) load() {
 	before := r.Status()
-	if before.State != Unusable && r.slot.Filled() {
-		r.show(DriveStatus{State: Opening})
+	if before.State != Unusable && r.slot.HasCard() {
+		r.publishStatus(DriveStatus{State: Opening})
 	}
-	r.take()
+	r.tryOpen()
 	switch now := r.Status(); {
 	case now.State == Serving:
 		r.logger.Info("serving a card", "bytes", now.Image.Size, "write_protected", now.WriteProtected)
@@ -94,32 +95,32 @@ func (r *reader) load() {
 	}
 }
 
-func (r *reader) take() {
+func (r *cardWatcher) tryOpen() {
 	r.tried = time.Now()
 	image, err := openCard(&r.slot, r.options)
 	if err == nil {
 		err = r.serve(image)
 	}
 	status := DriveStatus{State: Unusable, Err: err}
-	_, unfit := errors.AsType[*StateError](err)
+	_, badState := errors.AsType[*StateError](err)
 	switch {
 	case err == nil:
 		return
 	case errors.Is(err, disk.ErrEmpty), errors.Is(err, card.ErrRemoved):
 		status = DriveStatus{State: Empty}
-	case errors.Is(err, fs.ErrNotExist) && !unfit:
+	case errors.Is(err, fs.ErrNotExist) && !badState:
 		status = DriveStatus{State: Unplugged}
 	}
-	r.show(status)
+	r.publishStatus(status)
 }
 
 // serve takes over a card's image.
-func (r *reader) serve(image *Image) error {
+func (r *cardWatcher) serve(image *Image) error {
 	exports, err := image.exports("/" + r.name)
 	if err != nil {
 		_ = image.Close()
 		return err
 	}
-	r.show(DriveStatus{State: Serving, Image: image, Exports: exports, WriteProtected: r.options.Writable && !image.options.Writable})
+	r.publishStatus(DriveStatus{State: Serving, Image: image, Exports: exports, WriteProtected: r.options.Writable && !image.options.Writable})
 	return nil
 }
