@@ -139,8 +139,8 @@ func TestExactSpellingWinsAmongNamesThatFoldAlike(t *testing.T) {
 	s := m.write()
 	dir := volumetest.Find(t, s, "d").Ref
 	s.must(s.rename(dir, "README", dir, "README"))
-	expectContent(t, s, tree[1])
-	expectContent(t, s, tree[2])
+	testimage.ExpectContent(t, s, tree[1])
+	testimage.ExpectContent(t, s, tree[2])
 	s.must(s.remove(dir, "readme"))
 	s.expectListed(dir, "README")
 	s.finish()

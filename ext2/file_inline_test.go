@@ -26,7 +26,7 @@ func TestAnInlineFileStaysInItsInodeWhileItFits(t *testing.T) {
 		check := func(err error) {
 			t.Helper()
 			s.must(err)
-			if got, err := readAll(t, s, "f"); err != nil || !slices.Equal(got, want) {
+			if got, err := testimage.ReadAll(t, s, "f"); err != nil || !slices.Equal(got, want) {
 				t.Fatalf("read %q, %v; want %q", got, err, want)
 			}
 		}
@@ -65,7 +65,7 @@ func TestInlineNodesOnAFullVolume(t *testing.T) {
 	s.useEveryBlock("ballast")
 	file, dir := volumetest.Find(t, s, "f").Ref, volumetest.Find(t, s, "d").Ref
 	expectError(t, s.put(file, make([]byte, 500), 0), volume.ErrNoSpace)
-	expectContent(t, s, f)
+	testimage.ExpectContent(t, s, f)
 	s.must(s.link(file, dir, "short"))
 	expectError(t, s.link(file, dir, strings.Repeat("long", 60)), volume.ErrNoSpace)
 	s.expectListed(dir, "short")

@@ -85,9 +85,9 @@ func TestContiguousDataTakesOneRead(t *testing.T) {
 		// debugfs prints each contiguous stretch as (first-last):blocks.
 		want := int64(len(regexp.MustCompile(`\([\d-]+\):`).FindAllString(m.debugfs("stat f"), -1)))
 		v, reads := m.openCounting()
-		expectContent(t, v, f)
+		testimage.ExpectContent(t, v, f)
 		reads.Store(0)
-		if expectContent(t, v, f); reads.Load() != want {
+		if testimage.ExpectContent(t, v, f); reads.Load() != want {
 			t.Errorf("%s: %d reads, want %d", format, reads.Load(), want)
 		}
 	}
@@ -109,9 +109,9 @@ func TestDamagedMapsFailOnlyTheirFile(t *testing.T) {
 		m := makeImage(t, 4*mib, tree, c.options)
 		m.debugfs(c.command)
 		v := m.open()
-		_, err := readAll(t, v, "f")
+		_, err := testimage.ReadAll(t, v, "f")
 		expectDamage(t, err, c.want)
-		expectContent(t, v, other)
+		testimage.ExpectContent(t, v, other)
 	}
 }
 

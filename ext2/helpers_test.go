@@ -216,21 +216,6 @@ func expectNames(t testing.TB, entries []volume.Entry, want []string) {
 	}
 }
 
-func readAll(t testing.TB, v volume.Volume, path string) ([]byte, error) {
-	t.Helper()
-	attr := volumetest.Find(t, v, path)
-	data := slices.Repeat([]byte{0xAA}, int(attr.Size))
-	n, _, err := v.Read(attr.Ref, data, 0)
-	return data[:n], err
-}
-
-func expectContent(t testing.TB, v volume.Volume, f volumetest.File) {
-	t.Helper()
-	if got, err := readAll(t, v, f.Path); err != nil || !slices.Equal(got, f.Content(0, f.Size)) {
-		t.Errorf("%s: read %d bytes, %v; want the %d of the source", f.Path, len(got), err, f.Size)
-	}
-}
-
 func expectError(t testing.TB, err, want error) {
 	t.Helper()
 	if !errors.Is(err, want) {

@@ -125,7 +125,7 @@ func TestAnInodeThatItsGroupLagsBehindIsReadIfTheVolumeIsUnclean(t *testing.T) {
 			_, err = v.Attr(volume.Ref{ID: 20})
 			expectError(t, err, volume.ErrStale)
 			expectCondition(t, v, volume.Damaged, "")
-			expectContent(t, v, file)
+			testimage.ExpectContent(t, v, file)
 			expectCondition(t, v, volume.Damaged, "inode 12 is damaged: it is in use")
 			m.index().expectFile("f", file.Content(0, file.Size))
 		})
@@ -162,7 +162,7 @@ func TestEncryptedNodesAreNotRevealed(t *testing.T) {
 	dir := volumetest.Find(t, v, "d").Ref
 	_, lookupErr := v.Lookup(dir, "x")
 	_, listErr := list(v, dir, 0, all)
-	_, readErr := readAll(t, v, "f")
+	_, readErr := testimage.ReadAll(t, v, "f")
 	mapErr := v.Map(volumetest.Find(t, v, "f").Ref, 0, 1, func(volume.Extent) bool { return true })
 	_, linkErr := v.ReadLink(volumetest.Find(t, v, "l").Ref)
 	for _, err := range []error{lookupErr, listErr, readErr, mapErr, linkErr} {

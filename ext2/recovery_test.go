@@ -66,8 +66,8 @@ func pulledCard(t testing.TB, options, journalOptions string) image {
 
 func expectRecoveredTree(t testing.TB, v volume.Volume) {
 	t.Helper()
-	expectContent(t, v, keptFile)
-	if got, err := readAll(t, v, "d/new"); err != nil || !bytes.Equal(got, newContent) {
+	testimage.ExpectContent(t, v, keptFile)
+	if got, err := testimage.ReadAll(t, v, "d/new"); err != nil || !bytes.Equal(got, newContent) {
 		t.Errorf("the new file has %d bytes that start %.8x: %v", len(got), got, err)
 	}
 	for _, name := range []string{"gone", "open"} {
@@ -200,6 +200,6 @@ func TestAnOrphanListThatLoopsEnds(t *testing.T) {
 	m.debugfs("sif f links_count 0", fmt.Sprint("sif f dtime @", n), "unlink f", fmt.Sprint("ssv last_orphan ", n))
 	s := m.write()
 	expectCondition(t, s, volume.Damaged, "listed as an orphan, but is free")
-	expectContent(t, s, keptFile)
+	testimage.ExpectContent(t, s, keptFile)
 	s.close()
 }

@@ -106,7 +106,7 @@ func TestConditions(t *testing.T) {
 		if got := v.Info().Conditions; len(got) != min(1, len(c.kind)) {
 			t.Errorf("%s: conditions are %q", c.command, got)
 		}
-		expectContent(t, v, f)
+		testimage.ExpectContent(t, v, f)
 	}
 }
 
@@ -121,7 +121,7 @@ func TestCardPulledWhileRunningIsReadableAndSaysSo(t *testing.T) {
 		fmt.Sprint("sif truncating dtime @", orphan.FileID), fmt.Sprint("ssv last_orphan ", first.FileID))
 	v := m.open()
 	expectCondition(t, v, volume.Unfinished, "journal")
-	expectContent(t, v, kept)
+	testimage.ExpectContent(t, v, kept)
 	_, err := v.Attr(orphan.Ref)
 	expectError(t, err, volume.ErrStale)
 }
@@ -140,7 +140,7 @@ func TestCutOffImageNamesTheShortfallAndServesWhatIsIntact(t *testing.T) {
 	if _, _, err := v.Read(volumetest.Find(t, v, "large").Ref, got, 0); err != nil || string(got) != string(large.Content(0, 700*4096)) {
 		t.Errorf("the intact part of the file is wrong: %v", err)
 	}
-	_, err = readAll(t, v, "large")
+	_, err = testimage.ReadAll(t, v, "large")
 	expectError(t, err, disk.ErrCutOff)
 	expectNames(t, mustList(t, v, ".", 0, all), []string{"lost+found", small.Path, "large"})
 }

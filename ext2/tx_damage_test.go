@@ -102,7 +102,7 @@ func (c damaged) expectRefusal(t *testing.T, m image) {
 	if got, err := s.Lookup(s.Root(), "kept"); err != nil && !strings.Contains(c.commands, "kept") {
 		t.Errorf("another file gives %+v, %v", got, err)
 	} else if err == nil {
-		expectContent(t, s, keptFile)
+		testimage.ExpectContent(t, s, keptFile)
 	}
 	s.close()
 	if end := superblockOffset + superblockSize; !bytes.Equal(m.bytes()[end:], before[end:]) {
@@ -117,7 +117,7 @@ func TestAFileThatSharesABlockCannotFreeItTwice(t *testing.T) {
 	m.debugfs(fmt.Sprint("sif b block[0] ", m.blockOffset("a", 0)/1024))
 	s := m.write()
 	expectDamage(t, cmp.Or(s.remove(s.Root(), "a"), s.remove(s.Root(), "b")), "two files share")
-	expectContent(t, s, keptFile)
+	testimage.ExpectContent(t, s, keptFile)
 	s.close()
 }
 
@@ -130,7 +130,7 @@ func TestABackupStandsInForTheSuperblock(t *testing.T) {
 		}{{make([]byte, 40), "the superblock is damaged"}, {make([]byte, superblockSize), "superblock is missing"}} {
 			m.patch(superblockOffset, damage.data...)
 			s := m.writeWith(volume.WriteOptions{Force: true})
-			expectContent(t, s, keptFile)
+			testimage.ExpectContent(t, s, keptFile)
 			expectCondition(t, s, volume.Damaged, damage.want)
 			expectCondition(t, s, volume.FromBackup, "block (8193|32768)")
 			expectError(t, creating(s), volume.ErrReadOnly)

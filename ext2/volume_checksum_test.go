@@ -36,7 +36,7 @@ func TestEveryChecksumIsEnforced(t *testing.T) {
 		m := makeImage(t, 16*mib, volumetest.Tree{other}, "-t ext2 -b 1024 -O uninit_bg")
 		m.flip(2048 + descriptorSize32 + usedDirsCount)
 		v := m.open()
-		expectContent(t, v, other)
+		testimage.ExpectContent(t, v, other)
 		_, err := v.Usage()
 		testenv.Check(t, err)
 		expectCondition(t, v, volume.Damaged, "descriptor of group 1.*checksum")
@@ -44,7 +44,7 @@ func TestEveryChecksumIsEnforced(t *testing.T) {
 	t.Run("inode bitmap", func(t *testing.T) {
 		// These are the bits of the first inodes, the root's among them.
 		v := flipped(t, base.dumped(`Inode bitmap at (\d+)`)*1024).open()
-		expectContent(t, v, other)
+		testimage.ExpectContent(t, v, other)
 		expectCondition(t, v, volume.Damaged, "inode bitmap of group 0.*checksum")
 	})
 	t.Run("inode", func(t *testing.T) {
@@ -55,12 +55,12 @@ func TestEveryChecksumIsEnforced(t *testing.T) {
 			expectDamage(t, err, `^inode \d+.*checksum`)
 			_, err = v.Attr(volume.Ref{ID: ref.ID, Generation: ref.Generation + 1})
 			expectError(t, err, volume.ErrStale)
-			expectContent(t, v, other)
+			testimage.ExpectContent(t, v, other)
 		}
 	})
 	t.Run("extent block", func(t *testing.T) {
 		v := flipped(t, base.numbers(base.debugfs("stat f"), `\(ETB0\):(\d+)`)[0]*1024+1000).open()
-		_, err := readAll(t, v, "f")
+		_, err := testimage.ReadAll(t, v, "f")
 		expectDamage(t, err, "extent tree.*checksum")
 	})
 	t.Run("directory leaf", func(t *testing.T) {

@@ -3,7 +3,6 @@ package fat_test
 import (
 	"testing"
 	"time"
-	_ "time/tzdata"
 
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/test/testenv"

@@ -53,9 +53,9 @@ func TestConsecutiveClustersAreOneRead(t *testing.T) {
 	device := &meter{Device: m}
 	v, err := fat.Open(disk.NewRegion(device, 0, device.Size(), nil), utc)
 	testenv.Check(t, err)
-	expectIntact(t, v, file)
+	testimage.ExpectContent(t, v, file)
 	device.reads.Store(0)
-	expectIntact(t, v, file)
+	testimage.ExpectContent(t, v, file)
 	if reads := device.reads.Load(); reads != 1 {
 		t.Errorf("%d reads", reads)
 	}

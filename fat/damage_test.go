@@ -33,7 +33,7 @@ func TestEntryThatLeadsAstrayIsDamage(t *testing.T) {
 		v := m.open()
 		_, err := names(t, v, volumetest.Find(t, v, "TOP/MID/ASTRAY").Ref)
 		expectCorrupt(t, err, mention)
-		expectIntact(t, v, nested[2])
+		testimage.ExpectContent(t, v, nested[2])
 		expectNames(t, v, "OTHER")
 	}
 }
@@ -104,7 +104,7 @@ func TestFailedReadIsNeitherStaleNorRemembered(t *testing.T) {
 	expectError(t, err, m.failure)
 
 	m.failure = nil
-	expectIntact(t, v, nested[2])
+	testimage.ExpectContent(t, v, nested[2])
 	if freeBytes(t, v) == 0 {
 		t.Error("no free space")
 	}

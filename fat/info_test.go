@@ -90,7 +90,7 @@ func TestFlagsBecomeConditions(t *testing.T) {
 			m := c.build(t, sample)
 			c.patch(m)
 			expectConditions(t, m.open(), c.want)
-			expectIntact(t, m.open(), sample)
+			testimage.ExpectContent(t, m.open(), sample)
 		})
 	}
 }
@@ -108,8 +108,8 @@ func TestCutOffVolumeServesWhatIsIntact(t *testing.T) {
 			t.Errorf("%q does not name the shortfall", detail)
 		}
 		expectNames(t, v, ".", "FILE", "LOST", "GONE")
-		expectIntact(t, v, sample)
-		got, err := readAll(t, v, "LOST")
+		testimage.ExpectContent(t, v, sample)
+		got, err := testimage.ReadAll(t, v, "LOST")
 		expectError(t, err, cause)
 		if !bytes.Equal(got, lost.Content(0, 50_000)) {
 			t.Errorf("read %d bytes before the cut", len(got))

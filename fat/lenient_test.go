@@ -40,7 +40,7 @@ func TestFirstEntriesOfTheFATMayHoldAnything(t *testing.T) {
 					copy(m.table(index), start)
 				}
 				c := m.card()
-				expectIntact(t, c.Volume, sample)
+				testimage.ExpectContent(t, c.Volume, sample)
 				expectWritten(t, c)
 				if after := load(t, c.Path).table(0)[:reserved]; !bytes.Equal(after, m.table(0)[:reserved]) {
 					t.Errorf("%q became %q", m.table(0)[:reserved], after)
@@ -135,7 +135,7 @@ func TestAFileMayHaveMoreClustersThanItNeeds(t *testing.T) {
 				expectConditions(t, c.Volume)
 				c.Put("FILLER", make([]byte, c.Free()-4*sector))
 				change(c)
-				expectIntact(t, c.Volume, sample)
+				testimage.ExpectContent(t, c.Volume, sample)
 				c.Eject()
 			})
 		}
@@ -150,7 +150,7 @@ func TestSurplusClustersOfAnotherFileAreNeverFreed(t *testing.T) {
 	c.Force = true
 	c.Open()
 	c.Must(c.Write("EMPTY", []byte("own"), 0))
-	expectIntact(t, c.Volume, sample)
+	testimage.ExpectContent(t, c.Volume, sample)
 	c.Eject()
 }
 

@@ -84,30 +84,30 @@ func TestImpossibleParametersAreUnrecognised(t *testing.T) {
 }
 
 func TestVolumeThatListsItselfAsAPartitionIsRecognised(t *testing.T) {
-	expectIntact(t, openFile(t, testimage.FAT(t, 4*testimage.MiB, volumetest.Tree{sample}, "--mbr=y")), sample)
+	testimage.ExpectContent(t, openFile(t, testimage.FAT(t, 4*testimage.MiB, volumetest.Tree{sample}, "--mbr=y")), sample)
 
 	// A partition's boot sector with a copy of the disk's table.
 	m := make16(t, sample)
 	le.PutUint32(m.data[28:], 2048)
 	copy(m.data[446:], "\x80\x00\x00\x00\x06\x00\x00\x00\x00\x08\x00\x00\x00\x20\x00\x00")
-	expectIntact(t, m.open(), sample)
+	testimage.ExpectContent(t, m.open(), sample)
 }
 
 func TestBootMessagesAreNotAPartitionTable(t *testing.T) {
 	m := make16(t, sample)
 	copy(m.data[446:], "Disk error\x00\x00\r\nPress any key to restart\r\n")
-	expectIntact(t, m.open(), sample)
+	testimage.ExpectContent(t, m.open(), sample)
 }
 
 func TestMediaBytesMayDisagree(t *testing.T) {
 	m := make16(t, sample)
 	m.data[21] = 0xF0
-	expectIntact(t, m.open(), sample)
+	testimage.ExpectContent(t, m.open(), sample)
 }
 
 func TestZeroShortFATSizeMeansFAT32HoweverFewTheClusters(t *testing.T) {
 	v := make32(t, sample).open()
-	expectIntact(t, v, sample)
+	testimage.ExpectContent(t, v, sample)
 	tiny := openFile(t, testimage.FAT(t, testimage.MiB, nil, "-F", "32"))
 	if v.Info().Format != "FAT32" || tiny.Info().Format != "FAT32" {
 		t.Errorf("got %s and %s", v.Info().Format, tiny.Info().Format)
@@ -133,7 +133,7 @@ func TestOldFloppyNeedsNoExtendedRecordJumpOrSignature(t *testing.T) {
 		m.data[i] = 0x41 // code, which would read as a label and the dirty flag
 	}
 	v := m.open()
-	expectIntact(t, v, sample)
+	testimage.ExpectContent(t, v, sample)
 	expectConditions(t, v)
 	if info := v.Info(); info.UUID != "" || info.Label != "" {
 		t.Errorf("UUID %q, label %q", info.UUID, info.Label)
@@ -151,7 +151,7 @@ func TestDOS1FloppyIsKnownByItsMediaByte(t *testing.T) {
 		copy(m.data, testimage.Noise("boot code", sector))
 		v := m.open()
 		for _, f := range tree {
-			expectIntact(t, v, f)
+			testimage.ExpectContent(t, v, f)
 		}
 		expectUsageOfFsck(t, v, path)
 		expectConditions(t, v)
@@ -187,7 +187,7 @@ func TestAtariVolumesAreServed(t *testing.T) {
 		c.Open()
 		c.ExpectContents("atari.prg", sample.Content(0, sample.Size))
 	}
-	expectIntact(t, openFile(t, testimage.FAT(t, 720<<10, volumetest.Tree{sample}, "-A")), sample)
+	testimage.ExpectContent(t, openFile(t, testimage.FAT(t, 720<<10, volumetest.Tree{sample}, "-A")), sample)
 }
 
 func TestDamagedBootSectorGivesWayToItsBackup(t *testing.T) {
@@ -199,7 +199,7 @@ func TestDamagedBootSectorGivesWayToItsBackup(t *testing.T) {
 		c.Force = true
 		c.Open()
 		c.ExpectReadOnly(volume.FromBackup, "boot sector")
-		if expectIntact(t, c.Volume, sample); c.Info().Identity != identity {
+		if testimage.ExpectContent(t, c.Volume, sample); c.Info().Identity != identity {
 			t.Error("the identity changed")
 		}
 	}

@@ -81,7 +81,7 @@ func TestDirectoryWithAWrongDotDotStaysReadable(t *testing.T) {
 	m := make16(t, nested...)
 	le.PutUint16(m.cluster(m.start("TOP"))[slotSize+entryLow:], uint16(m.start("OTHER")))
 	v := m.open()
-	expectIntact(t, v, nested[2])
+	testimage.ExpectContent(t, v, nested[2])
 	if got := volumetest.Find(t, v, "TOP/MID/../..").Ref; got != v.Root() {
 		t.Errorf("the way up ends at %+v", got)
 	}

@@ -35,13 +35,13 @@ func TestOnlyTheActiveFATIsRead(t *testing.T) {
 	want := freeBytes(t, m.open())
 	m.data[40] = 0x01 // means nothing while the FATs are mirrored
 	clear(m.table(1)[8:sector])
-	expectIntact(t, m.open(), sample)
+	testimage.ExpectContent(t, m.open(), sample)
 
 	copy(m.table(1)[:sector], m.table(0))
 	clear(m.table(0)[8:sector])
 	m.data[40] = 0x81
 	v := m.open()
-	expectIntact(t, v, sample)
+	testimage.ExpectContent(t, v, sample)
 	expectConditions(t, v)
 	if got := freeBytes(t, v); got != want {
 		t.Errorf("%d bytes free, want %d", got, want)
@@ -54,7 +54,7 @@ func TestTopFourBitsOfFAT32EntriesAreIgnored(t *testing.T) {
 	for c := range 100 {
 		m.table(0)[c*4+3] |= 0xA0
 	}
-	expectIntact(t, m.open(), sample)
+	testimage.ExpectContent(t, m.open(), sample)
 	if got := freeBytes(t, m.open()); got != want {
 		t.Errorf("%d bytes free, want %d", got, want)
 	}
@@ -63,7 +63,7 @@ func TestTopFourBitsOfFAT32EntriesAreIgnored(t *testing.T) {
 func TestHighClusterWordCountsOnlyOnFAT32(t *testing.T) {
 	m := make16(t, sample)
 	m.entry("FILE")[entryHigh] = 9
-	expectIntact(t, m.open(), sample)
+	testimage.ExpectContent(t, m.open(), sample)
 
 	path := testimage.FAT(t, 40*testimage.MiB, nil, "-F", "32", "-s", "1")
 	testimage.Patch(t, path, sector+492, le.AppendUint32(nil, 70_000)) // where mtools starts to allocate
@@ -71,7 +71,7 @@ func TestHighClusterWordCountsOnlyOnFAT32(t *testing.T) {
 	if m = load(t, path); m.entry("FILE")[entryHigh] == 0 {
 		t.Fatal("the file is not in a high cluster")
 	}
-	expectIntact(t, m.open(), sample)
+	testimage.ExpectContent(t, m.open(), sample)
 }
 
 func TestEmptyFileHasNoClusterAndNoExtent(t *testing.T) {
@@ -125,7 +125,7 @@ func TestBrokenChainIsReadUpToTheBreak(t *testing.T) {
 	} {
 		m.link(first+3, c.next)
 		v := m.open()
-		got, err := readAll(t, v, "VICTIM")
+		got, err := testimage.ReadAll(t, v, "VICTIM")
 		expectCorrupt(t, err, c.mention)
 		if !bytes.Equal(got, victim.Content(0, int64(c.sound)*sector)) {
 			t.Errorf("link to %#x: read %d bytes, want %d clusters", c.next, len(got), c.sound)
@@ -133,7 +133,7 @@ func TestBrokenChainIsReadUpToTheBreak(t *testing.T) {
 		if _, _, err := v.Read(volumetest.Find(t, v, "VICTIM").Ref, got, 0); err != nil {
 			t.Errorf("link to %#x: the sound part gives %v", c.next, err)
 		}
-		expectIntact(t, v, sample)
+		testimage.ExpectContent(t, v, sample)
 	}
 }
 
@@ -147,7 +147,7 @@ func TestLoopNeverYieldsAClusterTwice(t *testing.T) {
 		m.linkAll(clusters)
 		m.link(clusters[len(clusters)-1], clusters[random.IntN(len(clusters))])
 		m.setRoot(shortEntry("LOOP", 0, clusters[0], (len(clusters)+1+random.IntN(100))*sector))
-		got, err := readAll(t, m.open(), "LOOP")
+		got, err := testimage.ReadAll(t, m.open(), "LOOP")
 		expectCorrupt(t, err, "loops")
 		if len(got) != len(clusters)*sector {
 			t.Fatalf("read %d clusters of %v", len(got)/sector, clusters)

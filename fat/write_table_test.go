@@ -133,7 +133,7 @@ func TestDamageIsFoundBeforeWritingAndNeverSpreads(t *testing.T) {
 				expectCorrupt(t, change(), "chain")
 				c.Must(c.Close())
 			}
-			expectIntact(t, c.Volume, keeper)
+			testimage.ExpectContent(t, c.Volume, keeper)
 			if !bytes.Equal(load(t, c.Path).cluster(first)[:4*sector], victim.Content(0, 4*sector)) {
 				t.Error("the damaged file's clusters were overwritten")
 			}
