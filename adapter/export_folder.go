@@ -27,7 +27,7 @@ func newFolder(image *Image, partitions []Partition) *folder {
 	if !image.IsDevice {
 		// A device's folder outlives its card; a file's folder is that of one image.
 		stamp = image.source.modified
-		for _, p := range partitions {
+		for _, p := range identifying(partitions) {
 			identity := p.Volume.Info().Identity
 			digest.Write(identity[:])
 		}
@@ -45,10 +45,19 @@ func newFolder(image *Image, partitions []Partition) *folder {
 	}
 	for _, p := range partitions {
 		f.entries = append(f.entries, volume.Entry{
-			Name: p.Folder(), FileID: volume.FileID(folderRoot + p.Number), Next: volume.Cookie(2 + p.Number),
+			Name: p.Folder(), FileID: volume.FileID(folderRoot + p.position()), Next: volume.Cookie(2 + p.position()),
 		})
 	}
 	return f
+}
+
+// identifying picks the volumes that go into the folder's identity. Handles that clients hold were made
+// before the read-only formats were served, so those count only if there is no other.
+func identifying(partitions []Partition) []Partition {
+	if writable := slices.DeleteFunc(slices.Clone(partitions), func(p Partition) bool { return !p.format.isWritable() }); len(writable) > 0 {
+		return writable
+	}
+	return partitions
 }
 
 func (f *folder) Info() volume.Info { return f.info }

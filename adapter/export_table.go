@@ -128,12 +128,18 @@ func (m *Image) exports(path string) ([]*Export, error) {
 		top.faults.watch(m)
 	}
 	all := []*Export{top}
+	var writable, onlyRead []*Export
 	for _, p := range served {
 		x := m.export(path+"/"+p.Folder(), p)
-		x.parent, x.number, top.partitions[p.Folder()] = top, p.Number, x
+		x.parent, x.number, top.partitions[p.Folder()] = top, p.position(), x
 		all = append(all, x)
+		if p.format.isWritable() {
+			writable = append(writable, x)
+		} else {
+			onlyRead = append(onlyRead, x)
+		}
 	}
-	numberPartitions(all[1:])
+	numberPartitions(writable, onlyRead)
 	return all, nil
 }
 

@@ -4,6 +4,8 @@ import (
 	"github.com/imgnfs/imgnfs/ext2"
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/fat/exfat"
+	"github.com/imgnfs/imgnfs/formats/iso9660"
+	"github.com/imgnfs/imgnfs/formats/udf"
 )
 
 // formats has a row for each engine, and nothing else lists them. All are tried, and their findings weighed.
@@ -28,5 +30,16 @@ var formats = []*format{
 	{
 		Format: Format{Name: "ext2/3/4", As: AsExt, Checker: "e2fsck -f", CheckerTakesOffset: true},
 		engine: readWrite(ext2.Open, ext2.OpenWritable, defaults),
+	},
+	// UDF comes first, since the ISO 9660 side of a bridge disc may hold only a note.
+	{
+		Format:     Format{Name: "UDF", As: AsUDF},
+		signatures: []string{"UDF"},
+		engine:     readOnly(udf.Open, defaults),
+	},
+	{
+		Format:     Format{Name: "ISO 9660", As: AsISO9660},
+		signatures: []string{"ISO 9660"},
+		engine:     readOnly(iso9660.Open, defaults),
 	},
 }

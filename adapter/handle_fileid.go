@@ -79,15 +79,20 @@ func (n Node) fileID(own volume.FileID) volume.FileID {
 
 // numberPartitions gives each partition a range of ids. Those with inode numbers come first, so that the
 // first of them keeps its own. The others go by size, so that as many as possible stay within 32 bits.
-func numberPartitions(partitions []*Export) {
+// The groups follow each other, so that no volume moves the ids of one in an earlier group.
+func numberPartitions(groups ...[]*Export) {
 	rank := func(x *Export) volume.FileID {
 		if x.info.Features.Has(volume.Owners) {
 			return 0
 		}
 		return x.info.MaxFileID
 	}
+	var ordered []*Export
+	for _, group := range groups {
+		ordered = append(ordered, slices.SortedStableFunc(slices.Values(group), func(a, b *Export) int { return cmp.Compare(rank(a), rank(b)) })...)
+	}
 	var next uint64
-	for _, x := range slices.SortedStableFunc(slices.Values(partitions), func(a, b *Export) int { return cmp.Compare(rank(a), rank(b)) }) {
+	for _, x := range ordered {
 		if rank(x) != 0 {
 			// The folder has id 1, which is no file's inode but is FAT's root.
 			next = max(next, 1)

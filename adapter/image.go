@@ -72,7 +72,8 @@ type Image struct {
 	Live bool
 	// Table is nil for an unpartitioned image. Its starts count from the disk's, whatever the offset.
 	Table *mbr.Table
-	// Partitions follows the table. Without one, the whole image is partition 1.
+	// Partitions follows the table. Without one, the whole image is partition 1. The disc of a hybrid
+	// image comes last, with the number 0.
 	Partitions []Partition
 	// Findings are what else was seen.
 	Findings []Finding
@@ -110,8 +111,13 @@ func (p Partition) Writable() bool {
 	return ok && v.Writable()
 }
 
-// Folder is the partition's name within a partitioned export, such as "p1".
-func (p Partition) Folder() string { return fmt.Sprintf("p%d", p.Number) }
+// Folder is the partition's name within a partitioned export, such as "p1", or "disc" for a hybrid's disc.
+func (p Partition) Folder() string {
+	if p.Number == wholeDisk && p.Volume != nil {
+		return discFolder
+	}
+	return fmt.Sprintf("p%d", p.Number)
+}
 
 // Close makes every change durable, and releases the image. An error means that the log is still
 // needed, and the next writable Open will use it, unless it is one of [Image.Check].

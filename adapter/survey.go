@@ -183,8 +183,9 @@ func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict
 	if isMember {
 		others = append(others, member.finding(whole.Start))
 	}
+	isHybrid := !isMember && s.isHybrid(whole, partitions)
 	// A superblock at the start is a signature too.
-	if whole.recognised() && (!isMember || whole.format != nil || member.DataOffset == whole.Start) {
+	if !isHybrid && whole.recognised() && (!isMember || whole.format != nil || member.DataOffset == whole.Start) {
 		f := Finding{What: whole.formatName(), Contested: contested}
 		if whole.Volume != nil {
 			f.As = whole.format.As
@@ -203,6 +204,10 @@ func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict
 		s.serve(v, v.Number)
 	}
 	s.report(others, wholeDisk, AsPartitions, s.Partitions)
+	if isHybrid {
+		whole.Number = wholeDisk
+		s.Partitions = append(s.Partitions, whole.Partition)
+	}
 }
 
 // serve adopts the verdict on a partition, or on the whole disk.

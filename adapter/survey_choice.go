@@ -21,7 +21,9 @@ const (
 	AsFAT        Choice = "fat"
 	AsExFAT      Choice = "exfat"
 	// AsExt is for ext2, ext3 and ext4.
-	AsExt Choice = "ext"
+	AsExt     Choice = "ext"
+	AsISO9660 Choice = "iso9660"
+	AsUDF     Choice = "udf"
 )
 
 // ErrNotAsChosen means that a disk does not hold what [Options.As] names.

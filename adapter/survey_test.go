@@ -235,7 +235,7 @@ func TestDisksThatAreNotInDoubt(t *testing.T) {
 	})
 	t.Run("a table over an ISO", func(t *testing.T) {
 		testDisk{t, testimage.Partitioned(t, "dos", fat12(t, mib, nil).path)}.patch(32768, "\x01CD001").expect(readings{
-			"": "p1/FAT12 written; the disk also holds ISO 9660",
+			"": "p1/FAT12 written; the disk also holds a damaged iso9660 volume",
 		})
 	})
 }

@@ -90,6 +90,10 @@ func (e evidence) likeliestVolume(choice Choice) (Partition, bool) {
 		return Partition{}, false
 	}
 	whole := slices.DeleteFunc(slices.Clone(candidates), func(p Partition) bool { return !p.opensFromPrimary() })
+	if slices.ContainsFunc(whole, func(p Partition) bool { return p.format.isWritable() }) {
+		// A disc's image is written whole, so a volume beside it was formatted later.
+		whole = slices.DeleteFunc(whole, func(p Partition) bool { return e.traitsOf(p.format).Has(probe.Disc) })
+	}
 	for i, p := range whole {
 		if i == len(whole)-1 || activityOf(p.Volume).hasFiles {
 			return p, true
@@ -125,7 +129,7 @@ func (m *Image) weighTable(whole verdict, partitions []Partition) outcome {
 	switch {
 	case whole.traits.Has(probe.Disc):
 		// A hybrid is both at once.
-		return outcome{tableWins: inUse}
+		return outcome{tableWins: inUse || m.isOverwritten(whole.Partition, partitions)}
 	case whole.Volume == nil && !whole.format.isWritable() && whole.identified():
 		return outcome{tableWins: slices.ContainsFunc(partitions, Partition.recognised), contested: whole.traits.Has(probe.SparesBootSector)}
 	case !whole.opensFromPrimary():

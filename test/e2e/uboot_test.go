@@ -16,10 +16,14 @@ func TestUBootLoadsAKernel(t *testing.T) {
 	}
 	image := testimage.Partitioned(t, "gpt",
 		testimage.FAT(t, 4*mib, testimage.PortableTree()), testimage.Ext(t, 16*mib, testimage.UnixTree(), "-t", "ext4"))
+	hybrid := testimage.HybridISO(t, testimage.UnixTree(), testimage.FAT(t, mib, nil))
 	// The defaults, root_squash and secure, suit it.
-	s := serve(t, "--listen=0.0.0.0:2049 --allow="+lab.GuestAddress, image)
+	s := serve(t, "--listen=0.0.0.0:2049 --allow="+lab.GuestAddress, image, "installer="+hybrid)
 	board, kernel := lab.UBoot(t), testimage.Noise("boot/kernel.img", 400_001)
-	for _, path := range []string{"/disk/p1/BOOT/kernel.img", "/disk/p2/boot/kernel.img", "/disk/p2/vmlinuz", "/disk/p2/dtbs/../kernel.img"} {
+	for _, path := range []string{
+		"/disk/p1/BOOT/kernel.img", "/disk/p2/boot/kernel.img", "/disk/p2/vmlinuz", "/disk/p2/dtbs/../kernel.img",
+		"/installer/disc/boot/kernel.img", "/installer/disc/vmlinuz",
+	} {
 		if size, crc := board.Fetch(path); size != int64(len(kernel)) || crc != crc32.ChecksumIEEE(kernel) {
 			t.Errorf("%s: got %d bytes with CRC %08x", path, size, crc)
 		}

@@ -1,6 +1,9 @@
 import { byteSize, element, printable, redraw } from "./dom.js";
 
-const hueOf = (partition) => (partition.served ? `hue${(partition.number - 1) % 4}` : "");
+const hueOf = (partition) => (partition.served ? `hue${(partition.number + 3) % 4}` : "");
+
+// A hybrid's disc, number 0, spans the partitions.
+const isOnBar = (partition) => partition.number > 0;
 
 function partitionBar(disk) {
   const bar = element("div", "bar");
@@ -13,7 +16,7 @@ function partitionBar(disk) {
   let end = 0;
   // Alignment leaves gaps that nobody wants to see.
   const gapTo = (start) => start - end > Math.max(disk.size_bytes / 100, 8 << 20) && add("gap", start - end, "unallocated");
-  for (const partition of [...disk.partitions].sort((a, b) => a.start_bytes - b.start_bytes)) {
+  for (const partition of disk.partitions.filter(isOnBar).sort((a, b) => a.start_bytes - b.start_bytes)) {
     gapTo(partition.start_bytes);
     const piece = add(hueOf(partition), partition.size_bytes, partition.path);
     if (partition.usage) {
