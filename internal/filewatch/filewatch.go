@@ -29,7 +29,7 @@ var (
 const (
 	// thoroughInterval is how often a file in use is examined in every way.
 	thoroughInterval = 20 * time.Millisecond
-	// sharedFor is how long a file counts as open in another program. Merged notifications cannot be counted.
+	// sharedFor is how long a file counts as open elsewhere, even if it seems to have been closed again.
 	sharedFor = time.Minute
 	// lateTimesDelay is how long after a flush a file server may still set the time of our writes.
 	lateTimesDelay = 3 * time.Second
@@ -207,8 +207,10 @@ func (w *Watch) examine() {
 }
 
 func (w *Watch) stampsEachUse() bool {
-	// With unsettled times, asking would make an NFS client send all that it has gathered.
-	return !w.unsettled && (w.notifier == nil || !w.wrote || !w.opened.IsZero() && time.Since(w.opened) < sharedFor)
+	if w.unsettled {
+		return false // Asking would make an NFS client send all that it has gathered.
+	}
+	return w.notifier == nil || !w.wrote || w.notifier.isOpenElsewhere() || !w.opened.IsZero() && time.Since(w.opened) < sharedFor
 }
 
 // compare judges the file's stamp, and takes it on.

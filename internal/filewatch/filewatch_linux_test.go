@@ -159,6 +159,26 @@ func TestABusyWriterNoticesBeforeItsNextWrite(t *testing.T) {
 	}
 }
 
+func TestEachWriteIsStampedWhileTheFileIsOpenElsewhere(t *testing.T) {
+	for _, kind := range []string{"fanotify", "inotify"} {
+		w, path := busy(t, kind)
+		stampsLater := func() bool {
+			w.readEvents()
+			w.opened = w.opened.Add(-2 * sharedFor)
+			return w.stampsEachUse()
+		}
+		held, err := os.Open(path)
+		testenv.Check(t, err)
+		w.readEvents()
+		testenv.Run(t, "cat", path)
+		whileOpen := stampsLater()
+		testenv.Check(t, held.Close())
+		if afterwards := stampsLater(); !whileOpen || afterwards {
+			t.Errorf("%s: stamped while it was open: %v, and afterwards: %v", kind, whileOpen, afterwards)
+		}
+	}
+}
+
 // interleaved lets another program in before a write returns.
 type interleaved struct {
 	*os.File

@@ -14,7 +14,7 @@ import (
 const maxNotifiers = 64
 
 // The bits are the same for fanotify and inotify.
-const eventMask = unix.IN_MODIFY | unix.IN_ATTRIB | unix.IN_MOVE_SELF | unix.IN_OPEN
+const eventMask = unix.IN_MODIFY | unix.IN_ATTRIB | unix.IN_MOVE_SELF | unix.IN_OPEN | unix.IN_CLOSE
 
 // Where the fields are in struct fanotify_event_metadata and in struct inotify_event.
 const (
@@ -32,8 +32,10 @@ type notifier struct {
 	pid uint32
 	// ours is the length of the queue while it holds only the one event into which our own writes merge.
 	// Leaving that there is cheaper than reading it.
-	ours   uint32
-	buffer [1024]byte
+	ours uint32
+	// openFiles counts the opens that no close has followed. Events that were merged make it inexact.
+	openFiles int
+	buffer    [1024]byte
 }
 
 // newNotifier prefers fanotify. That needs Linux 5.13 without root, and containers often forbid it.
@@ -78,6 +80,8 @@ func (n *notifier) length() (length uint32) {
 	_, _, _ = unix.RawSyscall(unix.SYS_IOCTL, uintptr(n.fd), unix.TIOCINQ, uintptr(unsafe.Pointer(&length)))
 	return length
 }
+
+func (n *notifier) isOpenElsewhere() bool { return n.openFiles > 0 }
 
 func (n *notifier) hasNews() bool { return n != nil && n.length() != n.ours }
 
@@ -135,6 +139,10 @@ func (n *notifier) decode(raw []byte) (event events, size uint32) {
 	}
 	if mask&unix.IN_OPEN != 0 {
 		event |= opened
+		n.openFiles++
+	}
+	if mask&unix.IN_CLOSE != 0 {
+		n.openFiles = max(n.openFiles-1, 0)
 	}
 	return event, size
 }

@@ -10,6 +10,8 @@ func (*notifier) read() events { return 0 }
 
 func (*notifier) close() {}
 
+func (*notifier) isOpenElsewhere() bool { return true }
+
 func (*notifier) hasNews() bool { return false }
 
 func (*notifier) holdsOnlyOurWrites() bool { return true }
