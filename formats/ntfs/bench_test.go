@@ -1,0 +1,72 @@
+package ntfs_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/imgnfs/imgnfs/ext2"
+	"github.com/imgnfs/imgnfs/formats/ntfs"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
+	"github.com/imgnfs/imgnfs/volume"
+	"github.com/imgnfs/imgnfs/volume/volumetest"
+)
+
+// BenchmarkBesideExt4 gives both engines the same tree, with warm caches.
+func BenchmarkBesideExt4(b *testing.B) {
+	tree, listed := volumetest.Tree{testimage.File("large", 32*mib)}, map[int][]string{}
+	for _, count := range []int{2000, 20_000} {
+		tree = append(tree, testimage.Dir(fmt.Sprint(count)))
+		for _, i := range rand.New(rand.NewPCG(1, 1)).Perm(count) {
+			listed[count] = append(listed[count], fmt.Sprintf("Holiday photo %05d.jpeg", i))
+			tree = append(tree, testimage.File(fmt.Sprintf("%d/Holiday photo %05d.jpeg", count, i), 0))
+		}
+	}
+	extImage := testimage.Ext(b, 128*mib, tree, "-t", "ext4", "-b", "4096", "-N", "23000")
+	// This indexes the directories, which mke2fs does not.
+	testenv.Run(b, "sh", "-c", `e2fsck -fyD "$0" || [ $? = 1 ]`, extImage)
+	ext, err := ext2.Open(testimage.Region(b, extImage, nil), ext2.Options{})
+	testenv.Check(b, err)
+	own, err := ntfs.Open(testimage.Region(b, testimage.NTFS(b, 128*mib, tree), nil), ntfs.Options{})
+	testenv.Check(b, err)
+
+	run := func(name, path string, step func(v volume.Volume, node volume.Ref, i int) error) {
+		for _, v := range []volume.Volume{ext, own} {
+			node := volumetest.Find(b, v, path).Ref
+			b.Run(name+"/"+v.Info().Format, func(b *testing.B) {
+				for i := 0; b.Loop(); i++ {
+					if err := step(v, node, i); err != nil {
+						b.Fatal(err)
+					}
+				}
+			})
+		}
+	}
+	for _, count := range []int{2000, 20_000} {
+		run(fmt.Sprint("Lookup", count), fmt.Sprint(count), func(v volume.Volume, dir volume.Ref, i int) error {
+			_, err := v.Lookup(dir, listed[count][i%count])
+			return err
+		})
+	}
+	for detail, name := range []string{volume.NamesOnly: "ListNames", volume.WithAttrs: "ListAttrs"} {
+		run(name, "20000", func(v volume.Volume, dir volume.Ref, _ int) error { return listInPages(v, dir, volume.Detail(detail)) })
+	}
+	buffer := make([]byte, mib)
+	run("ReadMiB", "large", func(v volume.Volume, file volume.Ref, i int) error {
+		_, _, err := v.Read(file, buffer, int64(i%32)*mib)
+		return err
+	})
+}
+
+func listInPages(v volume.Volume, dir volume.Ref, detail volume.Detail) (err error) {
+	const page = 200
+	for from, count := volume.Cookie(0), page; count == page && err == nil; {
+		count = 0
+		err = v.List(dir, from, detail, func(e *volume.Entry) bool {
+			from, count = e.Next, count+1
+			return count < page
+		})
+	}
+	return err
+}
