@@ -5,6 +5,7 @@ import (
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/fat/exfat"
 	"github.com/imgnfs/imgnfs/formats/iso9660"
+	"github.com/imgnfs/imgnfs/formats/ntfs"
 	"github.com/imgnfs/imgnfs/formats/udf"
 )
 
@@ -26,6 +27,12 @@ var formats = []*format{
 		engine: readWrite(exfat.Open, exfat.OpenWritable, func(o Options) exfat.Options {
 			return exfat.Options{Location: o.Location, IgnoreTable: true}
 		}),
+	},
+	{
+		Format:        Format{Name: "NTFS", As: AsNTFS, RepairAdvice: "run chkdsk /f on it in Windows, and then eject it or shut Windows down fully"},
+		hasBootSector: true,
+		signatures:    []string{"NTFS"},
+		engine:        readOnly(ntfs.Open, defaults),
 	},
 	{
 		Format: Format{Name: "ext2/3/4", As: AsExt, Checker: "e2fsck -f", CheckerTakesOffset: true},

@@ -20,6 +20,7 @@ const (
 	AsPartitions Choice = "partitions"
 	AsFAT        Choice = "fat"
 	AsExFAT      Choice = "exfat"
+	AsNTFS       Choice = "ntfs"
 	// AsExt is for ext2, ext3 and ext4.
 	AsExt     Choice = "ext"
 	AsISO9660 Choice = "iso9660"

@@ -342,7 +342,7 @@ func TestAChoiceMustFitTheDisk(t *testing.T) {
 			expectError(t, string(choice), err, adapter.ErrNotAsChosen)
 		}
 	}
-	for _, choice := range []adapter.Choice{"ntfs", "p0:ext", "1:ext", "p1", "p1:partitions", "p1:ext+p1:fat", "ext+fat", "p1:ext+"} {
+	for _, choice := range []adapter.Choice{"xfs", "p0:ext", "1:ext", "p1", "p1:partitions", "p1:ext+p1:fat", "ext+fat", "p1:ext+"} {
 		if choice.Check() == nil {
 			t.Errorf("%q is accepted", choice)
 		}

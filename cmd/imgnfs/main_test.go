@@ -83,8 +83,8 @@ func TestABadImageGivesOneLineWithCauseAndRemedy(t *testing.T) {
 	for _, c := range []struct{ path, cause, remedy string }{
 		{filepath.Join(t.TempDir(), "gone\n.img"), `gone\n.img`, "check the path"},
 		{writeFile(t, "empty.img", nil), "it is empty", "download or copy finished"},
-		{writeFile(t, "tiny.img", []byte("x")), "no known file system", "FAT12/16/32, exFAT and ext2/3/4"},
-		{writeFile(t, "noise.img", testimage.Noise("", mib)), "no known file system", "FAT12/16/32, exFAT and ext2/3/4"},
+		{writeFile(t, "tiny.img", []byte("x")), "no known file system", "FAT12/16/32, exFAT, NTFS, ext2/3/4"},
+		{writeFile(t, "noise.img", testimage.Noise("", mib)), "no known file system", "FAT12/16/32, exFAT, NTFS, ext2/3/4"},
 		{writeFile(t, "disk.vhdx", []byte("vhdxfile")), "VHDX", "qemu-img convert"},
 		{t.TempDir(), "it is a folder", "give a disk image"},
 	} {

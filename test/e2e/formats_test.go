@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/imgnfs/imgnfs/test/lab"
 	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/test/testimage"
+	"github.com/imgnfs/imgnfs/volume/volumetest"
 )
 
 // readOnlySample is an image of a format that is only read, and an independent reader's view of it.
@@ -71,7 +73,9 @@ func TestTheKernelSeesReadOnlyFormatsAsOtherReadersDo(t *testing.T) {
 }
 
 func ntfsSample(t *testing.T) readOnlySample {
-	sample := readOnlySample{image: testimage.NTFS(t, 16*mib, testimage.UnixTree()), kind: "fat"}
+	// ntfs-3g gives a device the size of the file that stands for it.
+	tree := slices.DeleteFunc(testimage.UnixTree(), func(f volumetest.File) bool { return f.Device.Major != 0 })
+	sample := readOnlySample{image: testimage.NTFS(t, 16*mib, tree), kind: "fat"}
 	testimage.MountNTFS(t, sample.image, "compression", func(dir string) {
 		testenv.Run(t, "bash", "-euc", `cd "$0"; mkdir packed
 			setfattr -n system.ntfs_attrib_be -v 0x00000800 packed
