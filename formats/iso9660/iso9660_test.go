@@ -222,6 +222,8 @@ func TestAnImageThatIsCutShort(t *testing.T) {
 	}
 }
 
+func TestHandlesStayTheSame(t *testing.T) { engine.KeepsHandles(t) }
+
 func FuzzVolume(f *testing.F) {
 	tree := append(deepTree()[:20], testimage.Symlink("link", strings.Repeat("a/", 100)), volumetest.File{Path: "hard", LinkOf: "d/d/file"})
 	engine.Fuzz(f, []string{zisofs(f, "default"), testimage.Disc(f, tree, "-R", "-no-pad"), testimage.Disc(f, tree[:6], "-J", "-no-pad")})

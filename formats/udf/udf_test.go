@@ -142,6 +142,8 @@ func TestDamageFailsOneFile(t *testing.T) {
 	}
 }
 
+func TestHandlesStayTheSame(t *testing.T) { engine.KeepsHandles(t) }
+
 func FuzzVolume(f *testing.F) {
 	paths := []string{bridge(f, smallTree())}
 	for _, name := range []string{"metadata", "sparable", "virtual"} {

@@ -29,8 +29,8 @@ func TestUDFThatLinuxWrote(t *testing.T) {
 		striped.Chunks = append(striped.Chunks, volumetest.Chunk{Offset: striped.Size + 4096, Data: testimage.Noise(fmt.Sprint(striped.Size), 4096)})
 		striped.Size += 8192
 	}
-	// UDF's names are shorter, and it stores no slash at the end of a target.
-	tree := append(disctest.Without(testimage.UnixTree(), "nnn", "link1000", "many/Holiday photo 0"), striped,
+	// UDF's names are shorter, and it stores no slash at the end of a target. Linux writes no large device numbers.
+	tree := append(disctest.Without(testimage.UnixTree(), "nnn", "link1000", "nvme", "many/Holiday photo 0"), striped,
 		testimage.File(strings.Repeat("n", 254), 1), testimage.File("😀", 2), testimage.Symlink("absolute", "/etc/./../x"))
 	guest := lab.Guest{Dir: t.TempDir(), Modules: []string{"udf", "loop", "nls_utf8"}}
 	testenv.Run(t, "tar", "--sparse", "--numeric-owner", "-cf", filepath.Join(guest.Dir, "tree.tar"), "-C", testimage.WriteTree(t, tree), ".")
