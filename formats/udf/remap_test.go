@@ -142,8 +142,8 @@ func (m *master) toVirtual() {
 	const header = 152
 	table := make([]byte, header+4*m.blocks)
 	put(table, 0, header)
-	for block := m.blocks; block > 0; block-- {
-		put(table, header+4*int(block-1), m.move(block-1, 1))
+	for block := range m.blocks {
+		put(table, header+4*int(block), m.move(block, 1))
 	}
 	m.addFile(248, 3, uint32(len(table)), table)
 	m.setMaps("*UDF Virtual Partition", 0x200, true)

@@ -1,12 +1,21 @@
 package optical_test
 
 import (
+	"context"
+	"errors"
 	"fmt"
+	"log/slog"
+	"net"
 	"testing"
+	"time"
 
+	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/ext2"
 	"github.com/imgnfs/imgnfs/formats/iso9660"
 	"github.com/imgnfs/imgnfs/formats/udf"
+	"github.com/imgnfs/imgnfs/internal/nfsclient"
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
@@ -35,7 +44,16 @@ func BenchmarkBesideExt2(b *testing.B) {
 	} {
 		format := v.Info().Format
 		for _, count := range []int{2000, 20_000} {
-			b.Run(fmt.Sprint("lookup/", count, "/", format), func(b *testing.B) { lookups(b, v, names[count]) })
+			b.Run(fmt.Sprint("lookup/", count, "/", format), func(b *testing.B) {
+				dir := volumetest.Find(b, v, fmt.Sprint(count)).Ref
+				lookups(b, names[count], func(name string) error { _, err := v.Lookup(dir, name); return err })
+			})
+			b.Run(fmt.Sprint("lookup over NFS/", count, "/", format), func(b *testing.B) {
+				client := serve(b, v)
+				dir, err := client.Mount(fmt.Sprint("/disc/", count))
+				testenv.Check(b, err)
+				lookups(b, names[count], func(name string) error { _, _, err := client.Lookup(dir, name); return err })
+			})
 		}
 		b.Run("list/"+format, func(b *testing.B) {
 			dir := volumetest.Find(b, v, "2000").Ref
@@ -54,10 +72,20 @@ func BenchmarkBesideExt2(b *testing.B) {
 	}
 }
 
-func lookups(b *testing.B, v volume.Volume, names []string) {
-	dir := volumetest.Find(b, v, fmt.Sprint(len(names))).Ref
+func serve(b *testing.B, v volume.Volume) *nfsclient.Client {
+	var exports adapter.Exports
+	testenv.Check(b, exports.AddVolume("disc", v))
+	s, err := server.Start(server.Config{Exports: &exports, Address: "127.0.0.1:0", Logger: slog.New(slog.DiscardHandler)})
+	testenv.Check(b, err)
+	conn, err := net.Dial("tcp", s.Addrs()[0].String())
+	testenv.Check(b, err)
+	b.Cleanup(func() { testenv.Check(b, errors.Join(conn.Close(), s.Shutdown(context.Background()))) })
+	return &nfsclient.Client{Client: rpc.NewClient(conn, time.Minute), Version: 3}
+}
+
+func lookups(b *testing.B, names []string, find func(name string) error) {
 	lookup := func(i int) {
-		if _, err := v.Lookup(dir, names[i%len(names)]); err != nil {
+		if err := find(names[i%len(names)]); err != nil {
 			b.Fatal(err)
 		}
 	}
