@@ -21,6 +21,7 @@ const (
 	Zip      Format = "zip"
 	Qcow2    Format = "qcow2"
 	FixedVHD Format = "fixed VHD"
+	DMG      Format = "DMG"
 )
 
 // Detect tells a file's format by its contents. Bytes that cannot be read match nothing.

@@ -25,6 +25,7 @@ const (
 	tar Format = "tar"
 
 	convertWithQEMU = "convert it with qemu-img convert -O raw FILE disk.img"
+	convertOnAMac   = "convert it on a Mac with hdiutil convert FILE -format UDZO -o plain.dmg"
 )
 
 // table has every known format, in order of precedence.
@@ -45,7 +46,9 @@ var table = []row{
 	{"VDI", convertWithQEMU, detectOnly(signatures{{0: "<<< ", 64: "\x7f\x10\xda\xbe"}})},
 	{"QED", convertWithQEMU, detectOnly(signatures{{0: "QED\x00"}})},
 	{"Parallels", convertWithQEMU, detectOnly(signatures{{0: "WithoutFreeSpace"}, {0: "WithouFreSpacExt"}})},
-	{"DMG", "convert it with qemu-img convert -f dmg -O raw FILE disk.img", dmg.Driver},
+	{DMG, "convert it with qemu-img convert -f dmg -O raw FILE disk.img, or with hdiutil on a Mac", dmg.Driver},
+	{"encrypted DMG", convertOnAMac, detectOnly(signatures{{0: "encrcdsa"}})},
+	{"Apple sparse image", convertOnAMac, detectOnly(signatures{{0: "sprs\x00\x00\x00"}})},
 	{"Android sparse", "convert it with simg2img FILE disk.img", detectOnly(signatures{{0: "\x3a\xff\x26\xed"}})},
 	{"E01", "convert it with ewfexport -f raw FILE", detectOnly(signatures{{0: "EVF\x09\x0d\x0a\xff\x00"}, {0: "EVF2\x0d\x0a\x81\x00"}})},
 	{"7z", "unpack it with 7z x FILE", detectOnly(signatures{{0: "7z\xbc\xaf\x27\x1c"}})},
