@@ -68,6 +68,9 @@ func TestVolumesThatLinuxWrote(t *testing.T) {
 	if !*withKernel {
 		t.Skip("needs -kernel")
 	}
+	if !lab.Enter(t) {
+		return
+	}
 	dir := t.TempDir()
 	volumes := map[string]*appletest.HFSPlus{
 		"plus.img": {BlockSize: 4096, FreeBlocks: 4096, Fragmented: true},
