@@ -144,7 +144,9 @@ const (
 	fileRecordSize   = folderRecordSize + 2*forkDataSize
 	threadKeyOffset  = 4
 
-	hasLinkChain = 0x20 // in flags
+	// In flags.
+	hasAttributes = 0x04
+	hasLinkChain  = 0x20
 
 	// BSD's flags, in adminFlags and ownerFlags.
 	flagImmutable  = 0x02

@@ -162,11 +162,12 @@ func (v *fileSystem) decodeFile(n *node) error {
 	case n.parent == v.links.files:
 		a.Links = max(1, r.special())
 	}
-	if a.Type == volume.Regular && r.ownerFlags()&flagCompressed != 0 {
-		// The flag alone does not hide a data fork.
+	// The flag alone does not hide a data fork, and a copy that lost only the flag still has its contents.
+	flagged := r.ownerFlags()&flagCompressed != 0
+	if a.Type == volume.Regular && (flagged || a.Size == 0 && r.flags()&hasAttributes != 0) {
 		if c, err := v.readDecmpfs(r.id()); err == nil {
 			n.compression, a.Size = c.kind, c.size
-		} else if a.Size == 0 || !errors.Is(err, errNoDecmpfs) {
+		} else if flagged && (a.Size == 0 || !errors.Is(err, errNoDecmpfs)) || !isDamage(err) {
 			return err
 		}
 	}

@@ -118,6 +118,10 @@ func TestCompressedFiles(t *testing.T) {
 			}
 		}
 	}
+	unflagged, onlyFlagged, empty := appletest.Compressed("unflagged", 3, small, appletest.Zlib), file(appletest.Root, "only flagged", small), file(appletest.Root, "empty", nil)
+	unflagged.OwnerFlags, onlyFlagged.OwnerFlags, empty.Attributes = 0, 0x20, map[string][]byte{"user.note": {1}}
+	h.Items = append(h.Items, unflagged, onlyFlagged, empty)
+	tree = append(tree, expected("unflagged", volume.Regular, small), expected("only flagged", volume.Regular, small), expected("empty", volume.Regular, nil))
 	image := h.Build()
 	run(t, image, tree)
 	path := save(t, image)
