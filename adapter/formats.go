@@ -4,6 +4,7 @@ import (
 	"github.com/imgnfs/imgnfs/ext2"
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/fat/exfat"
+	"github.com/imgnfs/imgnfs/formats/hfsplus"
 	"github.com/imgnfs/imgnfs/formats/iso9660"
 	"github.com/imgnfs/imgnfs/formats/ntfs"
 	"github.com/imgnfs/imgnfs/formats/udf"
@@ -37,6 +38,11 @@ var formats = []*format{
 	{
 		Format: Format{Name: "ext2/3/4", As: AsExt, Checker: "e2fsck -f", CheckerTakesOffset: true},
 		engine: readWrite(ext2.Open, ext2.OpenWritable, defaults),
+	},
+	{
+		Format:     Format{Name: "HFS+", As: AsHFSPlus, RepairAdvice: "repair it on a Mac with Disk Utility or fsck_hfs"},
+		signatures: []string{"HFS+"},
+		engine:     readOnly(hfsplus.Open, defaults),
 	},
 	// UDF comes first, since the ISO 9660 side of a bridge disc may hold only a note.
 	{

@@ -23,6 +23,7 @@ const (
 	AsNTFS       Choice = "ntfs"
 	// AsExt is for ext2, ext3 and ext4.
 	AsExt     Choice = "ext"
+	AsHFSPlus Choice = "hfsplus"
 	AsISO9660 Choice = "iso9660"
 	AsUDF     Choice = "udf"
 )

@@ -29,7 +29,9 @@ type readOnlySample struct {
 
 // readOnlySamples are by the names of their exports.
 var readOnlySamples = map[string]func(*testing.T) readOnlySample{
-	"ntfs": ntfsSample,
+	"ntfs":    ntfsSample,
+	"hfsplus": hfsPlusSample,
+	"dmg":     dmgSample,
 }
 
 func TestTheKernelSeesReadOnlyFormatsAsOtherReadersDo(t *testing.T) {
