@@ -25,19 +25,26 @@ func borrowInput(size int64) *[]byte {
 	return buffer
 }
 
-// readBlock copies part of a compressed block, which is stored from s[start]. A block that is wanted whole is not
+// compressedBlock stands for size bytes. The cache knows it by where it starts on the disk, if it has such a place.
+type compressedBlock struct {
+	diskOffset int64
+	hasPlace   bool
+	size       int64
+}
+
+// readBlock copies part of a block. A block that is wanted whole is not
 // cached, so that a large read leaves the metadata in the cache.
-func (s *stream) readBlock(p []byte, within, start, size int64, decompress func([]byte) error) error {
-	if int64(len(p)) == size {
+func (v *ntfsVolume) readBlock(p []byte, b compressedBlock, within int64, decompress func([]byte) error) error {
+	if int64(len(p)) == b.size {
 		return decompress(p)
 	}
 	var block []byte
 	var err error
-	if key, isStored := s.diskOffset(start); isStored {
+	if b.hasPlace {
 		// Metadata has even keys, so a file whose runs are damaged cannot take its place.
-		block, err = s.v.region.Decompressed(key|1, int(size), decompress)
+		block, err = v.region.Decompressed(b.diskOffset|1, int(b.size), decompress)
 	} else {
-		block = make([]byte, size)
+		block = make([]byte, b.size)
 		err = decompress(block)
 	}
 	if err == nil {
@@ -68,7 +75,8 @@ func (s *stream) storedInUnit(start int64) (stored int64, isPadded bool, err err
 // readCompressed fills p from within one compression unit.
 func (s *stream) readCompressed(p []byte, off int64) error {
 	start := off &^ (s.unit - 1)
-	return s.readBlock(p, off-start, start, s.unit, func(out []byte) error {
+	key, isStored := s.diskOffset(start)
+	return s.v.readBlock(p, compressedBlock{key, isStored, s.unit}, off-start, func(out []byte) error {
 		stored, isPadded, err := s.storedInUnit(start)
 		if err != nil {
 			return err

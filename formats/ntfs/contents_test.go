@@ -14,10 +14,9 @@ import (
 )
 
 const (
-	standardInformation = 0x10
-	dataAttribute       = 0x80
-	initialisedSizeAt   = 0x38
-	compressRoot        = "setfattr -n system.ntfs_attrib_be -v 0x00000800 ."
+	dataAttribute     = 0x80
+	initialisedSizeAt = 0x38
+	compressRoot      = "setfattr -n system.ntfs_attrib_be -v 0x00000800 ."
 )
 
 func extentsOf(t *testing.T, v volume.Volume, path string) (all []volume.Extent) {
@@ -32,7 +31,9 @@ func extentsOf(t *testing.T, v volume.Volume, path string) (all []volume.Extent)
 func compressedImage(t *testing.T, tree volumetest.Tree, options ...string) string {
 	image := testimage.NTFS(t, 16*mib, nil, options...)
 	change(t, image, compressRoot)
-	testimage.MountNTFS(t, image, "compression", func(dir string) { testimage.CopyTree(t, tree, dir) })
+	if tree != nil {
+		testimage.MountNTFS(t, image, "compression", func(dir string) { testimage.CopyTree(t, tree, dir) })
+	}
 	return image
 }
 
@@ -66,9 +67,9 @@ func TestLZNT1(t *testing.T) {
 
 func TestBytesPastTheInitialisedSizeAreZeros(t *testing.T) {
 	tree := volumetest.Tree{fileOf("file", prose(200_000))}
-	want := append(prose(200_000)[:70_001], make([]byte, 129_999)...)
+	want := slices.Concat(prose(200_000)[:70_001], make([]byte, 129_999))
 	for kind, image := range map[volume.ExtentKind]string{volume.Stored: testimage.NTFS(t, 4*mib, tree), volume.Inline: compressedImage(t, tree)} {
-		editFile(t, image, "file", dataAttribute, func(a []byte) { le.PutUint64(a[initialisedSizeAt:], 70_001) })
+		editData(t, image, "file", func(a []byte) { le.PutUint64(a[initialisedSizeAt:], 70_001) })
 		if testenv.Run(t, "ntfscat", image, "file") != string(want) {
 			t.Error("ntfscat reads other bytes")
 		}
@@ -85,7 +86,7 @@ func TestBytesPastTheInitialisedSizeAreZeros(t *testing.T) {
 func TestALastUnitWithoutPaddingOrWithOldBytesAfterIt(t *testing.T) {
 	const runsAt = 0x48
 	image := compressedImage(t, volumetest.Tree{fileOf("unpadded", prose(20_000)), fileOf("slack", prose(4096))})
-	editFile(t, image, "unpadded", dataAttribute, func(a []byte) { clear(a[runsAt+1+a[runsAt]&0xF+a[runsAt]>>4:]) })
+	editData(t, image, "unpadded", func(a []byte) { clear(a[runsAt+1+a[runsAt]&0xF+a[runsAt]>>4:]) })
 	start := firstStored(t, image, numberOf(t, image, "slack"))
 	end := start + 3 + int64(le.Uint16(load(t, image)[start:])&0xFFF)
 	testimage.Patch(t, image, end, bytes.Repeat([]byte{0xFF}, 20))
@@ -93,7 +94,7 @@ func TestALastUnitWithoutPaddingOrWithOldBytesAfterIt(t *testing.T) {
 	expectContents(t, open(t, image), "slack", prose(4096))
 
 	image = testimage.NTFS(t, 4*mib, volumetest.Tree{fileOf("plain", prose(20_000))})
-	editFile(t, image, "plain", dataAttribute, func(a []byte) { a[0x0C], a[0x22] = 1, 4 })
+	editData(t, image, "plain", func(a []byte) { a[0x0C], a[0x22] = 1, 4 })
 	expectContents(t, open(t, image), "plain", prose(20_000))
 }
 

@@ -34,11 +34,10 @@ func Example() {
 
 func sample() []byte {
 	var image bytes.Buffer
-	file, err := os.Open("testdata/sample.img.gz")
+	packed, err := os.ReadFile("testdata/sample.img.gz")
 	if err == nil {
-		defer file.Close()
 		var unpacked io.Reader
-		if unpacked, err = gzip.NewReader(file); err == nil {
+		if unpacked, err = gzip.NewReader(bytes.NewReader(packed)); err == nil {
 			_, err = image.ReadFrom(unpacked)
 		}
 	}

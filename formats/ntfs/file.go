@@ -1,6 +1,7 @@
 package ntfs
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
@@ -83,16 +84,15 @@ func (v *ntfsVolume) load(n recordNumber, base record) (*file, error) {
 		return nil, volume.ErrStale
 	case !p.isSound():
 		return nil, n.damaged("it lacks its times, its name or its data")
-	case n == rootRecord && !base.isDirectory():
-		return nil, n.damaged("the root is no directory")
 	}
 	st := p.stat()
 	f := &file{attr: st.attr(), parent: p.name.parent(), contents: p.dataStream}
-	if n == rootRecord {
+	switch {
+	case n == rootRecord:
 		f.parent = reference(rootRecord)
-	} else if p.reparse != nil {
+	case p.reparse != nil:
 		err = v.applyReparsePoint(f, p)
-	} else if p.mayBeInterix() && !p.isEncrypted() {
+	case p.mayBeInterix() && !p.isEncrypted():
 		err = applyInterix(f, p)
 	}
 	switch {
@@ -160,7 +160,11 @@ func (v *ntfsVolume) follow(ref reference) (volume.Attr, error) {
 	if err != nil {
 		return volume.Attr{}, err
 	}
-	return v.describe(ref.number(), r)
+	attr, err := v.describe(ref.number(), r)
+	if errors.Is(err, volume.ErrStale) {
+		err = ref.number().damaged("it is a metafile, or lies in one")
+	}
+	return attr, err
 }
 
 func (v *ntfsVolume) Attr(node volume.Ref) (volume.Attr, error) {

@@ -142,9 +142,9 @@ func editAttribute(t testing.TB, image string, number volume.FileID, kind uint32
 	testimage.Patch(t, image, off, record)
 }
 
-func editFile(t testing.TB, image, path string, kind uint32, edit func(attribute []byte)) {
+func editData(t testing.TB, image, path string, edit func(attribute []byte)) {
 	t.Helper()
-	editAttribute(t, image, volumetest.Find(t, open(t, image), path).FileID, kind, edit)
+	editAttribute(t, image, volumetest.Find(t, open(t, image), path).FileID, dataAttribute, edit)
 }
 
 func wide(text string) (encoded []byte) {

@@ -113,11 +113,11 @@ func (u *upCaseTable) collate(a, b utf16Text) (order int, alike bool) {
 	}
 	for ; at < shared; at += 2 {
 		x, y := le.Uint16(a[at:]), le.Uint16(b[at:])
-		if x == y {
-			continue
-		} else if u[x] != u[y] {
+		switch {
+		case x == y:
+		case u[x] != u[y]:
 			return int(u[x]) - int(u[y]), false
-		} else if order == 0 {
+		case order == 0:
 			order = int(x) - int(y)
 		}
 	}

@@ -106,7 +106,7 @@ func TestFilesWhoseBytesAreElsewhereFail(t *testing.T) {
 		setReparsePoint(t, dir+"/wim", wofTag, words(1, 1, 2, 0))
 		setReparsePoint(t, dir+"/future", wofTag, words(1, 2, 1, 9))
 	})
-	editFile(t, image, "encrypted", dataAttribute, func(a []byte) { a[0x0D] |= 0x40 })
+	editData(t, image, "encrypted", func(a []byte) { a[0x0D] |= 0x40 })
 	v := open(t, image)
 	expectContents(t, v, "cloud/fetched", testimage.Noise("cloud/fetched", 9000))
 	for name, want := range refusals {

@@ -49,8 +49,6 @@ func (v *ntfsVolume) checkHibernation() error {
 	attr, err := v.Lookup(v.root, "hiberfil.sys")
 	if errors.Is(err, volume.ErrNotExist) || err == nil && attr.Type != volume.Regular {
 		return nil
-	} else if errors.Is(err, volume.ErrStale) {
-		return rootRecord.damaged("it lists a metafile as hiberfil.sys")
 	} else if err != nil {
 		return err
 	}

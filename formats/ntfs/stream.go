@@ -79,7 +79,8 @@ func (s *stream) decodeRuns(vcn int64, pairs []byte) bool {
 		if countSize > 8 || distanceSize > 8 || 1+countSize+distanceSize > len(pairs) || len(s.runs) == maxRuns {
 			return false
 		}
-		count := signed(pairs[1:][:countSize])
+		// Windows keeps a count's top bit clear, and ntfs3 does not rely on that.
+		count := signed(pairs[1:][:countSize]) & (1<<(8*countSize) - 1)
 		if vcn < 0 || count <= 0 || count > maxBytes>>shift-vcn {
 			return false
 		}

@@ -62,7 +62,8 @@ func (s *summary) add(a attribute) {
 }
 
 func (s *summary) isSound() bool {
-	return len(s.standard) >= standardInformationSize && s.name != nil && (s.data != nil || s.base.isDirectory() || s.reparse != nil)
+	isFile := s.number != rootRecord && (s.data != nil || s.reparse != nil)
+	return len(s.standard) >= standardInformationSize && s.name != nil && (isFile || s.base.isDirectory())
 }
 
 // isPlain reports whether the base record alone gives the file's [volume.Attr].

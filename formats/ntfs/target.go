@@ -31,7 +31,8 @@ func (v *ntfsVolume) translateTarget(target string, dir reference) (string, erro
 	if !isRooted && (len(target) <= driveSize || target[1:driveSize] != ":/") {
 		return target, nil
 	}
-	fromRoot := path.Clean(target[strings.Index(target, "/"):])[1:]
+	_, afterDrive, _ := strings.Cut(target, "/")
+	fromRoot := path.Clean("/" + afterDrive)[1:]
 	if stored, err := v.storedPath(fromRoot); stored != "" {
 		fromRoot = stored
 	} else if err != nil && !isDamage(err) {

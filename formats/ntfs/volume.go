@@ -60,17 +60,11 @@ func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 	}
 	v.info.MaxFileID = volume.FileID(v.recordCount())
 	v.stats.allocate(v.recordCount(), region.CacheBudget()/16)
-	base, err := v.baseRecord(reference(rootRecord))
+	root, err := v.follow(reference(rootRecord))
 	if err != nil {
 		return nil, err
 	}
-	root, err := v.load(rootRecord, base)
-	if errors.Is(err, volume.ErrStale) {
-		return nil, rootRecord.damaged("the root has a parent")
-	} else if err != nil {
-		return nil, err
-	}
-	v.root = root.attr.Ref
+	v.root = root.Ref
 	for _, step := range []func() error{v.loadUpCase, v.readVolumeFile, v.checkHibernation, v.checkLog} {
 		if err := step(); isDamage(err) {
 			v.note(volume.Damaged, err.Error())

@@ -118,7 +118,10 @@ func (w *wofFile) readChunk(p []byte, chunk, within, start, end int64) error {
 		// A chunk that would not shrink is stored as it is.
 		return w.stored.readAt(p, start+within)
 	}
-	return w.stored.readBlock(p, within, start, size, func(out []byte) error {
+	// Chunks that LZNT1 has compressed again have no place of their own on the disk.
+	key, isStored := w.stored.diskOffset(start)
+	block := compressedBlock{key, isStored && w.stored.unit == 0, size}
+	return w.stored.v.readBlock(p, block, within, func(out []byte) error {
 		in := borrowInput(end - start)
 		defer inputs.Put(in)
 		if err := w.stored.readAt(*in, start); err != nil {

@@ -11,8 +11,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/formats/ntfs"
 	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/test/testimage"
+	"github.com/imgnfs/imgnfs/volume"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
 )
 
@@ -111,6 +114,22 @@ func TestWOF(t *testing.T) {
 	if attr := volumetest.Find(t, open(t, image), "even1"); attr.Used == 0 || attr.Used >= attr.Size {
 		t.Errorf("%d bytes are used", attr.Used)
 	}
+}
+
+func TestWOFInsideLZNT1(t *testing.T) {
+	t.Parallel()
+	image := compressedImage(t, nil)
+	// The stream must be too large to be resident.
+	data := prose(30_000)
+	testimage.MountNTFS(t, image, "compression,streams_interface=windows", func(dir string) {
+		putWOF(t, dir+"/twice", lzx, 30_000, compact(t, lzx, data))
+	})
+	// With a cache that keeps nothing, the chunk must not wait for the unit that starts at the same place.
+	volumetest.Run(t, func(t testing.TB) volume.Volume {
+		v, err := ntfs.Open(testimage.Region(t, image, disk.NewCache(0)), ntfs.Options{})
+		testenv.Check(t, err)
+		return v
+	}, volumetest.Tree{fileOf("twice", data)})
 }
 
 func TestWOFsTableIsWiderFrom4GiB(t *testing.T) {
