@@ -40,6 +40,10 @@ func TestEveryKindOfDMGChunk(t *testing.T) {
 	want := dmgDisk()
 	judges := map[string]func(t *testing.T, path string) string{
 		"7zz": func(t *testing.T, path string) string { return testenv.Run(t, "7zz", "x", "-tdmg", "-so", path) },
+		"dmg2img": func(t *testing.T, path string) string {
+			testenv.Run(t, "dmg2img", "-s", path, path+".img")
+			return testenv.Run(t, "cat", path+".img")
+		},
 		"qemu-img": func(t *testing.T, path string) string {
 			testenv.Run(t, "qemu-img", "convert", "-f", "dmg", "-O", "raw", path, path+".raw")
 			return testenv.Run(t, "cat", path+".raw")
@@ -50,7 +54,7 @@ func TestEveryKindOfDMGChunk(t *testing.T) {
 		resourceFork  bool
 	}{
 		{"raw", "7zz qemu-img", false}, {"zlib", "7zz qemu-img", false}, {"zlib", "7zz qemu-img", true},
-		{"bzip2", "7zz", false}, {"ADC", "7zz", false}, {"LZFSE", "7zz", false}, {"xz", "7zz", false},
+		{"bzip2", "7zz dmg2img", false}, {"ADC", "7zz dmg2img", false}, {"LZFSE", "7zz", false}, {"xz", "7zz", false},
 	} {
 		t.Run(c.codec, func(t *testing.T) {
 			d, path, err := openDMG(t, appletest.DMG{Codec: appletest.Codecs(t)[c.codec], ChunkSize: dmgChunk, ResourceFork: c.resourceFork}.Build(want))
