@@ -51,3 +51,29 @@ func TestUDFThatLinuxWrote(t *testing.T) {
 		t.Run(name, func(t *testing.T) { engine.Conforms(t, filepath.Join(guest.Dir, name), tree) })
 	}
 }
+
+func rockRidgeSample(t *testing.T) readOnlySample {
+	// Linux misreads large device numbers.
+	tree := disctest.Without(testimage.UnixTree(), "nvme")
+	text := testimage.File("text", 0)
+	text.Size, text.Chunks = 300_000, []volumetest.Chunk{{Data: []byte(strings.Repeat("so it goes ", 20_000))}}
+	image := filepath.Join(t.TempDir(), "disc.iso")
+	testenv.Run(t, "xorriso", "-hardlinks", "on", "-outdev", image, "-map", testimage.WriteTree(t, append(tree, text)), "/", "-set_filter", "--zisofs", "/text")
+	return discSample(image, "unix", "iso9660")
+}
+
+func jolietSample(t *testing.T) readOnlySample {
+	return discSample(testimage.Disc(t, disctest.Without(testimage.PortableTree(), "nnn", "many/"), "-J"), "unix", "iso9660")
+}
+
+func bridgeSample(t *testing.T) readOnlySample {
+	return discSample(testimage.Disc(t, disctest.Without(testimage.PortableTree(), "nnn"), "-udf"), "fat", "udf")
+}
+
+// discSample has the guest's own driver for a judge.
+func discSample(image, kind, driver string) readOnlySample {
+	return readOnlySample{
+		image: image, kind: kind, modules: []string{"isofs", "udf", "loop", "nls_utf8"},
+		mount: "mount -t " + driver + " -o loop,ro,iocharset=utf8 $image $dir",
+	}
+}
