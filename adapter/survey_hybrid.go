@@ -18,6 +18,8 @@ const (
 	// discPosition puts the disc after every partition.
 	discPosition = 1<<16 - 1
 	discSector   = 2048
+	// maxPadding is how far a table may round up a partition that ends with the disc.
+	maxPadding = 1 << 20
 	// maxDiscEntries bounds the walk of a disc.
 	maxDiscEntries = 1 << 19
 )
@@ -78,7 +80,7 @@ func sharesFiles(disc, p Partition, end int64) bool {
 	if p.Volume != nil && p.format == disc.format {
 		return p.Volume.Info().UUID == disc.Volume.Info().UUID
 	}
-	return p.identified() && strings.HasPrefix(p.formatName(), "HFS") && p.Start+p.Size <= end
+	return p.identified() && strings.HasPrefix(p.formatName(), "HFS") && p.Start+p.Size <= end+maxPadding
 }
 
 // eachStoredExtent visits the data of all files, and reports whether it met damage.

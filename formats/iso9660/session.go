@@ -87,7 +87,8 @@ func (s *session) findNext(region *disk.Region, from int64) (*session, error) {
 	for ; from < end; from += int64(len(buffer)) {
 		chunk := buffer[:min(int64(len(buffer)), end-from)]
 		if _, err := region.ReadAt(chunk, from); err != nil {
-			return nil, err
+			// A drive cannot read the gap between two sessions.
+			continue
 		}
 		for at := 0; at+sectorSize <= len(chunk); at += sectorSize {
 			if d := descriptor(chunk[at:]); !d.isPlausible() || d.kind() != primaryDescriptor {

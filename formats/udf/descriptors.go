@@ -85,7 +85,7 @@ func (d *disc) findDescriptors() (*descriptorSet, error) {
 		for _, d.blockSize = range blockSizes {
 			set, err := d.followAnchor([]int64{anchorBlock, d.lastBlock(), d.lastBlock() - anchorBlock, 2 * anchorBlock}[place], 0)
 			if set != nil {
-				return d.lastSession(set)
+				return d.lastSession(set), nil
 			} else if err != nil && !optical.IsDamage(err) {
 				return nil, err
 			}
@@ -96,13 +96,14 @@ func (d *disc) findDescriptors() (*descriptorSet, error) {
 }
 
 // lastSession prefers an anchor at the disc's end that leads past all of the first session.
-func (d *disc) lastSession(first *descriptorSet) (*descriptorSet, error) {
+func (d *disc) lastSession(first *descriptorSet) *descriptorSet {
 	for _, block := range []int64{d.lastBlock(), d.lastBlock() - anchorBlock} {
-		if set, err := d.followAnchor(block, first.end()); set != nil || err != nil && !optical.IsDamage(err) {
-			return set, err
+		// A drive often cannot read a disc's last blocks.
+		if set, _ := d.followAnchor(block, first.end()); set != nil {
+			return set
 		}
 	}
-	return first, nil
+	return first
 }
 
 // followAnchor returns nothing if the block has no anchor, or one that leads to before a given block.

@@ -111,6 +111,25 @@ func TestTheReserveDescriptorsAndTheLastAnchorStandIn(t *testing.T) {
 	}
 }
 
+func TestAnAnchorAtTheEndLeadsToTheLastSession(t *testing.T) {
+	m := load(t, bridge(t, smallTree()))
+	first, start := le.Uint32(m.block(256)[20:]), m.end()
+	copy(m.logical[85:], "SECOND")
+	for i := range uint32(6) {
+		block := m.add()
+		copy(block, m.block(first+i))
+		put(block, 12, start+i)
+		reseal(block)
+	}
+	copy(m.logical[85:], "BRIDGE")
+	anchor := m.add()
+	put(anchor, 16, 6*sector, start)
+	seal(anchor, 2, m.end()-1, 512)
+	if label := engine.InMemory(t, m.image).Info().Label; label != "SECOND" {
+		t.Errorf("the label is %q", label)
+	}
+}
+
 func TestDamageFailsOneFile(t *testing.T) {
 	path := bridge(t, smallTree())
 	const sizeAt, descriptorsAt = 56, 176

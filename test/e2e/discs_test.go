@@ -53,8 +53,8 @@ func TestUDFThatLinuxWrote(t *testing.T) {
 }
 
 func rockRidgeSample(t *testing.T) readOnlySample {
-	// Linux misreads large device numbers.
-	tree := disctest.Without(testimage.UnixTree(), "nvme")
+	// Linux misreads large device numbers, and cuts the longest names short.
+	tree := disctest.Without(testimage.UnixTree(), "nvme", "nnn")
 	text := testimage.File("text", 0)
 	text.Size, text.Chunks = 300_000, []volumetest.Chunk{{Data: []byte(strings.Repeat("so it goes ", 20_000))}}
 	image := filepath.Join(t.TempDir(), "disc.iso")

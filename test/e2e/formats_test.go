@@ -29,9 +29,12 @@ type readOnlySample struct {
 
 // readOnlySamples are by the names of their exports.
 var readOnlySamples = map[string]func(*testing.T) readOnlySample{
-	"ntfs":    ntfsSample,
-	"hfsplus": hfsPlusSample,
-	"dmg":     dmgSample,
+	"ntfs":      ntfsSample,
+	"rockridge": rockRidgeSample,
+	"joliet":    jolietSample,
+	"bridge":    bridgeSample,
+	"hfsplus":   hfsPlusSample,
+	"dmg":       dmgSample,
 }
 
 func TestTheKernelSeesReadOnlyFormatsAsOtherReadersDo(t *testing.T) {
