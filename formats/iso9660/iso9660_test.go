@@ -180,7 +180,8 @@ func TestDamageFailsOneFile(t *testing.T) {
 	sound := disctest.Bytes(t, zisofs(t, "default"))
 	entry := func(image []byte, signature string) []byte {
 		r := recordOf(image, "TEXT.;1")
-		return r[bytes.Index(r, []byte(signature)):]
+		before, _, _ := bytes.Cut(r, []byte(signature))
+		return r[len(before):]
 	}
 	data := func(image []byte) []byte {
 		return image[binary.LittleEndian.Uint32(recordOf(image, "TEXT.;1")[2:])*sector:]
@@ -225,6 +226,6 @@ func TestAnImageThatIsCutShort(t *testing.T) {
 func TestHandlesStayTheSame(t *testing.T) { engine.KeepsHandles(t) }
 
 func FuzzVolume(f *testing.F) {
-	tree := append(deepTree()[:20], testimage.Symlink("link", strings.Repeat("a/", 100)), volumetest.File{Path: "hard", LinkOf: "d/d/file"})
+	tree := slices.Concat(deepTree()[:20], volumetest.Tree{testimage.Symlink("link", strings.Repeat("a/", 100)), {Path: "hard", LinkOf: "d/d/file"}})
 	engine.Fuzz(f, []string{zisofs(f, "default"), testimage.Disc(f, tree, "-R", "-no-pad"), testimage.Disc(f, tree[:6], "-J", "-no-pad")})
 }

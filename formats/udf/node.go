@@ -28,11 +28,10 @@ func (d *disc) wholeEntry(at address) (fileEntry, address, error) {
 			return fileEntry(data), at, err
 		}
 		indirect, err := d.descriptorAt(address{at.partition, at.block + 1}, tagIndirect)
-		if err != nil && !optical.IsDamage(err) {
-			return nil, at, err
-		}
-		if err != nil || uint32At(indirect, indirectAddress) == 0 {
+		if optical.IsDamage(err) || err == nil && uint32At(indirect, indirectAddress) == 0 {
 			return fileEntry(data), at, nil
+		} else if err != nil {
+			return nil, at, err
 		}
 		next := longAddressAt(indirect, indirectAddress)
 		// The place of the next version may be chosen before that is written.
