@@ -33,7 +33,11 @@ func BenchmarkBesideExt4(b *testing.B) {
 
 	run := func(name, path string, step func(v volume.Volume, node volume.Ref, i int) error) {
 		for _, v := range []volume.Volume{ext, own} {
-			node := volumetest.Find(b, v, path).Ref
+			attr := volumetest.Find(b, v, path)
+			node := attr.Ref
+			if attr.Type == volume.Directory {
+				testenv.Check(b, listInPages(v, node, volume.WithAttrs))
+			}
 			b.Run(name+"/"+v.Info().Format, func(b *testing.B) {
 				for i := 0; b.Loop(); i++ {
 					if err := step(v, node, i); err != nil {
