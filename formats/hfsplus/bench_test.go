@@ -69,10 +69,13 @@ func BenchmarkAgainstExt2(b *testing.B) {
 		}
 	}
 	for _, count := range counts {
-		each(fmt.Sprint("Lookup", count), fmt.Sprint(count), func(v volume.Volume, dir volume.Ref, i int) error {
-			_, err := v.Lookup(dir, photos[i%count*7919%count])
-			return err
-		})
+		// tools/bench takes the names in order. Scattered ones also miss the processor's caches.
+		for order, stride := range map[string]int{"Lookup": 1, "ScatteredLookup": 7919} {
+			each(fmt.Sprint(order, count), fmt.Sprint(count), func(v volume.Volume, dir volume.Ref, i int) error {
+				_, err := v.Lookup(dir, photos[i%count*stride%count])
+				return err
+			})
+		}
 	}
 	each("List2000", "2000", func(v volume.Volume, dir volume.Ref, _ int) error {
 		return v.List(dir, 0, volume.WithAttrs, func(*volume.Entry) bool { return true })

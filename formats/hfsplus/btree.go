@@ -3,6 +3,7 @@ package hfsplus
 import (
 	"encoding/binary"
 	"math/bits"
+	"runtime"
 
 	"github.com/imgnfs/imgnfs/formats/internal/walk"
 )
@@ -103,6 +104,9 @@ func (t *btree) seek(compare comparison) (item, error) {
 		if err != nil {
 			return item{}, err
 		}
+		if n.kind() == leafNode {
+			n.prefetch()
+		}
 		found, err := t.search(n, number, compare)
 		if err != nil || n.kind() == leafNode {
 			return found, err
@@ -115,6 +119,19 @@ func (t *btree) seek(compare comparison) (item, error) {
 		}
 		number = be.Uint32(found.value)
 	}
+}
+
+// prefetch has the processor load a leaf's keys all at once. In a large folder, a binary search would wait for
+// memory at each step.
+func (n treeNode) prefetch() {
+	const cacheLine, most = 64, 32
+	var sum byte
+	for index := range min(n.count(), most) {
+		if at := n.offset(index); at+cacheLine < len(n) {
+			sum += n[at] + n[at+cacheLine]
+		}
+	}
+	runtime.KeepAlive(sum)
 }
 
 // search steps around malformed records, and fails only if one of them could be the answer.
