@@ -88,9 +88,7 @@ func (s session) measure() rates {
 		s.spread(chunks, 4, func(w *caller, i int) { w.write(big, i*s.chunk, content(i*s.chunk, s.chunk), unstable) })
 		s.first.nfs(commit, on(big).u64(0).u32(0))
 	})
-	r.time("read-seq", 4*bigFileMiB, func() {
-		s.spread(4*chunks, 4, func(w *caller, i int) { w.expect(big, i%chunks*s.chunk, content(i%chunks*s.chunk, s.chunk)) })
-	})
+	s.measureStream(r, big)
 	r.time("read-4k-16", smallCalls, func() {
 		s.spread(smallCalls, 16, func(w *caller, _ int) {
 			offset := rand.IntN(chunks*s.chunk/pageSize) * pageSize
@@ -106,6 +104,13 @@ func (s session) measure() rates {
 	})
 	s.first.nfs(remove, on(top).opaque([]byte("big")))
 	return r
+}
+
+func (s session) measureStream(r rates, big []byte) {
+	chunks := bigFileMiB << 20 / s.chunk
+	r.time("read-seq", 4*bigFileMiB, func() {
+		s.spread(4*chunks, 4, func(w *caller, i int) { w.expect(big, i%chunks*s.chunk, content(i%chunks*s.chunk, s.chunk)) })
+	})
 }
 
 // measureFolder creates files, each with one stable write.
