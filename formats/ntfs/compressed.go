@@ -11,6 +11,9 @@ import (
 const (
 	minUnit = codec.LZNT1Chunk
 	maxUnit = 1 << 20
+
+	usualUnitShift            = 4
+	maxCompressedClusterShift = 12
 )
 
 // inputs holds buffers for compressed bytes.
@@ -91,7 +94,7 @@ func (s *stream) readCompressed(p []byte, off int64) error {
 		// A last unit without padding is plain if it has room to be, and does not decode.
 		mayBePlain := !isPadded && stored >= valid
 		err = codec.LZNT1(out[:(valid+minUnit-1)&^(minUnit-1)], *in)
-		if mayBePlain && (err != nil || !codec.StartsAsLZNT1(*in)) {
+		if mayBePlain && (err != nil || !codec.StartsAsLZNT1(*in, int(valid))) {
 			copy(out, *in)
 		} else if err != nil {
 			return s.owner.damaged(fmt.Sprintf("in the compression unit at %d, %v", start, err))

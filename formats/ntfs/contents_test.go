@@ -93,9 +93,25 @@ func TestALastUnitWithoutPaddingOrWithOldBytesAfterIt(t *testing.T) {
 	expectContents(t, open(t, image), "unpadded", prose(20_000))
 	expectContents(t, open(t, image), "slack", prose(4096))
 
-	image = testimage.NTFS(t, 4*mib, volumetest.Tree{fileOf("plain", prose(20_000))})
-	editData(t, image, "plain", func(a []byte) { a[0x0C], a[0x22] = 1, 4 })
-	expectContents(t, open(t, image), "plain", prose(20_000))
+	// Any two digits look like the header of a short chunk.
+	plain := volumetest.Tree{fileOf("plain", prose(20_000)), fileOf("digits", bytes.Repeat([]byte("0"), 20_000))}
+	image = testimage.NTFS(t, 4*mib, plain)
+	for _, f := range plain {
+		editData(t, image, f.Path, func(a []byte) { a[0x0C], a[0x22] = 1, 4 })
+		expectContents(t, open(t, image), f.Path, f.Content(0, f.Size))
+	}
+}
+
+func TestACompressedFileThatStatesNoUnit(t *testing.T) {
+	tree := volumetest.Tree{fileOf("file", prose(200_000))}
+	image := compressedImage(t, tree)
+	editData(t, image, "file", func(a []byte) { a[0x22] = 0 })
+	expectContents(t, open(t, image), "file", prose(200_000))
+
+	// Windows compresses nothing in clusters of over 4 KiB, whatever the flag says.
+	image = testimage.NTFS(t, 16*mib, tree, "-c", "8192")
+	editData(t, image, "file", func(a []byte) { a[0x0C] = 1 })
+	expectContents(t, open(t, image), "file", prose(200_000))
 }
 
 func TestAHugeSparseFile(t *testing.T) {

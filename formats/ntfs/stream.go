@@ -58,13 +58,18 @@ func (s *stream) setSizes(a attribute) {
 		return
 	}
 	s.initialised = min(s.size, a.initialisedSize())
+	unitShift := int(a.unitShift())
+	if unitShift == 0 && a.kind() == typeData && s.v.clusterShift <= maxCompressedClusterShift {
+		// A compressed file may state no unit. It has the usual one then, as libfsntfs also takes it.
+		unitShift = usualUnitShift
+	}
 	// A file that is only sparse has a unit too, which means nothing to a reader.
 	switch method := a.flags() & compressionMask; {
-	case method == 0 || a.unitShift() == 0:
+	case method == 0 || unitShift == 0:
 	case method != compressedByLZNT1:
 		s.err = unsupported(s.owner, fmt.Sprintf("compression method %d", method))
 	default:
-		if s.unit = 1 << (s.v.clusterShift + int(a.unitShift())); !isPowerOfTwo(s.unit, minUnit, maxUnit) {
+		if s.unit = 1 << (s.v.clusterShift + unitShift); !isPowerOfTwo(s.unit, minUnit, maxUnit) {
 			s.err = s.owner.damaged("its compression unit has an impossible size")
 		}
 	}

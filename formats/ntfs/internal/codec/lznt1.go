@@ -15,9 +15,23 @@ const (
 	lznt1MinMatch      = 3
 )
 
-// StartsAsLZNT1 reports whether data begins with a chunk's signature.
-func StartsAsLZNT1(in []byte) bool {
-	return len(in) >= chunkHeaderSize && le.Uint16(in)&chunkSignatureMask == chunkSignature
+// StartsAsLZNT1 reports whether data begins with a whole chunk of a unit that stands for size bytes. The
+// signature alone proves little, since any digit has it.
+func StartsAsLZNT1(in []byte, size int) bool {
+	if len(in) < chunkHeaderSize || le.Uint16(in)&chunkSignatureMask != chunkSignature {
+		return false
+	}
+	header := le.Uint16(in)
+	filled := int(header&chunkLengthMask) + 1
+	if chunkHeaderSize+filled > len(in) {
+		return false
+	}
+	if header&chunkIsCompressed != 0 {
+		var out [LZNT1Chunk]byte
+		// A chunk that is malformed fills nothing.
+		filled, _ = expandChunk(out[:], in[chunkHeaderSize:][:filled])
+	}
+	return filled >= min(size, LZNT1Chunk)
 }
 
 // LZNT1 fills out, a whole number of chunks, from a compression unit (MS-XCA 2.5). Zeros follow a short chunk
