@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
@@ -67,6 +68,31 @@ func TestLendGivesWhatReadWouldOrNothing(t *testing.T) {
 	for what, at := range map[string]int64{"a hole": size - off, "the end": 3*size - off} {
 		if _, pieces, lent := lend(at, 0); lent || pieces > 0 {
 			t.Errorf("lent across %s", what)
+		}
+	}
+}
+
+func TestAReadOnlyImageIsLentUnlessItIsReadThroughAContainer(t *testing.T) {
+	if bits.UintSize < 64 {
+		t.Skip("nothing is lent on a 32-bit host")
+	}
+	const size, off, length = 1 << 20, 1001, 600_000
+	tree, content := volumetest.Tree{testimage.File("file", size)}, testimage.Noise("file", size)
+	iso := testimage.ISO(t, tree, "-R")
+	testenv.Run(t, "gzip", "-1k", iso)
+	testenv.Run(t, "qemu-img", "convert", "-O", "qcow2", iso, iso+".qcow2")
+	for path, want := range map[string]bool{
+		iso: true, iso + ".gz": true, iso + ".qcow2": false,
+		testimage.Ext(t, 4<<20, tree, "-t", "ext4"): true, testimage.HFSPlus(t, tree): true, testimage.NTFS(t, 8<<20, tree): true,
+	} {
+		file := serveWith(t, path, adapter.Options{Container: container.Options{Cache: container.Cache(t.TempDir())}}).node("/file")
+		got := make([]byte, size)
+		_, _, err := file.Read(root, got, 0) // This brings it into the host's cache.
+		testenv.Check(t, err)
+		clear(got)
+		lent, err := file.Lend(root, got[:length], off, func(offered [][]byte) int { return copy(got, bytes.Join(offered, nil)) })
+		if lent != want || err != nil || lent && !bytes.Equal(got[:length], content[off:][:length]) {
+			t.Errorf("%s (%s): lent %v, %v, or the bytes are wrong", path, file.Export().Info().Format, lent, err)
 		}
 	}
 }

@@ -76,8 +76,11 @@ func (r *Region) ReadAt(p []byte, off int64) (int, error) {
 // image file on 64-bit Linux, with all the ranges in the host's cache. The pieces are for system calls only:
 // touching them can end the process if the host's disk fails. They follow later writes.
 func (r *Region) Lend(ranges []Range, use func(pieces [][]byte)) bool {
-	file, isFile := r.device.(*File)
-	if !isFile {
+	file, _ := r.device.(*File)
+	if wrapper, ok := r.device.(interface{ RawFile() *File }); ok {
+		file = wrapper.RawFile()
+	}
+	if file == nil {
 		return false
 	}
 	for _, wanted := range ranges {
