@@ -32,6 +32,7 @@ var formats = []*format{
 	{
 		Format:        Format{Name: "NTFS", As: AsNTFS, RepairAdvice: "run chkdsk /f on it in Windows, and then eject it or shut Windows down fully"},
 		hasBootSector: true,
+		fillsStart:    true,
 		signatures:    []string{"NTFS"},
 		engine:        readOnly(ntfs.Open, defaults),
 	},

@@ -47,6 +47,8 @@ type format struct {
 	Format
 	// hasBootSector means that the volume's header is its first sector, which most formatters overwrite.
 	hasBootSector bool
+	// fillsStart means that every formatter writes all of a volume's first [usuallyRewritten] bytes.
+	fillsStart bool
 	// signatures are the names that package probe has for the format, if any. They give it their traits.
 	signatures []string
 	engine

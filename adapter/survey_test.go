@@ -269,6 +269,20 @@ func TestTwoSignaturesInOnePlace(t *testing.T) {
 		testenv.Run(t, "mformat", "-F", "-i", d.path, "::")
 		d.expect(readings{"": "FAT32 ambiguous; the disk also holds swap"})
 	})
+	t.Run("ext under the boot sector of an earlier NTFS", func(t *testing.T) {
+		ntfs := testDisk{t, testimage.NTFS(t, 4*mib, nil)}.bytes()
+		ext4(t, 4*mib, oneFile).patch(0, string(ntfs[:512])).expect(readings{
+			"": "ext4 ambiguous; the disk also holds NTFS", "ext": "ext4 written; the disk also holds NTFS",
+		})
+	})
+	t.Run("ext over an NTFS that still opens", func(t *testing.T) {
+		// The ext volume ends before the MFT, which lies in the third cluster.
+		d := testDisk{t, testimage.NTFS(t, 16*mib, oneFile, "-c", "524288")}
+		d.patch(1024, string(testDisk{t, testimage.Ext(t, mib/2, nil, "-t", "ext2")}.bytes()[1024:])).expect(readings{
+			"":     "ext2 ambiguous; the disk also holds NTFS, which --as ntfs opens",
+			"ntfs": "NTFS; the disk also holds ext2, which --as ext opens",
+		})
+	})
 	t.Run("FAT and ext", func(t *testing.T) {
 		// The FAT volume's reserved sectors leave room for all that ext has in use.
 		fat := fat12(t, 4*mib, oneFile, "-R", "4096").bytes()

@@ -35,7 +35,12 @@ func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
 	signatures := slices.DeleteFunc(slices.Clone(e.signatures), func(s probe.Signature) bool {
 		return found && (best.format.owns(s) || best.supersedes(s))
 	})
-	isNewer := func(s probe.Signature) bool { return !best.opensFromPrimary() || best.isSupersededBy(s) }
+	isNewer := func(s probe.Signature) bool {
+		if rival, ok := e.volumeOf(s); ok && e.isOverlaid(rival) {
+			return false
+		}
+		return !best.opensFromPrimary() || best.isSupersededBy(s)
+	}
 
 	v := verdict{Partition: Partition{Partition: place, Err: volume.ErrUnrecognised}}
 	if i := slices.IndexFunc(signatures, isNewer); i >= 0 && choice == "" {
@@ -89,7 +94,7 @@ func (e evidence) likeliestVolume(choice Choice) (Partition, bool) {
 	if len(candidates) == 0 {
 		return Partition{}, false
 	}
-	whole := slices.DeleteFunc(slices.Clone(candidates), func(p Partition) bool { return !p.opensFromPrimary() })
+	whole := slices.DeleteFunc(slices.Clone(candidates), func(p Partition) bool { return !p.opensFromPrimary() || e.isOverlaid(p) })
 	if slices.ContainsFunc(whole, func(p Partition) bool { return p.format.isWritable() }) {
 		// A disc's image is written whole, so a volume beside it was formatted later.
 		whole = slices.DeleteFunc(whole, func(p Partition) bool { return e.traitsOf(p.format).Has(probe.Disc) })
@@ -100,6 +105,14 @@ func (e evidence) likeliestVolume(choice Choice) (Partition, bool) {
 		}
 	}
 	return candidates[0], true
+}
+
+// isOverlaid reports whether another volume has its header where formatting this one would have erased it.
+// That one is the later: some formatters, such as BusyBox's mke2fs, keep the boot sector that they find.
+func (e evidence) isOverlaid(p Partition) bool {
+	return p.format.fillsStart && slices.ContainsFunc(e.volumes, func(other Partition) bool {
+		return other.format != p.format && other.opensFromPrimary() && !e.traitsOf(other.format).Has(probe.Disc)
+	})
 }
 
 // supersedes reports whether a volume shows a signature beside it to be no rival.
