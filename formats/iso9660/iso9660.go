@@ -71,17 +71,28 @@ func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 	return optical.New(region, d, optical.Summary{Info: info, Usage: volume.Usage{TotalBytes: s.end}, Root: root.Ref}), nil
 }
 
-// bestTree falls back on the other tree if the better one's root is damaged.
+// bestTree falls back on the other tree if the better one's root is damaged. As in Linux, Rock Ridge also
+// gives way if its root is empty, since some writers put the files only into Joliet's tree.
 func (s *session) bestTree(region *disk.Region) (*disc, volume.Attr, error) {
 	d, root, err := openTree(region, s.primary, plain)
-	if s.joliet == nil || err == nil && d.naming == rockRidge || err != nil && !optical.IsDamage(err) {
+	if s.joliet == nil || err != nil && !optical.IsDamage(err) || err == nil && d.naming == rockRidge && !d.isEmpty() {
 		return d, root, err
 	}
 	other, otherRoot, otherErr := openTree(region, s.joliet, joliet)
-	if optical.IsDamage(otherErr) {
+	if optical.IsDamage(otherErr) || err == nil && otherErr == nil && other.isEmpty() {
 		return d, root, err
 	}
 	return other, otherRoot, otherErr
+}
+
+// isEmpty is false for a root that cannot be read, so that its listing gives the error.
+func (d *disc) isEmpty() bool {
+	hasEntries := false
+	err := d.eachRecord(d.root, func(r record, _ int64) bool {
+		hasEntries = !r.isSelf() && !r.isParent()
+		return !hasEntries
+	})
+	return err == nil && !hasEntries
 }
 
 func openTree(region *disk.Region, from descriptor, names naming) (*disc, volume.Attr, error) {

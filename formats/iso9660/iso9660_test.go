@@ -68,6 +68,16 @@ func TestPlainNames(t *testing.T) {
 	engine.AgreesWithBlkid(t, path)
 }
 
+func TestAnEmptyTreeGivesWay(t *testing.T) {
+	tree := volumetest.Tree{testimage.File("ONLY", 3000)}
+	for _, options := range []string{"-R -J -hide ONLY", "-J -hide ONLY", "-R -J -hide-joliet ONLY", "-J -hide-joliet ONLY"} {
+		t.Run(options, func(t *testing.T) { engine.Conforms(t, testimage.Disc(t, tree, strings.Fields(options)...), tree) })
+	}
+	if info := engine.Open(t, testimage.Disc(t, nil, "-R", "-J")).Info(); !info.Features.Has(volume.Owners) {
+		t.Error("an empty disc is not read as Rock Ridge")
+	}
+}
+
 func TestTimesHaveZones(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "disc.iso")
 	testenv.Run(t, "env", "TZ=XXX+3:30", testenv.Tool(t, "genisoimage"), "-quiet", "-o", path, testimage.WriteTree(t, volumetest.Tree{testimage.File("A", 1)}))
