@@ -120,7 +120,10 @@ func TestCompressedFiles(t *testing.T) {
 	}
 	unflagged, onlyFlagged, empty := appletest.Compressed("unflagged", 3, small, appletest.Zlib), file(appletest.Root, "only flagged", small), file(appletest.Root, "empty", nil)
 	unflagged.OwnerFlags, onlyFlagged.OwnerFlags, empty.Attributes = 0, 0x20, map[string][]byte{"user.note": {1}}
-	h.Items = append(h.Items, unflagged, onlyFlagged, empty)
+	// Type 1 alone has no byte in front of its contents.
+	plain := appletest.Compressed("type1", 1, []byte("plain"), nil)
+	plain.Attributes["com.apple.decmpfs"] = []byte("fpmc\x01\x00\x00\x00\x05\x00\x00\x00\x00\x00\x00\x00plain")
+	h.Items, tree = append(h.Items, unflagged, onlyFlagged, empty, plain), append(tree, expected("type1", volume.Regular, []byte("plain")))
 	tree = append(tree, expected("unflagged", volume.Regular, small), expected("only flagged", volume.Regular, small), expected("empty", volume.Regular, nil))
 	image := h.Build()
 	run(t, image, tree)
