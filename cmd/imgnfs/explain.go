@@ -59,7 +59,7 @@ func explainImage(path string, err error) error {
 	case errors.Is(err, disk.ErrFolder), errors.Is(err, disk.ErrNotDisk):
 		remedy = "give a disk image or a device such as /dev/sdb"
 	case errors.Is(err, volume.ErrUnrecognised), errors.Is(err, adapter.ErrNothingToServe):
-		remedy = formatsServed() + ", so check that this is one"
+		remedy = formatsServed() + ", so check that this is one, and that its download or copy finished"
 	case errors.Is(err, adapter.ErrBadName), errors.Is(err, adapter.ErrNameTaken):
 		remedy = "name the export with NAME=IMAGE"
 	}
