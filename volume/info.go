@@ -61,6 +61,8 @@ const (
 	Xattrs
 	// Tags means that a node may have a [Tag].
 	Tags
+	// SharedDirectories means that several paths may lead to one directory of a sound volume.
+	SharedDirectories
 )
 
 // Has reports whether all of want are present.

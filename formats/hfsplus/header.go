@@ -85,6 +85,9 @@ func (v *fileSystem) describe(label unistr) {
 	if v.folding != nil {
 		v.info.Features |= volume.FoldsCase
 	}
+	if v.links.folders != 0 {
+		v.info.Features |= volume.SharedDirectories
+	}
 	if h.Attributes&nodeIDsReused != 0 {
 		v.info.MaxFileID = math.MaxUint32
 	}

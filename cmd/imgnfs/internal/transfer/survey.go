@@ -8,10 +8,15 @@ import (
 	"path"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/volume"
 )
 
-// maxPath bounds the depth of a tree that is copied.
-const maxPath = 4096
+const (
+	// maxPath bounds the depth of a tree that is copied.
+	maxPath = 4096
+	// maxPlaces bounds the copies of a shared directory, which each level of links can multiply.
+	maxPlaces = 1000
+)
 
 // item is one node to copy. Its path is relative to the top of the copy.
 type item struct {
@@ -26,7 +31,23 @@ type survey struct {
 	top   string
 	items []item
 	// seen ends the cycles of a damaged volume.
-	seen map[adapter.Handle]bool
+	seen map[adapter.Handle]visits
+}
+
+type visits struct {
+	count int
+	// open is true while the directory's contents are being listed.
+	open bool
+}
+
+func (v visits) admit(dir adapter.Node) error {
+	switch {
+	case v.open, v.count > 0 && !dir.Export().Info().Features.Has(volume.SharedDirectories):
+		return errors.New("this directory is also elsewhere in the tree, so the volume is damaged")
+	case v.count == maxPlaces:
+		return fmt.Errorf("this directory is in more than %d places; copy a smaller part of the tree at a time", maxPlaces)
+	}
+	return nil
 }
 
 func (s *survey) add(ctx context.Context, it item) {
@@ -38,15 +59,17 @@ func (s *survey) add(ctx context.Context, it item) {
 	}
 	if it.info.IsDir() {
 		handle := it.info.Node().Handle()
-		if s.seen[handle] {
-			s.fail(source, errors.New("this directory is also elsewhere in the tree, so the volume is damaged"))
+		before := s.seen[handle]
+		if err := before.admit(it.info.Node()); err != nil {
+			s.fail(source, err)
 			return
 		}
 		if len(it.path) > maxPath {
 			s.fail(source, fmt.Errorf("the path is longer than %d bytes", maxPath))
 			return
 		}
-		s.seen[handle] = true
+		s.seen[handle] = visits{count: before.count + 1, open: true}
+		defer func() { s.seen[handle] = visits{count: before.count + 1} }()
 	}
 	s.items = append(s.items, it)
 	s.count(it.info)
