@@ -138,7 +138,9 @@ func warnOfStaleContents(stderr io.Writer, image *adapter.Image, at location) {
 			continue
 		}
 		for _, condition := range p.Volume.Info().Conditions {
-			if condition.Kind == volume.NeedsRecovery || condition.Kind == volume.Unfinished || condition.Kind == volume.Ambiguous {
+			// An engine that only reads leaves a dirty volume as it is, such as that of a hibernated Windows.
+			isLeftDirty := condition.Kind == volume.Dirty && p.Format().ReadOnly
+			if isLeftDirty || condition.Kind == volume.NeedsRecovery || condition.Kind == volume.Unfinished || condition.Kind == volume.Ambiguous {
 				complain(stderr, fmt.Errorf("warning: %s: %s", partitionName(at.image, image, p), condition.Detail))
 			}
 		}
