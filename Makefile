@@ -11,7 +11,7 @@ LINT_DIR := bin/golangci-lint-$(LINT_VERSION)
 # Each system, a 32-bit processor and a 64-bit one of another kind. The tests build for this host.
 PLATFORMS ?= linux/arm darwin/arm64 windows/amd64 freebsd/amd64
 
-.PHONY: build test test-tools bench lint cross dist test-dist clean
+.PHONY: build test test-quick test-tools bench lint cross dist test-dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o imgnfs ./cmd/imgnfs
@@ -19,6 +19,10 @@ build:
 # Results depend on outside tools, which Go's test cache cannot see.
 test: test-tools
 	$(GO) test -count=1 $(GOTESTFLAGS) ./...
+
+# Without the emulators. These tests often wait for the disk or a timer, so more run at once than there are cores.
+test-quick:
+	$(GO) test -count=1 -short -p 6 -parallel 4 $(GOTESTFLAGS) ./...
 
 # Anywhere else, a test that lacks a tool is skipped, and names it.
 test-tools:
