@@ -26,7 +26,7 @@ const (
 )
 
 // openUnpacked opens a packed file's copy in the cache, and makes it first if need be.
-func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format, options Options) (_ *hostFile, err error) {
+func openUnpacked(ctx context.Context, packed input, format Format, options Options) (_ *hostFile, err error) {
 	cache := options.Cache
 	if cache == "" {
 		if cache, err = DefaultCache(); err != nil {
@@ -38,7 +38,7 @@ func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format
 		return nil, err
 	}
 	if _, ok := cache.validRecord(name); ok {
-		if file, err := d.openFile(cache.path(name + imageSuffix)); err == nil {
+		if file, err := cache.openImage(name); err == nil {
 			return file, nil
 		}
 	}
@@ -56,14 +56,22 @@ func (d *Disk) openUnpacked(ctx context.Context, packed *hostFile, format Format
 			return nil, err
 		}
 	}
-	file, err := d.openFile(cache.path(name + imageSuffix))
+	file, err := cache.openImage(name)
 	return file, cache.failure(err)
 }
 
+func (c Cache) openImage(name string) (*hostFile, error) {
+	file, err := openHostFile(c.path(name + imageSuffix))
+	if err == nil {
+		file.cached = true
+	}
+	return file, err
+}
+
 // entryName also takes in the file's two ends, where the checksums are, for hosts with poor times.
-func entryName(packed *hostFile, member string) (string, error) {
-	source, state := sha256.Sum256([]byte(packed.path+"\x00"+member)), sha256.New()
-	state.Write([]byte(packed.stamp))
+func entryName(packed input, member string) (string, error) {
+	source, state := sha256.Sum256([]byte(packed.name()+"\x00"+member)), sha256.New()
+	state.Write([]byte(packed.stamp()))
 	for _, off := range []int64{0, max(0, packed.Size()-endSize)} {
 		if _, err := io.Copy(state, io.NewSectionReader(packed, off, endSize)); err != nil {
 			return "", err
@@ -102,7 +110,7 @@ func (c Cache) checkSpace(bytes int64) error {
 	return nil
 }
 
-func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format Format, options Options) error {
+func (c Cache) fill(ctx context.Context, name string, packed input, format Format, options Options) error {
 	if err := c.removeStale(name); err != nil {
 		return c.failure(err)
 	}
@@ -133,13 +141,13 @@ func (c Cache) fill(ctx context.Context, name string, packed *hostFile, format F
 	}}
 	size, err := u.unpack(format)
 	// A download that is still running looks cut short, and this is the better reason.
-	if stamp, _ := packed.currentStamp(); stamp != packed.stamp {
+	if packed.changed() {
 		return ErrChanging
 	}
 	if err != nil {
 		return err
 	}
-	r := record{Version: recordVersion, Source: packed.path, Member: options.Member, Size: size, Stored: min(stored.Load(), size)}
+	r := record{Version: recordVersion, Source: packed.name(), Member: options.Member, Size: size, Stored: min(stored.Load(), size)}
 	return c.failure(c.publish(name, draft, r))
 }
 

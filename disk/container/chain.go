@@ -3,9 +3,6 @@ package container
 import (
 	"errors"
 	"io/fs"
-	"os"
-	"path/filepath"
-	"slices"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
@@ -17,8 +14,8 @@ const maxBackingFiles = 16
 // chain opens a format that is read in place, and whatever it stands on.
 type chain struct {
 	disk *Disk
-	// folder is the only place for backing files. It has no symbolic links.
-	folder string
+	// beside is the input whose folder is the only place for backing files.
+	beside input
 	blocks *disk.Cache
 	depth  int
 }
@@ -74,17 +71,15 @@ func backingError(name string, err error) error {
 
 // openSibling opens what a file in the format named.
 func (c chain) openSibling(format Format, name string, as driver.SiblingFormat) (disk.Device, error) {
-	path, err := c.confine(name)
+	file, err := c.beside.openSibling(name)
 	if err != nil {
 		return nil, err
 	}
-	if c.depth > maxBackingFiles || slices.Contains(c.disk.Files, path) {
+	if c.depth > maxBackingFiles || c.disk.holds(file.name()) {
+		_ = file.Close()
 		return nil, ErrLongChain
 	}
-	file, err := c.disk.openFile(path)
-	if err != nil {
-		return nil, err
-	}
+	c.disk.hold(file)
 	switch as {
 	case driver.RawFormat:
 		return file, nil
@@ -97,26 +92,4 @@ func (c chain) openSibling(format Format, name string, as driver.SiblingFormat) 
 		return nil, format.publicError(driver.Unsupported("a backing file of an unknown kind"))
 	}
 	return c.open(file, detected)
-}
-
-// confine keeps a downloaded image from serving other files of its user's. Subfolders are out too,
-// or an image in a home folder could name any file there.
-func (c chain) confine(name string) (string, error) {
-	if !filepath.IsAbs(name) {
-		name = filepath.Join(c.folder, name)
-	} else if filepath.VolumeName(name) != filepath.VolumeName(c.folder) {
-		// On Windows, even a look at such a path could reach out to another host.
-		return "", ErrOutsideFolder
-	}
-	if parent, err := filepath.EvalSymlinks(filepath.Dir(name)); err != nil || parent != c.folder {
-		return "", ErrOutsideFolder
-	}
-	path, err := filepath.EvalSymlinks(name)
-	if err != nil {
-		return "", err
-	}
-	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() || filepath.Dir(path) != c.folder {
-		return "", ErrOutsideFolder
-	}
-	return path, nil
 }

@@ -52,27 +52,31 @@ type Disk struct {
 	Modified time.Time
 
 	device disk.Device
-	files  []*hostFile
+	inputs []input
 }
 
 // Open opens an image for reading, and keeps imgnfs's and QEMU's writers out of its files until it is closed. A
 // device is always taken as raw. The context can stop an unpack.
 func Open(ctx context.Context, path string, options Options) (*Disk, error) {
-	d := new(Disk)
-	file, err := d.openFile(path)
+	file, err := openHostFile(path)
 	if err != nil {
 		return nil, err
 	}
-	d.device, d.SectorSize, d.Modified = file, file.SectorSize(), file.ModTime()
-	format := formatOf(file.File)
-	if options.Member != "" && !format.archive() {
-		err = ErrNotZip
-	} else {
-		err = d.unwrap(ctx, file, format, options)
-	}
+	d, err := openInput(ctx, file, formatOf(file.File), options)
 	if err != nil {
-		_ = d.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
+	}
+	d.SectorSize, d.Modified = file.SectorSize(), file.ModTime()
+	return d, nil
+}
+
+// openInput unwraps an input of any kind, in the format that [Detect] found. It closes the input if it fails.
+func openInput(ctx context.Context, named input, format Format, options Options) (*Disk, error) {
+	d := new(Disk)
+	d.hold(named)
+	if err := d.unwrap(ctx, named, format, options); err != nil {
+		_ = d.Close()
+		return nil, err
 	}
 	return d, nil
 }
@@ -106,18 +110,22 @@ func formatOf(file *disk.File) Format {
 	return Detect(file)
 }
 
-func (d *Disk) unwrap(ctx context.Context, named *hostFile, format Format, options Options) (err error) {
+func (d *Disk) unwrap(ctx context.Context, named input, format Format, options Options) (err error) {
+	if options.Member != "" && !format.archive() {
+		return ErrNotZip
+	}
 	file := named
 	if format.packed() {
-		if file, err = d.openUnpacked(ctx, named, format, options); err != nil {
+		if file, err = openUnpacked(ctx, named, format, options); err != nil {
 			return err
 		}
-		d.Formats, format, file.cached = append(d.Formats, format), Detect(file), true
+		d.hold(file)
+		d.Formats, format = append(d.Formats, format), Detect(file)
 	}
 	if format != Raw {
 		d.Formats = append(d.Formats, format)
 	}
-	links := chain{disk: d, folder: named.folder(), blocks: options.Blocks}
+	links := chain{disk: d, beside: named, blocks: options.Blocks}
 	d.device, err = links.open(file, format)
 	return err
 }
@@ -141,12 +149,12 @@ func (d *Disk) RawFile() *disk.File {
 }
 
 // Live is [disk.File.Live] for any of the files.
-func (d *Disk) Live() bool { return slices.ContainsFunc(d.files, (*hostFile).Live) }
+func (d *Disk) Live() bool { return slices.ContainsFunc(d.inputs, input.Live) }
 
 // Check is [disk.File.Check] for all the files. An unpacked copy may be deleted, since it can be made again.
 func (d *Disk) Check() error {
-	for _, file := range d.files {
-		if err := file.Check(); err != nil && (!file.cached || !errors.Is(err, disk.ErrReplaced)) {
+	for _, file := range d.inputs {
+		if err := file.Check(); err != nil {
 			return err
 		}
 	}
@@ -155,7 +163,7 @@ func (d *Disk) Check() error {
 
 // Close releases the files.
 func (d *Disk) Close() (err error) {
-	for _, file := range d.files {
+	for _, file := range d.inputs {
 		err = errors.Join(err, file.Close())
 	}
 	return err

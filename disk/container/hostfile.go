@@ -1,6 +1,7 @@
 package container
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -21,13 +22,13 @@ type hostFile struct {
 	path string
 	// handle is for asking about the file. It is nil for a device.
 	handle *os.File
-	stamp  string
+	// opened is the stamp at that time.
+	opened string
 	// cached marks an unpacked copy.
 	cached bool
 }
 
-// openFile adds a file to those that the disk holds.
-func (d *Disk) openFile(path string) (*hostFile, error) {
+func openHostFile(path string) (*hostFile, error) {
 	file, err := disk.Open(path)
 	if err != nil {
 		return nil, err
@@ -39,7 +40,6 @@ func (d *Disk) openFile(path string) (*hostFile, error) {
 			return nil, err
 		}
 	}
-	d.Files, d.files, d.Stamp = append(d.Files, f.path), append(d.files, f), d.Stamp+f.stamp
 	return f, nil
 }
 
@@ -58,7 +58,7 @@ func (f *hostFile) examine() (err error) {
 	if age := time.Since(f.ModTime()); age >= 0 && age < clockTick {
 		time.Sleep(clockTick - age)
 	}
-	f.stamp, err = f.currentStamp()
+	f.opened, err = f.currentStamp()
 	return err
 }
 
@@ -70,7 +70,56 @@ func (f *hostFile) currentStamp() (string, error) {
 	return fmt.Sprintf("%q %d %d %s;", f.path, info.Size(), info.ModTime().UnixNano(), inodeStamp(f.handle)), nil
 }
 
-func (f *hostFile) folder() string { return filepath.Dir(f.path) }
+func (f *hostFile) name() string { return f.path }
+
+func (f *hostFile) stamp() string { return f.opened }
+
+func (f *hostFile) changed() bool {
+	stamp, _ := f.currentStamp()
+	return stamp != f.opened
+}
+
+func (f *hostFile) openSibling(name string) (input, error) {
+	path, err := confine(filepath.Dir(f.path), name)
+	if err != nil {
+		return nil, err
+	}
+	sibling, err := openHostFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return sibling, nil
+}
+
+// confine keeps a downloaded image from serving other files of its user's. Subfolders are out too,
+// or an image in a home folder could name any file there.
+func confine(folder, name string) (string, error) {
+	if !filepath.IsAbs(name) {
+		name = filepath.Join(folder, name)
+	} else if filepath.VolumeName(name) != filepath.VolumeName(folder) {
+		// On Windows, even a look at such a path could reach out to another host.
+		return "", ErrOutsideFolder
+	}
+	if parent, err := filepath.EvalSymlinks(filepath.Dir(name)); err != nil || parent != folder {
+		return "", ErrOutsideFolder
+	}
+	path, err := filepath.EvalSymlinks(name)
+	if err != nil {
+		return "", err
+	}
+	if info, err := os.Lstat(path); err != nil || !info.Mode().IsRegular() || filepath.Dir(path) != folder {
+		return "", ErrOutsideFolder
+	}
+	return path, nil
+}
+
+// Check lets an unpacked copy be deleted, since it can be made again.
+func (f *hostFile) Check() error {
+	if err := f.File.Check(); !f.cached || !errors.Is(err, disk.ErrReplaced) {
+		return err
+	}
+	return nil
+}
 
 func (f *hostFile) NextData(off int64) int64 {
 	if f.handle == nil {
