@@ -151,7 +151,7 @@ func s3Failure(ctx context.Context, err error) error {
 		return failure(ErrUnavailable, "the server answers %s", answer.Code)
 	case "AuthorizationHeaderMalformed", "PermanentRedirect", "InvalidRegion":
 		return failure(ErrDenied, "the server answers %s; name the bucket's region with ?region= or AWS_REGION", answer.Code)
-	case "AccessDenied", "InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken":
+	case "AccessDenied", "InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "XAdminUserNotFound":
 		return failure(ErrDenied, "the server answers %s; check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or the profile", answer.Code)
 	}
 	return statusFailure(answer.StatusCode, answer.Code)
