@@ -8,6 +8,7 @@ import (
 	"github.com/imgnfs/imgnfs/formats/iso9660"
 	"github.com/imgnfs/imgnfs/formats/ntfs"
 	"github.com/imgnfs/imgnfs/formats/udf"
+	"github.com/imgnfs/imgnfs/formats/xfs"
 )
 
 // formats has a row for each engine, and nothing else lists them. All are tried, and their findings weighed.
@@ -39,6 +40,13 @@ var formats = []*format{
 	{
 		Format: Format{Name: "ext2/3/4", As: AsExt, Checker: "e2fsck -f", CheckerTakesOffset: true},
 		engine: readWrite(ext2.Open, ext2.OpenWritable, defaults),
+	},
+	// Its header comes before ext's, but mkfs.xfs erases that one.
+	{
+		Format:     Format{Name: "XFS", As: AsXFS, RepairAdvice: "mount it once on Linux, which replays its log, and then run xfs_repair on it"},
+		fillsStart: true,
+		signatures: []string{"XFS"},
+		engine:     readOnly(xfs.Open, defaults),
 	},
 	{
 		Format:     Format{Name: "HFS+", As: AsHFSPlus, RepairAdvice: "repair it on a Mac with Disk Utility or fsck_hfs"},

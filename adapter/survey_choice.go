@@ -25,6 +25,7 @@ const (
 	AsExt     Choice = "ext"
 	AsHFSPlus Choice = "hfsplus"
 	AsISO9660 Choice = "iso9660"
+	AsXFS     Choice = "xfs"
 	AsUDF     Choice = "udf"
 )
 

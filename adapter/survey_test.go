@@ -249,7 +249,7 @@ func TestTwoSignaturesInOnePlace(t *testing.T) {
 	}{
 		"LUKS":     {0, "LUKS\xba\xbe\x00\x01", true},
 		"LVM":      {512, "LABELONE" + strings.Repeat("\x00", 16) + "LVM2 001", true},
-		"XFS":      {0, "XFSB", true},
+		"APFS":     {32, "NXSB", true},
 		"swap":     {4086, "SWAPSPACE2", true},
 		"ZFS":      {200 << 10, uberblocks, false},
 		"ISO 9660": {32769, "CD001", false},
@@ -356,7 +356,7 @@ func TestAChoiceMustFitTheDisk(t *testing.T) {
 			expectError(t, string(choice), err, adapter.ErrNotAsChosen)
 		}
 	}
-	for _, choice := range []adapter.Choice{"xfs", "p0:ext", "1:ext", "p1", "p1:partitions", "p1:ext+p1:fat", "ext+fat", "p1:ext+"} {
+	for _, choice := range []adapter.Choice{"btrfs", "p0:ext", "1:ext", "p1", "p1:partitions", "p1:ext+p1:fat", "ext+fat", "p1:ext+"} {
 		if choice.Check() == nil {
 			t.Errorf("%q is accepted", choice)
 		}
