@@ -14,6 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/auth"
 	"github.com/imgnfs/imgnfs/server/internal/rules"
+	"github.com/imgnfs/imgnfs/volume"
 )
 
 // DefaultAddress is NFS's own port, on loopback.
@@ -48,6 +49,10 @@ type Config struct {
 	// ExportRules admit clients to single exports, by name, and come before Allow. An export with an
 	// entry here is not served to this host by default.
 	ExportRules map[string][]access.Rule
+	// PrivateTo admits only that user of this host, who gets root's rights, and root. Other users are
+	// refused through a mount too, though the kernel's socket is root's. It needs the native core and no
+	// rules, and admits nobody on a system other than Linux, macOS and FreeBSD.
+	PrivateTo *volume.UID
 	// Resolver finds the addresses of the rules' host names. Nil means the system's.
 	Resolver access.Resolver
 	Core     Core
@@ -103,6 +108,9 @@ func (c Config) plan(ctx context.Context) (p plan, err error) {
 
 // rules returns a copy that has addresses for host names.
 func (c Config) rules(ctx context.Context) (auth.Rules, error) {
+	if c.PrivateTo != nil && (len(c.Allow)+len(c.ExportRules) > 0 || c.Core == GoNFS) {
+		return auth.Rules{}, errors.New("a private server has the native core, and no list of clients")
+	}
 	all, err := rules.Resolve(ctx, c.Resolver, c.Allow)
 	if err != nil {
 		return auth.Rules{}, err

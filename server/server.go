@@ -53,6 +53,9 @@ func Start(config Config) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{config: config, auth: auth.New(config.Exports, plan.rules, config.Logger)}
+	if config.PrivateTo != nil {
+		s.auth.KeepPrivateTo(*config.PrivateTo)
+	}
 	sockets, err := listen(plan.hosts, plan.port, config.Core == Native)
 	if err != nil {
 		return nil, err

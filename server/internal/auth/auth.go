@@ -15,6 +15,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/sockowner"
+	"github.com/imgnfs/imgnfs/volume"
 )
 
 // firstUserPort is the lowest port that needs no privilege.
@@ -29,7 +30,9 @@ type Authorizer struct {
 	rules       atomic.Pointer[Rules]
 	system      string
 	servingUser int
-	log         *clientLog
+	// privateTo is nil unless only one user and root are admitted.
+	privateTo *volume.UID
+	log       *clientLog
 }
 
 // New makes an authorizer.
@@ -117,6 +120,9 @@ func (a *Authorizer) Admit(peer *rpc.Peer, export string) *access.Rule {
 	case !a.Lists(address, export):
 		a.noteUnlisted(address, export)
 		return nil
+	case a.privateTo != nil:
+		a.Warn(address, "refused a socket that belongs to neither root nor the user of this private server")
+		return nil
 	case a.find(address, export, isLocal) != nil:
 		cause = "its socket belongs to neither root nor the serving user"
 	}
@@ -133,6 +139,9 @@ func (a *Authorizer) noteUnlisted(address netip.Addr, export string) {
 func (a *Authorizer) IsOperator(peer *rpc.Peer) bool {
 	if !peer.Addr.Addr().IsLoopback() {
 		return false
+	}
+	if a.privateTo != nil {
+		return a.ownsSocket(peer)
 	}
 	owner, err := peer.Owner(sockowner.Find)
 	return errors.Is(err, errors.ErrUnsupported) || err == nil && (owner == 0 || owner == a.servingUser)

@@ -51,6 +51,9 @@ func (a *Authorizer) SoleCaller(peer *rpc.Peer, rule *access.Rule) adapter.Calle
 
 // servingUID is what this host's client claims for the user who runs the server.
 func (a *Authorizer) servingUID() volume.UID {
+	if a.privateTo != nil {
+		return *a.privateTo
+	}
 	if a.system == "windows" {
 		return windowsAnonymous
 	}

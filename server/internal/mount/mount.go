@@ -63,7 +63,7 @@ func (p *program) find(c *rpc.Call, permit *exportlimit.Permit) (string, adapter
 		return "", adapter.Node{}, volume.ErrAccess
 	}
 	rule := p.auth.Admit(c.Peer, export)
-	if rule == nil || c.Args.Err() != nil {
+	if rule == nil || p.auth.Excludes(c) || c.Args.Err() != nil {
 		return "", adapter.Node{}, volume.ErrAccess
 	}
 	if !exists {

@@ -104,6 +104,9 @@ func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 	if err := r.Args.Err(); err != nil {
 		return adapter.Node{}, err
 	}
+	if r.backend.Auth.Excludes(r.Call) {
+		return adapter.Node{}, volume.ErrAccess
+	}
 	if r.shed = !r.backend.Limiter.Acquire(&r.permit, r.Call, r.export); r.shed {
 		return adapter.Node{}, nfsstat.Error(nfs.NFSStatusJukebox)
 	}

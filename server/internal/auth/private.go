@@ -1,0 +1,27 @@
+package auth
+
+import (
+	nfs "github.com/willscott/go-nfs"
+
+	"github.com/imgnfs/imgnfs/internal/rpc"
+	"github.com/imgnfs/imgnfs/server/internal/sockowner"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// KeepPrivateTo admits only one user and root. It must be called before any call is served.
+func (a *Authorizer) KeepPrivateTo(user volume.UID) { a.privateTo = &user }
+
+// Excludes reports whether a call from an admitted socket is made for another user than those of a private
+// server. The kernel sends every user's calls through one socket, and says truly whose each is.
+func (a *Authorizer) Excludes(c *rpc.Call) bool {
+	if a.privateTo == nil {
+		return false
+	}
+	user := volume.UID(c.Credential.UID)
+	return c.Credential.Flavor != nfs.AuthFlavorUnix || user != 0 && user != *a.privateTo
+}
+
+func (a *Authorizer) ownsSocket(peer *rpc.Peer) bool {
+	owner, err := peer.Owner(sockowner.Prove)
+	return err == nil && (owner == 0 || volume.UID(owner) == *a.privateTo)
+}
