@@ -31,6 +31,7 @@ func rootCommand() *cobra.Command {
 		Short: "Export the file systems in disk images and card readers over NFS",
 		Example: `  imgnfs demo
   imgnfs serve raspios.img
+  imgnfs mount raspios.img mnt
   imgnfs info raspios.img
   imgnfs cat raspios.img:/p1/config.txt`,
 		Version:            version(),
@@ -41,6 +42,7 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(usageError)
 	root.AddCommand(
 		serveCommand(), demoCommand(), statusCommand(), healthCommand(), ejectCommand(), reloadCommand(),
+		mountCommand(), unmountCommand(),
 		infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), loadCommand(), versionCommand(),
 	)
 	return root
