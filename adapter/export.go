@@ -30,8 +30,9 @@ type Export struct {
 	verifier WriteVerifier
 	locks    *fileLocks
 	build    build
-	// firstModes is used only in transactions, which come one at a time.
-	firstModes modeLimits
+	// These two are used only in transactions, which come one at a time.
+	firstModes    modeLimits
+	receiptBuffer [receiptSize]byte
 
 	// parent is set for a partition, and partitions for the folder, by their names in it.
 	parent     *Export

@@ -41,6 +41,15 @@ func (x *Export) checkWritable(caller *Caller) error {
 // update runs work in a transaction. Each change names a node as its After, gets its Before as the
 // transaction starts, and a new After as it ends.
 func (x *Export) update(caller *Caller, stability Stability, work func(transaction) error, changes ...*Change) error {
+	var subject *Node
+	if len(changes) > 0 {
+		subject = &changes[0].After
+	}
+	return x.updateFor(subject, caller, stability, work, changes...)
+}
+
+// updateFor is update with the node that a receipt is to name, as it is when the transaction ends.
+func (x *Export) updateFor(subject *Node, caller *Caller, stability Stability, work func(transaction) error, changes ...*Change) error {
 	if err := x.checkWritable(caller); err != nil {
 		return err
 	}
@@ -63,7 +72,7 @@ func (x *Export) update(caller *Caller, stability Stability, work func(transacti
 				return err
 			}
 		}
-		return nil
+		return t.addReceipt(subject)
 	})
 	for _, c := range changes {
 		if err != nil {

@@ -27,7 +27,7 @@ type Creation struct {
 func (n Node) Create(caller *Caller, name string, c Creation) (Node, Change, error) {
 	var made Node
 	change := Change{After: n}
-	err := n.export.update(caller, Stable, func(t transaction) error {
+	err := n.export.updateFor(&made, caller, Stable, func(t transaction) error {
 		found, err := t.lookup(change.Before, name)
 		ref := found.node.Attr.Ref
 		switch {

@@ -25,6 +25,9 @@ type Caller struct {
 	Unstable bool
 	// BeforeFlush is as in [volume.Transaction].
 	BeforeFlush func()
+	// KeepReceipts, if positive, commits a [Receipt] for Request with each change. The volume keeps that many.
+	KeepReceipts int
+	Request      RequestID
 }
 
 func (c *Caller) isRoot() bool { return c.UID == 0 }

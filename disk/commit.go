@@ -85,7 +85,7 @@ func (j *Journal) commitPending() {
 // makeDurable never lets a record be durable without its file data. A replay would otherwise give a
 // file blocks that still hold another's.
 func (j *Journal) makeDurable(g *commitGroup, changes []sectorChange) error {
-	r := record{sectors: changes, writes: g.writes, notes: g.notes, dataFlushed: g.needsFlush()}
+	r := record{sectors: changes, writes: g.writes, notes: g.notes, receipts: j.receipts.place(g.receipts), dataFlushed: g.needsFlush()}
 	var err error
 	if r.dataFlushed {
 		r.checksums, err = j.flushGroup(g, changes)
@@ -96,12 +96,16 @@ func (j *Journal) makeDurable(g *commitGroup, changes []sectorChange) error {
 		return err
 	}
 	// Data that earlier records carry may just have been overwritten, and must be called off.
-	if len(r.sectors)+len(r.writes)+len(r.notes) == 0 && (!r.dataFlushed || !j.log.hasInlineData) {
+	if len(r.sectors)+len(r.writes)+len(r.notes)+len(r.receipts) == 0 && (!r.dataFlushed || !j.log.hasInlineData) {
 		return nil
 	}
 	j.witness.follow(changes, g.freed)
 	r.digest, r.marks = j.witness.digest, j.witness.marks
-	return j.log.append(r)
+	if err := j.log.append(r); err != nil {
+		return err
+	}
+	j.receipts.logged(r.receipts)
+	return nil
 }
 
 // flushGroup makes a group's data durable, and returns checksums of it if a replay would rely on it.

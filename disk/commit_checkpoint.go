@@ -32,6 +32,7 @@ func (j *Journal) start(ranges []Range, ownsDirtyFlag bool) error {
 	if err != nil {
 		return fmt.Errorf("making the log: %w", err)
 	}
+	j.receipts.rename(j.stateName(receiptsSuffix))
 	if j.log, j.flags = (&logFile{file: file}), 0; ownsDirtyFlag {
 		j.flags = flagOwnsDirty
 	}
@@ -86,6 +87,9 @@ func (j *Journal) flushAll(saveTable bool) error {
 		return err
 	}
 	err := j.medium().Flush()
+	if err == nil {
+		err = j.receipts.save()
+	}
 	if err == nil && saveTable {
 		err = j.saveTable()
 	}

@@ -13,10 +13,11 @@ const maxInlineData = 128 << 10
 // commitGroup is the transactions of one group commit.
 type commitGroup struct {
 	// blocks go from the version before the group to the one after it.
-	blocks map[int64]*block
-	notes  []noteChange
-	freed  rangeSet
-	data   groupData
+	blocks   map[int64]*block
+	notes    []noteChange
+	receipts []newReceipt
+	freed    rangeSet
+	data     groupData
 	// writes is a copy of the file data, while there is little enough to carry.
 	writes                   []dataWrite
 	dataBytes, metadataBytes int64
@@ -41,6 +42,8 @@ func (g *commitGroup) add(t *Tx) {
 		g.notes = append(g.notes, change)
 		g.metadataBytes += int64(len(change.key) + len(change.after))
 	}
+	g.receipts = append(g.receipts, t.receipts...)
+	g.metadataBytes += int64(len(t.receipts)) * slotSize
 	for _, r := range t.freed {
 		g.freed.add(r)
 	}

@@ -40,7 +40,7 @@ type Sequence uint64
 // file data durable before the metadata that points at it. docs/internals/crash-safety.md has the promise and
 // the formats.
 //
-// A journal has one writer at a time, who calls everything but [Journal.Sync] and [Journal.Err].
+// A journal has one writer at a time, who calls everything but [Journal.Sync], [Journal.Err] and [Journal.Receipts].
 // From [Journal.Begin] until [Tx.Publish] or [Tx.Rollback], and during [Journal.Undo], the writer must
 // also keep the region's readers out.
 //
@@ -71,6 +71,7 @@ type Journal struct {
 	// inFlight is the data of a transaction that is published and not finished.
 	inFlight atomic.Pointer[inFlightData]
 	buffers  bufferPool
+	receipts receiptRing
 	// writingBack is set while the medium is being told to start a flush.
 	writingBack atomic.Bool
 
@@ -112,6 +113,8 @@ func OpenJournal(region *Region, options JournalOptions) (*Journal, error) {
 	}
 	if options.Writable {
 		j.prune()
+		j.sweepReceipts()
+		j.ExpireReceipts()
 	}
 	j.region.journal = j
 	return j, nil

@@ -25,11 +25,12 @@ func (b *block) sized(size int) ([]byte, error) {
 
 // Tx is one transaction. Nothing of it reaches the medium before [Tx.Finish], but for [Tx.Stream].
 type Tx struct {
-	journal *Journal
-	blocks  map[int64]*block
-	writes  []dataWrite
-	freed   rangeSet
-	notes   []noteChange
+	journal  *Journal
+	blocks   map[int64]*block
+	writes   []dataWrite
+	freed    rangeSet
+	notes    []noteChange
+	receipts []newReceipt
 	// checksums are of the data that has been written.
 	checksums []dataChecksum
 
@@ -132,7 +133,7 @@ func (t *Tx) Usable(free Range) Range {
 
 // Touched reports whether anything has been asked of the transaction.
 func (t *Tx) Touched() bool {
-	return len(t.blocks)+len(t.writes)+len(t.freed)+len(t.notes) > 0 || t.streamedBytes > 0
+	return len(t.blocks)+len(t.writes)+len(t.freed)+len(t.notes)+len(t.receipts) > 0 || t.streamedBytes > 0
 }
 
 // Rollback ends the transaction with no effect.

@@ -20,10 +20,11 @@ const (
 type formatVersion uint32
 
 const (
-	logVersion   formatVersion = 2
+	logVersion   formatVersion = 3
 	tableVersion formatVersion = 1
 	// checksumsSince is the first version of the log whose records have checksums of file data.
 	checksumsSince formatVersion = 2
+	receiptsSince  formatVersion = 3
 )
 
 // versionOf needs only the start of a log or a table.
@@ -54,7 +55,7 @@ const (
 	flagFlushedEachRecord
 )
 
-// timestamp is in nanoseconds since 1970. It decides only which files are pruned first.
+// timestamp is in nanoseconds since 1970. It decides which files are pruned first, and when receipts expire.
 type timestamp uint64
 
 func timestampNow() timestamp { return timestamp(time.Now().UnixNano()) }
@@ -84,10 +85,10 @@ func beginFile(magic string, version formatVersion, written timestamp) xdr.Encod
 	return e
 }
 
-// writtenAt needs only the start of a log or a table. It is zero for anything else.
+// writtenAt needs only the start of a log, a table or a file of receipts. It is zero for anything else.
 func writtenAt(start []byte) timestamp {
 	d := xdr.NewDecoder(start)
-	if magic := string(d.Fixed(len(logMagic))); magic != logMagic && magic != tableMagic {
+	if magic := string(d.Fixed(len(logMagic))); magic != logMagic && magic != tableMagic && magic != ringMagic {
 		return 0
 	}
 	d.Uint32()

@@ -32,6 +32,7 @@ func goldenFiles() (logHeader, []record, table) {
 		dataFlushed: true, digest: sectorHash(0, ones), notes: []noteChange{{key: "gone"}, {key: "new", after: "\x00\xff"}},
 	}, {
 		digest: sectorHash(0, ones), writes: []dataWrite{{Range{2045, 7}, []byte("carried")}, {Range: Range{2047, 2}}},
+		receipts: []storedReceipt{{7, 1_700_000_001e9, []byte("in the log")}},
 	}}
 	const written = 1_700_000_000e9
 	return logHeader{written, flagOwnsDirty | flagHasTable, 0x0102030405060708, goldenSize, w}, records,
@@ -84,7 +85,10 @@ func TestGoldenFiles(t *testing.T) {
 	testenv.Check(t, err)
 	expectReplay(t, released, table, want)
 	copy(want[2560:], records[1].sectors[0].after)
-	expectReplay(t, golden(t, "v2.log", encodeLog(header, records)), table, want)
+	withChecksums, err := os.ReadFile("testdata/v2.log")
+	testenv.Check(t, err)
+	expectReplay(t, withChecksums, table, want)
+	expectReplay(t, golden(t, "v3.log", encodeLog(header, records)), table, want)
 }
 
 func expectReplay(t *testing.T, log, table, want []byte) {

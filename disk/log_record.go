@@ -23,6 +23,8 @@ type record struct {
 	notes   []noteChange
 	// checksums are of the data that was flushed for this record. Version 1 has none.
 	checksums []dataChecksum
+	// receipts are there from version 3 on.
+	receipts []storedReceipt
 }
 
 func (r record) encode(storage []byte, previous digest) ([]byte, digest) {
@@ -53,6 +55,7 @@ func (r record) encode(storage []byte, previous digest) ([]byte, digest) {
 		e.Uint64(uint64(c.Offset), uint64(c.Length))
 		e.Uint32(c.crc)
 	}
+	encodeLoggedReceipts(&e, r.receipts)
 	binary.BigEndian.PutUint32(e.Bytes(), uint32((e.Len()+checksumSize+sectorSize-1)/sectorSize))
 	sum := seal(&e, previous)
 	return e.Bytes(), sum
@@ -79,6 +82,9 @@ func decodeRecord(log []byte, previous digest, version formatVersion) (r record,
 	r.writes, r.notes = decodeWrites(&d), decodeNotes(&d)
 	if version >= checksumsSince {
 		r.checksums = decodeChecksums(&d)
+	}
+	if version >= receiptsSince {
+		r.receipts = decodeLoggedReceipts(&d)
 	}
 	return r, size, sum, d.Err()
 }

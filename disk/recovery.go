@@ -10,6 +10,8 @@ import (
 // recover takes up this medium's log, or else the table that a clean stop left.
 func (j *Journal) recover() error {
 	j.instance = Instance(rand.Uint64())
+	j.receipts.state = j.options.State
+	j.forgetReceipts()
 	best, mismatches, err := j.findMatch()
 	if err != nil {
 		return err
@@ -28,7 +30,7 @@ func (j *Journal) recover() error {
 	if best.log == nil {
 		j.setNotes(best.table.notes)
 		j.samples, j.hasTable, j.notesChanged = best.table.samples, true, false
-		return nil
+		return j.recoverReceipts(nil)
 	}
 	if err := j.recoverLog(best); err != nil {
 		return fmt.Errorf("%s: %w", best.file, err)
@@ -43,7 +45,7 @@ func (j *Journal) handleMismatch(m mismatch) error {
 	switch {
 	case errors.Is(m.cause, errEmptyLog):
 	case m.file.suffix == tableSuffix:
-		if !j.options.Removable {
+		if t, err := j.readTable(m.file); !j.options.Removable && (err != nil || !t.holdsOnlyRingNote()) {
 			logger.Info("handles of files that were moved earlier are stale", "cause", m.cause)
 		}
 	case ours:
@@ -63,6 +65,9 @@ func (j *Journal) handleMismatch(m mismatch) error {
 func (j *Journal) recoverLog(f *match) error {
 	j.flags, j.interrupted = f.log.header.flags, true
 	if err := j.recoverNotes(f.log); err != nil {
+		return err
+	}
+	if err := j.recoverReceipts(f.log.records); err != nil {
 		return err
 	}
 	if !j.options.Writable {

@@ -66,7 +66,7 @@ func (j *Journal) verifyFile(name stateName) (*match, error) {
 		}
 		return t.verify(j.region, &j.witness)
 	}
-	data, err := j.readFile(name)
+	data, err := j.readFile(name.String())
 	if err != nil {
 		return nil, err
 	}
@@ -80,8 +80,8 @@ func (j *Journal) verifyFile(name stateName) (*match, error) {
 	return h.verify(j.region)
 }
 
-func (j *Journal) readFile(name stateName) ([]byte, error) {
-	file, err := j.options.State.Open(name.String(), false)
+func (j *Journal) readFile(name string) ([]byte, error) {
+	file, err := j.options.State.Open(name, false)
 	if err != nil {
 		return nil, err
 	}
@@ -89,8 +89,23 @@ func (j *Journal) readFile(name stateName) ([]byte, error) {
 	return readWhole(file)
 }
 
+// readStart returns up to a sector.
+func (j *Journal) readStart(name string) ([]byte, error) {
+	file, err := j.options.State.Open(name, false)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	start := make([]byte, sectorSize)
+	n, err := file.ReadAt(start, 0)
+	if int64(n) == min(file.Size(), sectorSize) {
+		err = nil
+	}
+	return start[:n], err
+}
+
 func (j *Journal) readTable(name stateName) (table, error) {
-	data, err := j.readFile(name)
+	data, err := j.readFile(name.String())
 	if err != nil {
 		return table{}, err
 	}

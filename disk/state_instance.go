@@ -17,10 +17,11 @@ type suffix string
 
 // The suffixes of a journal's files.
 const (
-	logSuffix   suffix = "log"
-	asideSuffix suffix = "aside"
-	tableSuffix suffix = "table"
-	draftSuffix suffix = "draft"
+	logSuffix      suffix = "log"
+	asideSuffix    suffix = "aside"
+	tableSuffix    suffix = "table"
+	draftSuffix    suffix = "draft"
+	receiptsSuffix suffix = "receipts"
 )
 
 // stateName is the name of one of a journal's files.
@@ -41,7 +42,7 @@ func parseStateName(text string) (n stateName, ok bool) {
 	number, end, _ := strings.Cut(text[dash+1:], ".")
 	instance, _ := strconv.ParseUint(number, 16, 64)
 	n = stateName{text[:max(dash, 0)], Instance(instance), suffix(end)}
-	return n, n.String() == text && slices.Contains([]suffix{logSuffix, asideSuffix, tableSuffix, draftSuffix}, n.suffix)
+	return n, n.String() == text && slices.Contains([]suffix{logSuffix, asideSuffix, tableSuffix, draftSuffix, receiptsSuffix}, n.suffix)
 }
 
 func (j *Journal) stateName(e suffix) stateName { return stateName{j.options.Name, j.instance, e} }
@@ -93,7 +94,7 @@ func (j *Journal) Identify(witness []Range) (Instance, error) {
 		if !files.has(name, logSuffix) {
 			return j.instance, nil
 		}
-		if data, err := j.readFile(name); err == nil && isEmptyLog(data) {
+		if data, err := j.readFile(name.String()); err == nil && isEmptyLog(data) {
 			return j.instance, j.handleMismatch(mismatch{name, errEmptyLog})
 		}
 	}

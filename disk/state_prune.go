@@ -45,15 +45,9 @@ func (j *Journal) oldest(files listing, keep int) listing {
 	}
 	written := map[stateName]timestamp{}
 	files = slices.DeleteFunc(files, func(name stateName) bool {
-		file, err := j.options.State.Open(name.String(), false)
-		if err != nil {
-			return true
-		}
-		defer file.Close()
-		start := make([]byte, sectorSize)
-		n, err := file.ReadAt(start, 0)
-		written[name] = writtenAt(start[:n])
-		return err != nil && int64(n) < file.Size()
+		start, err := j.readStart(name.String())
+		written[name] = writtenAt(start)
+		return err != nil
 	})
 	slices.SortFunc(files, func(a, b stateName) int { return cmp.Compare(written[a], written[b]) })
 	return files[:max(0, len(files)-keep)]

@@ -61,6 +61,9 @@ type Config struct {
 	// ReplyCache is the number of replies to keep, so that a change that is sent twice is made once.
 	// Zero means [DefaultReplyCache], and a negative number none. Only the native core has the cache.
 	ReplyCache int
+	// NoReceipts keeps the cache in memory alone, as suits a server whose clients end with it. Otherwise each volume
+	// also commits as many receipts, so that a change is made once even across a crash.
+	NoReceipts bool
 	// LockDir keeps the list of clients that hold locks, so that they can reclaim them after a restart.
 	// Nothing is written until a client locks. Without it, locks are granted and end with the server.
 	LockDir string

@@ -66,6 +66,9 @@ func Start(config Config) (*Server, error) {
 		Auth: s.auth, Limiter: exportlimit.New(s.auth.Warn),
 		Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache)),
 	}
+	if !config.NoReceipts {
+		backend.KeepReceipts = backend.Replies.Capacity()
+	}
 	transport := s.transport(append(mount.Services(config.Exports, s.auth, backend.Limiter, &s.mounts), nfs2.Service(backend), nfs3.Service(backend)))
 	if config.Core == GoNFS {
 		transport.Divert = newGoNFS(config.Exports, s.auth).serve

@@ -100,7 +100,7 @@ func (b *bench) survive(point flushPoint, seed uint64, s setup, workers ...*work
 	random := rand.New(rand.NewPCG(seed, 1))
 	matches := func(v volume.Writable) error {
 		for i, w := range workers {
-			if err := w.window(point.spans[i]).match(v, w.top.ref); err != nil {
+			if err := w.matchRecovered(v, point.spans[i]); err != nil {
 				return w.explain(point.spans[i], err)
 			}
 		}

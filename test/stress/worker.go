@@ -40,6 +40,8 @@ type worker struct {
 	// Step n is history[n-1], and leaves trees[n].
 	history []string
 	trees   []tree
+	// changes are the steps whose transactions were made.
+	changes []int64
 	// acknowledged and begun count steps.
 	acknowledged, begun atomic.Int64
 }
@@ -117,7 +119,7 @@ func (w *worker) step() error {
 	return w.record(fmt.Sprintf("%s; unstable: %t", o.text, how.Unstable), func() (bool, error) {
 		var edited bool
 		err := w.volume.Update(how, func(e volume.Editor) error {
-			err := o.edit(e)
+			err := cmp.Or(o.edit(e), w.addReceipt(e))
 			if err == nil && abandon {
 				err = errAbandoned
 			}
@@ -133,6 +135,7 @@ func (w *worker) step() error {
 		case edited && (err == nil || errors.Is(err, simdisk.ErrInjected)):
 			// One that failed in its commit may still have happened.
 			o.apply()
+			w.changes = append(w.changes, w.begun.Load())
 			return !how.Unstable, err
 		case slices.ContainsFunc(o.refusals, func(refusal error) bool { return errors.Is(err, refusal) }):
 			return false, nil

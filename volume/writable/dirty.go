@@ -65,5 +65,7 @@ func (v *fileSystem) tick() {
 	if v.changed || v.markClean() != nil {
 		v.changed = false
 		v.startTimer()
+		return
 	}
+	v.expireReceipts()
 }

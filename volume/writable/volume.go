@@ -30,11 +30,12 @@ type fileSystem struct {
 	writer sync.Mutex
 	now    time.Time
 	// changed is whether anything was changed since the timer last fired.
-	changed   bool
-	timer     *time.Timer
-	undone    bool
-	closed    bool
-	verifiers verifiers
+	changed      bool
+	timer        *time.Timer
+	receiptTimer *time.Timer
+	undone       bool
+	closed       bool
+	verifiers    verifiers
 
 	// state keeps readers out while a transaction is open. It guards times.
 	state sync.RWMutex
@@ -68,6 +69,9 @@ func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (vo
 			return nil, errors.Join(err, journal.Close())
 		}
 	}
+	v.writer.Lock()
+	defer v.writer.Unlock()
+	v.expireReceipts()
 	return v, nil
 }
 
@@ -173,6 +177,7 @@ func (v *fileSystem) Close() error {
 		v.timer.Stop()
 	}
 	err := v.markClean()
+	v.expireReceipts()
 	if err == nil && v.journal.Started() {
 		err = errors.New(v.halted.Load().Detail)
 	}

@@ -21,6 +21,14 @@ func (a *Authorizer) ExportOf(handle []byte) string {
 	return AnyExport
 }
 
+// Holder is [adapter.Exports.Holder], within the export that the caller was admitted to.
+func (a *Authorizer) Holder(handle []byte, export string) *adapter.Export {
+	if x := a.exports.Holder(handle); x != nil && NameIn(x.Path()) == export {
+		return x
+	}
+	return nil
+}
+
 // Canonical is [adapter.Exports.Canonical].
 func (a *Authorizer) Canonical(handle []byte) adapter.Handle { return a.exports.Canonical(handle) }
 

@@ -11,7 +11,7 @@ func ACLService(backend nfsproc.Backend) rpc.Service {
 	return rpc.Service{Program: rpc.NFSACL, Version: 2, Procedures: []rpc.Procedure{
 		0: rpc.Null,
 		1: backend.Query("getacl", func(r *nfsproc.Request) { request{r}.getACL() }),
-		2: backend.Change("setacl", func(r *nfsproc.Request) { request{r}.setACL() }),
+		2: change(backend, "setacl", request.setACL, request.confirmWithAttr),
 		3: backend.Query("getattr", func(r *nfsproc.Request) { request{r}.getAttr() }),
 		4: backend.Query("access", func(r *nfsproc.Request) { request{r}.access() }),
 	}}

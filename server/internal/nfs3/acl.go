@@ -10,7 +10,7 @@ func ACLService(backend nfsproc.Backend) rpc.Service {
 	return rpc.Service{Program: rpc.NFSACL, Version: 3, Procedures: []rpc.Procedure{
 		0: rpc.Null,
 		1: backend.Query("getacl", func(r *nfsproc.Request) { request{r}.getACL() }),
-		2: backend.Change("setacl", func(r *nfsproc.Request) { request{r}.setACL() }),
+		2: change{request.setACL, request.confirmSetACL}.procedure(backend, "setacl"),
 	}}
 }
 

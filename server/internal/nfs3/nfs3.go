@@ -10,6 +10,7 @@ import (
 
 	nfs "github.com/willscott/go-nfs"
 
+	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/internal/nfsproc"
 )
@@ -28,17 +29,28 @@ var queries = map[nfs.NFSProcedure]func(request){
 	nfs.NFSProcedureCommit:      request.commit,
 }
 
-var changes = map[nfs.NFSProcedure]func(request){
-	nfs.NFSProcedureSetAttr: request.setAttr,
-	nfs.NFSProcedureWrite:   request.write,
-	nfs.NFSProcedureCreate:  request.create,
-	nfs.NFSProcedureMkDir:   request.mkdir,
-	nfs.NFSProcedureSymlink: request.symlink,
-	nfs.NFSProcedureMkNod:   request.mknod,
-	nfs.NFSProcedureRemove:  request.remove,
-	nfs.NFSProcedureRmDir:   request.rmdir,
-	nfs.NFSProcedureRename:  request.rename,
-	nfs.NFSProcedureLink:    request.link,
+// change is a procedure, and how it answers a call of which only a receipt is left.
+type change struct {
+	serve   func(request)
+	confirm func(request, adapter.Node)
+}
+
+func (c change) procedure(backend nfsproc.Backend, name string) rpc.Procedure {
+	return backend.Change(name, func(r *nfsproc.Request) { c.serve(request{r}) },
+		func(r *nfsproc.Request, n adapter.Node) { c.confirm(request{r}, n) })
+}
+
+var changes = map[nfs.NFSProcedure]change{
+	nfs.NFSProcedureSetAttr: {request.setAttr, request.confirmChange},
+	nfs.NFSProcedureWrite:   {request.write, request.confirmWrite},
+	nfs.NFSProcedureCreate:  {request.create, request.confirmMake},
+	nfs.NFSProcedureMkDir:   {request.mkdir, request.confirmMake},
+	nfs.NFSProcedureSymlink: {request.symlink, request.confirmMake},
+	nfs.NFSProcedureMkNod:   {request.mknod, request.confirmMake},
+	nfs.NFSProcedureRemove:  {request.remove, request.confirmChange},
+	nfs.NFSProcedureRmDir:   {request.rmdir, request.confirmChange},
+	nfs.NFSProcedureRename:  {request.rename, request.confirmRename},
+	nfs.NFSProcedureLink:    {request.link, request.confirmLink},
 }
 
 // Service returns the program.
@@ -48,8 +60,8 @@ func Service(backend nfsproc.Backend) rpc.Service {
 	for number, serve := range queries {
 		table[number] = backend.Query(strings.ToLower(number.String()), func(r *nfsproc.Request) { serve(request{r}) })
 	}
-	for number, serve := range changes {
-		table[number] = backend.Change(strings.ToLower(number.String()), func(r *nfsproc.Request) { serve(request{r}) })
+	for number, c := range changes {
+		table[number] = c.procedure(backend, strings.ToLower(number.String()))
 	}
 	table[nfs.NFSProcedureCommit].Brief = false
 	return rpc.Service{Program: rpc.NFS, Version: 3, Procedures: table}

@@ -22,6 +22,8 @@ type Backend struct {
 	Auth    *auth.Authorizer
 	Replies *replycache.Cache
 	Limiter *exportlimit.Limiter
+	// KeepReceipts is as in [adapter.Caller].
+	KeepReceipts int
 }
 
 // Request is a call from a client that is admitted to one export.
@@ -51,19 +53,6 @@ func (b Backend) Query(name string, serve func(*Request)) rpc.Procedure {
 	query := b.procedure(name, func(r *Request) (rpc.Outcome, error) { return r.run(serve) })
 	query.Brief = true
 	return query
-}
-
-// Change is Query for a procedure that must run once. That includes WRITE and SETATTR, whose late
-// copies would undo newer changes.
-func (b Backend) Change(name string, serve func(*Request)) rpc.Procedure {
-	return b.procedure(name, func(r *Request) (rpc.Outcome, error) {
-		r.Caller.BeforeFlush = r.pause
-		if r.export == auth.AnyExport {
-			// The export is gone, and with it the rules that say who may see its old replies.
-			return r.run(serve)
-		}
-		return b.Replies.Once(r.Call, func() (rpc.Outcome, error) { return r.run(serve) })
-	})
 }
 
 func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error)) rpc.Procedure {
@@ -107,7 +96,7 @@ func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 	if r.backend.Auth.Excludes(r.Call) {
 		return adapter.Node{}, volume.ErrAccess
 	}
-	if r.shed = !r.backend.Limiter.Acquire(&r.permit, r.Call, r.export); r.shed {
+	if !r.acquirePermit() {
 		return adapter.Node{}, nfsstat.Error(nfs.NFSStatusJukebox)
 	}
 	node, err := r.backend.Auth.Resolve(handle, r.export)
@@ -115,6 +104,12 @@ func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 		err = volume.ErrAccess
 	}
 	return node, err
+}
+
+// acquirePermit waits only once for a call.
+func (r *Request) acquirePermit() bool {
+	r.shed = r.shed || !r.backend.Limiter.Acquire(&r.permit, r.Call, r.export)
+	return !r.shed
 }
 
 // ResolveBoth is Resolve for two handles. It does not look into a second export, which may not be

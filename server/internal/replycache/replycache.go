@@ -1,41 +1,31 @@
 // Package replycache makes a request that is sent twice run once (RFC 1813, section 4.5).
 //
 // A retransmission has the same address, xid, user and arguments. Its port and its connection may
-// differ. The same xid with other arguments is a new call.
+// differ. The same xid with other arguments is a new call. Replies are kept in memory. Across a
+// restart, the receipts that volumes commit with their changes stand in for them.
 package replycache
 
 import (
 	"bytes"
-	"hash/maphash"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
-	"unsafe"
 
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/metrics"
 )
 
 // lifetime is several of a TCP client's time-outs. After it, the same request more likely comes from
 // a client that has rebooted and counts from the start again.
-const lifetime = 10 * time.Minute
+const lifetime = disk.ReceiptLifetime
 
 // copyPatience is how long a copy waits for a call in progress before it may be dropped.
 const copyPatience = 5 * time.Second
 
-type key struct {
-	client    netip.Addr
-	xid       rpc.XID
-	program   rpc.Program
-	version   rpc.Version
-	procedure uint32
-	uid       rpc.UID
-	arguments uint64
-}
-
 type entry struct {
-	key key
+	key adapter.RequestID
 	// done is made by the first copy that has to wait, and closed once the fields below are set.
 	done   chan struct{}
 	copies atomic.Int64
@@ -49,20 +39,24 @@ type entry struct {
 // Cache keeps the latest replies, and the calls in progress.
 type Cache struct {
 	capacity int
-	seed     maphash.Seed
 
 	mu      sync.Mutex // guards all below
-	entries map[key]*entry
+	entries map[adapter.RequestID]*entry
 	// finished is a ring. Once it is full, oldest is the next to go.
 	finished []*entry
 	oldest   int
 	stats    metrics.ReplyCache
+	// receipts are by export path.
+	receipts map[string]*earlierReceipts
 }
 
 // New makes a cache of so many replies. With none, it runs every call.
 func New(capacity int) *Cache {
-	return &Cache{capacity: capacity, seed: maphash.MakeSeed(), entries: make(map[key]*entry)}
+	return &Cache{capacity: max(capacity, 0), entries: map[adapter.RequestID]*entry{}, receipts: map[string]*earlierReceipts{}}
 }
+
+// Capacity is the number of replies that are kept.
+func (c *Cache) Capacity() int { return c.capacity }
 
 // Stats returns the counters.
 func (c *Cache) Stats() metrics.ReplyCache {
@@ -76,13 +70,15 @@ func (c *Cache) Stats() metrics.ReplyCache {
 // Once runs a call, or gives it the reply of its first copy, which it waits for if need be. A call
 // that was turned away as busy has not run, and is not remembered.
 func (c *Cache) Once(call *rpc.Call, serve func() (rpc.Outcome, error)) (rpc.Outcome, error) {
-	if c.capacity <= 0 {
+	if c.capacity == 0 {
 		return serve()
 	}
-	e, running, first := c.claim(key{
-		call.Peer.Addr.Addr(), call.XID, call.Program, call.Version, call.Procedure,
-		call.Credential.UID, c.hash(call.Args.Rest()),
-	})
+	return c.OnceAs(Identify(call), call, serve)
+}
+
+// OnceAs is Once for a call that has been identified. The cache must have room for a reply.
+func (c *Cache) OnceAs(request adapter.RequestID, call *rpc.Call, serve func() (rpc.Outcome, error)) (rpc.Outcome, error) {
+	e, running, first := c.claim(request)
 	if !first {
 		if running != nil && !e.await(running, call.Peer.Transport) {
 			return rpc.Ignored, nil
@@ -97,11 +93,6 @@ func (c *Cache) Once(call *rpc.Call, serve func() (rpc.Outcome, error)) (rpc.Out
 	e.outcome, e.err = serve()
 	e.reply = bytes.Clone(call.Reply.Bytes()[start:])
 	return e.outcome, e.err
-}
-
-// hash takes the arguments as one string, which is four times as fast as maphash.Bytes for a large WRITE.
-func (c *Cache) hash(arguments []byte) uint64 {
-	return maphash.Comparable(c.seed, unsafe.String(unsafe.SliceData(arguments), len(arguments)))
 }
 
 // await keeps the copies of a hung call from piling up. Only the latest on TCP waits to the end,
@@ -120,7 +111,7 @@ func (e *entry) await(done <-chan struct{}, transport rpc.Transport) bool {
 	}
 }
 
-func (c *Cache) claim(k key) (e *entry, running <-chan struct{}, first bool) {
+func (c *Cache) claim(k adapter.RequestID) (e *entry, running <-chan struct{}, first bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch e = c.entries[k]; {
