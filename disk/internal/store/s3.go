@@ -83,7 +83,7 @@ func (b *bucket) get(ctx context.Context, key, id string, part Range) (*Object, 
 	if ranges := part.header(); ranges != "" {
 		options.Set("Range", ranges)
 	}
-	if part.Of != nil && part.Of.hasStrongETag() {
+	if part.Of != nil && part.Of.HasStrongETag() {
 		options.Set("If-Match", part.Of.ETag)
 	}
 	body, info, header, err := b.client.GetObject(ctx, b.location.Bucket, key, options)

@@ -28,7 +28,8 @@ func versionOf(header http.Header, origin string) Version {
 // CanBePinned reports whether a later answer can be shown to be of the same version.
 func (v Version) CanBePinned() bool { return v.Size >= 0 && (v.ETag != "" || !v.Modified.IsZero()) }
 
-func (v Version) hasStrongETag() bool { return strings.HasPrefix(v.ETag, `"`) }
+// HasStrongETag reports whether the ETag vouches for every byte (RFC 9110, 8.8.1).
+func (v Version) HasStrongETag() bool { return strings.HasPrefix(v.ETag, `"`) }
 
 // Admits returns nil if an answer is of this version. It gives [ErrUnavailable] if that cannot be told.
 func (v Version) Admits(answer Version) error {
@@ -42,7 +43,7 @@ func (v Version) Admits(answer Version) error {
 	sameTag := haveTags && strings.TrimPrefix(v.ETag, "W/") == strings.TrimPrefix(answer.ETag, "W/")
 	sameTime := haveTimes && v.Modified.Equal(answer.Modified)
 	switch {
-	case sameTag && (v.hasStrongETag() || sameTime || !haveTimes):
+	case sameTag && (v.HasStrongETag() || sameTime || !haveTimes):
 		return nil
 	case v.Origin != answer.Origin && !sameTime:
 		return failure(ErrUnavailable, "the copy on %s cannot be shown to be the one that %s had", answer.Origin, v.Origin)

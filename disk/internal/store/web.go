@@ -80,7 +80,7 @@ func (w *web) request(ctx context.Context, at *url.URL, part Range) *http.Reques
 	if ranges := part.header(); ranges != "" {
 		header.Set("Range", ranges)
 	}
-	if part.Of != nil && part.Of.hasStrongETag() && part.Of.Origin == originOf(at) {
+	if part.Of != nil && part.Of.HasStrongETag() && part.Of.Origin == originOf(at) {
 		header.Set("If-Match", part.Of.ETag)
 	}
 	request := (&http.Request{Method: http.MethodGet, URL: at, Header: header}).WithContext(ctx)
