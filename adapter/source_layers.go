@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -49,14 +50,18 @@ func (e *PendingLogError) Error() string {
 // openLayers stacks the file, any container and any overlay.
 func openLayers(ctx context.Context, path string, options Options) (source, error) {
 	if options.Writable && options.Overlay == "" && options.Container.Member == "" {
-		file, err := container.OpenWritable(path)
+		file, format, err := container.OpenWritableDisk(path)
 		if err != nil {
 			return source{}, err
 		}
-		return source{
+		plain := source{
 			device: file, Closer: file, path: path, sectorSize: file.SectorSize(), isDevice: file.IsDevice(),
 			modified: file.ModTime(), files: []string{path}, watched: []watched{file}, live: file.Live,
-		}, nil
+		}
+		if format != container.Raw {
+			plain.containers = []container.Format{format}
+		}
+		return plain, nil
 	}
 	if options.Writable && options.Overlay == "" {
 		return source{}, refuseWritableMember(path)
@@ -66,7 +71,7 @@ func openLayers(ctx context.Context, path string, options Options) (source, erro
 		return source{}, err
 	}
 	top := source{
-		device: base, Closer: base, path: path, sectorSize: base.SectorSize, isDevice: base.SectorSize != 0,
+		device: base, Closer: base, path: path, sectorSize: cmp.Or(base.SectorSize, base.ContainerSectorSize), isDevice: base.SectorSize != 0,
 		modified: base.Modified, containers: base.Formats, files: base.Files, watched: []watched{base}, live: base.Live,
 	}
 	if options.Overlay == "" {
@@ -80,7 +85,7 @@ func openLayers(ctx context.Context, path string, options Options) (source, erro
 }
 
 func refuseWritableMember(path string) error {
-	file, err := container.OpenWritable(path)
+	file, _, err := container.OpenWritableDisk(path)
 	if err == nil {
 		_ = file.Close()
 		err = &fs.PathError{Op: "open", Path: path, Err: container.ErrNotZip}

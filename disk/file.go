@@ -41,6 +41,8 @@ type File struct {
 	modified time.Time
 	// sectorSize is zero for an image file, which has no geometry of its own.
 	sectorSize int
+	// hasTrailer means that bytes lie past size, which are not the disk's.
+	hasTrailer bool
 	// rewriting keeps two writes from each reading the sector that they share.
 	rewriting sync.Mutex
 	mapping   mapping
@@ -114,6 +116,9 @@ func (f *File) checkRead() error {
 
 // ReadAt implements [io.ReaderAt] for any offset and length, on devices too.
 func (f *File) ReadAt(p []byte, off int64) (int, error) {
+	if f.reachesTrailer(p, off) {
+		return f.readUpToTrailer(p, off)
+	}
 	if f.IsDevice() && blockdev.NeedsAlignment {
 		return blockdev.ReadAligned(f.file, int64(f.sectorSize), p, off)
 	}
@@ -127,6 +132,9 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) {
 
 // WriteAt implements [io.WriterAt] for any offset and length, on devices too.
 func (f *File) WriteAt(p []byte, off int64) (int, error) {
+	if f.reachesTrailer(p, off) {
+		return 0, rangeError(off, int64(len(p)), ErrCutOff)
+	}
 	return f.writeBack.Write(f.writeAt, p, off)
 }
 

@@ -85,7 +85,8 @@ func TestABadImageGivesOneLineWithCauseAndRemedy(t *testing.T) {
 		{writeFile(t, "empty.img", nil), "it is empty", "download or copy finished"},
 		{writeFile(t, "tiny.img", []byte("x")), "no known file system", "FAT12/16/32, exFAT, NTFS, ext2/3/4"},
 		{writeFile(t, "noise.img", testimage.Noise("", mib)), "no known file system", "FAT12/16/32, exFAT, NTFS, ext2/3/4"},
-		{writeFile(t, "disk.vhdx", []byte("vhdxfile")), "VHDX", "qemu-img convert"},
+		{writeFile(t, "disk.vhdx", []byte("vhdxfile")), "VHDX file is damaged or cut short", "copy it again"},
+		{writeFile(t, "disk.E01", []byte("EVF\x09\x0d\x0a\xff\x00")), "E01", "ewfexport"},
 		{t.TempDir(), "it is a folder", "give a disk image"},
 	} {
 		for _, command := range []string{"serve", "info", "ls"} {

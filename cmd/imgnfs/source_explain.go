@@ -56,9 +56,11 @@ func containerRemedy(path string, err error) string {
 	if unsupported, ok := errors.AsType[*container.UnsupportedError](err); ok && !is[*container.BackingError](err) {
 		return strings.Replace(unsupported.Remedy, "FILE", printable.Word(path), 1)
 	}
-	switch {
-	case is[*container.BackingError](err):
-		return "put the backing file beside the image, or, if you trust the image, merge them with qemu-img convert -O raw " + printable.Word(path) + " disk.img"
+	switch backing, isBacking := errors.AsType[*container.BackingError](err); {
+	case isBacking:
+		return backingRemedy(path, backing)
+	case is[*container.ExtentError](err):
+		return "open that file, with all its extents beside it"
 	case is[*container.ReadOnlyError](err):
 		return "keep the changes in a file of their own with --overlay FILE, or make a raw image with 'imgnfs flatten'"
 	case is[*container.DamagedError](err):
@@ -77,6 +79,19 @@ func containerRemedy(path string, err error) string {
 		return "copy that into a file and open the file; a card must be written with the unpacked image"
 	}
 	return ""
+}
+
+func backingRemedy(path string, err *container.BackingError) string {
+	switch {
+	case errors.Is(err, container.ErrWrongParent):
+		return "put the parent beside the image as it was when the snapshot was taken"
+	case errors.Is(err, disk.ErrBusy):
+		return "stop that program"
+	case err.Format == container.Qcow2:
+		return "put the backing file beside the image, or, if you trust the image, merge them with qemu-img convert -O raw " + printable.Word(path) + " disk.img"
+	}
+	// qemu-img would convert some of these without their parents, and say nothing.
+	return "copy all the disk's files, with those of its parents, into one folder"
 }
 
 func overlayRemedy(err *adapter.OverlayError) string {

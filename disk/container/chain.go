@@ -6,6 +6,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
+	"github.com/imgnfs/imgnfs/disk/container/internal/vmdk"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -14,13 +15,15 @@ const maxBackingFiles = 16
 // chain opens a format that is read in place, and whatever it stands on.
 type chain struct {
 	disk *Disk
-	// beside is the input whose folder is the only place for backing files.
-	beside input
+	folder
 	blocks *disk.Cache
 	depth  int
 }
 
 func (c chain) open(file disk.Device, format Format) (disk.Device, error) {
+	if format == Raw && c.depth == 0 {
+		return file, refuseFlatExtent(c.folder)
+	}
 	if format == Raw {
 		return file, nil
 	}
@@ -31,14 +34,18 @@ func (c chain) open(file disk.Device, format Format) (disk.Device, error) {
 		c.blocks = disk.NewCache(disk.DefaultCacheSize)
 	}
 	c.depth++
-	return openInPlace(file, format, c.blocks, func(name string, as driver.SiblingFormat) (disk.Device, error) {
+	return openInPlace(file, format, driver.File{Blocks: c.blocks, Folder: c.folder, OpenSibling: func(name string, as driver.SiblingFormat) (disk.Device, error) {
 		sibling, err := c.openSibling(format, name, as)
-		return sibling, backingError(name, err)
-	})
+		return sibling, siblingError(name, err)
+	}})
 }
 
-func openInPlace(file disk.Device, format Format, blocks *disk.Cache, openSibling func(string, driver.SiblingFormat) (disk.Device, error)) (disk.Device, error) {
-	device, err := format.row().Open(driver.File{Device: file, Cached: disk.NewRegion(file, 0, file.Size(), blocks), OpenSibling: openSibling})
+func refuseFlatExtent(f folder) error {
+	return vmdkFormat.publicError(vmdk.RefuseFlatExtent(driver.File{Folder: f}))
+}
+
+func openInPlace(file disk.Device, format Format, surroundings driver.File) (disk.Device, error) {
+	device, err := format.row().Open(surroundings.Over(file))
 	if err != nil {
 		return nil, format.publicError(err)
 	}
@@ -58,15 +65,24 @@ func (d driverDisk) ReadAt(p []byte, off int64) (int, error) {
 
 func (d driverDisk) NextData(off int64) int64 { return sparse.NextData(d.Device, off) }
 
-// backingError names the deepest file that failed.
-func backingError(name string, err error) error {
+// sectorSize is zero unless a container states one.
+func sectorSize(device disk.Device) int {
+	d, _ := device.(driverDisk)
+	if stated, ok := d.Device.(interface{ SectorSize() int }); ok {
+		return stated.SectorSize()
+	}
+	return 0
+}
+
+// siblingError names the deepest file that failed.
+func siblingError(name string, err error) error {
 	if _, deeper := errors.AsType[*BackingError](err); deeper || err == nil {
 		return err
 	}
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		err = failed.Err
 	}
-	return &BackingError{name, err}
+	return &driver.SiblingError{Name: name, Err: err}
 }
 
 // openSibling opens what a file in the format named.
@@ -75,13 +91,14 @@ func (c chain) openSibling(format Format, name string, as driver.SiblingFormat) 
 	if err != nil {
 		return nil, err
 	}
-	if c.depth > maxBackingFiles || c.disk.holds(file.name()) {
+	if as != driver.Extent && (c.depth > maxBackingFiles || c.disk.holds(file.name())) {
 		_ = file.Close()
 		return nil, ErrLongChain
 	}
 	c.disk.hold(file)
+	c.path = file.name()
 	switch as {
-	case driver.RawFormat:
+	case driver.RawFormat, driver.Extent:
 		return file, nil
 	case driver.SameFormat:
 		return c.open(file, format)

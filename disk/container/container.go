@@ -1,15 +1,14 @@
 // Package container opens a disk image in whatever wraps it, told by content and never by name.
 //
-// xz, gzip, zstd, bzip2 and zip are unpacked once into a [Cache]. qcow2 and fixed VHD are read in
-// place, also from inside a packed file. Other known formats are refused by name, with the command
-// that converts them. Nothing here writes to an image: package overlay makes a [Disk] writable.
+// xz, gzip, zstd, bzip2 and zip are unpacked once into a [Cache]. The disks of virtual machines, Android
+// sparse images and DMGs are read in place, also from inside a packed file. Other known formats are refused by
+// name, with the command that converts them. A [Disk] is never written to: package overlay makes it writable.
 //
 // Files are untrusted. Memory and unpacked size are bounded, and an image reaches no file outside its
 // own folder. docs/reference/containers.md has the limits.
 package container
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -48,11 +47,14 @@ type Disk struct {
 	Stamp string
 	// SectorSize is a device's logical sector size, and zero for a file.
 	SectorSize int
+	// ContainerSectorSize is the logical sector size that a container states, if that is not 512, or else zero.
+	ContainerSectorSize int
 	// Modified is when the named file last changed. It is zero for a device.
 	Modified time.Time
 
-	device disk.Device
-	inputs []input
+	device  disk.Device
+	inputs  []input
+	touched touchedFiles
 }
 
 // Open opens an image for reading, and keeps imgnfs's and QEMU's writers out of its files until it is closed. A
@@ -81,28 +83,6 @@ func openInput(ctx context.Context, named input, format Format, options Options)
 	return d, nil
 }
 
-// OpenWritable is [disk.OpenWritable] for a path that may turn out to be a container. That is refused
-// with a [*ReadOnlyError] or an [*UnsupportedError].
-func OpenWritable(path string) (*disk.File, error) {
-	file, writeErr := disk.OpenWritable(path)
-	if writeErr != nil {
-		// Of a container that is also write-protected or shared, the format is the better reason.
-		var err error
-		if file, err = disk.Open(path); err != nil {
-			return nil, writeErr
-		}
-	}
-	format := formatOf(file)
-	if format == Raw && writeErr == nil {
-		return file, nil
-	}
-	_ = file.Close()
-	if format == Raw {
-		return nil, writeErr
-	}
-	return nil, &fs.PathError{Op: "open", Path: path, Err: cmp.Or[error](format.refusal(), &ReadOnlyError{format})}
-}
-
 func formatOf(file *disk.File) Format {
 	if file.IsDevice() {
 		return Raw
@@ -125,8 +105,9 @@ func (d *Disk) unwrap(ctx context.Context, named input, format Format, options O
 	if format != Raw {
 		d.Formats = append(d.Formats, format)
 	}
-	links := chain{disk: d, beside: named, blocks: options.Blocks}
+	links := chain{disk: d, folder: folder{named, named.name()}, blocks: options.Blocks}
 	d.device, err = links.open(file, format)
+	d.ContainerSectorSize = sectorSize(d.device)
 	return err
 }
 
@@ -153,7 +134,7 @@ func (d *Disk) Live() bool { return slices.ContainsFunc(d.inputs, input.Live) }
 
 // Check is [disk.File.Check] for all the files. An unpacked copy may be deleted, since it can be made again.
 func (d *Disk) Check() error {
-	for _, file := range d.inputs {
+	for _, file := range d.toCheck() {
 		if err := file.Check(); err != nil {
 			return err
 		}

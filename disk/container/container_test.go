@@ -67,19 +67,11 @@ func TestEveryContainerHoldsTheSameDisk(t *testing.T) {
 func TestOtherFormatsAreNamedWithTheirCommand(t *testing.T) {
 	const convert = "qemu-img convert -f raw disk.img x -O "
 	for _, c := range []struct{ script, what, remedy string }{
-		{convert + "vmdk", "VMDK", "qemu-img"},
-		{convert + "vmdk -o subformat=monolithicFlat", "VMDK", "qemu-img"},
-		{convert + "vhdx", "VHDX", "qemu-img"},
-		{convert + "vpc", "dynamic VHD", "qemu-img"},
-		{convert + "vdi", "VDI", "qemu-img"},
-		{convert + "qed", "QED", "qemu-img"},
-		{convert + "qcow", "qcow format", "qemu-img"},
-		{convert + "parallels", "Parallels", "qemu-img"},
 		{convert + "qcow2 -o data_file=data", "external data file", "qemu-img"},
 		{"qemu-img create -q -f qcow2 --object secret,id=s,data=word -o encrypt.format=aes,encrypt.key-secret=s x 1M", "encryption", "qemu-img"},
 		{"tar cf x disk.img", "tar format", "tar -x"},
 		{"tar --format=pax -czf x disk.img", "tar file packed with gzip", "tar -x"},
-		{convert + "vmdk; gzip x; mv x.gz x", "VMDK file packed with gzip", "gzip -dk FILE, then convert"},
+		{"printf 'encrcdsa' | cat - disk.img | gzip >x", "encrypted DMG file packed with gzip", "gzip -dk FILE, then convert"},
 		{"zip -q - disk.img | gzip >x", "zip file packed with gzip", "then unpack it with unzip"},
 		{"gzip <disk.img | gzip | gzip >x", "gzip file packed with gzip", "gzip -dk"},
 		{"zip -q -P word x.zip disk.img; mv x.zip x", "encryption", "unzip"},
@@ -101,7 +93,6 @@ func TestOtherFormatsAreNamedWithTheirCommand(t *testing.T) {
 // No tool here makes these, so file(1) vouches for their signatures.
 func TestFormatsKnownByTheirHeaders(t *testing.T) {
 	for _, c := range []struct{ header, description, format string }{
-		{"\x3a\xff\x26\xed\x01", "Android sparse", "Android sparse"},
 		{"EVF\x09\x0d\x0a\xff\x00", "EWF", "E01"},
 		{"7z\xbc\xaf\x27\x1c", "7-zip", "7z"},
 		{"Rar!\x1a\x07\x01\x00", "RAR", "RAR"},

@@ -17,8 +17,9 @@ var (
 	ErrChanging = errors.New("it changed while it was being unpacked")
 	// ErrNoSpace comes in a [*CacheError].
 	ErrNoSpace = errors.New("there is too little free space")
-	// These two come in a [*BackingError].
-	ErrOutsideFolder = errors.New("it is not a regular file in the image's own folder")
+	// These come in a [*BackingError].
+	ErrOutsideFolder = driver.ErrOutsideFolder
+	ErrWrongParent   = driver.ErrWrongParent
 	ErrLongChain     = errors.New("the chain of backing files loops, or has more than 16")
 )
 
@@ -49,6 +50,12 @@ func (f Format) publicError(err error) error { return cmp.Or(f.fromDriver(err), 
 
 // fromDriver is nil for an error that is not of package driver.
 func (f Format) fromDriver(err error) error {
+	if e, ok := errors.AsType[*driver.SiblingError](err); ok {
+		return &BackingError{e.Name, f.publicError(e.Err), f}
+	}
+	if e, ok := errors.AsType[*driver.ExtentError](err); ok {
+		return (*ExtentError)(e)
+	}
 	if e, ok := errors.AsType[*driver.DamagedError](err); ok {
 		return &DamagedError{f, e.Err}
 	}
@@ -118,8 +125,23 @@ type BackingError struct {
 	// Name is untrusted text from the image.
 	Name string
 	Err  error
+	// Format is that of the file which named it.
+	Format Format
 }
 
 func (e *BackingError) Error() string { return fmt.Sprintf("its backing file %q: %v", e.Name, e.Err) }
 
 func (e *BackingError) Unwrap() error { return e.Err }
+
+// ExtentError reports a file that holds only a part of a VMDK disk.
+type ExtentError struct {
+	// Descriptor is the untrusted name of the file to open instead. It is empty if that is not known.
+	Descriptor string
+}
+
+func (e *ExtentError) Error() string {
+	if e.Descriptor == "" {
+		return "it is only an extent of a VMDK disk, whose descriptor is a small .vmdk file of text"
+	}
+	return fmt.Sprintf("it is only an extent of a VMDK disk, whose descriptor is %q", e.Descriptor)
+}

@@ -11,7 +11,8 @@ import (
 // Format names a way to wrap a disk image in a file.
 type Format string
 
-// The formats that [Open] reads. [Detect] also knows others by name.
+// Some of the formats that [Open] reads. The others go by their names, such as "VHDX", as do those that are
+// only detected.
 const (
 	Raw      Format = ""
 	XZ       Format = "xz"
@@ -43,7 +44,7 @@ func Detect(file disk.Device) Format {
 
 func formatOfHead(head []byte) Format {
 	for _, r := range table {
-		if slices.ContainsFunc(r.Signatures, func(s driver.Signature) bool { return s.Matches(head) }) {
+		if slices.ContainsFunc(r.Signatures, func(s driver.Signature) bool { return s.Matches(head) }) || r.MatchHead != nil && r.MatchHead(head) {
 			return r.format
 		}
 	}

@@ -25,6 +25,15 @@ func addSeeds(f *testing.F, pattern string) {
 	}
 }
 
+// sameFiles is a folder in which every name leads to one file.
+type sameFiles struct{ file disk.Device }
+
+func (sameFiles) Name() string { return "disk" }
+
+func (sameFiles) List() []string { return []string{"other.vdi", "other.vmdk"} }
+
+func (s sameFiles) Inspect(_ string, inspect func(disk.Device) error) error { return inspect(s.file) }
+
 // FuzzInPlace covers detection and every format that is read in place. Any sibling is a file in memory.
 func FuzzInPlace(f *testing.F) {
 	addSeeds(f, "disk-*")
@@ -35,7 +44,10 @@ func FuzzInPlace(f *testing.F) {
 		if format == Raw || !format.readInPlace() {
 			return
 		}
-		device, err := openInPlace(file, format, disk.NewCache(1<<20), func(string, driver.SiblingFormat) (disk.Device, error) { return backing, nil })
+		device, err := openInPlace(file, format, driver.File{
+			Blocks: disk.NewCache(1 << 20), Folder: sameFiles{file},
+			OpenSibling: func(string, driver.SiblingFormat) (disk.Device, error) { return backing, nil },
+		})
 		if err != nil {
 			return
 		}

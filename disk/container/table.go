@@ -5,8 +5,15 @@ import (
 	"github.com/imgnfs/imgnfs/disk/container/internal/dmg"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 	"github.com/imgnfs/imgnfs/disk/container/internal/gzip"
+	"github.com/imgnfs/imgnfs/disk/container/internal/parallels"
+	"github.com/imgnfs/imgnfs/disk/container/internal/qcow"
 	"github.com/imgnfs/imgnfs/disk/container/internal/qcow2"
+	"github.com/imgnfs/imgnfs/disk/container/internal/qed"
+	"github.com/imgnfs/imgnfs/disk/container/internal/simg"
+	"github.com/imgnfs/imgnfs/disk/container/internal/vdi"
 	"github.com/imgnfs/imgnfs/disk/container/internal/vhd"
+	"github.com/imgnfs/imgnfs/disk/container/internal/vhdx"
+	"github.com/imgnfs/imgnfs/disk/container/internal/vmdk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/xz"
 	"github.com/imgnfs/imgnfs/disk/container/internal/zip"
 	"github.com/imgnfs/imgnfs/disk/container/internal/zstd"
@@ -22,7 +29,8 @@ type row struct {
 }
 
 const (
-	tar Format = "tar"
+	vmdkFormat Format = "VMDK"
+	tar        Format = "tar"
 
 	convertWithQEMU = "convert it with qemu-img convert -O raw FILE disk.img"
 	convertOnAMac   = "convert it on a Mac with hdiutil convert FILE -format UDZO -o plain.dmg"
@@ -37,19 +45,21 @@ var table = []row{
 	{Zstd, "unpack it with zstd -d --long=31 FILE", zstd.Driver},
 	{Bzip2, "unpack it with bzip2 -dk FILE", bzip2.Driver},
 	{Zip, "unpack it with unzip FILE or 7z x FILE", zip.Driver},
-	{"qcow", convertWithQEMU, detectOnly(signatures{{0: "QFI\xfb\x00\x00\x00\x01"}})},
+	{"qcow", convertWithQEMU, qcow.Driver},
 	{Qcow2, convertWithQEMU, qcow2.Driver},
 	{FixedVHD, convertWithQEMU, vhd.Fixed},
+	// qemu-img would convert it without its parent, and say nothing.
+	{"differencing VHD", "merge it with its parent in Hyper-V or VirtualBox", vhd.Differencing},
 	{"dynamic VHD", convertWithQEMU, vhd.Dynamic},
-	{"VMDK", convertWithQEMU, detectOnly(signatures{{0: "KDMV"}, {0: "COWD"}, {0: "# Disk DescriptorFile"}})},
-	{"VHDX", convertWithQEMU, detectOnly(signatures{{0: "vhdxfile"}})},
-	{"VDI", convertWithQEMU, detectOnly(signatures{{0: "<<< ", 64: "\x7f\x10\xda\xbe"}})},
-	{"QED", convertWithQEMU, detectOnly(signatures{{0: "QED\x00"}})},
-	{"Parallels", convertWithQEMU, detectOnly(signatures{{0: "WithoutFreeSpace"}, {0: "WithouFreSpacExt"}})},
+	{vmdkFormat, "clone it to a plain disk with VMware's vmkfstools -i or vmware-vdiskmanager -r, once any encryption is removed", vmdk.Driver},
+	{"VHDX", "convert it on Windows with Convert-VHD -Path FILE -DestinationPath plain.vhdx -VHDType Dynamic", vhdx.Driver},
+	{"VDI", "convert it with VBoxManage clonemedium FILE disk.img --format RAW", vdi.Driver},
+	{"QED", convertWithQEMU, qed.Driver},
+	{"Parallels", convertWithQEMU, parallels.Driver},
 	{DMG, "convert it with qemu-img convert -f dmg -O raw FILE disk.img, or with hdiutil on a Mac", dmg.Driver},
 	{"encrypted DMG", convertOnAMac, detectOnly(signatures{{0: "encrcdsa"}})},
 	{"Apple sparse image", convertOnAMac, detectOnly(signatures{{0: "sprs\x00\x00\x00"}})},
-	{"Android sparse", "convert it with simg2img FILE disk.img", detectOnly(signatures{{0: "\x3a\xff\x26\xed"}})},
+	{"Android sparse", "convert it with simg2img FILE disk.img", simg.Driver},
 	{"E01", "convert it with ewfexport -f raw FILE", detectOnly(signatures{{0: "EVF\x09\x0d\x0a\xff\x00"}, {0: "EVF2\x0d\x0a\x81\x00"}})},
 	{"7z", "unpack it with 7z x FILE", detectOnly(signatures{{0: "7z\xbc\xaf\x27\x1c"}})},
 	{"RAR", "unpack it with unrar x FILE", detectOnly(signatures{{0: "Rar!\x1a\x07"}})},

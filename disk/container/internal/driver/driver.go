@@ -21,13 +21,15 @@ const (
 type Driver struct {
 	// Signatures are tried on the first [HeadSize] bytes. Any one is enough.
 	Signatures []Signature
+	// MatchHead is for text that has no fixed signature, and is shown the same bytes. It may be nil.
+	MatchHead func(head []byte) bool
 	// MatchTrailer is shown the last [TrailerSize] bytes, before any format's signatures are tried. It may be nil.
 	MatchTrailer func(trailer []byte, fileSize int64) bool
 	// Extensions, such as ".qcow2", mark the image in an archive where contents do not.
 	Extensions []string
 
 	// Open reads the format in place. The disk must be safe for concurrent use. If it knows its holes, it
-	// has the method NextData(off int64) int64.
+	// has the method NextData(off int64) int64, and if it knows its logical sector size, SectorSize() int.
 	Open func(File) (disk.Device, error)
 	// Decode reads a compressed stream, which is unpacked once into the cache.
 	Decode Decoder

@@ -4,13 +4,11 @@ import (
 	"encoding/binary"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container/internal/blockmap"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 )
 
-const (
-	magic   = "QFI\xfb"
-	maxSize = 64 << 40
-)
+const magic = "QFI\xfb"
 
 // Driver reads qcow2 in place.
 var Driver = driver.Driver{Signatures: []driver.Signature{{0: magic}}, Extensions: []string{".qcow2"}, Open: open}
@@ -37,7 +35,10 @@ func open(file driver.File) (disk.Device, error) {
 	if err := q.measure(); err != nil {
 		return nil, err
 	}
-	return q, q.openBacking()
+	if err := q.openBacking(); err != nil {
+		return nil, err
+	}
+	return &blockmap.Disk{Length: h.Size, Locate: q.locate, Parent: q.backing}, nil
 }
 
 func (h *header) checkFeatures() error {
@@ -52,7 +53,7 @@ func (h *header) checkFeatures() error {
 		return driver.Unsupported("an unknown feature")
 	case h.IncompatibleFeatures&featureCorrupt != 0:
 		return driver.Damaged("QEMU marked it corrupt")
-	case h.Size > maxSize:
+	case h.Size > blockmap.MaxSize:
 		return driver.Unsupported("a disk of more than 64 TiB")
 	}
 	return nil

@@ -1,41 +1,25 @@
-// Package vhd reads the images of Virtual PC and Hyper-V.
+// Package vhd reads the images of Virtual PC and Hyper-V: fixed, dynamic and differencing.
 package vhd
 
 import (
 	"encoding/binary"
-	"io"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container/internal/blockmap"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 )
 
-const (
-	cookie     = "conectix"
-	typeFixed  = 2
-	footerSize = 512
-)
-
 // Fixed reads a fixed VHD in place.
-var Fixed = driver.Driver{
-	MatchTrailer: isFixed,
-	Extensions:   []string{".vhd"},
-	Open:         func(file driver.File) (disk.Device, error) { return fixed{file}, nil },
-}
+var Fixed = driver.Driver{MatchTrailer: isFixed, Extensions: []string{".vhd"}, Open: openFixed}
 
-// Dynamic only detects a dynamic or differencing VHD, which starts with a copy of its footer.
-var Dynamic = driver.Driver{Signatures: []driver.Signature{{0: cookie}}}
+// Dynamic reads a dynamic VHD, which starts with a copy of its footer.
+var Dynamic = driver.Driver{Signatures: []driver.Signature{{0: cookie}}, Open: openDynamic}
 
-// footer follows the disk's bytes (Virtual Hard Disk Image Format Specification, "Hard Disk
-// Footer Format").
-type footer struct {
-	Cookie                    [8]byte
-	Features, FormatVersion   uint32
-	DataOffset                uint64
-	TimeStamp                 uint32
-	Creator                   [12]byte
-	OriginalSize, CurrentSize uint64
-	DiskGeometry              uint32
-	DiskType                  uint32
+// Differencing reads a dynamic VHD that has a parent.
+var Differencing = driver.Driver{
+	Signatures: []driver.Signature{{0: cookie, diskTypeAt: "\x00\x00\x00\x04"}},
+	Extensions: []string{".avhd"},
+	Open:       openDynamic,
 }
 
 // isFixed wants the footer to describe this very file, and not one that is stored at a disk's end.
@@ -45,16 +29,34 @@ func isFixed(trailer []byte, fileSize int64) bool {
 	if _, err := binary.Decode(trailer, binary.BigEndian, &f); err != nil {
 		return false
 	}
-	return string(f.Cookie[:]) == cookie && f.DiskType == typeFixed && f.CurrentSize == uint64(fileSize-footerSize)
+	return string(f.Cookie[:]) == cookie && f.DiskType == typeFixed && f.CurrentSize == uint64(fileSize-FooterSize)
 }
 
-// fixed is a file without its footer.
-type fixed struct{ file driver.File }
-
-func (v fixed) Size() int64 { return v.file.Size() - footerSize }
-
-func (v fixed) ReadAt(p []byte, off int64) (int, error) {
-	return io.NewSectionReader(v.file.Device, 0, v.Size()).ReadAt(p, off)
+func openFixed(file driver.File) (disk.Device, error) {
+	size := file.Size() - FooterSize
+	return &blockmap.Disk{Length: size, Locate: func(off int64) (blockmap.Run, error) {
+		return blockmap.Run{Kind: blockmap.Stored, Length: size - off, File: &file, Offset: off}, nil
+	}}, nil
 }
 
-func (v fixed) NextData(off int64) int64 { return v.file.NextData(off) }
+// readFooter returns a fixed disk's footer, or else the first sound one of the two that the other kinds have.
+func readFooter(file driver.File) (f footer, err error) {
+	head, trailer := make([]byte, FooterSize), make([]byte, FooterSize)
+	if err := file.ReadFull(head, 0); err != nil {
+		return f, err
+	}
+	if err := file.ReadFull(trailer, file.Size()-FooterSize); err != nil {
+		return f, err
+	}
+	if isFixed(trailer, file.Size()) {
+		_, err = binary.Decode(trailer, binary.BigEndian, &f)
+		return f, err
+	}
+	// Before Virtual PC 2004, the last footer was a byte short.
+	for _, raw := range [][]byte{head, trailer, trailer[1:]} {
+		if _, err := binary.Decode(raw, binary.BigEndian, &f); err == nil && string(f.Cookie[:]) == cookie && f.Checksum.covers(raw) {
+			return f, nil
+		}
+	}
+	return f, driver.Damaged("it has no sound footer")
+}
