@@ -70,6 +70,13 @@ func (x *Export) IsFolder() bool { return x.partitions != nil }
 // Info describes the volume.
 func (x *Export) Info() volume.Info { return x.volume.Info() }
 
+// Features is that of [Export.Info], and never waits for the volume.
+func (x *Export) Features() volume.Features { return x.info.Features }
+
+// Stale reports whether the export has been withdrawn, or its image has been changed or has left. What was
+// cached of it must then be dropped.
+func (x *Export) Stale() bool { return x.faults.retired.Load() || x.faults.imageChanged() }
+
 // Usage counts the volume's free space.
 func (x *Export) Usage() (volume.Usage, error) {
 	usage, err := x.volume.Usage()

@@ -40,11 +40,12 @@ func (n Node) Handle() Handle {
 
 func (n Node) is(other Node) bool { return n.export == other.export && n.Attr.Ref == other.Attr.Ref }
 
-func (n Node) isVolumeRoot() bool { return n.Attr.Ref == n.export.volume.Root() }
+// IsVolumeRoot reports whether the node is the top directory of its export.
+func (n Node) IsVolumeRoot() bool { return n.Attr.Ref == n.export.volume.Root() }
 
 // crossing returns the export whose root a name leads to, if it leads out of this one.
 func (n Node) crossing(name string) *Export {
-	if name == ".." && n.isVolumeRoot() {
+	if name == ".." && n.IsVolumeRoot() {
 		return n.export.parent
 	}
 	if n.export.IsFolder() && n.export.info.Features.Has(volume.FoldsCase) {

@@ -54,7 +54,7 @@ func (x *Export) updateFor(subject *Node, caller *Caller, stability Stability, w
 		return err
 	}
 	how := volume.Transaction{
-		Unstable: caller.Unstable || stability == Unstable, BeforeFlush: caller.BeforeFlush,
+		Unstable: caller.Unstable || stability == Unstable, BeforeFlush: caller.BeforeFlush, Unlinked: reportUnlinked(caller, changes),
 		UID: caller.UID, GID: caller.GID, Groups: caller.Groups,
 	}
 	err := x.writable.Update(how, func(editor volume.Editor) (err error) {

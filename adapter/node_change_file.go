@@ -34,18 +34,26 @@ func (n Node) write(caller *Caller, p []byte, off int64, stability Stability) (C
 		if err := file.checkWriteData(caller); err != nil {
 			return err
 		}
-		if err := t.Write(file.Attr.Ref, p, at); err != nil || caller.isRoot() || len(p) == 0 {
+		if err := t.Write(file.Attr.Ref, p, at); err != nil || len(p) == 0 {
 			return err
 		}
-		if mode := file.withoutPrivilege(caller); mode != nil {
-			return t.SetAttr(file.Attr.Ref, volume.Settings{Mode: mode})
-		}
-		return nil
+		return t.afterWrite(file)
 	}, &change)
 	if err == nil {
 		n.export.bytesWritten.Add(uint64(len(p)))
 	}
 	return change, err
+}
+
+// afterWrite takes away the privileges that must not pass to new contents.
+func (t transaction) afterWrite(file Node) error {
+	if t.caller.keepsSetID() {
+		return nil
+	}
+	if mode := file.withoutPrivilege(t.caller); mode != nil {
+		return t.SetAttr(file.Attr.Ref, volume.Settings{Mode: mode})
+	}
+	return nil
 }
 
 // Commit makes every earlier write durable. It fails if any may have been lost.
@@ -85,7 +93,7 @@ func (t transaction) setAttr(n Node, s volume.Settings) error {
 		dropsPrivilege := n.withoutPrivilege(t.caller)
 		if s.Mode != nil && dropsPrivilege != nil && n.precedesWrite(t.caller, *s.Mode) {
 			s.Mode = nil
-		} else if s.UID == nil && s.GID == nil && (s.Size == nil || t.caller.isRoot()) {
+		} else if s.UID == nil && s.GID == nil && (s.Size == nil || t.caller.keepsSetID()) {
 			dropsPrivilege = nil
 		}
 		if err := n.checkSettings(t.caller, s); err != nil {

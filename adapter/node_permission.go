@@ -25,12 +25,19 @@ type Caller struct {
 	Unstable bool
 	// BeforeFlush is as in [volume.Transaction].
 	BeforeFlush func()
+	// LosesSetID makes a write or a new size clear the setuid and setgid bits, even with root's rights.
+	LosesSetID bool
+	// Unlinked, if set, is told of each node that loses its last name. A regular file then stays usable until
+	// [Node.Discard], as [volume.Discarder] describes. It must not call into the export.
+	Unlinked func(Node)
 	// KeepReceipts, if positive, commits a [Receipt] for Request with each change. The volume keeps that many.
 	KeepReceipts int
 	Request      RequestID
 }
 
 func (c *Caller) isRoot() bool { return c.UID == 0 }
+
+func (c *Caller) keepsSetID() bool { return c.isRoot() && !c.LosesSetID }
 
 func (c *Caller) inGroup(gid volume.GID) bool { return c.GID == gid || slices.Contains(c.Groups, gid) }
 

@@ -24,7 +24,7 @@ func walk(caller *Caller, top, from Node, path string, last lastLink) (Node, err
 	for more := true; more; {
 		var name string
 		name, path, more = strings.Cut(path, "/")
-		if name == "" || name == ".." && (node.is(top) || node.isVolumeRoot()) {
+		if name == "" || name == ".." && (node.is(top) || node.IsVolumeRoot()) {
 			if node.Attr.Type != volume.Directory {
 				return Node{}, volume.ErrNotDir
 			}

@@ -16,6 +16,13 @@ type editor struct {
 	// engineErr is an error of the engine's, which may have come half-way through a change.
 	engineErr error
 	shortened bool
+
+	// keepsUnlinked is set for [volume.Transaction.Unlinked], which is to be told of unlinkedNodes.
+	keepsUnlinked bool
+	unlinkedNodes []volume.Attr
+	// hid is whether the engine was asked to hide a file, in the way that hiding says.
+	hiding hiding
+	hid    bool
 }
 
 // recordErr notes the engine's result, and returns it.

@@ -59,6 +59,8 @@ type Engine interface {
 // method. That gets only valid ACLs, may be asked to remove what is absent, and leaves the mode alone:
 //
 //	ChangeXattrs(node volume.Ref, changes ...XattrChange) error
+//
+// An editor may also be a [volume.Allocator] or a [Padder].
 type Editor interface {
 	Create(dir volume.Ref, name string, node volume.NewNode) (volume.Attr, error)
 	Link(node, dir volume.Ref, name string) error

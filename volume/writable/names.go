@@ -34,6 +34,8 @@ func (e *editor) find(dir volume.Ref, name string) (p dirEntry, err error) {
 	node, err := e.Lookup(dir, name)
 	if err == nil {
 		p.node = node
+	} else if errors.Is(err, errHidden) {
+		return p, volume.ErrInvalid
 	} else if !errors.Is(err, volume.ErrNotExist) {
 		return p, err
 	}
@@ -130,6 +132,8 @@ func (e *editor) Link(node, dir volume.Ref, name string) error {
 	switch err = cmp.Or(err, nameErr); {
 	case err != nil:
 		return err
+	case e.v.unlinked.has(&attr):
+		return e.relink(attr, dir, name)
 	case !e.v.opened.Features.Has(volume.HardLinks):
 		return volume.ErrUnsupported
 	case attr.Type == volume.Directory, attr.Flags&restricted != 0:
@@ -148,16 +152,20 @@ func (e *editor) Remove(dir volume.Ref, name string) error {
 	if err != nil {
 		return err
 	}
-	e.unlinked(p)
+	if kept, err := e.unlink(p, name); kept || err != nil {
+		return err
+	}
 	return e.recordErr(e.engine.Remove(dir, name))
 }
 
-func (e *editor) unlinked(p dirEntry) {
+// unlink comes before the engine takes a name away. It reports true if it has done that itself, to keep the file.
+func (e *editor) unlink(p dirEntry, name string) (kept bool, err error) {
 	e.modify(p.dir.Ref)
 	if p.node.Type != volume.Directory && p.node.Links > 1 {
 		e.touch(p.node.Ref)
 	}
 	e.v.verifiers.clear(e.tx, p.node.Ref)
+	return e.keep(p, name)
 }
 
 func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, toName string) error {
@@ -183,7 +191,7 @@ func (e *editor) Rename(fromDir volume.Ref, fromName string, toDir volume.Ref, t
 	}
 	if err == nil && to.exists() && !itself {
 		if err = e.checkReplaceable(to, from.node); err == nil {
-			e.unlinked(to)
+			_, err = e.unlink(to, toName)
 		}
 	}
 	if err != nil {

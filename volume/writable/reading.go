@@ -2,7 +2,8 @@ package writable
 
 import "github.com/imgnfs/imgnfs/volume"
 
-// view is the engine with fine times that halts the volume on damage. Its user holds the state lock.
+// view is the engine with fine times and without hidden names, and halts the volume on damage. Its user holds
+// the state lock.
 type view struct{ v *fileSystem }
 
 func (r view) Info() volume.Info { return r.v.info() }
@@ -17,6 +18,9 @@ func (r view) Usage() (volume.Usage, error) {
 func (r view) withFineTimes(attr volume.Attr, err error) (volume.Attr, error) {
 	if err == nil {
 		r.v.times.apply(&attr)
+		if r.v.unlinked.has(&attr) {
+			attr.Links = 0
+		}
 	}
 	return attr, r.v.haltOnDamage(err)
 }
@@ -26,11 +30,18 @@ func (r view) Attr(node volume.Ref) (volume.Attr, error) {
 }
 
 func (r view) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
-	return r.withFineTimes(r.v.engine.Lookup(dir, name))
+	attr, err := r.v.engine.Lookup(dir, name)
+	if err == nil && r.v.unlinked.hides(attr.FileID, name) {
+		return volume.Attr{}, errHidden
+	}
+	return r.withFineTimes(attr, err)
 }
 
 func (r view) List(dir volume.Ref, from volume.Cookie, detail volume.Detail, visit func(*volume.Entry) bool) error {
 	return r.v.haltOnDamage(r.v.engine.List(dir, from, detail, func(e *volume.Entry) bool {
+		if r.v.unlinked.hides(e.FileID, e.Name) {
+			return true
+		}
 		if detail == volume.WithAttrs && r.v.haltOnDamage(e.AttrErr) == nil {
 			r.v.times.apply(&e.Attr)
 		}

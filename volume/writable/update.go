@@ -30,10 +30,11 @@ func (v *fileSystem) update(how volume.Transaction, change func(volume.Editor) e
 	if err := v.prepare(); err != nil {
 		return 0, err
 	}
-	var shortened bool
+	var last *editor
+	way := underFullName
 	attempt := func(e *editor) error {
+		last, e.keepsUnlinked, e.hiding = e, how.Unlinked != nil, way
 		err := change(e)
-		shortened = e.shortened
 		return cmp.Or(err, e.engineErr)
 	}
 	err := v.transact(how, attempt)
@@ -42,11 +43,18 @@ func (v *fileSystem) update(how volume.Transaction, change func(volume.Editor) e
 			err = v.transact(how, attempt)
 		}
 	}
+	for err != nil && way < notAtAll && last.mayHaveFailedToHide() {
+		way++
+		err = v.transact(how, attempt)
+	}
 	if err != nil {
 		return 0, err
 	}
+	for _, node := range last.unlinkedNodes {
+		how.Unlinked(node)
+	}
 	// What is written next to a shortened file's last block overwrites bytes that a crash would give back.
-	if shortened {
+	if last.shortened {
 		if err := v.journal.Sync(v.journal.Latest()); err != nil {
 			return 0, err
 		}
@@ -111,7 +119,7 @@ func (v *fileSystem) publish(how volume.Transaction, change func(*editor) error)
 		}
 		v.times.rollback()
 		if tx.Rollback(); tx.Touched() {
-			v.engine.Reset()
+			v.reset()
 		}
 	}()
 	if err := change(&editor{view: view{v}, tx: tx, engine: v.engine.Edit(tx, v.now, how)}); err != nil {
@@ -121,6 +129,12 @@ func (v *fileSystem) publish(how volume.Transaction, change func(*editor) error)
 	v.times.commit()
 	published = true
 	return tx, nil
+}
+
+// reset follows changes that were taken back. It needs the state lock.
+func (v *fileSystem) reset() {
+	v.engine.Reset()
+	v.unlinked = loadUnlinked(v.journal.Region())
 }
 
 func (v *fileSystem) reclaim() error {

@@ -37,9 +37,10 @@ type fileSystem struct {
 	closed       bool
 	verifiers    verifiers
 
-	// state keeps readers out while a transaction is open. It guards times.
-	state sync.RWMutex
-	times fineTimes
+	// state keeps readers out while a transaction is open. It guards the fields below.
+	state    sync.RWMutex
+	times    fineTimes
+	unlinked unlinkedFiles
 
 	writable atomic.Bool
 	// halted is why writing ended.
@@ -54,6 +55,7 @@ func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (vo
 	v.times.root, v.times.exact = engine.Root(), v.opened.TimeResolution == time.Nanosecond
 	v.wasDirty = !journal.OwnsDirtyFlag() && slices.ContainsFunc(v.opened.Conditions, isDirty)
 	v.verifiers.load(journal.Region())
+	v.unlinked = loadUnlinked(journal.Region())
 	if journal.Removable() {
 		instance, err := journal.Identify(engine.Witness())
 		if err != nil {
@@ -69,6 +71,7 @@ func Open(engine Engine, journal *disk.Journal, options volume.WriteOptions) (vo
 			return nil, errors.Join(err, journal.Close())
 		}
 	}
+	v.discardUnlinked()
 	v.writer.Lock()
 	defer v.writer.Unlock()
 	v.expireReceipts()
@@ -163,12 +166,13 @@ func (v *fileSystem) undoAfterFailure() {
 	defer v.state.Unlock()
 	v.undone = true
 	v.journal.Undo()
-	v.engine.Reset()
+	v.reset()
 	v.times.forget()
 }
 
 // Close implements [volume.Writable].
 func (v *fileSystem) Close() error {
+	v.discardUnlinked()
 	v.writer.Lock()
 	defer v.writer.Unlock()
 	v.writable.Store(false)
