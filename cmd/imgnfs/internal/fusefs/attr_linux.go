@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"errors"
 	"syscall"
 	"time"
 
@@ -37,7 +38,7 @@ func (fs *fileSystem) attr(node adapter.Node) fuse.Attr {
 		Owner: fuse.Owner{Uid: uint32(a.UID), Gid: uint32(a.GID)},
 		Rdev:  uint32(unix.Mkdev(a.Device.Major, a.Device.Minor)), Blksize: preferredTransfer,
 	}
-	if !node.Export().Info().Features.Has(volume.Owners) {
+	if !node.Export().Features().Has(volume.Owners) {
 		out.Owner = fuse.Owner{Uid: uint32(fs.options.User.UID), Gid: uint32(fs.options.User.GID)}
 	}
 	return out
@@ -50,6 +51,12 @@ func (fs *fileSystem) replyAttr(node adapter.Node, out *fuse.AttrOut) {
 
 func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	node, err := fs.node(in.NodeId)
+	if errors.Is(err, volume.ErrStale) {
+		// Only regular files are kept, but a directory or a FIFO may be open too.
+		if last := fs.inodes.find(nodeID(in.NodeId)).unlinked; last != nil && last.Attr.Type != volume.Regular {
+			node, err = *last, nil
+		}
+	}
 	if err == nil {
 		fs.replyAttr(node, out)
 	}
@@ -61,7 +68,13 @@ func (fs *fileSystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.A
 	if err != nil {
 		return status(err)
 	}
-	change, err := node.SetAttr(&fs.caller, settingsOf(in), nil)
+	caller := fs.caller
+	caller.LosesSetID = in.Valid&fuse.FATTR_KILL_SUIDGID != 0
+	var change adapter.Change
+	err = fs.withRoom(func() (err error) {
+		change, err = node.SetAttr(&caller, settingsOf(in), nil)
+		return err
+	})
 	if err == nil {
 		fs.replyAttr(change.After, out)
 	}

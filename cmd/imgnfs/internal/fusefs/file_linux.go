@@ -37,10 +37,53 @@ func (fs *fileSystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (u
 	}
 	caller := fs.caller
 	caller.Unstable = in.Flags&unix.O_DSYNC == 0
-	if _, err := node.Write(&caller, data, int64(in.Offset), adapter.Stable); err != nil {
+	caller.LosesSetID = in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0
+	var change adapter.Change
+	write := func() (err error) {
+		change, err = node.Write(&caller, data, int64(in.Offset), adapter.Stable)
+		return err
+	}
+	if err := fs.withRoom(write); err != nil {
 		return 0, status(err)
 	}
+	fs.announceMode(nodeID(in.NodeId), change)
 	return uint32(len(data)), fuse.OK
+}
+
+func (fs *fileSystem) Fallocate(_ <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
+	if in.Mode&^unix.FALLOC_FL_KEEP_SIZE != 0 {
+		return fuse.ENOTSUP
+	}
+	node, err := fs.node(in.NodeId)
+	if err != nil {
+		return status(err)
+	}
+	a := volume.Allocation{Offset: int64(in.Offset), Length: int64(in.Length), KeepSize: in.Mode != 0}
+	return status(fs.withRoom(func() error { return node.Allocate(&fs.caller, a) }))
+}
+
+// Lseek is asked only for SEEK_DATA and SEEK_HOLE. The end of a file counts as a hole.
+func (fs *fileSystem) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
+	node, err := fs.node(in.NodeId)
+	if err != nil {
+		return status(err)
+	}
+	from, found, wantsHole := int64(in.Offset), node.Attr.Size, in.Whence == unix.SEEK_HOLE
+	if from < 0 || from >= node.Attr.Size {
+		return fuse.Status(unix.ENXIO)
+	}
+	err = node.Map(&fs.caller, from, node.Attr.Size-from, func(e volume.Extent) bool {
+		if (e.Kind == volume.Hole) != wantsHole {
+			return true
+		}
+		found = e.Offset
+		return false
+	})
+	if err == nil && found == node.Attr.Size && !wantsHole {
+		return fuse.Status(unix.ENXIO)
+	}
+	out.Offset = uint64(found)
+	return status(err)
 }
 
 func (fs *fileSystem) Fsync(_ <-chan struct{}, in *fuse.FsyncIn) fuse.Status {

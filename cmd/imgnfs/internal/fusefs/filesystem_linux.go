@@ -19,9 +19,10 @@ type fileSystem struct {
 	path    string
 	options Options
 	// caller makes every change unstable. It is durable at an fsync, or within seconds.
-	caller adapter.Caller
-	inodes *inodeTable
-	kernel *fuse.Server
+	caller   adapter.Caller
+	inodes   *inodeTable
+	unlinked unlinkedFiles
+	kernel   *fuse.Server
 }
 
 func newFileSystem(exports *adapter.Exports, path string, options Options) (*fileSystem, error) {
@@ -41,10 +42,7 @@ func (fs *fileSystem) Init(kernel *fuse.Server) { fs.kernel = kernel }
 
 // node finds what the kernel means by an id.
 func (fs *fileSystem) node(id uint64) (adapter.Node, error) {
-	handle, known := fs.inodes.handle(nodeID(id))
-	if !known {
-		return adapter.Node{}, volume.ErrStale
-	}
+	handle := fs.inodes.find(nodeID(id)).handle
 	node, err := fs.exports.Resolve(handle[:])
 	if id != fuse.FUSE_ROOT_ID || !errors.Is(err, volume.ErrStale) {
 		return node, err
@@ -83,6 +81,7 @@ func (fs *fileSystem) StatFs(_ <-chan struct{}, in *fuse.InHeader, out *fuse.Sta
 	if err != nil {
 		return status(err)
 	}
+	fs.unlinked.settle()
 	usage, err := node.Export().Usage()
 	if err != nil {
 		return status(err)

@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -13,11 +14,24 @@ type nodeID uint64
 
 const rootID nodeID = fuse.FUSE_ROOT_ID
 
+// maxAbsent bounds the absent names that are tracked, since the kernel drops those without a word.
+const maxAbsent = 4096
+
+// dentry is a name that the kernel has cached.
+type dentry struct {
+	parent nodeID
+	name   string
+}
+
 // inode is a node that the kernel knows.
 type inode struct {
 	handle adapter.Handle
 	// lookups counts the replies that named it, less those that the kernel has forgotten.
 	lookups uint64
+	// dentries are those of its names that may have to be taken back. See [namePolicy].
+	dentries []dentry
+	// unlinked is the node as it was when it lost its last name, or nil.
+	unlinked *adapter.Node
 }
 
 // inodeTable holds what the kernel knows, and nothing else.
@@ -26,10 +40,16 @@ type inodeTable struct {
 	byID     map[nodeID]*inode
 	byHandle map[adapter.Handle]nodeID
 	lastID   nodeID
+	// tracked holds the inodes' dentries, and absent the tracked names that lead nowhere.
+	tracked map[dentry]*inode
+	absent  map[dentry]struct{}
 }
 
 func newInodeTable(root adapter.Handle) *inodeTable {
-	return &inodeTable{byID: map[nodeID]*inode{rootID: {handle: root}}, byHandle: map[adapter.Handle]nodeID{}, lastID: rootID}
+	return &inodeTable{
+		byID: map[nodeID]*inode{rootID: {handle: root}}, byHandle: map[adapter.Handle]nodeID{}, lastID: rootID,
+		tracked: map[dentry]*inode{}, absent: map[dentry]struct{}{},
+	}
 }
 
 func (t *inodeTable) setRoot(handle adapter.Handle) {
@@ -38,40 +58,106 @@ func (t *inodeTable) setRoot(handle adapter.Handle) {
 	t.byID[rootID].handle = handle
 }
 
-func (t *inodeTable) handle(id nodeID) (adapter.Handle, bool) {
+// find returns a copy, which is zero for an id that is not known.
+func (t *inodeTable) find(id nodeID) inode {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if known := t.byID[id]; known != nil {
-		return known.handle, true
+		return *known
 	}
-	return adapter.Handle{}, false
+	return inode{}
 }
 
-// remember counts a reply that names a node.
-func (t *inodeTable) remember(handle adapter.Handle) nodeID {
+// remember counts a reply that names a node, and tracks the name unless that is zero.
+func (t *inodeTable) remember(handle adapter.Handle, name dentry) nodeID {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	id, known := t.byHandle[handle]
-	if !known {
+	id, ok := t.byHandle[handle]
+	if !ok {
 		t.lastID++
 		id = t.lastID
 		t.byID[id], t.byHandle[handle] = &inode{handle: handle}, id
 	}
-	t.byID[id].lookups++
+	known := t.byID[id]
+	known.lookups++
+	t.track(name, known)
 	return id
 }
 
-func (t *inodeTable) forget(id nodeID, lookups uint64) {
+// track says where a name leads, which is nowhere for nil.
+func (t *inodeTable) track(name dentry, to *inode) {
+	if name == (dentry{}) || t.tracked[name] == to {
+		return
+	}
+	if former := t.tracked[name]; former != nil {
+		former.dentries = slices.DeleteFunc(former.dentries, func(d dentry) bool { return d == name })
+		delete(t.tracked, name)
+	}
+	if to != nil {
+		t.tracked[name], to.dentries = to, append(to.dentries, name)
+		delete(t.absent, name)
+	}
+}
+
+// rememberAbsent reports whether there was room to track the name.
+func (t *inodeTable) rememberAbsent(name dentry) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if _, ok := t.absent[name]; !ok && len(t.absent) >= maxAbsent {
+		return false
+	}
+	t.absent[name] = struct{}{}
+	return true
+}
+
+// renamed follows the kernel, which moves its dentry with no lookup. A handle of zero is for a name that is gone.
+func (t *inodeTable) renamed(name dentry, handle adapter.Handle) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.track(name, t.byID[t.byHandle[handle]])
+}
+
+// setUnlinked records that a node has lost its last name or, for nil, got one again. It returns its tracked names.
+func (t *inodeTable) setUnlinked(handle adapter.Handle, node *adapter.Node) (names []dentry, isKnown bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	known := t.byID[t.byHandle[handle]]
+	if known == nil {
+		return nil, false
+	}
+	known.unlinked = node
+	return slices.Clone(known.dentries), true
+}
+
+// forget returns the inode if that was the last that the kernel knew of it.
+func (t *inodeTable) forget(id nodeID, lookups uint64) *inode {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	known := t.byID[id]
 	if known == nil || id == rootID {
-		return
+		return nil
 	}
-	if known.lookups -= min(lookups, known.lookups); known.lookups == 0 {
-		delete(t.byID, id)
-		delete(t.byHandle, known.handle)
+	if known.lookups -= min(lookups, known.lookups); known.lookups > 0 {
+		return nil
 	}
+	delete(t.byID, id)
+	delete(t.byHandle, known.handle)
+	for _, name := range known.dentries {
+		delete(t.tracked, name)
+	}
+	return known
 }
 
-func (fs *fileSystem) Forget(id, lookups uint64) { fs.inodes.forget(nodeID(id), lookups) }
+// cached lists every inode and every tracked name. Absent names are then tracked no longer.
+func (t *inodeTable) cached() (ids []nodeID, names []dentry) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for id, known := range t.byID {
+		ids, names = append(ids, id), append(names, known.dentries...)
+	}
+	for name := range t.absent {
+		names = append(names, name)
+	}
+	clear(t.absent)
+	return ids, names
+}

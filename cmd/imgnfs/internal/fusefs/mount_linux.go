@@ -36,6 +36,7 @@ func Mount(exports *adapter.Exports, path, folder string, options Options) (*Ser
 	if err != nil {
 		return nil, err
 	}
+	state := fs.imageState()
 	device, err := attach(folder, options)
 	if err != nil {
 		return nil, err
@@ -45,6 +46,7 @@ func Mount(exports *adapter.Exports, path, folder string, options Options) (*Ser
 		return nil, errors.Join(err, Detach(folder))
 	}
 	s := &Server{folder: folder, done: make(chan struct{})}
+	go fs.follow(state, s.done)
 	go func() {
 		defer close(s.done)
 		kernel.Serve()

@@ -39,11 +39,39 @@ func (fs *fileSystem) create(in *fuse.InHeader, name string, c adapter.Creation,
 	if err != nil {
 		return status(err)
 	}
-	node, _, err := dir.Create(&fs.caller, name, c)
-	if err == nil {
-		fs.replyEntry(node, out)
+	return creationStatus(fs.withRoom(func() error {
+		node, _, err := dir.Create(&fs.caller, name, fs.owned(c, in, dir))
+		if err == nil {
+			fs.replyEntry(policyOf(in.NodeId, dir), name, node, out)
+		}
+		return err
+	}))
+}
+
+// owned gives a new node to whoever asks for it, if the kernel has checked that user's own rights.
+func (fs *fileSystem) owned(c adapter.Creation, in *fuse.InHeader, dir adapter.Node) adapter.Creation {
+	if fs.options.AllowOthers {
+		if c.Settings.UID = new(volume.UID(in.Uid)); dir.Attr.Mode&volume.SetGID == 0 {
+			c.Settings.GID = new(volume.GID(in.Gid))
+		}
 	}
-	return creationStatus(err)
+	return c
+}
+
+func (fs *fileSystem) Tmpfile(_ <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
+	dir, err := fs.node(in.NodeId)
+	if err != nil {
+		return status(err)
+	}
+	c := fs.owned(creation(volume.Regular, in.Mode, in.Umask), &in.InHeader, dir)
+	return status(fs.removing(dentry{}, func(caller *adapter.Caller) error {
+		node, err := dir.CreateUnlinked(caller, c)
+		if err == nil {
+			out.NodeId, out.Attr = uint64(fs.inodes.remember(node.Handle(), dentry{})), fs.attr(node)
+			out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+		}
+		return err
+	}))
 }
 
 // creationStatus says EPERM for a kind of node that the format lacks, as link(2), symlink(2) and mknod(2) do.
@@ -67,35 +95,73 @@ func (fs *fileSystem) Link(_ <-chan struct{}, in *fuse.LinkIn, name string, out 
 		return status(err)
 	}
 	linked, _, err := node.Link(&fs.caller, dir, name)
-	if err == nil {
-		fs.replyEntry(linked.After, out)
+	if err != nil {
+		return creationStatus(err)
 	}
-	return creationStatus(err)
+	if fs.inodes.find(nodeID(in.Oldnodeid)).unlinked != nil {
+		fs.inodes.setUnlinked(node.Handle(), nil)
+		fs.unlinked.add(-1)
+	}
+	fs.replyEntry(policyOf(in.NodeId, dir), name, linked.After, out)
+	return fuse.OK
 }
 
 func (fs *fileSystem) Unlink(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
-	dir, err := fs.node(in.NodeId)
-	if err == nil {
-		_, err = dir.Remove(&fs.caller, name)
-	}
-	return status(err)
+	return fs.remove(in, name, adapter.Node.Remove)
 }
 
 func (fs *fileSystem) Rmdir(_ <-chan struct{}, in *fuse.InHeader, name string) fuse.Status {
+	return fs.remove(in, name, adapter.Node.RemoveDir)
+}
+
+func (fs *fileSystem) remove(in *fuse.InHeader, name string, how func(adapter.Node, *adapter.Caller, string) (adapter.Change, error)) fuse.Status {
 	dir, err := fs.node(in.NodeId)
+	if err != nil {
+		return status(err)
+	}
+	tracked := policyOf(in.NodeId, dir).tracked(name)
+	err = fs.removing(tracked, func(caller *adapter.Caller) error {
+		_, err := how(dir, caller, name)
+		return err
+	})
 	if err == nil {
-		_, err = dir.RemoveDir(&fs.caller, name)
+		fs.inodes.renamed(tracked, adapter.Handle{})
 	}
 	return status(err)
 }
 
+// Rename leaves RENAME_NOREPLACE to the kernel, which has looked the new name up, and holds both directories' locks.
 func (fs *fileSystem) Rename(_ <-chan struct{}, in *fuse.RenameIn, name, toName string) fuse.Status {
-	if in.Flags&^unix.RENAME_NOREPLACE != 0 {
+	how := adapter.Node.Rename
+	if in.Flags == unix.RENAME_EXCHANGE {
+		how = adapter.Node.Exchange
+	} else if in.Flags&^unix.RENAME_NOREPLACE != 0 {
 		return fuse.EINVAL
 	}
 	from, to, err := fs.nodes(in.NodeId, in.Newdir)
+	if err != nil {
+		return status(err)
+	}
+	source, target := policyOf(in.NodeId, from).tracked(name), policyOf(in.Newdir, to).tracked(toName)
+	err = fs.removing(target, func(caller *adapter.Caller) error {
+		_, _, err := how(from, caller, name, to, toName)
+		return err
+	})
 	if err == nil {
-		_, _, err = from.Rename(&fs.caller, name, to, toName)
+		fs.retrack(from, source)
+		fs.retrack(to, target)
 	}
 	return status(err)
+}
+
+// retrack finds where a tracked name leads after a rename.
+func (fs *fileSystem) retrack(dir adapter.Node, name dentry) {
+	if name == (dentry{}) {
+		return
+	}
+	var handle adapter.Handle
+	if node, err := dir.Lookup(&fs.caller, name.name); err == nil {
+		handle = node.Handle()
+	}
+	fs.inodes.renamed(name, handle)
 }
