@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -59,6 +60,10 @@ func (f *faultLog) note(err error) error {
 	}
 	if refused {
 		return err
+	}
+	// The source has logged the outage.
+	if errors.Is(err, disk.ErrUnavailable) {
+		return putOff{err}
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()

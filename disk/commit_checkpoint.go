@@ -17,13 +17,15 @@ func (j *Journal) Start(witness []Range, ownsDirtyFlag bool) error {
 	if err := j.Err(); err != nil {
 		return err
 	}
-	return j.fail(j.start(witness, ownsDirtyFlag))
+	if err := j.witness.observe(j.region, witness); errors.Is(err, ErrUnavailable) {
+		return err
+	} else if err != nil {
+		return j.fail(err)
+	}
+	return j.fail(j.start(ownsDirtyFlag))
 }
 
-func (j *Journal) start(ranges []Range, ownsDirtyFlag bool) error {
-	if err := j.witness.observe(j.region, ranges); err != nil {
-		return err
-	}
+func (j *Journal) start(ownsDirtyFlag bool) error {
 	// What the last user of the medium left in the host's memory is the state that the log builds on.
 	if err := j.medium().Flush(); err != nil {
 		return err

@@ -26,6 +26,9 @@ func (t *Tx) writeThrough(w dataWrite) error {
 	if err := t.journal.Err(); err != nil {
 		return err
 	}
+	if err := t.prepareWrite(w); err != nil {
+		return err
+	}
 	t.streamedBytes += w.Length
 	return t.journal.fail(t.writeInPlace(w))
 }

@@ -33,6 +33,8 @@ type Tx struct {
 	receipts []newReceipt
 	// checksums are of the data that has been written.
 	checksums []dataChecksum
+	// unavailableReads is the region's count at the start.
+	unavailableReads uint64
 
 	streaming                    bool
 	metadataBytes, streamedBytes int64
@@ -40,7 +42,7 @@ type Tx struct {
 
 // Begin opens a transaction. The journal must be started.
 func (j *Journal) Begin() *Tx {
-	j.open = &Tx{journal: j, blocks: make(map[int64]*block)}
+	j.open = &Tx{journal: j, blocks: make(map[int64]*block), unavailableReads: j.region.UnavailableReads()}
 	return j.open
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 )
 
 // Reasons why a [Region] refuses a range.
@@ -24,6 +25,8 @@ type Region struct {
 	id      regionID
 	// journal is nil unless the region came from [Journal.Region].
 	journal *Journal
+
+	unavailableReads *atomic.Uint64
 }
 
 // NewRegion opens a window of size bytes at start, which may reach past the end of a truncated
@@ -39,6 +42,8 @@ func NewRegion(device Device, start, size int64, cache *Cache) *Region {
 		present: max(0, min(size, device.Size()-start)),
 		cache:   cache,
 		id:      cache.newRegionID(),
+
+		unavailableReads: new(atomic.Uint64),
 	}
 }
 
@@ -68,9 +73,14 @@ func (r *Region) ReadAt(p []byte, off int64) (int, error) {
 		return n, nil
 	case errors.Is(err, io.EOF):
 		return n, rangeError(off, int64(len(p)), ErrCutOff)
+	case errors.Is(err, ErrUnavailable):
+		r.unavailableReads.Add(1)
 	}
 	return n, err
 }
+
+// UnavailableReads counts the reads that have failed with [ErrUnavailable].
+func (r *Region) UnavailableReads() uint64 { return r.unavailableReads.Load() }
 
 // Lend shows use the file data in some ranges without copying it, and reports whether it could. That takes an
 // image file on 64-bit Linux, with all the ranges in the host's cache. The pieces are for system calls only:

@@ -61,13 +61,14 @@ func ForV3(err error) nfs.NFSStatus {
 
 // ForV2 returns an error's version 2 status. RFC 1094 takes its numbers from Unix, as version 3 does.
 // It omits INVAL, XDEV and MLINK, but clients know them, and U-Boot tells a link by INVAL.
+// JUKEBOX stays as it is, and means that no reply is to be sent.
 func ForV2(err error) nfs.NFSStatus {
 	switch status := ForV3(err); {
 	case status == nfs.NFSStatusBadHandle:
 		return nfs.NFSStatusStale
 	case status == nfs.NFSStatusNotSupp:
 		return nfs.NFSStatusPerm
-	case status > nfs.NFSStatusBadHandle:
+	case status > nfs.NFSStatusBadHandle && status != nfs.NFSStatusJukebox:
 		return nfs.NFSStatusIO
 	default:
 		return status

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/server/access"
 )
 
@@ -135,6 +136,8 @@ func pathIn(dir, path string) (string, error) {
 	switch {
 	case path == "" || strings.ContainsRune(path, 0):
 		return "", fmt.Errorf("%q is not a path", path)
+	case imageurl.Is(path):
+		return "", errors.New("it cannot be a URL; name a file on this host")
 	case strings.HasPrefix(path, "~/"):
 		return "", fmt.Errorf("%q: ~ is not expanded here; write the whole path", path)
 	case filepath.IsAbs(path):

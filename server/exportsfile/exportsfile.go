@@ -16,6 +16,7 @@ import (
 	"slices"
 
 	"github.com/imgnfs/imgnfs/internal/hostpath"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/internal/rules"
@@ -29,7 +30,8 @@ type Export struct {
 	// Line is where the export first appears.
 	Line int
 	Name string
-	// Image is the path of a file or a device. A relative one has been joined to the file's folder.
+	// Image is the path of a file or a device, or a URL with any secrets that it has. A relative path has been
+	// joined to the file's folder.
 	Image string
 	Rules []access.Rule
 	Options
@@ -62,7 +64,7 @@ type Error struct {
 
 func (e *Error) Error() string {
 	// A cause may repeat the file's own words.
-	return fmt.Sprintf("line %d: %s", e.Line, printable.Text(e.Err.Error()))
+	return fmt.Sprintf("line %d: %s", e.Line, printable.Text(imageurl.Scrub(e.Err.Error())))
 }
 
 func (e *Error) Unwrap() error { return e.Err }

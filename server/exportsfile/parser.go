@@ -7,6 +7,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/exportname"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/server/access"
 )
 
@@ -48,9 +49,12 @@ func (p *parser) add(words []word) error {
 }
 
 func (p *parser) draftFor(e *entry) (*draft, error) {
-	image, err := pathIn(p.dir, e.image)
-	if err != nil {
-		return nil, err
+	image := e.image
+	if !imageurl.Is(image) {
+		var err error
+		if image, err = pathIn(p.dir, image); err != nil {
+			return nil, err
+		}
 	}
 	name, named := e.name()
 	if !named {
@@ -102,7 +106,7 @@ func (p *parser) finish() ([]Export, error) {
 	users, written := make(map[string]*draft), make(map[string]bool)
 	for _, d := range p.drafts {
 		for _, path := range []string{d.Image, d.Overlay} {
-			if path == "" {
+			if path == "" || imageurl.Is(path) {
 				continue
 			}
 			writes := d.Writable() && path == cmp.Or(d.Overlay, d.Image)

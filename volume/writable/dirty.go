@@ -1,8 +1,11 @@
 package writable
 
 import (
+	"cmp"
+	"errors"
 	"time"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -16,7 +19,13 @@ func (v *fileSystem) markDirty() error {
 	if v.wasDirty {
 		return nil
 	}
-	if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.SetDirty(true) }); err != nil {
+	if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.SetDirty(true) }); errors.Is(err, disk.ErrUnavailable) {
+		// The next change starts afresh.
+		if v.timer != nil {
+			v.timer.Stop()
+		}
+		return cmp.Or(v.journal.Stop(), err)
+	} else if err != nil {
 		v.haltAfter("the dirty flag could not be set", err)
 		return err
 	}
@@ -27,6 +36,12 @@ func (v *fileSystem) markDirty() error {
 func (v *fileSystem) markClean() error {
 	if !v.journal.Started() {
 		return nil
+	}
+	// An outage may have put off the freeing of space, which only the log would lead a restart to finish.
+	if v.halted.Load() == nil {
+		if err := v.reclaim(); errors.Is(err, disk.ErrUnavailable) {
+			return err
+		}
 	}
 	if err := v.journal.Checkpoint(); err != nil {
 		return err

@@ -11,6 +11,7 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/internal/rpc"
@@ -75,6 +76,9 @@ func (p *program) find(c *rpc.Call, permit *exportlimit.Permit) (string, adapter
 	}
 	caller := p.auth.Caller(c, rule, nil)
 	dir, err := p.exports.MountForClient(&caller, asked)
+	if errors.Is(err, disk.ErrUnavailable) {
+		return "", adapter.Node{}, errBusy
+	}
 	if err != nil {
 		p.auth.Warn(address, "a client cannot mount a directory", "path", printable.Text(asked), "cause", err)
 	}

@@ -32,8 +32,8 @@ func (r request) setACL() {
 
 func (r request) access() {
 	handle, asked := r.handle(), nfsproc.AccessBits(r.Args.Uint32())
-	if node, err := r.Resolve(handle); r.succeeds(err) {
+	if node, granted, err := r.Access(handle); r.succeeds(err) {
 		r.putAttr(node)
-		r.Reply.Uint32(uint32(asked & r.Granted(node)))
+		r.Reply.Uint32(uint32(asked & granted))
 	}
 }

@@ -20,9 +20,9 @@ func (r request) getAttr() {
 // Section 3.3.4.
 func (r request) access() {
 	handle, asked := r.handle(), nfsproc.AccessBits(r.Args.Uint32())
-	node, err := r.Resolve(handle)
+	node, granted, err := r.Access(handle)
 	if r.succeedsOn(node, err) {
-		r.Reply.Uint32(uint32(asked & r.Granted(node)))
+		r.Reply.Uint32(uint32(asked & granted))
 	}
 }
 

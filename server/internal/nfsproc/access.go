@@ -1,7 +1,10 @@
 package nfsproc
 
 import (
+	nfs "github.com/willscott/go-nfs"
+
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/nfsstat"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -17,8 +20,19 @@ const (
 	accessExecute
 )
 
-// Granted is what the caller may do with a node.
-func (r *Request) Granted(node adapter.Node) (bits AccessBits) {
+// Access finds a handle's node, and what the caller may do with it.
+func (r *Request) Access(handle []byte) (node adapter.Node, bits AccessBits, err error) {
+	if node, err = r.Resolve(handle); err != nil {
+		return node, 0, err
+	}
+	// Clients remember a denial, so none may come of an ACL that is only out of reach.
+	if bits = r.granted(node); node.Attr.Xattrs.Has(volume.MayHaveAccessACL) && r.metOutage() {
+		err = nfsstat.Error(nfs.NFSStatusJukebox)
+	}
+	return node, bits, err
+}
+
+func (r *Request) granted(node adapter.Node) (bits AccessBits) {
 	has := node.Permissions(&r.Caller)
 	grant := func(needs adapter.Permission, rights AccessBits) {
 		if has.Has(needs) {

@@ -37,6 +37,9 @@ type Request struct {
 	shed      bool
 	emptyName bool
 	status    nfs.NFSStatus
+	// resolved is the export of the call's handle, and unavailableReads its count at that time.
+	resolved         *adapter.Export
+	unavailableReads uint64
 	// pause is made once, since a method value costs an allocation.
 	pause func()
 }
@@ -80,7 +83,7 @@ func firstHandle(c *rpc.Call) []byte {
 
 func (r *Request) run(serve func(*Request)) (rpc.Outcome, error) {
 	defer r.permit.Release()
-	if serve(r); r.shed && r.Version == 2 {
+	if serve(r); (r.shed || r.status == nfs.NFSStatusJukebox) && r.Version == 2 {
 		// Version 2 has no way to say "later", but its clients send again.
 		return rpc.Ignored, nil
 	}
@@ -100,6 +103,9 @@ func (r *Request) Resolve(handle []byte) (adapter.Node, error) {
 		return adapter.Node{}, nfsstat.Error(nfs.NFSStatusJukebox)
 	}
 	node, err := r.backend.Auth.Resolve(handle, r.export)
+	if err == nil && r.resolved == nil {
+		r.resolved, r.unavailableReads = node.Export(), node.Export().UnavailableReads()
+	}
 	if err == nil && r.emptyName {
 		err = volume.ErrAccess
 	}
@@ -141,8 +147,16 @@ func (r *Request) Name() string {
 	return name
 }
 
+// metOutage reports that what the call has found may be for want of a part of a remote disk.
+func (r *Request) metOutage() bool {
+	return r.resolved != nil && r.resolved.UnavailableReads() != r.unavailableReads
+}
+
 // Reports appends the status of the call, and tells whether it is success.
 func (r *Request) Reports(status nfs.NFSStatus) bool {
+	if status != nfs.NFSStatusOk && r.metOutage() {
+		status = nfs.NFSStatusJukebox
+	}
 	r.status = status
 	r.Reply.Uint32(uint32(status))
 	return status == nfs.NFSStatusOk

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"errors"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/server/internal/exportlimit"
 	"github.com/imgnfs/imgnfs/server/internal/locks"
@@ -23,7 +24,9 @@ func (r *request) file(excludesReaders bool) (locks.File, error) {
 		return locks.File{}, errBusy
 	}
 	node, err := r.Auth.Resolve(r.handle, r.export)
-	if err != nil {
+	if errors.Is(err, disk.ErrUnavailable) {
+		return locks.File{}, errBusy
+	} else if err != nil {
 		return locks.File{}, err
 	}
 	caller, handle := r.Auth.Caller(r.Call, r.rule, nil), node.Handle()
