@@ -75,7 +75,7 @@ func (f *fork) child(parent layout.TreeNode, i int) (layout.TreeNode, error) {
 	if !ok || node.Level != parent.Level-1 {
 		return node, f.owner.damaged("its extent B-tree has an impossible level or count")
 	}
-	if !v.super.IsOwnedBy(layout.ExtentTree, data, f.owner.number()) {
+	if !v.super.IsOwnedBy(layout.ExtentTree, data, f.owner.number()) && !v.log.Reowned[f.owner.number()] {
 		return node, f.owner.damaged("its extent B-tree belongs to another inode")
 	}
 	return node, nil

@@ -90,7 +90,7 @@ func (v *fileSystem) readInode(n layout.InodeNumber) (raw layout.Inode, isReplay
 		return nil, false, err
 	}
 	raw = bytes.Clone(data[within:][:v.super.InodeSize])
-	return raw, false, nil
+	return raw, v.log.Patch(raw, off), nil
 }
 
 func (v *fileSystem) loadInode(n layout.InodeNumber) (*inode, error) {
@@ -112,6 +112,11 @@ func (v *fileSystem) loadInode(n layout.InodeNumber) (*inode, error) {
 	}
 	data, attrs := raw.Forks()
 	in.data, in.attrs = fork{data, v, in}, fork{attrs, v, in}
+	if remaps := v.log.Remaps[n]; remaps != nil && in.attr.Type == volume.Regular {
+		if err := in.applyRemaps(remaps, v.super.BlockLog); err != nil {
+			return nil, err
+		}
+	}
 	in.attr.Xattrs = in.xattrHints()
 	if in.attr.Type == volume.Directory && data.Format == layout.FormatLocal {
 		in.short = v.decodeShortDirectory(in)

@@ -55,7 +55,7 @@ func (v *fileSystem) findName(dir *inode, name string) (layout.InodeNumber, erro
 	if dir.short == nil {
 		err = v.searchIndex(dir, layout.HashName(hashed), &s)
 	}
-	// Before 6.4, xfsprogs folded only ASCII for its hashes, unlike Linux.
+	// Older xfsprogs fold only ASCII for their hashes, unlike Linux.
 	mayBeMisfiled := s.folded != "" && strings.ContainsFunc(name, func(r rune) bool { return r > 0x7F })
 	if !s.isFound && (dir.short != nil || isDamage(err) || err == nil && mayBeMisfiled) {
 		err = v.scanDirectory(dir, 0, func(e layout.DirEntry, _ volume.Cookie) bool { return s.consider(e) })

@@ -10,8 +10,10 @@ import (
 // readMetadata fills p, and reports whether the log changed any of it. The checksum of such a block is out of
 // date, since Linux computes it only as it writes the block in place.
 func (v *fileSystem) readMetadata(p []byte, off int64) (isReplayed bool, err error) {
-	_, err = v.region.ReadAt(p, off)
-	return false, err
+	if _, err = v.region.ReadAt(p, off); err != nil {
+		return false, err
+	}
+	return v.log.Patch(p, off), nil
 }
 
 // block is checked metadata. Its data is shared, and must not be changed.

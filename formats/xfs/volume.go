@@ -11,6 +11,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/formats/xfs/internal/layout"
+	"github.com/imgnfs/imgnfs/formats/xfs/internal/xlog"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -24,6 +25,8 @@ type fileSystem struct {
 	super  *layout.Superblock
 	info   volume.Info
 	root   volume.Ref
+	// log is zero unless one was replayed.
+	log xlog.Recovery
 
 	inodes inodeCache
 	linked linkedInodes
@@ -37,6 +40,9 @@ type fileSystem struct {
 func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 	v := &fileSystem{region: region}
 	if err := v.loadSuperblock(); err != nil {
+		return nil, err
+	}
+	if err := v.replayLog(); err != nil {
 		return nil, err
 	}
 	v.describe()

@@ -112,6 +112,15 @@ func DecodeExtent(record []byte) Extent {
 	}
 }
 
+// Append packs the extent into a record.
+func (e Extent) Append(to []byte) []byte {
+	high := uint64(e.First)<<10>>1 | uint64(e.Start)>>43&(1<<9-1)
+	if e.Unwritten {
+		high |= 1 << 63
+	}
+	return be.AppendUint64(be.AppendUint64(to, high), uint64(e.Start)<<21|uint64(e.Count)&(1<<21-1))
+}
+
 // InodesPerChunk is how many inodes a record of the inode B-tree covers.
 const InodesPerChunk = 64
 

@@ -38,6 +38,7 @@ const (
 	diChecksum     = 100
 	diLSN          = 112
 	diFlags2       = 120
+	diCreated      = 144
 	diNumber       = 152
 	diUUID         = 160
 
