@@ -125,6 +125,9 @@ func (v *fileSystem) publish(how volume.Transaction, change func(*editor) error)
 	if err := change(&editor{view: view{v}, tx: tx, engine: v.engine.Edit(tx, v.now, how)}); err != nil {
 		return nil, err
 	}
+	if err := tx.Prepare(); err != nil {
+		return nil, err
+	}
 	tx.Publish()
 	v.times.commit()
 	published = true
@@ -140,7 +143,10 @@ func (v *fileSystem) reset() {
 func (v *fileSystem) reclaim() error {
 	for v.engine.NeedsReclaim() {
 		if err := v.transact(volume.Transaction{}, func(e *editor) error { return e.engine.Reclaim() }); err != nil {
-			v.haltAfter("space could not be freed", err)
+			// After an outage the next change goes on with it.
+			if !errors.Is(err, disk.ErrUnavailable) {
+				v.haltAfter("space could not be freed", err)
+			}
 			return err
 		}
 	}
