@@ -7,6 +7,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/internal/crc"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -38,6 +39,15 @@ func (o Options) stamp() digest {
 func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f fingerprint, err error) {
 	f.Size = base.Size()
 	copy(f.Landmarks[:], options.Landmarks)
+	stored, err := storedCRC(ctx, base)
+	if err != nil {
+		return f, err
+	}
+	if stored.Width != crc.None {
+		f.HasWhole, f.Whole, f.CRCBits, f.Stamp = true, digest(stored.Value), uint8(stored.Width), options.stamp()
+		f.Sampled, err = f.sample(base)
+		return f, err
+	}
 	if f.Sampled, err = f.sample(base); err != nil || options.Stamp == "" || sparse.Exceeds(base, maxWholeRead) {
 		return f, err
 	}
@@ -54,7 +64,7 @@ func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Opt
 	sampled, err := f.sample(base)
 	whole := f.Whole
 	if err == nil && sampled == f.Sampled && f.HasWhole && (options.Stamp == "" || options.stamp() != f.Stamp) {
-		whole, err = hashWhole(ctx, base, options)
+		whole, err = f.wholeOf(ctx, base, options)
 		f.Stamp = options.stamp()
 	}
 	if err == nil && (sampled != f.Sampled || whole != f.Whole) {
@@ -70,7 +80,8 @@ func (f *fingerprint) sample(base disk.Device) (sum digest, err error) {
 	for _, start := range slices.Compact(starts) {
 		ranges = append(ranges, disk.Range{Offset: start, Length: landmarkSize})
 	}
-	for i := range int64(spots) {
+	// The spots would have a packed base unpack every block.
+	for i := int64(0); i < spots && f.CRCBits == 0; i++ {
 		ranges = append(ranges, disk.Range{Offset: f.Size / spots * i &^ (spotSize - 1), Length: spotSize})
 	}
 	buffer := make([]byte, min(landmarkSize, f.Size))
@@ -85,6 +96,33 @@ func (f *fingerprint) sample(base disk.Device) (sum digest, err error) {
 		sum += hashAt(r.Offset, piece)
 	}
 	return sum, nil
+}
+
+// storedCRC has no width unless the base can tell it without being read.
+func storedCRC(ctx context.Context, base disk.Device) (crc.Sum, error) {
+	packed, ok := base.(interface {
+		StoredCRC(context.Context) (bits int, value uint64, err error)
+	})
+	if !ok {
+		return crc.Sum{}, nil
+	}
+	bits, value, err := packed.StoredCRC(ctx)
+	if width := crc.Width(bits); err == nil && (width == crc.Bits32 || width == crc.Bits64) {
+		return crc.Sum{Width: width, Value: value}, nil
+	}
+	return crc.Sum{}, err
+}
+
+// wholeOf is what Whole would be for a base.
+func (f *fingerprint) wholeOf(ctx context.Context, base disk.Device, options Options) (digest, error) {
+	if f.CRCBits == 0 {
+		return hashWhole(ctx, base, options)
+	}
+	sum, err := storedCRC(ctx, base)
+	if width := crc.Width(f.CRCBits); err == nil && sum.Width != width {
+		sum, err = crc.Of(ctx, width, base, options.Progress)
+	}
+	return digest(sum.Value), err
 }
 
 // hashWhole leaves out runs of zeros, and so does not depend on which of them are holes.

@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
+
+	"github.com/imgnfs/imgnfs/disk/internal/crc"
 )
 
 // Numbers are little-endian. Each sector of metadata stands alone, since a power cut tears none.
 const (
-	magic         = "imgnfs overlay\n\x00"
-	formatVersion = 1
+	magic = "imgnfs overlay\n\x00"
+	// An overlay has the second version only if it knows its base by a CRC.
+	firstVersion, crcVersion = 1, 2
 
 	sectorSize  = 512
 	clusterSize = 64 << 10
@@ -55,6 +58,15 @@ type fingerprint struct {
 	// Sampled covers the disk's ends, the landmarks, and spots in between.
 	Sampled   digest
 	Landmarks [maxLandmarks]int64
+	// CRCBits is not zero if Whole is a CRC of that width. The samples then have no spots.
+	CRCBits uint8
+}
+
+func (f *fingerprint) version() uint32 {
+	if width := crc.Width(f.CRCBits); width == crc.Bits32 || width == crc.Bits64 {
+		return crcVersion
+	}
+	return firstVersion
 }
 
 // page is one sector of a table.
@@ -89,10 +101,12 @@ func decodeHeader(sector []byte) (h header, err error) {
 	switch _, err = binary.Decode(sector, binary.LittleEndian, &h); {
 	case err != nil, len(sector) < sectorSize:
 		return h, damaged("its header is cut short")
-	case h.Version != formatVersion:
+	case h.Version != firstVersion && h.Version != crcVersion:
 		return h, ErrVersion
 	case !sealed(sector, 0):
 		return h, damaged("its header has a wrong checksum")
+	case h.Version != h.Base.version(), h.Version == firstVersion && h.Base.CRCBits != 0:
+		return h, ErrVersion
 	}
 	return h, nil
 }

@@ -31,6 +31,8 @@ type Options struct {
 
 // Open opens the overlay at a path. It fails with [disk.ErrBusy] if a writer has it, or if a reader
 // has what a writer wants. The caller still owns the base. The context can stop the base's check.
+//
+// A base that has the method StoredCRC of container.Disk is known by that, and is not read whole.
 func Open(ctx context.Context, path string, base disk.Device, options Options) (*Overlay, error) {
 	file, created, err := openLocked(path, options.Writable)
 	if err != nil {
@@ -123,12 +125,12 @@ func isUnfinished(contents []byte) bool {
 }
 
 func (o *Overlay) create(ctx context.Context, options Options) (err error) {
-	o.header = header{Magic: [len(magic)]byte([]byte(magic)), Version: formatVersion}
+	o.header = header{Magic: [len(magic)]byte([]byte(magic))}
 	_, _ = rand.Read(o.header.ID[:]) // It cannot fail.
 	if o.header.Base, err = takeFingerprint(ctx, o.base, options); err != nil {
 		return err
 	}
-	o.nextSlot = firstFreeSlot
+	o.header.Version, o.nextSlot = o.header.Base.version(), firstFreeSlot
 	if err := o.writeDurably(emptyTable(rootSlot), rootSlot.offset()); err != nil {
 		return err
 	}
