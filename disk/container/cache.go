@@ -13,11 +13,13 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/container/internal/chunkcache"
 )
 
 // Cache is a folder of unpacked images, which any number of processes may share. An entry is
 // SOURCE-STAMP.img with its record SOURCE-STAMP.json, where SOURCE stands for the packed file's path
-// and STAMP for its state. The image gets its name last, once it is whole, checked and durable.
+// and STAMP for its state. The image gets its name last, once it is whole, checked and durable. One that is
+// unpacked as it is read is the folder SOURCE-STAMP.blocks until then.
 type Cache string
 
 const (
@@ -29,7 +31,7 @@ const (
 )
 
 // entryFile matches all that is ever removed, since a user may name a folder with other things in it.
-var entryFile = regexp.MustCompile(`^([0-9a-f]{16}-[0-9a-f]{16})\.(img|json|part)$`)
+var entryFile = regexp.MustCompile(`^([0-9a-f]{16}-[0-9a-f]{16})\.(img|json|part|blocks)$`)
 
 type record struct {
 	Version int    `json:"version"`
@@ -76,6 +78,8 @@ func (c Cache) List() ([]Entry, error) {
 		entry := Entry{name: match[1]}
 		if r, ok := c.validRecord(entry.name); ok {
 			entry = Entry{r.Source, r.Member, r.Size, r.Stored, r.Unpacked, entry.name}
+		} else if r, ok := c.blocksRecord(entry.name); ok {
+			entry = Entry{r.Source, r.Member, r.Size, chunkcache.Stored(c.path(entry.name + blocksSuffix)), r.Unpacked, entry.name}
 		}
 		entries = append(entries, entry)
 	}
@@ -116,6 +120,9 @@ func (c Cache) removeLocked(name string) error {
 	if image, err := disk.HostFolder(c).Open(name+imageSuffix, true); err == nil {
 		_ = image.Close()
 	} else if errors.Is(err, disk.ErrBusy) {
+		return err
+	}
+	if err := c.removeBlocks(name); err != nil {
 		return err
 	}
 	for _, suffix := range []string{imageSuffix, draftSuffix, recordSuffix} {

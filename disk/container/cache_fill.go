@@ -25,39 +25,66 @@ const (
 	lockPollPeriod = 100 * time.Millisecond
 )
 
-// openUnpacked opens a packed file's copy in the cache, and makes it first if need be.
-func openUnpacked(ctx context.Context, packed input, format Format, options Options) (_ *hostFile, err error) {
-	cache := options.Cache
-	if cache == "" {
-		if cache, err = DefaultCache(); err != nil {
+// origin is what an entry is listed as: the file that the user named, and the member of it, if any.
+type origin struct{ source, member string }
+
+// cacheEntry is the place for a packed file's copy.
+type cacheEntry struct {
+	cache  Cache
+	name   string
+	origin origin
+}
+
+// openUnpacked opens a packed file's copy in the cache. If there is none, it starts one that fills as it is read,
+// or else makes a whole one.
+func openUnpacked(ctx context.Context, packed input, format Format, origin origin, options Options) (_ input, err error) {
+	e := cacheEntry{cache: options.Cache, origin: origin}
+	if e.cache == "" {
+		if e.cache, err = DefaultCache(); err != nil {
 			return nil, err
 		}
 	}
-	name, err := entryName(packed, options.Member)
-	if err != nil {
+	if e.name, err = entryName(packed, options.Member); err != nil {
 		return nil, err
 	}
-	if _, ok := cache.validRecord(name); ok {
-		if file, err := cache.openImage(name); err == nil {
+	if _, ok := e.cache.validRecord(e.name); ok {
+		if file, err := e.cache.openImage(e.name); err == nil {
 			return file, nil
 		}
 	}
-	lock, err := cache.lock(ctx, name, func() {
+	return e.openOrMake(ctx, packed, format, options)
+}
+
+func (e cacheEntry) openOrMake(ctx context.Context, packed input, format Format, options Options) (input, error) {
+	blocks, err := blocksOnDemand(ctx, packed, format, options.MaxSize)
+	if err != nil {
+		return nil, err
+	}
+	lock, err := e.cache.lock(ctx, e.name, func() {
 		if options.Progress != nil {
 			options.Progress(0, packed.Size())
 		}
 	})
 	if err != nil {
-		return nil, cmp.Or(ctx.Err(), cache.failure(err))
+		return nil, cmp.Or(ctx.Err(), e.cache.failure(err))
 	}
 	defer lock.Close()
-	if _, ok := cache.validRecord(name); !ok {
-		if err := cache.fill(ctx, name, packed, format, options); err != nil {
+	if _, whole := e.cache.validRecord(e.name); !whole && blocks != nil {
+		partial, err := e.openPartial(packed, blocks)
+		if err != nil {
+			return nil, e.cache.failure(err)
+		}
+		return partial, nil
+	} else if !whole {
+		if err := e.fill(ctx, packed, format, options); err != nil {
 			return nil, err
 		}
 	}
-	file, err := cache.openImage(name)
-	return file, cache.failure(err)
+	file, err := e.cache.openImage(e.name)
+	if err != nil {
+		return nil, e.cache.failure(err)
+	}
+	return file, nil
 }
 
 func (c Cache) openImage(name string) (*hostFile, error) {
@@ -102,23 +129,27 @@ func (c Cache) lock(ctx context.Context, name string, waiting func()) (io.Closer
 	}
 }
 
-// checkSpace fails unless so many bytes are free.
-func (c Cache) checkSpace(bytes int64) error {
-	if free, known := sparse.FreeSpace(string(c)); known && free < bytes {
-		return c.failure(ErrNoSpace)
+// spaceCheck returns what fails with [ErrNoSpace] unless so many more bytes would leave the host its reserve.
+func (c Cache) spaceCheck() func(bytes int64) error {
+	free, _ := sparse.FreeSpace(string(c))
+	reserve := min(reservedSpace, free/8)
+	return func(bytes int64) error {
+		if free, known := sparse.FreeSpace(string(c)); known && free < reserve+bytes {
+			return ErrNoSpace
+		}
+		return nil
 	}
-	return nil
 }
 
-func (c Cache) fill(ctx context.Context, name string, packed input, format Format, options Options) error {
+func (e cacheEntry) fill(ctx context.Context, packed input, format Format, options Options) error {
+	c, name := e.cache, e.name
 	if err := c.removeStale(name); err != nil {
 		return c.failure(err)
 	}
-	free, _ := sparse.FreeSpace(string(c))
-	reserve := min(reservedSpace, free/8)
+	checkSpace := c.spaceCheck()
 	// How much is holes shows only on the way, but the rest is hardly less than what was packed.
-	if err := c.checkSpace(reserve + packed.Size()); err != nil && !format.archive() {
-		return err
+	if err := checkSpace(packed.Size()); err != nil && !format.archive() {
+		return c.failure(err)
 	}
 	folder, err := hostfs.OpenFolder(string(c))
 	if err != nil {
@@ -134,8 +165,8 @@ func (c Cache) fill(ctx context.Context, name string, packed input, format Forma
 	var stored atomic.Int64
 	u := &unpacker{ctx: ctx, source: packed, options: options, put: func(p []byte, off int64) error {
 		stored.Add(int64(len(p)))
-		if err := c.checkSpace(reserve + int64(len(p))); err != nil {
-			return err
+		if err := checkSpace(int64(len(p))); err != nil {
+			return c.failure(err)
 		}
 		return c.failure(draft.Put(p, off))
 	}}
@@ -147,7 +178,7 @@ func (c Cache) fill(ctx context.Context, name string, packed input, format Forma
 	if err != nil {
 		return err
 	}
-	r := record{Version: recordVersion, Source: packed.name(), Member: options.Member, Size: size, Stored: min(stored.Load(), size)}
+	r := record{Version: recordVersion, Source: e.origin.source, Member: e.origin.member, Size: size, Stored: min(stored.Load(), size)}
 	return c.failure(c.publish(name, draft, r))
 }
 
@@ -161,12 +192,16 @@ func (c Cache) publish(name string, draft *hostfs.Draft, r record) error {
 		return err
 	}
 	r.Unpacked = info.ModTime().UTC()
-	text, err := json.Marshal(r)
-	if err == nil {
-		err = os.WriteFile(c.path(name+recordSuffix), append(text, '\n'), 0o600)
-	}
-	if err != nil {
+	if err := r.save(c.path(name + recordSuffix)); err != nil {
 		return err
 	}
 	return draft.Publish(name + imageSuffix)
+}
+
+func (r record) save(path string) error {
+	text, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, append(text, '\n'), 0o600)
 }

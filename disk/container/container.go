@@ -1,8 +1,10 @@
-// Package container opens a disk image in whatever wraps it, told by content and never by name.
+// Package container opens a disk image in whatever wraps it. That is told by content, and only the pieces of a
+// split file by their names.
 //
-// xz, gzip, zstd, bzip2 and zip are unpacked once into a [Cache]. The disks of virtual machines, Android
-// sparse images and DMGs are read in place, also from inside a packed file. Other known formats are refused by
-// name, with the command that converts them. A [Disk] is never written to: package overlay makes it writable.
+// xz, gzip, zstd, bzip2 and zip are unpacked once into a [Cache]: as they are read if they have an index of
+// blocks, and else when they are opened. Tars, the disks of virtual machines, Android sparse images and DMGs are
+// read in place, also from inside a packed file. Other known formats are refused by name, with the command that
+// converts them. A [Disk] is never written to: package overlay makes it writable.
 //
 // Files are untrusted. Memory and unpacked size are bounded, and an image reaches no file outside its
 // own folder. docs/reference/containers.md has the limits.
@@ -24,7 +26,7 @@ const DefaultMaxSize = 256 << 30
 
 // Options says how to open a container. The zero value is usable.
 type Options struct {
-	// Member names the file in a zip. By default it is the only one that looks like a disk.
+	// Member names the file in a zip or a tar. By default it is the only one that looks like a disk.
 	Member string
 	// Cache is where images are unpacked. Empty means [DefaultCache].
 	Cache Cache
@@ -55,6 +57,8 @@ type Disk struct {
 	device  disk.Device
 	inputs  []input
 	touched touchedFiles
+	// packed is the file that unpacks to the very bytes of the disk, if any does.
+	packed input
 }
 
 // Open opens an image for reading, and keeps imgnfs's and QEMU's writers out of its files until it is closed. A
@@ -88,27 +92,6 @@ func formatOf(file *disk.File) Format {
 		return Raw
 	}
 	return Detect(file)
-}
-
-func (d *Disk) unwrap(ctx context.Context, named input, format Format, options Options) (err error) {
-	if options.Member != "" && !format.archive() {
-		return ErrNotZip
-	}
-	file := named
-	if format.packed() {
-		if file, err = openUnpacked(ctx, named, format, options); err != nil {
-			return err
-		}
-		d.hold(file)
-		d.Formats, format = append(d.Formats, format), Detect(file)
-	}
-	if format != Raw {
-		d.Formats = append(d.Formats, format)
-	}
-	links := chain{disk: d, folder: folder{named, named.name()}, blocks: options.Blocks}
-	d.device, err = links.open(file, format)
-	d.ContainerSectorSize = sectorSize(d.device)
-	return err
 }
 
 // Size implements [disk.Device].

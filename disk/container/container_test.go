@@ -69,8 +69,7 @@ func TestOtherFormatsAreNamedWithTheirCommand(t *testing.T) {
 	for _, c := range []struct{ script, what, remedy string }{
 		{convert + "qcow2 -o data_file=data", "external data file", "qemu-img"},
 		{"qemu-img create -q -f qcow2 --object secret,id=s,data=word -o encrypt.format=aes,encrypt.key-secret=s x 1M", "encryption", "qemu-img"},
-		{"tar cf x disk.img", "tar format", "tar -x"},
-		{"tar --format=pax -czf x disk.img", "tar file packed with gzip", "tar -x"},
+		{"tar cf y disk.img; tar cf x y", "tar file inside a tar file", "tar -x"},
 		{"printf 'encrcdsa' | cat - disk.img | gzip >x", "encrypted DMG file packed with gzip", "gzip -dk FILE, then convert"},
 		{"zip -q - disk.img | gzip >x", "zip file packed with gzip", "then unpack it with unzip"},
 		{"gzip <disk.img | gzip | gzip >x", "gzip file packed with gzip", "gzip -dk"},

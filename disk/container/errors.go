@@ -11,7 +11,7 @@ import (
 
 // Reasons why [Open] refuses a file.
 var (
-	ErrNotZip = errors.New("it is not a zip, so it has no members")
+	ErrNotZip = errors.New("it is not a zip or a tar, so it has no members")
 	// ErrTooLarge means larger than [Options.MaxSize].
 	ErrTooLarge = errors.New("it unpacks to more than the limit")
 	ErrChanging = errors.New("it changed while it was being unpacked")
@@ -35,7 +35,7 @@ func (e *UnsupportedError) Error() string { return "it is " + e.What + ", which 
 
 // refusal is nil for a format that is read.
 func (f Format) refusal() error {
-	if f.readInPlace() || f.packed() {
+	if f.seekable() || f.packed() {
 		return nil
 	}
 	return f.unsupported()
@@ -88,7 +88,7 @@ func (e *DamagedError) Error() string {
 	return fmt.Sprintf("the %s file is damaged or cut short (%v)", e.Format, e.Err)
 }
 
-// MemberError reports that no single member of a zip is the image.
+// MemberError reports that no single member of a zip or a tar is the image.
 type MemberError struct {
 	// Wanted is [Options.Member].
 	Wanted string
@@ -103,9 +103,9 @@ func (e *MemberError) Error() string {
 		list += fmt.Sprintf(" and %d more", len(e.Choices)-most)
 	}
 	if e.Wanted != "" {
-		return fmt.Sprintf("the zip has no member %q, but has %s", e.Wanted, list)
+		return fmt.Sprintf("the archive has no member %q, but has %s", e.Wanted, list)
 	}
-	return "the image in the zip could be any of " + list
+	return "the image in the archive could be any of " + list
 }
 
 // CacheError reports that an unpacked copy cannot be kept.

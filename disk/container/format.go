@@ -20,10 +20,14 @@ const (
 	Zstd     Format = "zstd"
 	Bzip2    Format = "bzip2"
 	Zip      Format = "zip"
+	Tar      Format = "tar"
 	Qcow2    Format = "qcow2"
 	FixedVHD Format = "fixed VHD"
 	DMG      Format = "DMG"
 )
+
+// Split is a file in numbered pieces. It is told by their names, and so never by [Detect].
+const Split Format = "split"
 
 // Detect tells a file's format by its contents. Bytes that cannot be read match nothing.
 func Detect(file disk.Device) Format {
@@ -65,4 +69,15 @@ func (f Format) packed() bool { return f.archive() || f.row().Decode != nil }
 
 func (f Format) archive() bool { return f.row().FindMember != nil }
 
-func (f Format) remedy() string { return f.row().remedy }
+// stored is true of an archive whose members are read in place.
+func (f Format) stored() bool { return f.row().ListFiles != nil }
+
+// seekable is true of what needs no further unpacking.
+func (f Format) seekable() bool { return f.readInPlace() || f.stored() }
+
+func (f Format) remedy() string {
+	if f == Split {
+		return "join FILE and the pieces that follow it with cat"
+	}
+	return f.row().remedy
+}

@@ -6,7 +6,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 )
 
-// input is a file that the layers unwrap, wherever it is kept. A [hostFile] is one kind. A new kind
+// input is a file that the layers unwrap, wherever it is kept. A [hostFile] and a [member] are two kinds. A new kind
 // implements this, and is given to [openInput]: detection, unpacking, chains and stamps need no more.
 //
 // Its bytes must be safe for concurrent reads, and never mix two states of the file. An error from ReadAt
@@ -32,11 +32,34 @@ type input interface {
 	Close() error
 }
 
+// derived is all but the bytes of an input that is made of another, which the disk holds and checks.
+type derived struct {
+	outer             input
+	ownName, ownStamp string
+}
+
+func (d derived) name() string { return d.ownName }
+
+func (d derived) stamp() string { return d.ownStamp }
+
+func (d derived) changed() bool { return d.outer.changed() }
+
+func (d derived) openSibling(name string) (input, error) { return d.outer.openSibling(name) }
+
+func (derived) Live() bool { return false }
+
+func (derived) Check() error { return nil }
+
+func (derived) Close() error { return nil }
+
 // hold makes an input part of the disk's stamp, and closes it with the disk.
 func (d *Disk) hold(in input) {
 	d.inputs, d.Stamp = append(d.inputs, in), d.Stamp+in.stamp()
-	if file, onHost := in.(*hostFile); onHost {
+	switch file := in.(type) {
+	case *hostFile:
 		d.Files = append(d.Files, file.path)
+	case *partialCopy:
+		d.Files = append(d.Files, file.store.DataPath())
 	}
 }
 

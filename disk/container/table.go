@@ -10,6 +10,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk/container/internal/qcow2"
 	"github.com/imgnfs/imgnfs/disk/container/internal/qed"
 	"github.com/imgnfs/imgnfs/disk/container/internal/simg"
+	"github.com/imgnfs/imgnfs/disk/container/internal/tar"
 	"github.com/imgnfs/imgnfs/disk/container/internal/vdi"
 	"github.com/imgnfs/imgnfs/disk/container/internal/vhd"
 	"github.com/imgnfs/imgnfs/disk/container/internal/vhdx"
@@ -30,7 +31,6 @@ type row struct {
 
 const (
 	vmdkFormat Format = "VMDK"
-	tar        Format = "tar"
 
 	convertWithQEMU = "convert it with qemu-img convert -O raw FILE disk.img"
 	convertOnAMac   = "convert it on a Mac with hdiutil convert FILE -format UDZO -o plain.dmg"
@@ -39,7 +39,7 @@ const (
 // table has every known format, in order of precedence.
 var table = []row{
 	// A tar starts with a file's name, which could pass for another signature.
-	{tar, "take the image out of it with tar -xSf FILE", detectOnly(signatures{{257: "ustar\x0000"}, {257: "ustar  \x00"}})},
+	{Tar, "take the image out of it with tar -xSf FILE", tar.Driver},
 	{XZ, "unpack it with xz -dk FILE", xz.Driver},
 	{Gzip, "unpack it with gzip -dk FILE", gzip.Driver},
 	{Zstd, "unpack it with zstd -d --long=31 FILE", zstd.Driver},

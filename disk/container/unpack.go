@@ -8,21 +8,16 @@ import (
 	"io"
 	"runtime"
 	"sync"
-	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
-	"github.com/imgnfs/imgnfs/disk/container/internal/xz"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
-const (
-	// maxLayers admits an .img.xz in a zip.
-	maxLayers  = 2
-	maxWorkers = 8
-)
+// maxLayers admits an .img.xz in a zip.
+const maxLayers = 2
 
 // unpacker turns one packed file into the bytes of a disk.
 type unpacker struct {
@@ -40,22 +35,18 @@ type unpacker struct {
 func (u *unpacker) unpack(format Format) (size int64, err error) {
 	u.options.MaxSize = cmp.Or(u.options.MaxSize, DefaultMaxSize)
 	size, err = u.unpackLayers(format)
-	if classified, ok := errors.AsType[classifiedError](err); ok {
-		err = classified.error
-	}
-	if err == nil && size == 0 {
+	if err = unclassified(err); err == nil && size == 0 {
 		err = disk.ErrEmpty
 	}
 	return size, cmp.Or(u.ctx.Err(), err)
 }
 
 func (u *unpacker) unpackLayers(format Format) (int64, error) {
-	index := u.indexOf(format)
-	if index != nil && index.Size > u.options.MaxSize {
+	if statedSize(u, format) > u.options.MaxSize {
 		return 0, ErrTooLarge
 	}
-	if index != nil && len(index.Blocks) > 1 {
-		if size, err := u.unpackBlocks(index); !errors.Is(err, errUnpackInOrder) {
+	if blocks := format.readBlocks(u); blocks != nil {
+		if size, err := u.unpackBlocks(blocks); !errors.Is(err, errUnpackInOrder) {
 			return size, err
 		}
 		// Else two sets of windows would be held at once.
@@ -73,7 +64,7 @@ func (u *unpacker) unpackLayers(format Format) (int64, error) {
 		switch {
 		case err != nil:
 			return 0, err
-		case inner.readInPlace():
+		case inner.seekable():
 			return u.copy(u.ctx, stream, 0)
 		case layer == maxLayers, inner.row().Decode == nil:
 			return 0, nested(format, inner)
@@ -82,11 +73,16 @@ func (u *unpacker) unpackLayers(format Format) (int64, error) {
 	}
 }
 
-func (u *unpacker) indexOf(format Format) *xz.Index {
-	if format != XZ {
-		return nil
+// statedSize is what a file's index says that it unpacks to, or zero.
+func statedSize(file disk.Device, format Format) (size int64) {
+	if read := format.row().ReadIndex; read != nil {
+		if index := read(file); index != nil {
+			for _, block := range index.Sizes() {
+				size += block
+			}
+		}
 	}
-	return xz.ReadIndex(u)
+	return size
 }
 
 func formatOfStream(stream *bufio.Reader) (Format, error) {
@@ -99,9 +95,6 @@ func formatOfStream(stream *bufio.Reader) (Format, error) {
 
 func nested(outer, inner Format) error {
 	remedy := outer.remedy() + ", then " + inner.remedy()
-	if inner == tar && !outer.archive() {
-		remedy = inner.remedy()
-	}
 	return &UnsupportedError{"a " + string(inner) + " file packed with " + string(outer), remedy}
 }
 
@@ -110,11 +103,7 @@ func (u *unpacker) openLayer(format Format, stream *bufio.Reader) (io.ReadCloser
 		r, err := format.row().Decode(stream)
 		return r, format.classify(err)
 	}
-	archive := driver.Archive{Device: u, Wanted: u.options.Member, Sniff: sniff}
-	for _, r := range table {
-		archive.Extensions = append(archive.Extensions, r.Extensions...)
-	}
-	member, err := format.row().FindMember(archive)
+	member, err := format.row().FindMember(chooser(u, u.options.Member))
 	switch {
 	case errors.Is(err, disk.ErrEmpty):
 		return nil, err
@@ -127,55 +116,24 @@ func (u *unpacker) openLayer(format Format, stream *bufio.Reader) (io.ReadCloser
 	return r, format.classify(err)
 }
 
-func sniff(head []byte) driver.Content {
-	switch format := formatOfHead(head); {
-	case format == Raw:
-		return driver.Unrecognised
-	case format.readInPlace():
-		return driver.DiskImage
-	}
-	return driver.OtherFormat
-}
-
-// errUnpackInOrder gives up on unpacking blocks side by side. Whatever they wrote is written again.
+// errUnpackInOrder gives up on unpacking blocks side by side, before any has been.
 var errUnpackInOrder = errors.New("the blocks must be unpacked in order")
 
-func (u *unpacker) unpackBlocks(index *xz.Index) (int64, error) {
-	workers := index.Workers(min(runtime.GOMAXPROCS(0), maxWorkers))
-	if workers == 1 || index.Blocks[0].Size < driver.HeadSize {
-		return 0, errUnpackInOrder
+func (u *unpacker) unpackBlocks(blocks *blockFile) (int64, error) {
+	if inner, err := blocks.innerFormat(u.ctx); err != nil || !inner.seekable() {
+		return 0, cmp.Or(err, errUnpackInOrder)
 	}
 	group, ctx := errgroup.WithContext(u.ctx)
-	var taken atomic.Int64
-	for range workers {
+	group.SetLimit(blocks.workers())
+	for chunk := 0; chunk < len(blocks.ends) && ctx.Err() == nil; chunk++ {
 		group.Go(func() error {
-			decoder, err := index.NewBlockDecoder(workers)
-			for i := taken.Add(1) - 1; err == nil && i < int64(len(index.Blocks)); i = taken.Add(1) - 1 {
-				err = u.unpackBlock(ctx, decoder, index.Blocks[i])
-			}
+			r := blocks.decode(ctx, chunk)
+			defer r.Close()
+			_, err := u.copy(ctx, r, blocks.start(chunk))
 			return err
 		})
 	}
-	err := group.Wait()
-	if _, limited := errors.AsType[*UnsupportedError](err); limited {
-		return 0, errUnpackInOrder
-	}
-	return index.Size, err
-}
-
-func (u *unpacker) unpackBlock(ctx context.Context, decoder *xz.BlockDecoder, b xz.Block) error {
-	r, err := decoder.Decode(b)
-	if err != nil {
-		return XZ.classify(err)
-	}
-	stream := XZ.classified(r)
-	if b.Offset == 0 {
-		if inner, err := formatOfStream(stream); err != nil || !inner.readInPlace() {
-			return cmp.Or(err, errUnpackInOrder)
-		}
-	}
-	_, err = u.copy(ctx, stream, b.Offset)
-	return err
+	return blocks.size(), group.Wait()
 }
 
 // copy puts a stream at its place on the disk.
@@ -204,15 +162,15 @@ func (u *unpacker) Size() int64 { return u.source.Size() }
 
 // ReadAt reads the packed file, reports progress, and keeps failed I/O from passing for damage.
 func (u *unpacker) ReadAt(p []byte, off int64) (int, error) {
-	n, err := u.source.ReadAt(p, off)
+	n, err := classifiedSource{u.source}.ReadAt(p, off)
 	if u.options.Progress != nil {
 		u.mu.Lock()
 		u.consumed = min(u.consumed+int64(n), u.Size())
 		u.options.Progress(u.consumed, u.Size())
 		u.mu.Unlock()
 	}
-	if err = cmp.Or(u.ctx.Err(), err); err != nil && !errors.Is(err, io.EOF) {
-		err = classifiedError{err}
+	if u.ctx.Err() != nil {
+		err = classifiedError{u.ctx.Err()}
 	}
 	return n, err
 }

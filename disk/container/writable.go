@@ -20,6 +20,9 @@ func OpenWritable(path string) (*disk.File, error) {
 func OpenWritableDisk(path string) (*disk.File, Format, error) { return openWritable(path, FixedVHD) }
 
 func openWritable(path string, besidesRaw Format) (*disk.File, Format, error) {
+	if err := refuseSplit(path); err != nil {
+		return nil, Raw, err
+	}
 	file, writeErr := disk.OpenWritable(path)
 	if writeErr != nil {
 		// Of a container that is also write-protected or shared, the format is the better reason.

@@ -17,7 +17,7 @@ const (
 	TrailerSize = 512
 )
 
-// Driver detects a format, and reads it in one of three ways. With none of them, the format is refused by name.
+// Driver detects a format, and reads it in one of four ways. With none of them, the format is refused by name.
 type Driver struct {
 	// Signatures are tried on the first [HeadSize] bytes. Any one is enough.
 	Signatures []Signature
@@ -33,8 +33,13 @@ type Driver struct {
 	Open func(File) (disk.Device, error)
 	// Decode reads a compressed stream, which is unpacked once into the cache.
 	Decode Decoder
+	// ReadIndex may go with Decode, and lets blocks be unpacked as they are read. It returns nil for a file that
+	// has no index, or an unusual one.
+	ReadIndex func(disk.Device) Index
 	// FindMember picks the image in an archive, which is unpacked likewise.
 	FindMember func(Archive) (Member, error)
+	// ListFiles reads an archive in place. Its files are as the disk of Open is.
+	ListFiles func(disk.Device) ([]StoredFile, error)
 }
 
 // Signature is text at offsets, all of which must be there.

@@ -3,8 +3,6 @@ package driver
 import (
 	"bufio"
 	"io"
-
-	"github.com/imgnfs/imgnfs/disk"
 )
 
 const (
@@ -43,34 +41,4 @@ func (m errorMapper) Read(p []byte) (int, error) {
 		return n, err
 	}
 	return n, m.convert(err)
-}
-
-// Archive is a file of members, with what is needed to tell the image among them.
-type Archive struct {
-	disk.Device
-	// Wanted names the member. If it is empty, the one that looks like a disk is wanted.
-	Wanted string
-	// Extensions are those of all drivers.
-	Extensions []string
-	// Sniff detects the format of a member by its first bytes.
-	Sniff func(head []byte) Content
-}
-
-// Content is what a member's first bytes say of it.
-type Content int
-
-const (
-	// Unrecognised may be a raw disk.
-	Unrecognised Content = iota
-	// DiskImage is in a format that is read in place.
-	DiskImage
-	// OtherFormat is packed again, or is refused by name.
-	OtherFormat
-)
-
-// Member is a file in an archive.
-type Member struct {
-	Size uint64
-	// Open's errors, and those of its reader, count as a [Decoder]'s do.
-	Open func() (io.ReadCloser, error)
 }

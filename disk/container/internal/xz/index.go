@@ -5,122 +5,146 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
-	"io"
 	"math"
 	"slices"
-
-	"github.com/mikelolasagasti/xz"
+	"sync"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
-// The layout follows "The .xz File Format", sections 2.1 and 4.
+// The layout follows "The .xz File Format", sections 2 and 4.
 const (
-	headerSize   = 12
-	footerSize   = 12
-	footerMagic  = "YZ"
-	alignment    = 4
-	maxIndexSize = 1 << 20
+	headerSize  = 12
+	footerSize  = 12
+	footerMagic = "YZ"
+	alignment   = 4
+
+	// maxIndexSize bounds the indexes and the padding of all streams together.
+	maxIndexSize = 8 << 20
+	maxStreams   = 1 << 16
 )
+
+// streamFlags has the type of check in its second byte.
+type streamFlags [2]byte
 
 type streamFooter struct {
 	CRC32, BackwardSize uint32
-	StreamFlags, Magic  [2]byte
+	Flags               streamFlags
+	Magic               [2]byte
 }
 
-// Block is a piece that unpacks by itself. xz cuts a file into many when it uses threads.
-type Block struct {
-	// packedAt and unpadded place it in the file, and Offset and Size on the disk.
+// block is a piece that unpacks by itself. xz cuts a file into many when it uses threads.
+type block struct {
+	// packedAt and unpadded place it in the file.
 	packedAt, unpadded int64
-	Offset, Size       int64
+	size               int64
+	flags              streamFlags
 }
 
 func padded(length int64) int64 { return (length + alignment - 1) &^ (alignment - 1) }
 
-// Index lists the blocks of a file that is one stream.
-type Index struct {
-	file   disk.Device
-	header []byte
-	flags  [2]byte
-
-	Blocks []Block
-	// Size is the disk's.
-	Size int64
+// index is the [driver.Index] of all the streams in a file.
+type index struct {
+	file     disk.Device
+	blocks   []block
+	decoders sync.Pool
 }
 
-// ReadIndex returns nil for anything unusual, which the plain decoder then reads or refuses.
-func ReadIndex(file disk.Device) *Index {
-	x := &Index{file: file, header: make([]byte, headerSize)}
-	var footer streamFooter
-	footerAt := file.Size() - footerSize
-	if sparse.ReadFull(file, x.header, 0) != nil ||
-		binary.Read(io.NewSectionReader(file, footerAt, footerSize), binary.LittleEndian, &footer) != nil {
-		return nil
-	}
-	length := (int64(footer.BackwardSize) + 1) * alignment
-	if length > min(maxIndexSize, footerAt) {
-		return nil
-	}
-	tail := make([]byte, length+footerSize)
-	if x.flags = footer.StreamFlags; sparse.ReadFull(file, tail, footerAt-length) != nil {
-		return nil
-	}
-	// Encoding the records again checks both checksums and every fixed byte.
-	if x.parseRecords(tail[1:length]) != footerAt-length || !bytes.Equal(x.encodeTail(x.Blocks), tail) {
-		return nil
-	}
-	return x
+// indexReader goes from a file's end to its start.
+type indexReader struct {
+	file disk.Device
+	// end is where the part that is still to be read ends.
+	end int64
+	// budget and count are held against the limits.
+	budget, size int64
+	count        int
 }
 
-// parseRecords returns where the blocks end, or zero.
-func (x *Index) parseRecords(records []byte) (end int64) {
-	r := bytes.NewReader(records)
-	count, err := binary.ReadUvarint(r)
-	for end = headerSize; err == nil && count > 0; count-- {
-		unpadded, err1 := binary.ReadUvarint(r)
-		size, err2 := binary.ReadUvarint(r)
-		if errors.Join(err1, err2) != nil || unpadded > uint64(x.file.Size()) || size > uint64(math.MaxInt64-x.Size) {
-			return 0
+// readIndex returns nil for anything unusual, which the plain decoder then reads or refuses.
+func readIndex(file disk.Device) driver.Index {
+	r := &indexReader{file: file, end: file.Size(), budget: maxIndexSize}
+	var streams [][]block
+	for r.end > 0 {
+		blocks, ok := r.previousStream()
+		if streams = append(streams, blocks); !ok || len(streams) > maxStreams {
+			return nil
 		}
-		x.Blocks = append(x.Blocks, Block{end, int64(unpadded), x.Size, int64(size)})
-		end, x.Size = end+padded(int64(unpadded)), x.Size+int64(size)
 	}
-	return end
+	slices.Reverse(streams)
+	return &index{file: file, blocks: slices.Concat(streams...)}
+}
+
+// before returns nil if the bytes before the end cannot be had.
+func (r *indexReader) before(length int64) []byte {
+	if r.budget -= length; r.budget < 0 || length > r.end {
+		return nil
+	}
+	data := make([]byte, length)
+	if sparse.ReadFull(r.file, data, r.end-length) != nil {
+		return nil
+	}
+	return data
+}
+
+func (r *indexReader) previousStream() (blocks []block, ok bool) {
+	last := r.before(footerSize)
+	for bytes.HasSuffix(last, make([]byte, alignment)) {
+		r.end -= int64(footerSize-len(bytes.TrimRight(last, "\x00"))) &^ (alignment - 1)
+		last = r.before(footerSize)
+	}
+	var footer streamFooter
+	if _, err := binary.Decode(last, binary.LittleEndian, &footer); err != nil {
+		return nil, false
+	}
+	tail := r.before((int64(footer.BackwardSize)+1)*alignment + footerSize)
+	if tail == nil {
+		return nil, false
+	}
+	r.end -= int64(len(tail))
+	blocks = r.parseRecords(tail[1:], footer.Flags)
+	for i := range slices.Backward(blocks) {
+		if r.end -= padded(blocks[i].unpadded); r.end < 0 {
+			return nil, false
+		}
+		blocks[i].packedAt = r.end
+	}
+	// Encoding both ends again checks their checksums and every fixed byte.
+	ok = bytes.Equal(footer.Flags.encodeTail(blocks), tail) && bytes.Equal(footer.Flags.encodeHeader(), r.before(headerSize))
+	r.end -= headerSize
+	return blocks, ok
+}
+
+// parseRecords stops at the first that is wrong.
+func (r *indexReader) parseRecords(records []byte, flags streamFlags) (blocks []block) {
+	const smallestBlock = 5
+	source := bytes.NewReader(records)
+	count, err := binary.ReadUvarint(source)
+	for ; err == nil && count > 0 && r.count < driver.MaxBlocks; count-- {
+		unpadded, err1 := binary.ReadUvarint(source)
+		size, err2 := binary.ReadUvarint(source)
+		if errors.Join(err1, err2) != nil || unpadded < smallestBlock || unpadded > uint64(r.end) || size > uint64(math.MaxInt64-r.size) {
+			break
+		}
+		blocks = append(blocks, block{unpadded: int64(unpadded), size: int64(size), flags: flags})
+		r.size, r.count = r.size+int64(size), r.count+1
+	}
+	return blocks
+}
+
+func (f streamFlags) encodeHeader() []byte {
+	return binary.LittleEndian.AppendUint32(append([]byte(magic), f[:]...), crc32.ChecksumIEEE(f[:]))
 }
 
 // encodeTail makes the index and the footer of a stream of blocks.
-func (x *Index) encodeTail(blocks []Block) []byte {
+func (f streamFlags) encodeTail(blocks []block) []byte {
 	index := binary.AppendUvarint([]byte{0}, uint64(len(blocks)))
 	for _, b := range blocks {
-		index = binary.AppendUvarint(binary.AppendUvarint(index, uint64(b.unpadded)), uint64(b.Size))
+		index = binary.AppendUvarint(binary.AppendUvarint(index, uint64(b.unpadded)), uint64(b.size))
 	}
 	index = append(index, make([]byte, padded(int64(len(index)))-int64(len(index)))...)
 	index = binary.LittleEndian.AppendUint32(index, crc32.ChecksumIEEE(index))
-	sealed := append(binary.LittleEndian.AppendUint32(nil, uint32(len(index)/alignment-1)), x.flags[:]...)
+	sealed := append(binary.LittleEndian.AppendUint32(nil, uint32(len(index)/alignment-1)), f[:]...)
 	return slices.Concat(binary.LittleEndian.AppendUint32(index, crc32.ChecksumIEEE(sealed)), sealed, []byte(footerMagic))
-}
-
-// stream frames a block as a file of its own, so that the decoder checks its sizes and checksum.
-func (x *Index) stream(b Block) io.Reader {
-	return driver.Buffered(io.MultiReader(
-		bytes.NewReader(x.header),
-		io.NewSectionReader(x.file, b.packedAt, padded(b.unpadded)),
-		bytes.NewReader(x.encodeTail([]Block{b})),
-	))
-}
-
-// Workers is how many decoders of the first block's window fit in the memory that one may use.
-func (x *Index) Workers(most int) int {
-	for workers := min(most, len(x.Blocks)); workers > 1; workers-- {
-		r, err := xz.NewReader(x.stream(x.Blocks[0]), uint32(driver.MaxWindow/workers))
-		if err == nil {
-			_, err = r.Read(make([]byte, 1))
-		}
-		if !errors.Is(err, xz.ErrMemlimit) {
-			return workers
-		}
-	}
-	return 1
 }

@@ -11,29 +11,14 @@ import (
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 )
 
+const magic = "\xfd7zXZ\x00"
+
 // Driver unpacks xz.
-var Driver = driver.Driver{Signatures: []driver.Signature{{0: "\xfd7zXZ\x00"}}, Decode: decode}
+var Driver = driver.Driver{Signatures: []driver.Signature{{0: magic}}, Decode: decode, ReadIndex: readIndex}
 
 func decode(packed *bufio.Reader) (io.ReadCloser, error) {
 	r, err := xz.NewReader(packed, driver.MaxWindow)
 	return driver.MapErrors(io.NopCloser(r), classify), classify(err)
-}
-
-// BlockDecoder unpacks one block at a time, and reuses its window.
-type BlockDecoder struct {
-	index  *Index
-	reader *xz.Reader
-}
-
-// NewBlockDecoder returns one of so many decoders, which share the memory that one may use.
-func (x *Index) NewBlockDecoder(workers int) (*BlockDecoder, error) {
-	reader, err := xz.NewReader(nil, uint32(driver.MaxWindow/workers))
-	return &BlockDecoder{x, reader}, err
-}
-
-// Decode starts on a block, and ends the one before.
-func (d *BlockDecoder) Decode(b Block) (io.ReadCloser, error) {
-	return driver.MapErrors(io.NopCloser(d.reader), classify), classify(d.reader.Reset(d.index.stream(b)))
 }
 
 // classify tells the decoder's limits from damage.

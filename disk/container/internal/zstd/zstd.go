@@ -1,4 +1,4 @@
-// Package zstd unpacks Zstandard files.
+// Package zstd unpacks Zstandard files, as one stream or, if they have a seek table, frame by frame.
 package zstd
 
 import (
@@ -18,10 +18,15 @@ var Driver = driver.Driver{
 	// pzstd puts a skippable frame of twelve bytes first.
 	Signatures: []driver.Signature{{0: magic}, {0: "\x50\x2a\x4d\x18", 12: magic}},
 	Decode:     decode,
+	ReadIndex:  readSeekTable,
+}
+
+func newDecoder(packed io.Reader) (*zstd.Decoder, error) {
+	return zstd.NewReader(packed, zstd.WithDecoderMaxWindow(driver.MaxWindow), zstd.WithDecoderMaxMemory(driver.MaxWindow), zstd.WithDecoderConcurrency(1))
 }
 
 func decode(packed *bufio.Reader) (io.ReadCloser, error) {
-	r, err := zstd.NewReader(packed, zstd.WithDecoderMaxWindow(driver.MaxWindow), zstd.WithDecoderMaxMemory(driver.MaxWindow), zstd.WithDecoderConcurrency(1))
+	r, err := newDecoder(packed)
 	if err != nil {
 		return nil, classify(err)
 	}
