@@ -37,32 +37,35 @@ func (s sameFiles) Inspect(_ string, inspect func(disk.Device) error) error { re
 // FuzzInPlace covers detection and every format that is read in place. Any sibling is a file in memory.
 func FuzzInPlace(f *testing.F) {
 	addSeeds(f, "disk-*")
+	f.Fuzz(ReadInPlace)
+}
+
+// ReadInPlace is exported for the fuzzers whose seeds are built.
+func ReadInPlace(t *testing.T, data []byte) {
 	backing := bytes.NewReader(bytes.Repeat([]byte("backing"), 1000))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		file := bytes.NewReader(data)
-		format := Detect(file)
-		if format == Raw || !format.readInPlace() {
-			return
-		}
-		device, err := openInPlace(file, format, driver.File{
-			Blocks: disk.NewCache(1 << 20), Folder: sameFiles{file},
-			OpenSibling: func(string, driver.SiblingFormat) (disk.Device, error) { return backing, nil },
-		})
-		if err != nil {
-			return
-		}
-		piece := make([]byte, 5000)
-		for _, off := range []int64{0, 511, device.Size() / 2, device.Size() - 1} {
-			p, _ := sparse.Clip(piece, off, device.Size())
-			err := sparse.ReadFull(device, p, off)
-			if _, damaged := errors.AsType[*DamagedError](err); err != nil && !damaged {
-				t.Fatalf("at %d: %v", off, err)
-			}
-			if hole := max(0, sparse.NextData(device, off)-off); err == nil && !sparse.IsZero(p[:min(hole, int64(len(p)))]) {
-				t.Fatalf("the hole at %d has data", off)
-			}
-		}
+	file := bytes.NewReader(data)
+	format := Detect(file)
+	if format == Raw || !format.readInPlace() {
+		return
+	}
+	device, err := openInPlace(file, format, driver.File{
+		Blocks: disk.NewCache(1 << 20), Folder: sameFiles{file},
+		OpenSibling: func(string, driver.SiblingFormat) (disk.Device, error) { return backing, nil },
 	})
+	if err != nil {
+		return
+	}
+	piece := make([]byte, 5000)
+	for _, off := range []int64{0, 511, device.Size() / 2, device.Size() - 1} {
+		p, _ := sparse.Clip(piece, off, device.Size())
+		err := sparse.ReadFull(device, p, off)
+		if _, damaged := errors.AsType[*DamagedError](err); err != nil && !damaged {
+			t.Fatalf("at %d: %v", off, err)
+		}
+		if hole := max(0, sparse.NextData(device, off)-off); err == nil && !sparse.IsZero(p[:min(hole, int64(len(p)))]) {
+			t.Fatalf("the hole at %d has data", off)
+		}
+	}
 }
 
 // FuzzUnpack covers what lies round the decoders: xz's index, zip's members, gzip's trailers, layers.

@@ -52,7 +52,7 @@ func expectManifest(t *testing.T, path, want string) {
 	}
 }
 
-func TestTheKernelReadsEveryFormatInBothVersions(t *testing.T) {
+func TestTheKernelReadsEveryFormatAndWritesThroughEveryContainer(t *testing.T) {
 	if !inLab(t) {
 		return
 	}
@@ -70,8 +70,8 @@ func TestTheKernelReadsEveryFormatInBothVersions(t *testing.T) {
 		"unix": manifestOf(t, testimage.WriteTree(t, unix), "unix"),
 	}
 	kinds := map[byte]string{'f': "fat", 'e': "unix"}
-	var args []string
-	script := shellFunctions
+	overlaid := newOverlaidDisks(t)
+	args, script := overlaid.args, shellFunctions+overlaid.script
 	for name, path := range images {
 		expectUnchanged(t, path)
 		args = append(args, name+"="+path)
@@ -87,6 +87,7 @@ func TestTheKernelReadsEveryFormatInBothVersions(t *testing.T) {
 	s, dir := serve(t, toGuest, args...), t.TempDir()
 	lab.Guest{Dir: dir}.Run(t, script)
 	s.stopQuietly()
+	overlaid.check(t)
 	for name := range images {
 		expectManifest(t, filepath.Join(dir, name+".v2"), want[kinds[name[0]]])
 		expectManifest(t, filepath.Join(dir, name+".v3"), want[kinds[name[0]]])

@@ -23,4 +23,16 @@ qemu-img create -q -f qcow2 -o cluster_size=512 -b a.img -F raw disk-backed 64k
 qemu-io -c 'write 512 512' -c 'write -z 1024 512' disk-backed >/dev/null
 qemu-img create -q -f qcow2 -o cluster_size=16k,extended_l2=on -b a.img -F raw disk-subclusters 64k
 qemu-io -c 'write 512 512' -c 'write -z 1024 512' disk-subclusters >/dev/null
-rm a.img README
+
+# The reads that a fuzzer makes need only the start of a large block.
+convert() { qemu-img convert -f raw -O "$2" -o "${4:-size=2048}" a.img "disk-$1" && truncate -s "<$3" "disk-$1"; }
+convert vhd-dynamic vpc 8K force_size
+convert vmdk vmdk 68K
+convert vmdk-stream vmdk 68K subformat=streamOptimized
+convert vmdk-flat vmdk 1K subformat=monolithicFlat
+convert vdi vdi 8K
+convert qed qed 24K cluster_size=4096,table_size=2
+convert qcow qcow 16K
+convert parallels parallels 16K cluster_size=4096
+img2simg a.img disk-android 1024
+rm a.img README disk-vmdk-flat-flat

@@ -36,7 +36,7 @@ var (
 	// descriptorStart allows for writers that leave out or change the first comment.
 	descriptorStart = regexp.MustCompile(`(?i)^\x{FEFF}?(\s*#[^\n\x00]*\n)*\s*version\s*=\s*"?\d"?\s*\n[^\x00]*(CID|createType)\s*=`)
 	extentStart     = regexp.MustCompile(`(?i)^(RW|RDONLY|NOACCESS)\s`)
-	extentSyntax    = regexp.MustCompile(`^(\w+)\s+(\d+)\s+(\w+)(?:\s+(?:"(.*)"|([^\s"#]+))(?:\s+(\d+))?)?(?:\s+[^\s\d"].*)?$`)
+	extentSyntax    = regexp.MustCompile(`^(\w+)\s+(\d+)\s+(\w+)(?:\s+(?:"(.*)"|([^\s"#]+))(?:\s+(\d+))?)?(?:\s+[a-zA-Z#].*)?$`)
 )
 
 // readDescriptor reads text that may be padded with zeros.
