@@ -64,7 +64,7 @@ func New(exports *adapter.Exports, cache *disk.Cache) *Metrics {
 		}, []string{"program", "version", "procedure"}),
 	}
 	m.registry.MustRegister(
-		m.calls, m.durations, storage{exports, cache}, replies{m}, drives{m}, process{m},
+		m.calls, m.durations, storage{exports, cache}, replies{m}, drives{m}, process{m}, stores{},
 		prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "imgnfs_connections", Help: "Open TCP connections."}, m.countConnections),
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)

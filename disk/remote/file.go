@@ -198,12 +198,12 @@ func (f *File) ModTime() time.Time { return f.version.Modified }
 // Stamp is the same for two signings of one URL, and differs once the object has changed.
 func (f *File) Stamp() string { return f.identity }
 
-// Version is zero if the file was downloaded whole, and so can be told by its content.
+// Version is zero if the server names none. The file was then downloaded whole, and can be told by its content.
 func (f *File) Version() (version disk.Version) {
-	if f.blocks == nil {
+	v := f.version
+	if !v.CanBePinned() {
 		return version
 	}
-	v := f.version
 	if version.Origin = v.Origin; !v.Modified.IsZero() {
 		version.Time = fmt.Sprint(v.Modified.Unix())
 	}

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"strings"
 )
 
 // header is empty for a whole object.
@@ -46,6 +47,10 @@ func checkAnswer(body io.ReadCloser, header http.Header, version Version, part R
 		object.Version.Size, length = size, part.within(size)
 	}
 	if part.Of != nil {
+		if object.IgnoredRange && strings.HasPrefix(header.Get("Content-Type"), "text/html") {
+			// A page about logging in or maintenance is no new version.
+			return nil, failure(ErrUnavailable, "the server answers with a web page")
+		}
 		if object.Version.Size < 0 {
 			object.Version.Size = part.Of.Size
 			length = part.Of.Size

@@ -7,6 +7,7 @@ import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -62,6 +63,8 @@ func status(err error) fuse.Status {
 	}
 	refusal, refused := errors.AsType[volume.Error](err)
 	switch {
+	case errors.Is(err, disk.ErrUnavailable):
+		return unavailable
 	case refusal == volume.ErrNoXattr:
 		return fuse.ENODATA
 	case refused && refusal.Errno() != 0:

@@ -41,7 +41,7 @@ func Mount(exports *adapter.Exports, path, folder string, options Options) (*Ser
 	if err != nil {
 		return nil, err
 	}
-	kernel, err := fuse.NewServer(fs, fmt.Sprintf("/dev/fd/%d", device), protocolOptions(options))
+	kernel, err := fuse.NewServer(patient{fs}, fmt.Sprintf("/dev/fd/%d", device), protocolOptions(options))
 	if err != nil {
 		return nil, errors.Join(err, Detach(folder))
 	}
