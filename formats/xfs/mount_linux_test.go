@@ -12,62 +12,24 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
 )
-
-// mounted has the host's kernel serve an image while use runs.
-func mounted(t *testing.T, image, options string, use func(dir string)) {
-	t.Helper()
-	testenv.NeedRoot(t)
-	if _, err := os.Stat("/dev/loop-control"); err != nil {
-		testenv.Missing(t, "loop devices")
-	}
-	dir := t.TempDir()
-	if out, err := testenv.Command(t, "mount", "-t", "xfs", "-o", "loop,nouuid,noatime,"+options, image, dir).CombinedOutput(); err != nil {
-		if strings.Contains(string(out), "unknown filesystem type") {
-			testenv.Missing(t, "a kernel with XFS")
-		}
-		t.Fatalf("mount: %v: %s", err, out)
-	}
-	defer func() {
-		// A child that another test is starting may hold one of our files for a moment.
-		err := unix.Unmount(dir, 0)
-		for deadline := time.Now().Add(time.Minute); err == unix.EBUSY && time.Now().Before(deadline); err = unix.Unmount(dir, 0) { //nolint:errorlint // It is a bare number.
-			time.Sleep(5 * time.Millisecond)
-		}
-		testenv.Check(t, err)
-		// This ends the copies of the mount in any namespace that another test has made meanwhile.
-		testenv.Check(t, os.Remove(dir))
-	}()
-	use(dir)
-}
-
-// The ways of XFS_IOC_GOINGDOWN, which stops a volume as a power cut would.
-const (
-	afterFlushingTheLog = 1
-	atOnce              = 2
-)
-
-func shutDown(t *testing.T, dir string, how int) {
-	t.Helper()
-	const goingDown = 0x8004587D
-	root, err := os.Open(dir)
-	testenv.Check(t, err)
-	defer root.Close()
-	testenv.Check(t, unix.IoctlSetPointerInt(int(root.Fd()), goingDown, how))
-}
 
 // linuxView is what the kernel shows of a copy of an image, once it has recovered that.
 func linuxView(t *testing.T, image string) (lines []string) {
 	t.Helper()
-	mounted(t, copyOf(t, image), "", func(dir string) {
-		testenv.Check(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
-			if err == nil {
-				lines = append(lines, linuxNode(t, path).line("."+path[len(dir):]))
-			}
-			return err
-		}))
-	})
+	testimage.MountXFS(t, copyOf(t, image), "", func(dir string) { lines = folderView(t, dir) })
+	return lines
+}
+
+func folderView(t *testing.T, dir string) (lines []string) {
+	testenv.Check(t, filepath.WalkDir(dir, func(path string, _ fs.DirEntry, err error) error {
+		if err == nil {
+			lines = append(lines, linuxNode(t, path).line("."+path[len(dir):]))
+		}
+		return err
+	}))
 	slices.Sort(lines)
 	return lines
 }

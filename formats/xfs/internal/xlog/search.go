@@ -60,10 +60,11 @@ func (r *ring) findCycleBoundary() (position, error) {
 			return 0, err
 		}
 		switch cycleOf(block) {
-		case cycle:
-			newer = middle
 		case cycle - 1:
 			older = middle
+		// xfsprogs leave zeros after the record with which they start a cycle.
+		case cycle, 0:
+			newer = middle
 		default:
 			return 0, damaged("its cycle numbers are out of order")
 		}
