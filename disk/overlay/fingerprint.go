@@ -38,6 +38,10 @@ func (o Options) stamp() digest {
 
 func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f fingerprint, err error) {
 	f.Size = base.Size()
+	if f.Identity = identityOf(base); f.Identity != (Identity{}) {
+		f.HasWhole = true
+		return f, nil
+	}
 	copy(f.Landmarks[:], options.Landmarks)
 	stored, err := storedCRC(ctx, base)
 	if err != nil {
@@ -58,8 +62,11 @@ func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f 
 
 // confirm reads the whole base only if its stamp gives cause, and then takes on the new stamp.
 func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Options) error {
-	if f.Size != base.Size() {
+	byIdentity := f.Identity != Identity{}
+	if f.Size != base.Size() || byIdentity && f.Identity != identityOf(base) {
 		return ErrBaseChanged
+	} else if byIdentity {
+		return nil
 	}
 	sampled, err := f.sample(base)
 	whole := f.Whole

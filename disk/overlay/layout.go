@@ -11,8 +11,8 @@ import (
 // Numbers are little-endian. Each sector of metadata stands alone, since a power cut tears none.
 const (
 	magic = "imgnfs overlay\n\x00"
-	// An overlay has the second version only if it knows its base by a CRC.
-	firstVersion, crcVersion = 1, 2
+	// An overlay has the second version only if it knows its base by a CRC, and the third if by an [Identity].
+	firstVersion, crcVersion, identityVersion = 1, 2, 3
 
 	sectorSize  = 512
 	clusterSize = 64 << 10
@@ -60,9 +60,14 @@ type fingerprint struct {
 	Landmarks [maxLandmarks]int64
 	// CRCBits is not zero if Whole is a CRC of that width. The samples then have no spots.
 	CRCBits uint8
+	// Identity, unless it is zero, stands in for all the hashes.
+	Identity Identity
 }
 
 func (f *fingerprint) version() uint32 {
+	if f.Identity != (Identity{}) {
+		return identityVersion
+	}
 	if width := crc.Width(f.CRCBits); width == crc.Bits32 || width == crc.Bits64 {
 		return crcVersion
 	}
@@ -101,7 +106,7 @@ func decodeHeader(sector []byte) (h header, err error) {
 	switch _, err = binary.Decode(sector, binary.LittleEndian, &h); {
 	case err != nil, len(sector) < sectorSize:
 		return h, damaged("its header is cut short")
-	case h.Version != firstVersion && h.Version != crcVersion:
+	case h.Version < firstVersion || h.Version > identityVersion:
 		return h, ErrVersion
 	case !sealed(sector, 0):
 		return h, damaged("its header has a wrong checksum")

@@ -55,7 +55,7 @@ func Open(ctx context.Context, path string, base disk.Device, options Options) (
 		_ = file.Close()
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	o.closer, o.watch = file, watched.watch
+	o.path, o.closer, o.watch = path, file, watched.watch
 	return o, nil
 }
 

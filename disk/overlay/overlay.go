@@ -15,6 +15,7 @@ import (
 // Overlay is a base with changes on top. It is safe for concurrent use. After a failed flush it
 // refuses all further writes, because the host may have dropped earlier ones.
 type Overlay struct {
+	path     string
 	file     disk.Medium
 	closer   io.Closer
 	watch    *filewatch.Watch
