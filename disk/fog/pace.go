@@ -1,0 +1,89 @@
+package fog
+
+import (
+	"container/list"
+	"sync"
+	"time"
+)
+
+const (
+	// probeInterval is how often a store that is not among the fastest gets a chance to show that it is.
+	probeInterval = 5 * time.Second
+	// faultCost is what a store that always fails seems to take.
+	faultCost = 10 * time.Second
+	// A request is hedged after about twice its store's usual time, within these bounds.
+	leastPatience, mostPatience = 50 * time.Millisecond, 2 * time.Second
+	// maxPending bounds what a store that hangs can tie up.
+	maxPending = 128
+)
+
+// pace is how a store has been answering reads.
+type pace struct {
+	mu sync.Mutex // guards all below
+	// mean and deviation are smoothed as in RFC 6298. They are zero until the first good answer.
+	mean, deviation time.Duration
+	// faults is from 0, if answers have been good of late, to 1.
+	faults          float64
+	asked, answered time.Time
+	// pending has the times at which requests began, oldest first.
+	pending list.List
+}
+
+// cost is how long the next request is likely to take. A stall shows at once, in the age of the oldest request.
+func (p *pace) cost() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	cost := p.mean
+	if oldest := p.pending.Front(); oldest != nil {
+		waited := time.Since(oldest.Value.(time.Time))
+		if cost = max(cost, waited); p.mean == 0 {
+			cost += mostPatience
+		}
+	}
+	return cost + time.Duration(p.faults*float64(faultCost))
+}
+
+func (p *pace) probeIsDue() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.pending.Len() == 0 && time.Since(p.asked) > probeInterval
+}
+
+// begin returns nil if too many requests wait already.
+func (p *pace) begin() (end func(good bool)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.pending.Len() >= maxPending {
+		return nil
+	}
+	p.asked = time.Now()
+	request := p.pending.PushBack(p.asked)
+	return func(good bool) {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		took := time.Since(p.pending.Remove(request).(time.Time))
+		if !good {
+			p.faults = (1 + p.faults) / 2
+			return
+		}
+		if p.mean == 0 {
+			p.mean = max(took, 1)
+		}
+		p.deviation += ((took - p.mean).Abs() - p.deviation) / 4
+		p.mean += (took - p.mean) / 4
+		p.faults, p.answered = p.faults/16, time.Now()
+	}
+}
+
+// overdue reports whether a request should be hedged. While the store answers others, it is more likely
+// that the link is full, and a hedge would only add to that.
+func (p *pace) overdue(began time.Time) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	patience := mostPatience
+	if p.mean != 0 {
+		patience = min(max(2*p.mean+2*p.deviation, leastPatience), mostPatience)
+	}
+	waited := time.Since(began)
+	return waited > patience && time.Since(p.answered) > patience || waited > time.Second+4*max(patience, p.mean)
+}
