@@ -63,6 +63,9 @@ const (
 	Tags
 	// SharedDirectories means that several paths may lead to one directory of a sound volume.
 	SharedDirectories
+	// CountsUncompressed means that a node's Used is what it would take up without compression, as Linux
+	// reports it for the format. The nodes may then add up to more than the volume.
+	CountsUncompressed
 )
 
 // Has reports whether all of want are present.

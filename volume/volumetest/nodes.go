@@ -157,7 +157,7 @@ func (s suite) refsOutliveReopening() {
 func (s suite) usage() {
 	var used int64
 	for _, f := range s.tree {
-		if f.LinkOf == "" {
+		if f.LinkOf == "" && !s.volume.Info().Features.Has(volume.CountsUncompressed) {
 			used += s.find(f.Path).Used
 		}
 	}
