@@ -52,9 +52,10 @@ func newFolder(image *Image, partitions []Partition) *folder {
 }
 
 // identifying picks the volumes that go into the folder's identity. Handles that clients hold were made
-// before the read-only formats were served, so those count only if there is no other.
+// before the read-only formats and logical volumes were served, so those count only if there is no other.
 func identifying(partitions []Partition) []Partition {
-	if writable := slices.DeleteFunc(slices.Clone(partitions), func(p Partition) bool { return !p.format.isWritable() }); len(writable) > 0 {
+	isLater := func(p Partition) bool { return !p.format.isWritable() || p.Logical != nil }
+	if writable := slices.DeleteFunc(slices.Clone(partitions), isLater); len(writable) > 0 {
 		return writable
 	}
 	return partitions

@@ -128,18 +128,21 @@ func (m *Image) exports(path string) ([]*Export, error) {
 		top.faults.watch(m)
 	}
 	all := []*Export{top}
-	var writable, onlyRead []*Export
+	var writable, logical, onlyRead []*Export
 	for _, p := range served {
 		x := m.export(path+"/"+p.Folder(), p)
 		x.parent, x.number, top.partitions[p.Folder()] = top, p.position(), x
 		all = append(all, x)
-		if p.format.isWritable() {
-			writable = append(writable, x)
-		} else {
+		switch {
+		case !p.format.isWritable():
 			onlyRead = append(onlyRead, x)
+		case p.Logical != nil:
+			logical = append(logical, x)
+		default:
+			writable = append(writable, x)
 		}
 	}
-	numberPartitions(writable, onlyRead)
+	numberPartitions(writable, logical, onlyRead)
 	return all, nil
 }
 
@@ -156,12 +159,12 @@ func newFolderExport(path string, image *Image, served []Partition) *Export {
 	return top
 }
 
-// HasFolder reports whether the image's volumes appear as p1, p2 and so on. A device's always do, so
-// that its paths do not depend on the card in it.
-func (m *Image) HasFolder() bool { return m.Table != nil || m.IsDevice }
+// HasFolder reports whether the image's volumes appear as p1, p2, vg-root and so on. A device's always do,
+// so that its paths do not depend on the card in it.
+func (m *Image) HasFolder() bool { return m.Table != nil || m.IsDevice || len(m.logical) > 0 }
 
 func (m *Image) whyNothingToServe() error {
-	if m.Table == nil {
+	if m.Table == nil && len(m.logical) == 0 {
 		return fmt.Errorf("%w (%w%s)", ErrNothingToServe, m.Partitions[0].Err, m.otherFindings())
 	}
 	reasons := []string{"its partition table is empty"}

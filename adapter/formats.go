@@ -7,6 +7,7 @@ import (
 	"github.com/imgnfs/imgnfs/formats/hfsplus"
 	"github.com/imgnfs/imgnfs/formats/iso9660"
 	"github.com/imgnfs/imgnfs/formats/ntfs"
+	"github.com/imgnfs/imgnfs/formats/squashfs"
 	"github.com/imgnfs/imgnfs/formats/udf"
 	"github.com/imgnfs/imgnfs/formats/xfs"
 )
@@ -43,10 +44,18 @@ var formats = []*format{
 	},
 	// Its header comes before ext's, but mkfs.xfs erases that one.
 	{
-		Format:     Format{Name: "XFS", As: AsXFS, RepairAdvice: "mount it once on Linux, which replays its log, and then run xfs_repair on it"},
-		fillsStart: true,
-		signatures: []string{"XFS"},
-		engine:     readOnly(xfs.Open, defaults),
+		Format:      Format{Name: "XFS", As: AsXFS, RepairAdvice: "mount it once on Linux, which replays its log, and then run xfs_repair on it"},
+		fillsStart:  true,
+		erasesTable: true,
+		signatures:  []string{"XFS"},
+		engine:      readOnly(xfs.Open, defaults),
+	},
+	{
+		Format:      Format{Name: "SquashFS", As: AsSquashFS},
+		fillsStart:  true,
+		erasesTable: true,
+		signatures:  []string{"SquashFS"},
+		engine:      readOnly(squashfs.Open, defaults),
 	},
 	{
 		Format:     Format{Name: "HFS+", As: AsHFSPlus, RepairAdvice: "repair it on a Mac with Disk Utility or fsck_hfs"},

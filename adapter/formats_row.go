@@ -49,6 +49,8 @@ type format struct {
 	hasBootSector bool
 	// fillsStart means that every formatter writes all of a volume's first [usuallyRewritten] bytes.
 	fillsStart bool
+	// erasesTable means that formatting leaves no room for a partition table, so one that is there came later.
+	erasesTable bool
 	// signatures are the names that package probe has for the format, if any. They give it their traits.
 	signatures []string
 	engine

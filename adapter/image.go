@@ -11,6 +11,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/fat"
 	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/mbr/lvm"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -33,7 +34,8 @@ type Options struct {
 	// IMAGE.imgnfs, an overlay's in OVERLAY.imgnfs, and a device's under $XDG_STATE_HOME/imgnfs.
 	StateDir string
 
-	// Offset is where the partition table or the file system starts, in bytes from the disk's start.
+	// Offset is where the partition table or the file system starts, in bytes from the disk's start. It is a
+	// multiple of 512, unless it leads to a format that is only read.
 	Offset int64
 	// As settles what the disk is, where [Image.Findings] shows that to be in doubt.
 	As Choice
@@ -72,8 +74,8 @@ type Image struct {
 	Live bool
 	// Table is nil for an unpartitioned image. Its starts count from the disk's, whatever the offset.
 	Table *mbr.Table
-	// Partitions follows the table. Without one, the whole image is partition 1. The disc of a hybrid
-	// image comes last, with the number 0.
+	// Partitions follows the table. Without one, the whole image is partition 1. Logical volumes come
+	// next, numbered from 32768. The disc of a hybrid image comes last, with the number 0.
 	Partitions []Partition
 	// Findings are what else was seen.
 	Findings []Finding
@@ -83,6 +85,11 @@ type Image struct {
 	options Options
 	// restrictions are what the findings mean for each partition, by its number.
 	restrictions map[int][]volume.Condition
+	// logical has the logical volumes by their numbers, and physicalSeen counts the labels that were read.
+	logical      []logicalPlace
+	physicalSeen int
+	// adopted names the journals that logical volumes have taken over from ones that are gone.
+	adopted []string
 	// changed is closed once [Image.Check] has failed.
 	changed    chan struct{}
 	changeOnce sync.Once
@@ -97,7 +104,13 @@ type Partition struct {
 	Err    error
 	// UnreadState is a folder that this user may not read, and where the volume's log would be.
 	UnreadState string
+	// Logical is set for a logical volume of LVM. Start is then where its first byte is, and the rest
+	// may lie anywhere.
+	Logical *lvm.LogicalVolume
 
+	// folder is a logical volume's name, and physical is set for a physical volume.
+	folder   string
+	physical *lvm.PhysicalVolume
 	// format is set if an engine recognised the contents.
 	format *format
 	region *disk.Region
@@ -111,13 +124,19 @@ func (p Partition) Writable() bool {
 	return ok && v.Writable()
 }
 
-// Folder is the partition's name within a partitioned export, such as "p1", or "disc" for a hybrid's disc.
+// Folder is the partition's name within a partitioned export, such as "p1", "disc" for a hybrid's disc, or
+// "vg-root" for a logical volume.
 func (p Partition) Folder() string {
+	if p.Logical != nil {
+		return p.folder
+	}
 	if p.Number == wholeDisk && p.Volume != nil {
 		return discFolder
 	}
-	return fmt.Sprintf("p%d", p.Number)
+	return partitionFolder(p.Number)
 }
+
+func partitionFolder(number int) string { return fmt.Sprint("p", number) }
 
 // Close makes every change durable, and releases the image. An error means that the log is still
 // needed, and the next writable Open will use it, unless it is one of [Image.Check].

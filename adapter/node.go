@@ -48,10 +48,15 @@ func (n Node) crossing(name string) *Export {
 	if name == ".." && n.IsVolumeRoot() {
 		return n.export.parent
 	}
-	if n.export.IsFolder() && n.export.info.Features.Has(volume.FoldsCase) {
-		name = strings.ToLower(name)
+	found := n.export.partitions[name]
+	if found == nil && n.export.IsFolder() && n.export.info.Features.Has(volume.FoldsCase) {
+		for own, x := range n.export.partitions {
+			if strings.EqualFold(own, name) && (found == nil || x.number < found.number) {
+				found = x
+			}
+		}
 	}
-	return n.export.partitions[name]
+	return found
 }
 
 // Lookup finds a name in a directory. It crosses between a folder and its partitions.

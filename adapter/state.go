@@ -94,7 +94,9 @@ func (m *Image) openJournals() error {
 
 func (m *Image) openJournal(p *Partition) {
 	logger, name := m.options.Logger.With("image", m.source.path, "partition", p.Number), p.Folder()
-	if m.source.isDevice || m.Offset != 0 {
+	if p.Logical != nil {
+		logger, name = m.options.Logger.With("image", m.source.path, "logical_volume", name), logicalLogName(*p)
+	} else if m.source.isDevice || m.Offset != 0 {
 		name = fmt.Sprintf("%d+%d", p.Start, p.Size)
 	}
 	serial := m.serial()
@@ -105,6 +107,10 @@ func (m *Image) openJournal(p *Partition) {
 	options := disk.JournalOptions{
 		Name: m.source.logPrefix + name, Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
 		Removable: m.source.isDevice, Reader: m.options.reader + "@" + serial,
+	}
+	if p.Logical != nil {
+		options.Resizable = true
+		options.Name = m.adoptOrphan(p, options)
 	}
 	v, err := m.openVolume(p, options)
 	if state, ok := errors.AsType[*StateError](err); ok && options.Writable && state.Dir != string(m.state) {

@@ -47,8 +47,12 @@ func listsLog(dir, prefix string) (bool, error) {
 // holdsLog is for an image whose journals are not open. All devices share a folder, so a log there may be
 // another card's.
 func (m *Image) holdsLog(dir string) bool {
-	listed, _ := listsLog(dir, m.source.logPrefix)
-	return listed && (!m.source.isDevice || slices.ContainsFunc(m.Partitions, Partition.dirty))
+	return slices.ContainsFunc(m.logsIn(dir), func(journal string) bool {
+		if m.isOrphan(journal) {
+			return slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Logical != nil && p.dirty() })
+		}
+		return !m.source.isDevice || slices.ContainsFunc(m.Partitions, Partition.dirty)
+	})
 }
 
 // stateFolderError explains why the image's own folder cannot be written.

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/mbr"
 	"github.com/imgnfs/imgnfs/volume"
@@ -21,7 +22,7 @@ type survey struct {
 }
 
 func (m *Image) survey() error {
-	if m.Offset < 0 || m.Offset >= m.Size || m.Offset%offsetUnit != 0 {
+	if m.Offset < 0 || m.Offset >= m.Size {
 		return ErrBadOffset
 	}
 	choices, err := m.options.As.parse()
@@ -30,6 +31,12 @@ func (m *Image) survey() error {
 	}
 	m.restrictions = map[int][]volume.Condition{}
 	err = survey{m, choices}.disk()
+	// AppImages and firmware have a SquashFS at any byte.
+	if m.Offset%offsetUnit != 0 && (err != nil || m.Table != nil || !m.Partitions[0].Format().ReadOnly) {
+		m.Partitions = nil
+		return ErrBadOffset
+	}
+	m.watchLogical()
 	if m.options.noSearch || slices.ContainsFunc(m.Partitions, Partition.recognised) {
 		return err
 	}
@@ -37,7 +44,7 @@ func (m *Image) survey() error {
 }
 
 func (s survey) disk() error {
-	place, choice := mbr.Partition{Number: 1, Start: s.Offset, Size: s.Size - s.Offset}, s.choices[wholeDisk]
+	place, choice := mbr.Partition{Number: 1, Start: s.Offset, Size: s.Size - s.Offset}, s.choice(wholeDisk)
 	table, tableErr := s.readTable(place)
 	if choice == AsPartitions {
 		if errors.Is(tableErr, mbr.ErrNoTable) {
@@ -57,16 +64,14 @@ func (s survey) disk() error {
 			return err
 		}
 		if result := s.settle(&whole, table, partitions); result.tableWins {
-			s.serveTable(table, partitions, whole, result.contested)
-			return nil
+			return s.serveTable(table, partitions, whole, result.contested)
 		}
 	}
 	if member, found := s.diskMembership(place, table); found {
 		s.weighMembership(&whole, member, choice)
 	}
 	if whole.recognised() {
-		s.serve(whole, wholeDisk)
-		return nil
+		return s.serveWhole(whole)
 	}
 	if format := container.Detect(io.NewSectionReader(s.source.device, place.Start, place.Size)); format != container.Raw {
 		return &ContainerError{format}
@@ -79,7 +84,11 @@ func (s survey) disk() error {
 
 // readTable counts the starts from the disk's.
 func (m *Image) readTable(place mbr.Partition) (*mbr.Table, error) {
-	table, err := mbr.Read(io.NewSectionReader(m.source.device, place.Start, min(place.Size, m.Size-place.Start)), m.source.sectorSize)
+	var device disk.Device = io.NewSectionReader(m.source.device, place.Start, min(place.Size, m.Size-place.Start))
+	if place.Number >= firstLogical {
+		device = m.region(place)
+	}
+	table, err := mbr.Read(device, m.source.sectorSize)
 	if err != nil {
 		return nil, err
 	}
@@ -96,23 +105,26 @@ func (m *Image) examine(place mbr.Partition, choice Choice) (verdict, error) {
 	if err != nil {
 		return verdict{Partition: Partition{Partition: place, Err: err}}, nil //nolint:nilerr // The other places can still be served.
 	}
-	return e.weigh(place, choice)
+	v, err := e.weigh(place, choice)
+	m.noteOverlay(&v)
+	return v, err
 }
 
 func (s survey) examinePartitions(table *mbr.Table) (verdicts []verdict, err error) {
-	for _, number := range slices.Sorted(maps.Keys(s.choices)) {
-		if number != wholeDisk && !slices.ContainsFunc(table.Partitions, func(p mbr.Partition) bool { return p.Number == number }) {
-			return nil, fmt.Errorf("%w: it has no partition %d", ErrNotAsChosen, number)
+	for _, name := range slices.Sorted(maps.Keys(s.choices)) {
+		isNamed := func(p mbr.Partition) bool { return partitionFolder(p.Number) == name }
+		if name != wholeDiskName && !isLogicalName(name) && !slices.ContainsFunc(table.Partitions, isNamed) {
+			return nil, fmt.Errorf("%w: it has no partition %s", ErrNotAsChosen, name[1:])
 		}
 	}
 	for _, place := range table.Partitions {
-		v, err := s.examine(place, s.choices[place.Number])
+		v, err := s.examine(place, s.choice(place.Number))
 		if err != nil {
 			return nil, fmt.Errorf("partition %d: %w", place.Number, err)
 		}
 		s.noteInnerTable(&v)
 		if member, found := s.membership(place, false); found {
-			s.weighMembership(&v, member, s.choices[place.Number])
+			s.weighMembership(&v, member, s.choice(place.Number))
 		}
 		verdicts = append(verdicts, v)
 	}
@@ -121,7 +133,7 @@ func (s survey) examinePartitions(table *mbr.Table) (verdicts []verdict, err err
 
 // noteInnerTable finds a partition that has become a disk of its own, such as a virtual machine's.
 func (s survey) noteInnerTable(v *verdict) {
-	if v.Volume == nil || v.Start == s.Offset {
+	if v.Volume == nil && v.physical == nil || v.Start == s.Offset {
 		return
 	}
 	table, err := s.readTable(v.Partition.Partition)
@@ -147,7 +159,7 @@ func (s survey) settle(whole *verdict, table *mbr.Table, verdicts []verdict) out
 			further = append(further, v.Partition)
 		}
 	}
-	choice := s.choices[wholeDisk]
+	choice := s.choice(wholeDisk)
 	if choice == AsPartitions || !whole.recognised() {
 		return outcome{tableWins: true}
 	}
@@ -158,7 +170,7 @@ func (s survey) settle(whole *verdict, table *mbr.Table, verdicts []verdict) out
 	if choice == "" {
 		result = s.weighTable(*whole, further)
 	}
-	whole.others = append(whole.others, Finding{What: tableName(table), As: AsPartitions, Contested: result.contested})
+	whole.others = append(whole.others, Finding{What: tableName(table), As: AsPartitions, Contested: result.contested || whole.physical != nil})
 	return result
 }
 
@@ -176,7 +188,7 @@ func tableName(table *mbr.Table) string {
 	return "a partition table"
 }
 
-func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict, contested bool) {
+func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict, contested bool) error {
 	s.Table = table
 	var others []Finding
 	member, isMember := s.diskMembership(whole.Partition.Partition, table)
@@ -187,37 +199,57 @@ func (s survey) serveTable(table *mbr.Table, partitions []verdict, whole verdict
 	// A superblock at the start is a signature too.
 	if !isHybrid && whole.recognised() && (!isMember || whole.format != nil || member.DataOffset == whole.Start) {
 		f := Finding{What: whole.formatName(), Contested: contested}
-		if whole.Volume != nil {
-			f.As = whole.format.As
+		if whole.Volume != nil || whole.physical != nil {
+			f.As = whole.choice()
 		}
 		others = append(others, f)
 	}
-	spansArray := isMember && s.choices[wholeDisk] == "" && member.tableSpansArray(table)
+	spansArray := isMember && s.choice(wholeDisk) == "" && member.tableSpansArray(table)
 	if spansArray {
 		others = []Finding{{What: "what starts like " + tableName(table), As: AsPartitions}}
 	}
-	for _, v := range partitions {
+	for i := range partitions {
 		if spansArray {
-			member.refuse(&v.Partition)
-			v.others = nil
+			member.refuse(&partitions[i].Partition)
+			partitions[i].others = nil
 		}
-		s.serve(v, v.Number)
+	}
+	logical, err := s.examineLogical(partitions)
+	if err != nil {
+		return err
+	}
+	for _, v := range slices.Concat(partitions, logical) {
+		s.serve(v, v.Number, logical)
 	}
 	s.report(others, wholeDisk, AsPartitions, s.Partitions)
 	if isHybrid {
 		whole.Number = wholeDisk
 		s.Partitions = append(s.Partitions, whole.Partition)
 	}
+	return nil
 }
 
-// serve adopts the verdict on a partition, or on the whole disk.
-func (s survey) serve(v verdict, number int) {
+func (s survey) serveWhole(whole verdict) error {
+	places := []verdict{whole}
+	logical, err := s.examineLogical(places)
+	if err != nil {
+		return err
+	}
+	s.serve(places[0], wholeDisk, logical)
+	for _, v := range logical {
+		s.serve(v, v.Number, nil)
+	}
+	return nil
+}
+
+// serve adopts the verdict on a partition, a logical volume or the whole disk.
+func (s survey) serve(v verdict, number int, logical []verdict) {
 	s.Partitions = append(s.Partitions, v.Partition)
 	var override Choice
-	if v.format != nil {
-		override = s.choices.with(number, v.format.As)
+	if v.choice() != "" {
+		override = s.choices.with(s.placeName(number), v.choice())
 	}
-	s.report(v.others, number, override, []Partition{v.Partition})
+	s.report(v.others, number, override, builtOn(v.Partition, logical))
 }
 
 // report lists what else a place holds. Unless a choice was made there, what is contested keeps the place's
@@ -225,9 +257,12 @@ func (s survey) serve(v verdict, number int) {
 func (s survey) report(others []Finding, number int, override Choice, served []Partition) {
 	for _, f := range others {
 		if f.Partition = number; f.As != "" && f.Offset == 0 {
-			f.As = s.choices.with(number, f.As)
+			f.As = s.choices.with(s.placeName(number), f.As)
 		}
-		restricts := f.Contested && s.choices[number] == ""
+		if l, isLogical := s.logicalAt(number); isLogical {
+			f.LogicalVolume = l.folder
+		}
+		restricts := f.Contested && s.choice(number) == ""
 		f.Contested = false
 		for _, p := range served {
 			if restricts && p.Volume != nil && p.format.isWritable() {

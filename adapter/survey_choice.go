@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -9,8 +10,9 @@ import (
 	"strings"
 )
 
-// Choice says how to read a disk that can be read in more than one way. It is [AsPartitions], the As of one
-// of [Formats], or the file systems of some partitions, as in "p2:ext" or "p1:fat+p2:ext", which implies the first.
+// Choice says how to read a disk that can be read in more than one way. It is [AsPartitions], [AsLVM], the As
+// of one of [Formats], or the contents of some partitions, as in "p2:ext" or "p1:fat+p2:lvm", which implies the
+// first. A logical volume is named as its folder is, as in "vg-root:ext" or "lvm+vg-root:ext".
 //
 // What is chosen can be written whatever else was seen there, and writing may destroy that.
 type Choice string
@@ -22,11 +24,14 @@ const (
 	AsExFAT      Choice = "exfat"
 	AsNTFS       Choice = "ntfs"
 	// AsExt is for ext2, ext3 and ext4.
-	AsExt     Choice = "ext"
-	AsHFSPlus Choice = "hfsplus"
-	AsISO9660 Choice = "iso9660"
-	AsXFS     Choice = "xfs"
-	AsUDF     Choice = "udf"
+	AsExt      Choice = "ext"
+	AsHFSPlus  Choice = "hfsplus"
+	AsISO9660  Choice = "iso9660"
+	AsXFS      Choice = "xfs"
+	AsUDF      Choice = "udf"
+	AsSquashFS Choice = "squashfs"
+	// AsLVM takes a place for a physical volume.
+	AsLVM Choice = "lvm"
 )
 
 // ErrNotAsChosen means that a disk does not hold what [Options.As] names.
@@ -38,51 +43,95 @@ func (c Choice) Check() error {
 	return err
 }
 
-// choices are by the number of the partition.
-type choices map[int]Choice
+// choices are by the name of the place, which is its folder's.
+type choices map[string]Choice
 
-// wholeDisk stands in for a partition's number.
-const wholeDisk = 0
+const (
+	// wholeDisk stands in for a partition's number, and wholeDiskName for its name.
+	wholeDisk     = 0
+	wholeDiskName = ""
+	// wholeDiskLVM may precede the choices for logical volumes.
+	wholeDiskLVM = string(AsLVM) + "+"
+)
 
 func (c Choice) parse() (choices, error) {
 	switch {
 	case c == "":
 		return choices{}, nil
-	case c == AsPartitions || c.namesFormat():
-		return choices{wholeDisk: c}, nil
+	case c == AsPartitions || c.namesContents():
+		return choices{wholeDiskName: c}, nil
 	}
-	all := choices{wholeDisk: AsPartitions}
-	for part := range strings.SplitSeq(string(c), "+") {
-		folder, name, _ := strings.Cut(part, ":")
-		digits, isFolder := strings.CutPrefix(folder, "p")
+	all := choices{}
+	rest, isLVM := strings.CutPrefix(string(c), wholeDiskLVM)
+	if isLVM {
+		all[wholeDiskName] = AsLVM
+	}
+	// A logical volume's name may have a plus sign, and a format's has none.
+	for more := true; more; {
+		var place, name string
+		place, rest, _ = strings.Cut(rest, ":")
+		name, rest, more = strings.Cut(rest, "+")
+		digits, isFolder := strings.CutPrefix(place, "p")
 		number, err := strconv.Atoi(digits)
-		if !isFolder || err != nil || number < 1 || all[number] != "" || !Choice(name).namesFormat() {
-			names := []string{string(AsPartitions)}
-			for _, f := range formats {
-				names = append(names, string(f.As))
-			}
-			return nil, fmt.Errorf("%q is no way to read a disk; write %s, or for partitions p2:ext or p1:fat+p2:ext", c, strings.Join(names, ", "))
+		isPartition := isFolder && err == nil && number > 0 && !isLVM
+		if isPartition {
+			place, all[wholeDiskName] = partitionFolder(number), AsPartitions
 		}
-		all[number] = Choice(name)
+		if !isPartition && (!isLogicalName(place) || Choice(name) == AsLVM) || all[place] != "" || !Choice(name).namesContents() {
+			return nil, c.malformed()
+		}
+		all[place] = Choice(name)
 	}
 	return all, nil
 }
 
-func (c Choice) namesFormat() bool {
-	return slices.ContainsFunc(formats, func(f *format) bool { return f.As == c })
+func (c Choice) malformed() error {
+	names := []string{string(AsPartitions), string(AsLVM)}
+	for _, f := range formats {
+		names = append(names, string(f.As))
+	}
+	return fmt.Errorf("%q is no way to read a disk; write %s, or for partitions p2:ext or p1:fat+p2:ext", c, strings.Join(names, ", "))
 }
 
-// with returns the choice that reads one place in a given way, and the other partitions as now.
-func (all choices) with(number int, c Choice) Choice {
-	if number == wholeDisk {
+func (c Choice) namesContents() bool {
+	return c == AsLVM || slices.ContainsFunc(formats, func(f *format) bool { return f.As == c })
+}
+
+// with returns the choice that reads one place in a given way, and the others as now.
+func (all choices) with(place string, c Choice) Choice {
+	if place == wholeDiskName {
 		return c
 	}
 	changed := maps.Clone(all)
-	changed[number] = c
-	delete(changed, wholeDisk)
+	changed[place] = c
+	delete(changed, wholeDiskName)
 	var parts []string
-	for _, n := range slices.Sorted(maps.Keys(changed)) {
-		parts = append(parts, fmt.Sprintf("p%d:%s", n, changed[n]))
+	// By length first, so that p10 follows p9.
+	for _, name := range slices.SortedFunc(maps.Keys(changed), func(a, b string) int { return cmp.Or(len(a)-len(b), strings.Compare(a, b)) }) {
+		parts = append(parts, name+":"+string(changed[name]))
+	}
+	if all[wholeDiskName] == AsLVM {
+		return Choice(wholeDiskLVM + strings.Join(parts, "+"))
 	}
 	return Choice(strings.Join(parts, "+"))
+}
+
+func (m *Image) placeName(number int) string {
+	if l, isLogical := m.logicalAt(number); isLogical {
+		return l.folder
+	}
+	if number == wholeDisk {
+		return wholeDiskName
+	}
+	return partitionFolder(number)
+}
+
+func (s survey) choice(number int) Choice { return s.choices[s.placeName(number)] }
+
+// choice is the one that reads a place as it is read now, if there is any.
+func (p Partition) choice() Choice {
+	if p.physical != nil {
+		return AsLVM
+	}
+	return p.Format().As
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/probe"
 	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/mbr/lvm"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -17,9 +18,19 @@ type evidence struct {
 	// volumes has an element for each engine that recognises its format, even if it cannot open it.
 	volumes    []Partition
 	signatures []probe.Signature
+	// One of these is set if LVM's label is there.
+	physical    *lvm.PhysicalVolume
+	physicalErr error
 }
 
 func (m *Image) region(p mbr.Partition) *disk.Region {
+	if l, isLogical := m.logicalAt(p.Number); isLogical {
+		whole := l.Region(m.options.Cache)
+		if p.Size == l.Size {
+			return whole
+		}
+		return disk.NewRegion(whole, 0, p.Size, m.options.Cache)
+	}
 	return disk.NewRegion(m.source.device, p.Start, p.Size, m.options.Cache)
 }
 
@@ -40,7 +51,8 @@ func (m *Image) gather(place mbr.Partition) (e evidence, err error) {
 		}
 	}
 	e.signatures = probe.Signatures(m.region(place))
-	return e, nil
+	err = m.gatherLVM(&e, place)
+	return e, err
 }
 
 // isPermanent tells what is wrong with a volume from a read that may work next time.
@@ -83,6 +95,9 @@ func (p Partition) formatName() string {
 
 // fitsBefore reports whether a volume uses nothing from an offset of the disk onwards.
 func (m *Image) fitsBefore(p Partition, offset int64) bool {
+	if p.physical != nil {
+		return p.physical.Size <= offset-p.Start
+	}
 	p.Size = min(p.Size, offset-p.Start)
 	v, err := p.format.open(m.region(p.Partition), m.options)
 	return err == nil && !hasCondition(v, volume.CutOff)

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -12,6 +13,8 @@ import (
 type Finding struct {
 	// Partition is the number of the one that holds it, or zero for the whole disk.
 	Partition int
+	// LogicalVolume is the folder of the one that holds it, if Partition is the number of a logical volume.
+	LogicalVolume string
 	// What names it, such as "ext4", "an MBR partition table" or "the metadata of Linux RAID 1".
 	What string
 	// As is the value of [Options.As] that opens it, and Offset that of [Options.Offset]. Both are zero for
@@ -42,7 +45,7 @@ func (f Finding) holder() string {
 	if f.Partition == wholeDisk {
 		return "the disk"
 	}
-	return fmt.Sprint("p", f.Partition)
+	return cmp.Or(f.LogicalVolume, partitionFolder(f.Partition))
 }
 
 func (f Finding) flag() string {

@@ -52,13 +52,13 @@ func (m *Image) suggestOffset(err error) error {
 // search finds the first later offset from which a volume would be served.
 func (m *Image) search() (Finding, bool) {
 	buffer, trials := make([]byte, searchStep+probe.HeaderSize), 0
-	for start := m.Offset + offsetUnit; start <= m.Offset+searchLength && start < m.Size; start += searchStep {
+	for start := m.Offset; start <= m.Offset+searchLength && start < m.Size; start += searchStep {
 		n, _ := m.source.device.ReadAt(buffer[:min(int64(len(buffer)), m.Size-start)], start)
-		for at := 0; at < min(n, searchStep); at += offsetUnit {
-			if !probe.MayStartDisk(buffer[at:n]) {
+		for at := range probe.Starts(buffer[:n], searchStep) {
+			if start+at <= m.Offset {
 				continue
 			}
-			if f, served := m.tryOffset(start + int64(at)); served {
+			if f, served := m.tryOffset(start + at); served {
 				return f, true
 			}
 			if trials++; trials == maxTrials {

@@ -87,8 +87,8 @@ func (a membership) refuse(p *Partition) {
 // weighMembership adds an array's metadata to the verdict on its member.
 func (m *Image) weighMembership(v *verdict, a membership, choice Choice) {
 	switch {
-	case choice == "" && v.Volume != nil && m.volumeSpansArray(a, v.Partition):
-		v.others = append(v.others, Finding{What: "what starts like " + v.formatName(), As: v.format.As})
+	case choice == "" && (v.Volume != nil || v.physical != nil) && m.volumeSpansArray(a, v.Partition):
+		v.others = append(v.others, Finding{What: "what starts like " + v.formatName(), As: v.choice()})
 		a.refuse(&v.Partition)
 	case !v.recognised():
 		a.refuse(&v.Partition)

@@ -9,6 +9,15 @@ import (
 // restrictionsOf lists the reasons not to write a volume that lie outside it. No force overrides them.
 func (m *Image) restrictionsOf(p Partition) []volume.Condition {
 	conditions := slices.Clip(m.restrictions[p.Number])
+	if p.Logical != nil {
+		conditions = append(conditions, p.Logical.Conditions...)
+		if slices.ContainsFunc(m.Partitions, func(q Partition) bool { return q.Overlaps && slices.Contains(p.Logical.Physical, q.physical) }) {
+			conditions = append(conditions, volume.Condition{
+				Kind:   volume.Overlapping,
+				Detail: "the partition of its physical volume overlaps another or the partition table; mend the table",
+			})
+		}
+	}
 	if p.Overlaps {
 		conditions = append(conditions, volume.Condition{
 			Kind:   volume.Overlapping,

@@ -248,7 +248,7 @@ func TestTwoSignaturesInOnePlace(t *testing.T) {
 		newer bool
 	}{
 		"LUKS":     {0, "LUKS\xba\xbe\x00\x01", true},
-		"LVM":      {512, "LABELONE" + strings.Repeat("\x00", 16) + "LVM2 001", true},
+		"LVM":      {512, "LABELONE" + strings.Repeat("\x00", 16) + "LVM2 001", false},
 		"APFS":     {32, "NXSB", true},
 		"swap":     {4086, "SWAPSPACE2", true},
 		"ZFS":      {200 << 10, uberblocks, false},

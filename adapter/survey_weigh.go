@@ -28,6 +28,9 @@ const usuallyRewritten = 8 << 10
 
 // weigh settles between the formats that claim one place.
 func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
+	if e.favoursLVM(choice) {
+		return e.weighLVM(place), nil
+	}
 	best, found := e.likeliestVolume(choice)
 	if choice != "" && !found {
 		return verdict{}, fmt.Errorf("%w: it holds no %s volume", ErrNotAsChosen, choice)
@@ -36,7 +39,7 @@ func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
 		return found && (best.format.owns(s) || best.supersedes(s))
 	})
 	isNewer := func(s probe.Signature) bool {
-		if rival, ok := e.volumeOf(s); ok && e.isOverlaid(rival) {
+		if rival, ok := e.volumeOf(s); ok && e.isOverlaid(rival) || s.Name == lvmSignature && e.hasStaleLabel() {
 			return false
 		}
 		return !best.opensFromPrimary() || best.isSupersededBy(s)
@@ -55,17 +58,25 @@ func (e evidence) weigh(place mbr.Partition, choice Choice) (verdict, error) {
 	} else if found {
 		v.Partition, v.traits = best, e.traitsOf(best.format)
 	}
+	v.others = e.rivals(v.format, signatures)
+	return v, nil
+}
+
+// rivals lists the volumes that open beside the one that is served, and then those signatures that lead to none.
+func (e evidence) rivals(served *format, signatures []probe.Signature) (others []Finding) {
 	for _, p := range e.volumes {
-		if p.format != v.format && p.opensFromPrimary() {
-			v.others = append(v.others, Finding{What: p.formatName(), As: p.format.As, Contested: true})
+		if p.format != served && p.opensFromPrimary() {
+			others = append(others, Finding{What: p.formatName(), As: p.format.As, Contested: true})
 		}
 	}
 	for _, s := range signatures {
-		if p, ok := e.volumeOf(s); !ok || p.format != v.format && !p.opensFromPrimary() {
-			v.others = append(v.others, Finding{What: s.Name, Contested: true})
+		if s.Name == lvmSignature && e.physical != nil {
+			others = append(others, Finding{What: s.Name, As: AsLVM, Contested: true})
+		} else if p, ok := e.volumeOf(s); !ok || p.format != served && !p.opensFromPrimary() {
+			others = append(others, Finding{What: s.Name, Contested: true})
 		}
 	}
-	return v, nil
+	return others
 }
 
 // volumeOf finds what an engine made of the format that a signature stands for.
@@ -143,7 +154,7 @@ func (m *Image) weighTable(whole verdict, partitions []Partition) outcome {
 	case whole.traits.Has(probe.Disc):
 		// A hybrid is both at once.
 		return outcome{tableWins: inUse || m.isOverwritten(whole.Partition, partitions)}
-	case whole.Volume == nil && !whole.format.isWritable() && whole.identified():
+	case whole.Volume == nil && !whole.format.isWritable() && whole.identified(), whole.format != nil && whole.format.erasesTable:
 		return outcome{tableWins: slices.ContainsFunc(partitions, Partition.recognised), contested: whole.traits.Has(probe.SparesBootSector)}
 	case !whole.opensFromPrimary():
 		return outcome{tableWins: true}

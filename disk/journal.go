@@ -27,6 +27,9 @@ type JournalOptions struct {
 	Writable bool
 	// Removable means that the medium may leave at any time, and that State serves several media.
 	Removable bool
+	// Resizable means that Name stays with the volume when its region grows or shrinks, as a logical volume's
+	// does. A log is then replayed whatever the size, if all else fits.
+	Resizable bool
 	// Reader names the place where a removable medium is, and so tells apart clones in two places.
 	Reader string
 	// Logger is told what recovery found. Nil means slog's default.

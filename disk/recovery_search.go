@@ -77,6 +77,9 @@ func (j *Journal) verifyFile(name stateName) (*match, error) {
 	if err != nil {
 		return nil, err
 	}
+	if j.options.Resizable {
+		h.header.regionSize = j.region.size
+	}
 	return h.verify(j.region)
 }
 

@@ -104,8 +104,13 @@ func explainPath(image *adapter.Image, at location, err error) error {
 		return err
 	}
 	switch p := partitionAt(image, at); {
+	case p != nil && p.Logical != nil && p.Logical.Err != nil:
+		return fmt.Errorf("%v: %w", at, p.Err)
 	case p != nil && p.Err != nil:
 		remedy := formatsServed()
+		if p.IsPhysicalVolume() {
+			remedy = "'imgnfs info' lists the logical volumes"
+		}
 		if state, ok := errors.AsType[*adapter.StateError](p.Err); ok && state.Pending {
 			return fmt.Errorf("%v: %w", at, state)
 		}

@@ -62,7 +62,9 @@ func (m *mountedImage) anchor(point mountPoint) (err error) {
 	return nil
 }
 
-func isHostFile(path string) bool { return !strings.Contains(filepath.ToSlash(path), "://") && isImage(path) }
+func isHostFile(path string) bool {
+	return !strings.Contains(filepath.ToSlash(path), "://") && isImage(path)
+}
 
 // replayCommand opens the image for writing again, as this run does.
 func (m *mountedImage) replayCommand(folder string) string {

@@ -28,8 +28,10 @@ type Image struct {
 // Finding is something that was seen beside what is served.
 type Finding struct {
 	// Partition is left out for the whole disk.
-	Partition int    `json:"partition,omitempty"`
-	What      string `json:"what"`
+	Partition int `json:"partition,omitempty"`
+	// LogicalVolume is the folder of the one that holds it, in the place of Partition.
+	LogicalVolume string `json:"logical_volume,omitempty"`
+	What          string `json:"what"`
 	// As and Offset are the values of the flags that open it.
 	As     adapter.Choice `json:"as,omitempty"`
 	Offset int64          `json:"offset_bytes,omitempty"`
@@ -61,6 +63,18 @@ type Partition struct {
 	UUID       string      `json:"uuid,omitempty"`
 	Usage      *Usage      `json:"usage,omitempty"`
 	Conditions []Condition `json:"conditions"`
+	// Logical is set for a logical volume, whose Number is zero.
+	Logical *LogicalVolume `json:"logical_volume,omitempty"`
+}
+
+// LogicalVolume is what LVM calls a volume.
+type LogicalVolume struct {
+	Group     string `json:"group"`
+	Name      string `json:"name"`
+	GroupUUID string `json:"group_uuid"`
+	UUID      string `json:"uuid"`
+	// Contiguous means that all its bytes follow its start on the disk.
+	Contiguous bool `json:"contiguous"`
 }
 
 // Usage is a volume's space.
@@ -83,7 +97,10 @@ func OnImage(path string, image *adapter.Image) Image {
 		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
 	}
 	for _, f := range image.Findings {
-		report.Findings = append(report.Findings, Finding{f.Partition, f.What, f.As, f.Offset, f.Contested})
+		if f.LogicalVolume != "" {
+			f.Partition = 0
+		}
+		report.Findings = append(report.Findings, Finding{f.Partition, f.LogicalVolume, f.What, f.As, f.Offset, f.Contested})
 	}
 	if image.Live {
 		report.Warnings = append(report.Warnings, LiveWarning)
@@ -104,6 +121,10 @@ func OnImage(path string, image *adapter.Image) Image {
 		if image.HasFolder() {
 			row.Path += p.Folder()
 		}
+		if v := p.Logical; v != nil {
+			_, contiguous := v.Start()
+			row.Number, row.Logical = 0, &LogicalVolume{v.Group, v.Name, v.GroupUUID, v.UUID, contiguous}
+		}
 		row.describe(p)
 		row.Writable = row.Writable && !image.Live
 		report.Partitions = append(report.Partitions, row)
@@ -114,7 +135,7 @@ func OnImage(path string, image *adapter.Image) Image {
 func (r *Partition) describe(p adapter.Partition) {
 	if p.Volume == nil {
 		r.Error = p.Err.Error()
-		if unsupported, ok := errors.AsType[*volume.UnsupportedError](p.Err); ok {
+		if unsupported, ok := errors.AsType[*volume.UnsupportedError](p.Err); ok && (p.Logical == nil || p.Logical.Err == nil) {
 			r.Filesystem = unsupported.What
 		}
 		return

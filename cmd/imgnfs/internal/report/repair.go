@@ -10,6 +10,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/blockdev"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/mbr"
+	"github.com/imgnfs/imgnfs/mbr/lvm"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -116,16 +117,19 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 		path, isDevice = copyName, false
 	}
 	tool := strings.TrimSpace(format.Checker + " " + info.Repair.Flags)
-	if backup := info.Repair.BootBackup; backup != 0 {
-		const sector = 512
-		steps = append(steps, fmt.Sprintf("restore its start from the backup with: dd if=%s of=%[1]s bs=%d skip=%d seek=%d count=%d conv=notrunc",
-			printable.Word(path), sector, (p.Start+backup)/sector, p.Start/sector, info.Repair.BootLength/sector))
+	if p.Logical != nil {
+		if _, contiguous := p.Logical.Start(); !contiguous {
+			return append(steps, repairWithLVM(path, isDevice, p.Logical, tool, info.Repair))
+		}
+	}
+	if info.Repair.BootBackup != 0 {
+		steps = append(steps, "restore its start from the backup with: "+restoreCommand(path, p.Start, info.Repair))
 	}
 	var command string
 	switch {
 	case p.Start == 0:
 		command = tool + " " + printable.Word(path)
-	case isDevice && image.Offset == 0 && hostReads(image.Table) && blockdev.IsUnixPath(path):
+	case isDevice && p.Logical == nil && image.Offset == 0 && hostReads(image.Table) && blockdev.IsUnixPath(path):
 		command = tool + " " + printable.Word(partitionDevice(path, p.Number))
 	case format.CheckerTakesOffset:
 		command = tool + " " + printable.Word(fmt.Sprintf("%s?offset=%d", path, p.Start))
@@ -134,6 +138,27 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 			p.Start, p.Size, printable.Word(path), tool)
 	}
 	return append(steps, "repair it with: "+command)
+}
+
+func restoreCommand(path string, start int64, repair volume.Repair) string {
+	const sector = 512
+	return fmt.Sprintf("dd if=%s of=%[1]s bs=%d skip=%d seek=%d count=%d conv=notrunc",
+		printable.Word(path), sector, (start+repair.BootBackup)/sector, start/sector, repair.BootLength/sector)
+}
+
+// repairWithLVM goes by UUIDs, since the host's own group may well have the same name.
+func repairWithLVM(path string, isDevice bool, v *lvm.LogicalVolume, tool string, repair volume.Repair) string {
+	device := "/dev/disk/by-id/dm-uuid-LVM-" + strings.ReplaceAll(v.GroupUUID+v.UUID, "-", "")
+	group := printable.Word("vg_uuid=" + v.GroupUUID)
+	command := "sudo vgchange -ay --select " + group + "; "
+	if repair.BootBackup != 0 {
+		command += "sudo " + restoreCommand(device, 0, repair) + "; "
+	}
+	command += fmt.Sprintf("sudo %s %s; sudo vgchange -an --select %s", tool, printable.Word(device), group)
+	if !isDevice {
+		command = fmt.Sprintf(`loop=$(sudo losetup -fP --show %s); %s; sudo losetup -d "$loop"`, printable.Word(path), command)
+	}
+	return "repair it on Linux with: " + command
 }
 
 // hostReads reports whether any host can be counted on to make devices for a table's partitions.

@@ -1,0 +1,62 @@
+package adapter
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/imgnfs/imgnfs/disk"
+)
+
+// A logical volume's log counts from the volume's own start, and is named for its UUID. So it stays good
+// when LVM moves, renames or resizes the volume before the log is completed.
+
+const logicalLogPrefix = "lv."
+
+func logicalLogName(p Partition) string {
+	return logicalLogPrefix + strings.ReplaceAll(p.Logical.UUID, "-", "")
+}
+
+// logsIn lists the names of the journals that have a log in a folder.
+func (m *Image) logsIn(dir string) (journals []string) {
+	files, _ := disk.HostFolder(dir).List()
+	for _, file := range files {
+		if dash := strings.LastIndexByte(file, '-'); dash > 0 && strings.HasPrefix(file, m.source.logPrefix) && strings.HasSuffix(file, ".log") {
+			journals = append(journals, file[:dash])
+		}
+	}
+	return journals
+}
+
+// isOrphan reports whether a journal is that of a logical volume which the disk no longer has. Its log is kept,
+// since vgcfgrestore may bring the volume back.
+func (m *Image) isOrphan(journal string) bool {
+	name, _, _ := strings.Cut(strings.TrimPrefix(journal, m.source.logPrefix), "@")
+	return strings.HasPrefix(name, logicalLogPrefix) &&
+		!slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Logical != nil && logicalLogName(p) == name })
+}
+
+// adoptOrphan returns the name of the journal that a logical volume is to use. One that was removed and made
+// again over the same contents has a new UUID, and still needs the old one's log.
+func (m *Image) adoptOrphan(p *Partition, options disk.JournalOptions) string {
+	if !p.dirty() {
+		return options.Name
+	}
+	folders := append([]string{string(m.state)}, m.otherStateFolders()...)
+	fits := func(journal string) bool {
+		trial := options
+		trial.Name = journal
+		return slices.ContainsFunc(folders, func(dir string) bool {
+			fits, _ := m.hasReplayableLog(p, trial, dir)
+			return fits
+		})
+	}
+	for _, dir := range folders {
+		for _, journal := range m.logsIn(dir) {
+			if m.isOrphan(journal) && !slices.Contains(m.adopted, journal) && fits(journal) && !fits(options.Name) {
+				m.adopted = append(m.adopted, journal)
+				return journal
+			}
+		}
+	}
+	return options.Name
+}

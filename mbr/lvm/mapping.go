@@ -1,0 +1,93 @@
+package lvm
+
+import (
+	"errors"
+	"io"
+	"sort"
+
+	"github.com/imgnfs/imgnfs/disk"
+)
+
+// Start is the offset of the volume's first byte on the disk, or zero if it cannot be mapped. The bool reports
+// whether all the rest follows it there.
+func (v *LogicalVolume) Start() (offset int64, contiguous bool) {
+	if v.Err != nil || v.segments[0].stripes[0].Offset >= v.segments[0].stripes[0].physical.present() {
+		return 0, false
+	}
+	first := v.segments[0].stripes[0]
+	contiguous = true
+	for _, s := range v.segments {
+		a := s.stripes[0]
+		contiguous = contiguous && len(s.stripes) == 1 && a.isPresent() && a.physical == first.physical && a.Offset == first.Offset+s.Offset
+	}
+	return first.physical.place.Offset + first.Offset, contiguous
+}
+
+// Region opens a volume whose Err is nil. It can be given to a writable [disk.Journal] if the disk is a
+// [disk.Medium]; heeding Conditions is left to the caller. All its physical volumes must be of one device.
+func (v *LogicalVolume) Region(cache *disk.Cache) *disk.Region {
+	if v.Err != nil {
+		return disk.NewRegion(mapping{}, 0, 0, cache)
+	}
+	device := v.Physical[0].device
+	// A plain window keeps what depends on the host's file, such as reading without a copy.
+	if start, contiguous := v.Start(); contiguous {
+		return disk.NewRegion(device, start, v.Size, cache)
+	}
+	m := mapping{device, v.segments, v.Size}
+	if medium, ok := device.(disk.Medium); ok {
+		return disk.NewRegion(writableMapping{m, medium}, 0, v.Size, cache)
+	}
+	return disk.NewRegion(m, 0, v.Size, cache)
+}
+
+// mapping is a logical volume as a device. It moves whole sectors, so a power cut tears none.
+type mapping struct {
+	device   disk.Device
+	segments []segment
+	size     int64
+}
+
+func (m mapping) Size() int64 { return m.size }
+
+func (m mapping) ReadAt(p []byte, off int64) (int, error) { return m.transfer(p, off, m.device.ReadAt) }
+
+// locate returns the run of the disk that starts with a byte of the volume. It is empty past the end of
+// a physical volume's place, where another partition may be.
+func (m mapping) locate(off int64) disk.Range {
+	i := sort.Search(len(m.segments), func(i int) bool { return m.segments[i].End() > off })
+	if off < 0 || i == len(m.segments) {
+		return disk.Range{}
+	}
+	s := &m.segments[i]
+	chunk, within, count := (off-s.Offset)/s.stripeSize, (off-s.Offset)%s.stripeSize, int64(len(s.stripes))
+	stripe := s.stripes[chunk%count]
+	at := stripe.Offset + chunk/count*s.stripeSize + within
+	return disk.Range{Offset: stripe.physical.place.Offset + at, Length: max(0, min(s.stripeSize-within, stripe.physical.present()-at))}
+}
+
+func (m mapping) transfer(p []byte, off int64, move func([]byte, int64) (int, error)) (done int, err error) {
+	for done < len(p) {
+		run := m.locate(off + int64(done))
+		if run.Length == 0 {
+			return done, io.EOF
+		}
+		piece := p[done:][:min(run.Length, int64(len(p)-done))]
+		n, err := move(piece, run.Offset)
+		if done += n; err != nil && (n < len(piece) || !errors.Is(err, io.EOF)) {
+			return done, err
+		}
+	}
+	return done, nil
+}
+
+type writableMapping struct {
+	mapping
+	medium disk.Medium
+}
+
+func (m writableMapping) WriteAt(p []byte, off int64) (int, error) {
+	return m.transfer(p, off, m.medium.WriteAt)
+}
+
+func (m writableMapping) Flush() error { return m.medium.Flush() }
