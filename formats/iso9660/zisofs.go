@@ -2,14 +2,13 @@ package iso9660
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
-	"io"
 
 	"github.com/klauspost/compress/zlib"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/formats/internal/optical"
+	"github.com/imgnfs/imgnfs/internal/inflate"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -104,22 +103,9 @@ func (z *zisofs) block(number int64) ([]byte, error) {
 		if _, err := z.stored.Read(z.region, packed, int64(start)); err != nil {
 			return err
 		}
-		if !inflate(into, packed) {
+		if stream, err := zlib.NewReader(bytes.NewReader(packed)); err != nil || inflate.Exactly(into, stream) != nil {
 			return z.damaged("a block does not decompress")
 		}
 		return nil
 	})
-}
-
-// inflate reads on to the stream's end, where its checksum is.
-func inflate(into, packed []byte) bool {
-	stream, err := zlib.NewReader(bytes.NewReader(packed))
-	if err == nil {
-		_, err = io.ReadFull(stream, into)
-	}
-	if err != nil {
-		return false
-	}
-	_, err = io.ReadFull(stream, make([]byte, 1))
-	return errors.Is(err, io.EOF)
 }
