@@ -117,3 +117,18 @@ func TestDMGsThatAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestACutOffDMGIsNoRawDisk(t *testing.T) {
+	for _, codec := range []string{"zlib", "bzip2", "LZFSE"} {
+		file := appletest.DMG{Codec: appletest.Codecs(t)[codec], ChunkSize: dmgChunk}.Build(dmgDisk())
+		for _, size := range []int{len(file) / 2, len(file) - 1} {
+			b := newBench(t)
+			b.write("x", file[:size])
+			if err := b.refusal("x"); !is[*container.DamagedError](err) {
+				t.Errorf("%s, %d of %d bytes: got %v", codec, size, len(file), err)
+			}
+		}
+	}
+	_, _, err := openDMG(t, append([]byte("\x78\x01"), dmgDisk()...))
+	testenv.Check(t, err)
+}

@@ -3,8 +3,10 @@ package container
 import (
 	"cmp"
 	"context"
+	"errors"
 	"io"
 
+	"github.com/imgnfs/imgnfs/disk/container/internal/dmg"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 )
 
@@ -48,10 +50,18 @@ func (d *Disk) unwrap(ctx context.Context, named input, format Format, options O
 	if l.format != Raw {
 		d.Formats, d.packed = append(d.Formats, l.format), nil
 	}
+	if l.format == Raw && !isDevice(named) && dmg.StartsLikeOne(l.file) {
+		return &DamagedError{DMG, errors.New("it starts like one, but lacks the tables at its end")}
+	}
 	links := chain{disk: d, folder: folder{l.beside, l.beside.name()}, blocks: options.Blocks}
 	d.device, err = links.open(l.file, l.format)
 	d.ContainerSectorSize = sectorSize(d.device)
 	return err
+}
+
+func isDevice(in input) bool {
+	file, onHost := in.(*hostFile)
+	return onHost && file.IsDevice()
 }
 
 // mayHoldTar looks at no more than a file's start.
