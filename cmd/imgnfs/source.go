@@ -35,7 +35,7 @@ func (f *sourceFlags) register(command *cobra.Command) {
 func (f *sourceFlags) registerLayers(command *cobra.Command) {
 	set := command.Flags()
 	set.StringArrayVar(&f.overlays, "overlay", nil, "keep all changes in `[NAME=]FILE`, and never write to the image; NAME says which of several images")
-	set.StringArrayVar(&f.members, "member", nil, "the image is `[NAME=]MEMBER` of a zip that holds several")
+	set.StringArrayVar(&f.members, "member", nil, "the image is `[NAME=]MEMBER` of a zip, tar or OVA that holds several")
 	f.maxUnpacked = container.DefaultMaxSize
 	set.Var(&f.maxUnpacked, "max-unpacked", "refuse a packed image that is larger than this when unpacked")
 	registerUnpackDir(command, &f.unpackDir)
