@@ -11,6 +11,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 // DriveState says what a [Drive] holds. The values appear in JSON output.
@@ -131,8 +132,8 @@ func (e *Exports) Attach(ctx context.Context, name, path string, options Options
 // Name is the export's, without a slash.
 func (d *Drive) Name() string { return d.name }
 
-// Path is that of the image or device.
-func (d *Drive) Path() string { return d.path }
+// Path is that of the image or device, or its URL without any password or query.
+func (d *Drive) Path() string { return imageurl.Redact(d.path) }
 
 // Status never waits for the card.
 func (d *Drive) Status() DriveStatus { return *d.status.Load() }

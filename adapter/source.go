@@ -12,6 +12,8 @@ import (
 	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/disk/remote"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 // source is an open disk, out of any container and under any overlay.
@@ -33,6 +35,8 @@ type source struct {
 	watched []watched
 	// live is as [disk.File.Live].
 	live func() bool
+	// fetched is nil if all of it is on this host.
+	fetched fetched
 
 	// These are as in [Image].
 	containers []container.Format
@@ -59,8 +63,8 @@ func (e *ContainerError) Error() string {
 	return "it holds a file in " + string(e.Format) + " format where a disk should be"
 }
 
-// Open opens an image file, a container or a device, and tells its file systems by their contents. It
-// succeeds if it finds a partition table or a file system, even one that cannot be served.
+// Open opens an image file, a container, a device or a URL, and tells its file systems by their contents.
+// It succeeds if it finds a partition table or a file system, even one that cannot be served.
 func Open(path string, options Options) (*Image, error) {
 	return OpenContext(context.Background(), path, options)
 }
@@ -77,7 +81,7 @@ func OpenContext(ctx context.Context, path string, options Options) (*Image, err
 	}
 	image, err := openImage(source, options)
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
-		failed.Path = path
+		failed.Path = imageurl.Redact(path)
 	}
 	return image, err
 }
@@ -93,7 +97,7 @@ func openImage(source source, options Options) (*Image, error) {
 	if err == nil && !image.Live {
 		err = image.openJournals()
 	}
-	if err != nil {
+	if err = cmp.Or(source.finishOpening(), err); err != nil {
 		if !image.Live {
 			err = cmp.Or(image.Check(), err)
 		}
@@ -106,7 +110,14 @@ func openImage(source source, options Options) (*Image, error) {
 // Check finds the faults that [Exports.Attach] would, short of reading the image. It can run beside a
 // server that has the image open, and accepts a card reader that is empty or missing.
 func Check(name, path string, options Options) error {
-	if !options.followsCards(path) {
+	if imageurl.Is(path) {
+		if options.Writable && options.Overlay == "" {
+			return remote.ErrReadOnly
+		}
+		if err := remote.Check(path); err != nil {
+			return err
+		}
+	} else if !options.followsCards(path) {
 		if file, err := disk.Open(path); err == nil {
 			_ = file.Close()
 		} else if !errors.Is(err, disk.ErrBusy) {
@@ -122,6 +133,7 @@ func (o Options) withDefaults() Options {
 	}
 	o.Container.Blocks = cmp.Or(o.Container.Blocks, o.Cache)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
+	o.Container.Remote = o.remote()
 	return o
 }
 

@@ -3,12 +3,13 @@ package adapter
 import (
 	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/internal/blockdev"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/mbr"
 )
 
 func (o Options) followsCards(path string) bool {
 	// An overlay belongs to one base.
-	return o.Overlay == "" && (o.Removable || blockdev.IsAt(path))
+	return o.Overlay == "" && !imageurl.Is(path) && (o.Removable || blockdev.IsAt(path))
 }
 
 func openCard(slot *card.Slot, options Options) (*Image, error) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/hostfs"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -64,6 +65,7 @@ func Flatten(ctx context.Context, path string, options Options, target FlattenTa
 		return err
 	}
 	defer source.Close()
+	path = imageurl.Redact(path)
 	image := newImage(source, options)
 	_ = image.survey() // It only serves to find dirty volumes.
 	if err := image.checkNoLog(); err != nil {
@@ -106,8 +108,10 @@ func (t FlattenTarget) check(inputs []string) error {
 func (t FlattenTarget) write(ctx context.Context, source source) error {
 	// Those who cannot read the image cannot read its copy.
 	mode := fs.FileMode(0o600)
-	if info, err := os.Stat(source.files[0]); err == nil && info.Mode().IsRegular() {
-		mode |= info.Mode() & 0o044
+	if len(source.files) > 0 {
+		if info, err := os.Stat(source.files[0]); err == nil && info.Mode().IsRegular() {
+			mode |= info.Mode() & 0o044
+		}
 	}
 	dir, name := filepath.Dir(t.Path), filepath.Base(t.Path)
 	folder, err := hostfs.OpenFolder(dir)

@@ -12,6 +12,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/disk/overlay"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -70,14 +71,16 @@ func openLayers(ctx context.Context, path string, options Options) (source, erro
 	if err != nil {
 		return source{}, err
 	}
+	path = imageurl.Redact(path)
 	top := source{
-		device: base, Closer: base, path: path, sectorSize: cmp.Or(base.SectorSize, base.ContainerSectorSize), isDevice: base.SectorSize != 0,
+		device: base, Closer: base, fetched: base, path: path, sectorSize: cmp.Or(base.SectorSize, base.ContainerSectorSize), isDevice: base.SectorSize != 0,
 		modified: base.Modified, containers: base.Formats, files: base.Files, watched: []watched{base}, live: base.Live,
 	}
 	if options.Overlay == "" {
 		return top, nil
 	}
 	if top, err = withOverlay(ctx, top, base.Stamp, options); err != nil {
+		err = cmp.Or(base.FinishOpening(), err)
 		_ = base.Close()
 		return source{}, &fs.PathError{Op: "open", Path: path, Err: err}
 	}

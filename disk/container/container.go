@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/remote"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
@@ -36,6 +38,10 @@ type Options struct {
 	Blocks *disk.Cache
 	// Progress is told, one call at a time, how much of a packed file has been read. It may be nil.
 	Progress func(done, total int64)
+	// Remote says how to read a URL.
+	Remote remote.Options
+	// DownloadProgress is as [remote.Download.Progress].
+	DownloadProgress func(done, total int64)
 }
 
 // Disk is the raw disk in a file. It is safe for concurrent use.
@@ -43,6 +49,7 @@ type Disk struct {
 	// Formats lists what was unwrapped, outermost first. It is empty for a raw image or a device.
 	Formats []Format
 	// Files are the paths of all that is read: the named file, any unpacked copy and backing files.
+	// Remote files are left out.
 	Files []string
 	// Stamp is opaque, and differs once any of the files has been written, replaced or moved. It is
 	// empty for a device.
@@ -62,8 +69,11 @@ type Disk struct {
 }
 
 // Open opens an image for reading, and keeps imgnfs's and QEMU's writers out of its files until it is closed. A
-// device is always taken as raw. The context can stop an unpack.
+// device is always taken as raw. The path may be a URL, as for [remote.Open]. The context can stop an unpack.
 func Open(ctx context.Context, path string, options Options) (*Disk, error) {
+	if imageurl.Is(path) {
+		return openURL(ctx, path, options)
+	}
 	file, err := openHostFile(path)
 	if err != nil {
 		return nil, err

@@ -7,6 +7,8 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/vhd"
+	"github.com/imgnfs/imgnfs/disk/remote"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 // OpenWritable is [disk.OpenWritable] for a path that may turn out to be a container. That is refused
@@ -20,6 +22,9 @@ func OpenWritable(path string) (*disk.File, error) {
 func OpenWritableDisk(path string) (*disk.File, Format, error) { return openWritable(path, FixedVHD) }
 
 func openWritable(path string, besidesRaw Format) (*disk.File, Format, error) {
+	if imageurl.Is(path) {
+		return nil, Raw, &fs.PathError{Op: "open", Path: imageurl.Redact(path), Err: remote.ErrReadOnly}
+	}
 	if err := refuseSplit(path); err != nil {
 		return nil, Raw, err
 	}
