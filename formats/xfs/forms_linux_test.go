@@ -108,14 +108,16 @@ func expectForm(t *testing.T, image, path, want string) {
 func TestAFragmentedVolume(t *testing.T) {
 	t.Parallel()
 	image := testimage.XFS(t, imageSize, nil, "-b", "size=4096", "-n", "size=65536", "-m", "reflink=0,finobt=0,inobtcount=0,rmapbt=0")
+	var want []string
+	var replayed string
 	testimage.MountXFS(t, image, "", func(dir string) {
-		const teeth, tooth = 600, 4 << 12
+		const teeth, tooth = 300, 8 << 12
 		shell(t, dir, fmt.Sprintf(`xfs_io -xc 'resblks 0' .; mkdir pieces; fallocate -l %d comb; touch fill; at=0
 			for size in 4096 256 16 4; do while fallocate -o ${at}k -l ${size}k fill; do at=$((at + size)); done; done`, 2*teeth*tooth))
 		comb, err := os.OpenFile(dir+"/comb", os.O_RDWR, 0)
 		testenv.Check(t, err)
 		defer comb.Close()
-		testenv.Check(t, comb.Truncate((2*teeth-40)*tooth))
+		testenv.Check(t, comb.Truncate((2*teeth-1)*tooth))
 		for i := range int64(teeth) {
 			testenv.Check(t, unix.Fallocate(int(comb.Fd()), unix.FALLOC_FL_KEEP_SIZE|unix.FALLOC_FL_PUNCH_HOLE, 2*i*tooth, tooth))
 		}
@@ -124,12 +126,11 @@ func TestAFragmentedVolume(t *testing.T) {
 		for i := range 1000 {
 			testenv.Check(t, os.Link(dir+"/pieces/1", fmt.Sprintf("%s/pieces/%0250d", dir, i)))
 		}
-		testimage.CrashXFS(t, dir, true)
+		// Linux fails to recover such blocks, so the judge is the volume while it is mounted.
+		testenv.Check(t, syncFolder(dir))
+		want, replayed = folderView(t, dir), copyOf(t, image)
 	})
-	var want []string
-	replayed := copyOf(t, image)
-	testimage.MountXFS(t, image, "", func(dir string) { want = folderView(t, dir) })
-	expectForm(t, image, "pieces", "count 4 ")
+	expectForm(t, image, "pieces", "count 8 ")
 	expectView(t, open(t, image), want)
 	expectView(t, open(t, replayed), want)
 }
