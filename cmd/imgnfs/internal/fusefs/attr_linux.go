@@ -15,8 +15,8 @@ import (
 const (
 	// sectorSize is the unit of st_blocks.
 	sectorSize = 512
-	// preferredTransfer is st_blksize, by which programs size their buffers.
-	preferredTransfer = 128 << 10
+	// listingSize is a directory's st_blksize, by which programs size their buffers.
+	listingSize = 32 << 10
 	// cacheTime is long because every change passes through the kernel, or is announced to it.
 	cacheTime = time.Hour
 )
@@ -36,7 +36,10 @@ func (fs *fileSystem) attr(node adapter.Node) fuse.Attr {
 		Ctime: uint64(a.Changed.Unix()), Ctimensec: uint32(a.Changed.Nanosecond()),
 		Mode: typeBits[a.Type] | uint32(a.Mode), Nlink: a.Links,
 		Owner: fuse.Owner{Uid: uint32(a.UID), Gid: uint32(a.GID)},
-		Rdev:  uint32(unix.Mkdev(a.Device.Major, a.Device.Minor)), Blksize: preferredTransfer,
+		Rdev:  uint32(unix.Mkdev(a.Device.Major, a.Device.Minor)), Blksize: listingSize,
+	}
+	if a.Type == volume.Regular {
+		out.Blksize = maxTransfer
 	}
 	if !node.Export().Features().Has(volume.Owners) {
 		out.Owner = fuse.Owner{Uid: uint32(fs.options.User.UID), Gid: uint32(fs.options.User.GID)}

@@ -15,10 +15,23 @@ func (fs *fileSystem) Open(_ <-chan struct{}, _ *fuse.OpenIn, _ *fuse.OpenOut) f
 	return fuse.ENOSYS
 }
 
+// uncached is the file handle of a descriptor that bypasses the kernel's cache. All others are zero.
+const uncached = 1
+
+// opened describes the descriptor of a new file. One that is only for writing cannot be mapped, so its data need
+// not be copied into the kernel's cache first.
+func opened(flags uint32) fuse.OpenOut {
+	if flags&unix.O_ACCMODE == unix.O_WRONLY {
+		return fuse.OpenOut{Fh: uncached, OpenFlags: fuse.FOPEN_KEEP_CACHE | fuse.FOPEN_DIRECT_IO}
+	}
+	return fuse.OpenOut{OpenFlags: fuse.FOPEN_KEEP_CACHE}
+}
+
+// Flush has nothing to do, and tells the kernel to send no more.
 func (fs *fileSystem) Flush(_ <-chan struct{}, _ *fuse.FlushIn) fuse.Status { return fuse.ENOSYS }
 
 func (fs *fileSystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (fuse.ReadResult, fuse.Status) {
-	node, err := fs.node(in.NodeId)
+	node, err := fs.cachedNode(in.NodeId)
 	if err != nil {
 		return nil, status(err)
 	}
@@ -31,6 +44,10 @@ func (fs *fileSystem) Read(_ <-chan struct{}, in *fuse.ReadIn, buffer []byte) (f
 
 // Write has the data in the volume before write(2) returns, so that is the call that fails on a full one.
 func (fs *fileSystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+	id := nodeID(in.NodeId)
+	if in.Fh != uncached {
+		fs.inodes.markCached(id)
+	}
 	node, err := fs.node(in.NodeId)
 	if err != nil {
 		return 0, status(err)
@@ -46,7 +63,11 @@ func (fs *fileSystem) Write(_ <-chan struct{}, in *fuse.WriteIn, data []byte) (u
 	if err := fs.withRoom(write); err != nil {
 		return 0, status(err)
 	}
-	fs.announceMode(nodeID(in.NodeId), change)
+	// The kernel drops other descriptors' pages too early, if at all.
+	if in.Fh == uncached && in.WriteFlags&fuse.WRITE_CACHE == 0 && fs.inodes.find(id).hasPages {
+		fs.kernel.dropPages(id, int64(in.Offset), int64(len(data)))
+	}
+	fs.announceMode(id, change)
 	return uint32(len(data)), fuse.OK
 }
 

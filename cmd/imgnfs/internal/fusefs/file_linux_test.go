@@ -1,6 +1,7 @@
 package fusefs
 
 import (
+	"bytes"
 	"os"
 	"testing"
 
@@ -26,6 +27,32 @@ func TestWhatWasSyncedIsInTheImageAtOnce(t *testing.T) {
 	expect("cat osync", "two")
 	m.check(os.Rename(m.at("osync"), m.at("moved")), m.open(".", os.O_RDONLY).Sync())
 	expect("cat moved", "two")
+}
+
+func TestAReaderSeesWhatTheCreatorWrites(t *testing.T) {
+	t.Parallel()
+	m := mountImage(t, ext4(t))
+	writer := m.open("log", os.O_WRONLY|os.O_CREATE|os.O_APPEND)
+	m.check(errOf(writer.WriteString("one ")))
+	view, err := unix.Mmap(int(m.open("log", os.O_RDONLY).Fd()), 0, 4096, unix.PROT_READ, unix.MAP_SHARED)
+	m.check(err)
+	m.sh("cat log; printf 'two ' >> log", "one ")
+	m.check(errOf(writer.WriteString("three")))
+	m.sh("cat log", "one two three")
+	mapped := string(view[:len("one two three")])
+	if m.check(unix.Munmap(view)); mapped != "one two three" {
+		t.Errorf("the mapping has %q", mapped)
+	}
+}
+
+func TestLargeFilesAreReadWhole(t *testing.T) {
+	t.Parallel()
+	want := testimage.File("f", 3*mib+70_001)
+	m := mount(t, request{Image: testimage.Ext(t, 16*mib, volumetest.Tree{want}, "-t", "ext4"), Options: Options{ReadOnly: true}})
+	got, err := os.ReadFile(m.at("f"))
+	if m.check(err); !bytes.Equal(got, testimage.Noise("f", 3*mib+70_001)) {
+		t.Errorf("its %d bytes differ", len(got))
+	}
 }
 
 func TestHolesAreFoundAndFilled(t *testing.T) {

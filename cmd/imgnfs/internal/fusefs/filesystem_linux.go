@@ -12,7 +12,7 @@ import (
 )
 
 // fileSystem turns each request into a call of the adapter. What it leaves out is answered with ENOSYS, after
-// which the kernel does without: it keeps locks itself, sends no FLUSH, and makes files with MKNOD.
+// which the kernel does without: it keeps locks itself, and copies ranges of files by reading and writing.
 type fileSystem struct {
 	fuse.RawFileSystem
 	exports *adapter.Exports
@@ -23,7 +23,9 @@ type fileSystem struct {
 	caller   adapter.Caller
 	inodes   *inodeTable
 	unlinked unlinkedFiles
-	kernel   *fuse.Server
+	kernel   *device
+	// kernelOffers has the capabilities in INIT, which comes before any other request.
+	kernelOffers uint32
 }
 
 func newFileSystem(exports *adapter.Exports, path string, options Options) (*fileSystem, error) {
@@ -39,8 +41,6 @@ func newFileSystem(exports *adapter.Exports, path string, options Options) (*fil
 	return fs, nil
 }
 
-func (fs *fileSystem) Init(kernel *fuse.Server) { fs.kernel = kernel }
-
 // node finds what the kernel means by an id.
 func (fs *fileSystem) node(id uint64) (adapter.Node, error) {
 	handle := fs.inodes.find(nodeID(id)).handle
@@ -54,6 +54,12 @@ func (fs *fileSystem) node(id uint64) (adapter.Node, error) {
 	}
 	fs.inodes.setRoot(node.Handle())
 	return node, nil
+}
+
+// cachedNode is node for a request whose data goes through the kernel's cache.
+func (fs *fileSystem) cachedNode(id uint64) (adapter.Node, error) {
+	fs.inodes.markCached(nodeID(id))
+	return fs.node(id)
 }
 
 // status is the one place where an error becomes a number. The adapter has logged damage and failed I/O.

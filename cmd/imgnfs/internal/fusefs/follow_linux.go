@@ -53,14 +53,12 @@ func (fs *fileSystem) follow(last imageState, ended <-chan struct{}) {
 	}
 }
 
-// dropCaches ignores failures, which mean that the kernel has dropped the thing already.
 func (fs *fileSystem) dropCaches() {
-	const wholeFile = 0
 	ids, names := fs.inodes.cached()
 	for _, id := range ids {
-		fs.kernel.InodeNotify(uint64(id), 0, wholeFile)
+		fs.kernel.dropPages(id, 0, 0)
 	}
 	for _, name := range names {
-		fs.kernel.EntryNotify(uint64(name.parent), name.name)
+		fs.kernel.dropName(name)
 	}
 }

@@ -67,10 +67,18 @@ type User struct {
 type Server struct {
 	folder string
 	done   chan struct{}
+	abort  func()
 }
 
 // Done is closed when the mount has ended, by whatever means, and no request is still running.
 func (s *Server) Done() <-chan struct{} { return s.done }
+
+// Abort stops answering, and waits until the server is done. Whoever still uses the mount gets errors. It is for
+// a mount that has been detached, or that lives on in another mount namespace.
+func (s *Server) Abort() {
+	s.abort()
+	<-s.done
+}
 
 // Unmount ends the mount, and waits until the server is done. After [ErrBusy] the mount works as before.
 func (s *Server) Unmount() error {

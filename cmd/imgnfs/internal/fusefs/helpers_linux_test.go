@@ -146,6 +146,8 @@ func (m *mounted) end() {
 		}
 		return err == nil
 	})
+	// This also ends the copies that other tests' mount namespaces have made of the mount.
+	m.check(os.Remove(m.Folder))
 	if err := m.server.Wait(); err != nil {
 		m.Fatalf("%v: %s", err, m.log)
 	}

@@ -32,6 +32,8 @@ type inode struct {
 	dentries []dentry
 	// unlinked is the node as it was when it lost its last name, or nil.
 	unlinked *adapter.Node
+	// hasPages is set once the kernel may have cached some of its data.
+	hasPages bool
 }
 
 // inodeTable holds what the kernel knows, and nothing else.
@@ -66,6 +68,14 @@ func (t *inodeTable) find(id nodeID) inode {
 		return *known
 	}
 	return inode{}
+}
+
+func (t *inodeTable) markCached(id nodeID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if known := t.byID[id]; known != nil {
+		known.hasPages = true
+	}
 }
 
 // remember counts a reply that names a node, and tracks the name unless that is zero.

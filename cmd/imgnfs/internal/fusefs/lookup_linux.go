@@ -65,7 +65,7 @@ func (fs *fileSystem) replyEntry(policy namePolicy, name string, node adapter.No
 
 // OpenDir is as [fileSystem.Open], which for directories needs Linux 5.1. The kernel then caches listings too.
 func (fs *fileSystem) OpenDir(_ <-chan struct{}, _ *fuse.OpenIn, _ *fuse.OpenOut) fuse.Status {
-	if fs.kernel.KernelSettings().Flags64()&fuse.CAP_NO_OPENDIR_SUPPORT != 0 {
+	if fs.kernelOffers&fuse.CAP_NO_OPENDIR_SUPPORT != 0 {
 		return fuse.ENOSYS
 	}
 	return fuse.OK

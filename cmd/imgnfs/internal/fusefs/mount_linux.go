@@ -9,17 +9,10 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/volume"
-)
-
-const (
-	// maxTransfer is the most that Linux puts in one request, unless it is tuned.
-	maxTransfer = 1 << 20
-	// maxBackground is how many reads ahead and writes of mapped pages may be under way.
-	maxBackground = 64
 )
 
 // Mount shows the directory at a path such as "/card" or "/card/p2/home" in an empty folder. The folder works
@@ -37,36 +30,36 @@ func Mount(exports *adapter.Exports, path, folder string, options Options) (*Ser
 		return nil, err
 	}
 	state := fs.imageState()
-	device, err := attach(folder, options)
+	fd, err := attach(folder, options)
 	if err != nil {
 		return nil, err
 	}
-	kernel, err := fuse.NewServer(patient{fs}, fmt.Sprintf("/dev/fd/%d", device), protocolOptions(options))
-	if err != nil {
+	if fs.kernel, err = newDevice(fd); err != nil {
 		return nil, errors.Join(err, Detach(folder))
 	}
-	s := &Server{folder: folder, done: make(chan struct{})}
+	p, s := newProtocol(fs), &Server{folder: folder, done: make(chan struct{}), abort: fs.kernel.abort}
 	go fs.follow(state, s.done)
 	go func() {
 		defer close(s.done)
-		kernel.Serve()
+		defer fs.kernel.close()
+		p.readers.run()
 	}()
+	select {
+	case <-p.initialised:
+		widenReadAhead(folder)
+	case <-s.done:
+	}
 	return s, nil
 }
 
-func protocolOptions(options Options) *fuse.MountOptions {
-	return &fuse.MountOptions{
-		MaxWrite:                 maxTransfer,
-		MaxBackground:            maxBackground,
-		EnableSymlinkCaching:     true,
-		ExplicitDataCacheControl: true,
-		EnableAcl:                options.AllowOthers,
-		DisableSplice:            true,
-		// The umask gives way to a default ACL. Without KILLPRIV_V2, each write first asks for the capabilities.
-		ExtraCapabilities:    fuse.CAP_DONT_MASK | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_NO_OPENDIR_SUPPORT,
-		DisabledCapabilities: fuse.CAP_PASSTHROUGH,
-		Logger:               slog.NewLogLogger(options.Logger.Handler(), slog.LevelDebug),
+// widenReadAhead lets the kernel read ahead in the largest requests. Only root can, and it is no failure otherwise.
+func widenReadAhead(folder string) {
+	var stat unix.Statx_t
+	if unix.Statx(unix.AT_FDCWD, folder, unix.AT_STATX_DONT_SYNC, 0, &stat) != nil {
+		return
 	}
+	setting := fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", stat.Dev_major, stat.Dev_minor)
+	_ = os.WriteFile(setting, fmt.Append(nil, maxTransfer>>10), 0)
 }
 
 func checkFolder(folder string, hostPaths []string) error {

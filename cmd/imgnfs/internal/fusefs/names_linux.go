@@ -26,6 +26,11 @@ func (fs *fileSystem) Mknod(_ <-chan struct{}, in *fuse.MknodIn, name string, ou
 	return fs.create(&in.InHeader, name, c, out)
 }
 
+func (fs *fileSystem) Create(_ <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
+	out.OpenOut = opened(in.Flags)
+	return fs.create(&in.InHeader, name, creation(volume.Regular, in.Mode, in.Umask), &out.EntryOut)
+}
+
 func (fs *fileSystem) Mkdir(_ <-chan struct{}, in *fuse.MkdirIn, name string, out *fuse.EntryOut) fuse.Status {
 	return fs.create(&in.InHeader, name, creation(volume.Directory, in.Mode, in.Umask), out)
 }
@@ -68,7 +73,7 @@ func (fs *fileSystem) Tmpfile(_ <-chan struct{}, in *fuse.CreateIn, out *fuse.Cr
 		node, err := dir.CreateUnlinked(caller, c)
 		if err == nil {
 			out.NodeId, out.Attr = uint64(fs.inodes.remember(node.Handle(), dentry{})), fs.attr(node)
-			out.OpenFlags = fuse.FOPEN_KEEP_CACHE
+			out.OpenOut = opened(in.Flags)
 		}
 		return err
 	}))

@@ -87,7 +87,7 @@ func (fs *fileSystem) removing(name dentry, change func(*adapter.Caller) error) 
 		// A dentry of another spelling would keep the file for good. The kernel holds the directory's lock
 		// until this request is answered.
 		if other != name && gone.Attr.Type == volume.Regular {
-			go fs.kernel.EntryNotify(uint64(other.parent), other.name)
+			go fs.kernel.dropName(other)
 		}
 	}
 	return nil

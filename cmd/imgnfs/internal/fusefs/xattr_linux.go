@@ -71,8 +71,7 @@ func (fs *fileSystem) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name str
 
 // announceMode is for a change that may have altered the mode, and whose reply has no attributes.
 func (fs *fileSystem) announceMode(id nodeID, change adapter.Change) {
-	const onlyAttributes = -1
 	if change.Before.Attr.Mode != change.After.Attr.Mode {
-		fs.kernel.InodeNotify(uint64(id), onlyAttributes, 0)
+		fs.kernel.dropAttributes(id)
 	}
 }
