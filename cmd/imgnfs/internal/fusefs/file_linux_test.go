@@ -137,3 +137,24 @@ func TestAReadThatWaitsHoldsUpNothingElse(t *testing.T) {
 		m.check(<-results)
 	}
 }
+
+func TestAnOutageIsWaitedOutUnlessTheReaderIsKilled(t *testing.T) {
+	t.Parallel()
+	m := mount(t, request{Image: testimage.Ext(t, mib, volumetest.Tree{testimage.File("f", 10)}), Stalls: true, HasOutage: true})
+	killed := testenv.Command(t, "dd", "if="+m.at("f"), "iflag=direct", "bs=4096")
+	m.check(killed.Start())
+	m.output.Scan()
+	m.check(killed.Process.Kill())
+	_ = killed.Wait() // It returns only once its request has been answered.
+
+	var got bytes.Buffer
+	patient := testenv.Command(t, "cat", m.at("f"))
+	patient.Stdout = &got
+	m.check(patient.Start())
+	m.output.Scan()
+	m.output.Scan()
+	m.check(m.input.WriteByte('\n'), m.input.Flush(), patient.Wait())
+	if !bytes.Equal(got.Bytes(), testimage.Noise("f", 10)) {
+		t.Errorf("it read %q", &got)
+	}
+}

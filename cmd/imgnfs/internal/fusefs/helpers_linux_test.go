@@ -11,13 +11,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"sync"
 	"testing"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume"
@@ -33,8 +33,9 @@ const (
 type request struct {
 	Image, Path, Folder string
 	Options             Options
-	// Stalls makes every read of a file wait, until the server's standard input has a line.
-	Stalls bool
+	// Stalls makes every read of a file wait, until the server's standard input has a line. With HasOutage they
+	// fail meanwhile instead, as on a remote disk.
+	Stalls, HasOutage bool
 }
 
 func TestMain(m *testing.M) {
@@ -57,8 +58,12 @@ func (r request) serve() error {
 		if err != nil {
 			return err
 		}
-		resume := sync.OnceFunc(func() { _, _ = fmt.Scanln() })
-		if closeImage, err = image.Close, exports.AddVolume("x", stalling{image.Partitions[0].Volume, resume}); err != nil {
+		resume := make(chan struct{})
+		go func() {
+			_, _ = fmt.Scanln()
+			close(resume)
+		}()
+		if closeImage, err = image.Close, exports.AddVolume("x", stalling{image.Partitions[0].Volume, resume, r.HasOutage}); err != nil {
 			return err
 		}
 	} else {
@@ -78,12 +83,20 @@ func (r request) serve() error {
 
 type stalling struct {
 	volume.Volume
-	resume func()
+	resume <-chan struct{}
+	fails  bool
 }
 
 func (s stalling) Read(file volume.Ref, p []byte, off int64) (int, volume.Attr, error) {
 	fmt.Println("stalled")
-	s.resume()
+	select {
+	case <-s.resume:
+	default:
+		if s.fails {
+			return 0, volume.Attr{}, disk.ErrUnavailable
+		}
+		<-s.resume
+	}
 	return s.Volume.Read(file, p, off)
 }
 

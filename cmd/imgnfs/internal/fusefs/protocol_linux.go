@@ -30,9 +30,10 @@ const (
 // protocol has go-fuse decode each request, call the file system and encode the reply. The reading and writing of
 // the device is ours, which saves a switch of threads for each request, and a copy for a large read.
 type protocol struct {
-	fs      *fileSystem
-	codec   *fuse.ProtocolServer
-	readers *readers
+	fs         *fileSystem
+	codec      *fuse.ProtocolServer
+	readers    *readers
+	interrupts interrupts
 	// initialised is closed when INIT has been answered.
 	initialised chan struct{}
 }
@@ -60,8 +61,8 @@ func (p *protocol) failAfterPanic(cause any) fuse.Status {
 	return fuse.EIO
 }
 
-// as views the start of a request, whose buffer is aligned and has room for any structure.
-func as[T any](request []byte) *T { return (*T)(unsafe.Pointer(&request[0])) }
+// as views the start of a message, whose buffer is aligned and has room for any structure.
+func as[T any](message []byte) *T { return (*T)(unsafe.Pointer(&message[0])) }
 
 func (p *protocol) answer(request, buffer []byte) {
 	header := as[fuse.InHeader](request)
@@ -70,8 +71,7 @@ func (p *protocol) answer(request, buffer []byte) {
 		p.fs.kernelOffers = as[fuse.InitIn](request).Flags
 		defer close(p.initialised)
 	case opInterrupt:
-		// No request can be cut short, and after this answer the kernel asks no more.
-		p.fail(header, fuse.ENOSYS)
+		p.interrupts.add(as[fuse.InterruptIn](request).Unique)
 		return
 	case opFsync, opFsyncDir:
 		p.readers.expectWait()
@@ -81,6 +81,11 @@ func (p *protocol) answer(request, buffer []byte) {
 		}
 	}
 	length, result := p.codec.HandleRequest([][]byte{request}, [][]byte{buffer})
+	for result.Ok() && length > 0 && as[fuse.OutHeader](buffer).Status == -int32(unavailable) {
+		if result = p.awaitRetry(header); result.Ok() {
+			length, result = p.codec.HandleRequest([][]byte{request}, [][]byte{buffer})
+		}
+	}
 	if !result.Ok() {
 		p.fail(header, result)
 	} else if length > 0 {
