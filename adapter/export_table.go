@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/imgnfs/imgnfs/internal/exportname"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -34,6 +35,9 @@ type Exports struct {
 // starts no extension, so "debian-12.5.img.raw" becomes "debian-12.5".
 func DefaultName(path string) string {
 	name := filepath.Base(path)
+	if imageurl.Is(path) {
+		name = imageurl.Base(path)
+	}
 	for {
 		extension := filepath.Ext(name)
 		if len(extension) < 2 || extension == name || !unicode.IsLetter(rune(extension[1])) || strings.ContainsAny(extension, " -_") {

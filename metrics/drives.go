@@ -14,6 +14,7 @@ var (
 	degraded    = prometheus.NewDesc("imgnfs_export_degraded", "1 while a volume that is exported for writing can only be read.", perExport, nil)
 	changed     = prometheus.NewDesc("imgnfs_export_changed", "1 while an image is not written, because another program changed it.", perExport, nil)
 	changes     = prometheus.NewDesc("imgnfs_export_changes_total", "Times that another program changed, replaced or deleted the image.", perExport, nil)
+	outage      = prometheus.NewDesc("imgnfs_export_outage", "1 while a remote image cannot be reached, and clients wait for what is not cached.", perExport, nil)
 
 	driveStates = []adapter.DriveState{adapter.Opening, adapter.Serving, adapter.Empty, adapter.Unplugged, adapter.Unusable, adapter.Ejected}
 )
@@ -42,6 +43,7 @@ func (d drives) Collect(out chan<- prometheus.Metric) {
 			samples(out).flag(exportState, state == status.State, "/"+drive.Name(), string(state))
 		}
 		samples(out).flag(changed, status.Changed != nil, "/"+drive.Name())
+		samples(out).flag(outage, status.Image.Outage() != nil, "/"+drive.Name())
 		samples(out).counter(changes, status.Changes, "/"+drive.Name())
 		// A card's own switch is somebody's wish, not a fault.
 		wanted := status.Writable && !status.WriteProtected

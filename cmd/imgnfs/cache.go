@@ -13,13 +13,15 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/disk/remote"
 	"github.com/imgnfs/imgnfs/internal/hostpath"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
 func cacheCommand() *cobra.Command {
-	var dir string
-	withEntries := func(work func(io.Writer, container.Cache, []container.Entry, []string) error) func(*cobra.Command, []string) error {
+	var dir, remoteDir string
+	withEntries := func(work func(io.Writer, container.Cache, []container.Entry, fetchedCache, []string) error) func(*cobra.Command, []string) error {
 		return func(command *cobra.Command, args []string) (err error) {
 			cache := container.Cache(dir)
 			if cache == "" {
@@ -31,23 +33,29 @@ func cacheCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return work(command.OutOrStdout(), cache, entries, args)
+			var fetched fetchedCache
+			// With no cache folder of the user's, nothing was fetched into it.
+			if fetched.entries, fetched.dir, err = remote.ListCache(remoteDir); err != nil && fetched.dir != "" {
+				return err
+			}
+			return work(command.OutOrStdout(), cache, entries, fetched, args)
 		}
 	}
 	command := &cobra.Command{
 		Use:     "cache",
-		Short:   "List the unpacked copies of compressed images, or remove them",
+		Short:   "List the unpacked copies and what was fetched of remote images, or remove them",
 		Example: "  imgnfs cache\n  imgnfs cache clear",
 		Args:    needs("no arguments, or the command clear", 0, 0),
 		RunE:    withEntries(listCache),
 	}
 	command.AddCommand(&cobra.Command{
 		Use:     "clear [IMAGE]...",
-		Short:   "Remove the unpacked copies that are not in use: all, or those of some images",
+		Short:   "Remove what was fetched, and unpacked copies that are not in use: of all images, or of some",
 		Example: "  imgnfs cache clear\n  imgnfs cache clear raspios.img.xz",
 		RunE:    withEntries(clearCache),
 	})
 	registerUnpackDir(command, &dir)
+	registerRemoteCacheDir(command, &remoteDir)
 	return command
 }
 
@@ -59,7 +67,7 @@ func describeEntry(entry container.Entry) string {
 	return printable.Text(name)
 }
 
-func listCache(out io.Writer, cache container.Cache, entries []container.Entry, _ []string) error {
+func listCache(out io.Writer, cache container.Cache, entries []container.Entry, fetched fetchedCache, _ []string) error {
 	var total int64
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	if len(entries) > 0 {
@@ -74,21 +82,27 @@ func listCache(out io.Writer, cache container.Cache, entries []container.Entry, 
 		total += entry.Stored
 	}
 	fmt.Fprintf(table, "%s in %s\n", printable.Size(total), printable.Text(string(cache)))
-	return table.Flush()
+	return cmp.Or(table.Flush(), fetched.list(out))
 }
 
-func clearCache(out io.Writer, cache container.Cache, entries []container.Entry, images []string) error {
+func clearCache(out io.Writer, cache container.Cache, entries []container.Entry, fetched fetchedCache, images []string) error {
 	var sources []string
 	for _, image := range images {
 		// The image itself may be gone.
 		source, _ := filepath.EvalSymlinks(image)
 		source, _ = hostpath.Abs(cmp.Or(source, image))
-		if !slices.ContainsFunc(entries, func(e container.Entry) bool { return e.Source == source }) {
-			return fmt.Errorf("%s: it has no unpacked copy; 'imgnfs cache' lists them", image)
+		if imageurl.Is(image) {
+			source = remote.NameOf(image)
+		}
+		if !slices.ContainsFunc(entries, func(e container.Entry) bool { return e.Source == source }) && !fetched.has(source) {
+			return fmt.Errorf("%s: it has no unpacked copy, and nothing of it was fetched; 'imgnfs cache' lists them", imageurl.Redact(image))
 		}
 		sources = append(sources, source)
 	}
-	var freed int64
+	freed, err := fetched.clear(sources)
+	if err != nil {
+		return err
+	}
 	for _, entry := range entries {
 		if len(sources) > 0 && !slices.Contains(sources, entry.Source) {
 			continue
@@ -102,6 +116,6 @@ func clearCache(out io.Writer, cache container.Cache, entries []container.Entry,
 			freed += entry.Stored
 		}
 	}
-	_, err := fmt.Fprintf(out, "Freed %s\n", printable.Size(freed))
+	_, err = fmt.Fprintf(out, "Freed %s\n", printable.Size(freed))
 	return err
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -27,6 +28,7 @@ func cause(err error) error {
 
 // explainImage adds the remedy to an error from opening an image.
 func explainImage(path string, err error) error {
+	path = imageurl.Redact(path)
 	if explained := explainSource(path, err); explained != nil {
 		return explained
 	}
@@ -79,7 +81,7 @@ func explainClose(path string, err error) error {
 	if isChange(err) {
 		return fmt.Errorf("%s while it was open, so what was written may be missing; check it with fsck, and look for the files", first)
 	}
-	return fmt.Errorf("%s: %s; once that is put right, open it for writing again, and its log will make it whole", path, first)
+	return fmt.Errorf("%s: %s; once that is put right, open it for writing again, and its log will make it whole", imageurl.Redact(path), first)
 }
 
 // partitionAt returns the partition that a location is in, if any.
@@ -104,6 +106,8 @@ func explainPath(image *adapter.Image, at location, err error) error {
 		return err
 	}
 	switch p := partitionAt(image, at); {
+	case errors.Is(err, disk.ErrUnavailable):
+		return fmt.Errorf("%v: %w; %s", at, cause(err), outageRemedy)
 	case p != nil && p.Logical != nil && p.Logical.Err != nil:
 		return fmt.Errorf("%v: %w", at, p.Err)
 	case p != nil && p.Err != nil:
@@ -153,7 +157,7 @@ func warnOfStaleContents(stderr io.Writer, image *adapter.Image, at location) {
 }
 
 func partitionName(prefix string, image *adapter.Image, p adapter.Partition) string {
-	if image.HasFolder() {
+	if prefix = imageurl.Redact(prefix); image.HasFolder() {
 		return prefix + ":/" + p.Folder()
 	}
 	return prefix

@@ -14,6 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/parse"
 )
 
@@ -54,6 +55,7 @@ func (f *imageFlags) options(stderr io.Writer) (adapter.Options, error) {
 		Container: f.containerOptions(),
 		Logger:    slog.New(slog.NewTextHandler(stderr, nil)),
 	}
+	options.Container.Remote.Logger = options.Logger
 	if err := options.CodePage.Check(); err != nil {
 		return options, fmt.Errorf("--codepage: %w", err)
 	}
@@ -69,6 +71,7 @@ func closeImage(image *adapter.Image, path string) error { return explainClose(p
 
 func openImage(command *cobra.Command, path string, options adapter.Options) (*adapter.Image, error) {
 	progress := watchOpening(command.ErrOrStderr(), path, &options)
+	options.Container.Remote.Interrupt = command.Context().Done()
 	ctx, stop := untilHangUp(command.Context())
 	defer stop()
 	image, err := adapter.OpenContext(ctx, path, options)
@@ -86,11 +89,15 @@ type location struct {
 	files []string
 }
 
-func (l location) String() string { return l.image + ":" + l.path }
+func (l location) String() string { return imageurl.Redact(l.image) + ":" + l.path }
 
 // parseLocation reads IMAGE:/path or IMAGE. Both parts may hold colons, so the image is the shortest
 // start that names a file.
 func parseLocation(text string) location {
+	if imageurl.Is(text) {
+		image, path := imageurl.CutPath(text)
+		return location{image: image, path: "/" + strings.TrimLeft(path, "/")}
+	}
 	split := strings.LastIndex(text, ":/")
 	for i, r := range text + ":" {
 		if r == ':' && isImage(text[:i]) {
@@ -112,7 +119,7 @@ func isImage(path string) bool {
 // namesImage tells IMAGE:/path from a path on the host.
 func namesImage(text string) bool {
 	at := parseLocation(text)
-	return at.image != text && isImage(at.image)
+	return imageurl.Is(text) || at.image != text && isImage(at.image)
 }
 
 // inside opens the image that each argument names, and does the work in it. A failure is reported,

@@ -38,7 +38,8 @@ func serveCommand() *cobra.Command {
 
 An unpartitioned image is /NAME. A partitioned image or a device is /NAME/p1, /NAME/p2 and so on,
 and /NAME is a folder that holds them. NAME defaults to the file's name without its extensions.
-A device is followed as cards come and go, and may be empty or unplugged at the start.`,
+A device is followed as cards come and go, and may be empty or unplugged at the start.
+An IMAGE may be an https://, http:// or s3:// URL, of which only what is read is fetched.`,
 		Example: `  # To this host only
   imgnfs serve raspios.img
 

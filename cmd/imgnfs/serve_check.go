@@ -10,6 +10,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/server/access"
 	"github.com/imgnfs/imgnfs/server/exportsfile"
@@ -57,7 +58,7 @@ func (s *service) check(ctx context.Context, out io.Writer, images []argument, o
 			return explainImage(image.path, adapter.ErrNameTaken)
 		}
 		names = append(names, image.name)
-		fmt.Fprintf(table, "/%s\t%s\t%s\n", printable.Text(image.name), printable.Text(image.path), describeClients(rules, image.options.Writable))
+		fmt.Fprintf(table, "/%s\t%s\t%s\n", printable.Text(image.name), printable.Text(imageurl.Redact(image.path)), describeClients(rules, image.options.Writable))
 		return nil
 	}
 	for _, image := range images {

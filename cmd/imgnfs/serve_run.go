@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"os/signal"
 	"sync"
@@ -28,6 +29,10 @@ const stopTimeout = 10 * time.Second
 func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 	ctx := command.Context()
 	options, badOption := f.options(command.ErrOrStderr())
+	if options.Container.Remote.Interrupt = ctx.Done(); server.Core(f.core) == server.GoNFS {
+		// It has no way to put a call off.
+		options.Container.Remote.Patience = math.MaxInt64
+	}
 	config, badConfig := f.config()
 	images, badImage := f.arguments(command, args, options)
 	if err := cmp.Or(f.checkArguments(command, args), badOption, badConfig, badImage); err != nil {
@@ -82,6 +87,7 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 func attacher(exports *adapter.Exports, stderr io.Writer) func(context.Context, string, string, adapter.Options) (*adapter.Drive, error) {
 	return func(ctx context.Context, name, path string, options adapter.Options) (*adapter.Drive, error) {
 		progress := watchOpening(stderr, path, &options)
+		options.Container.Remote.Patience = cmp.Or(options.Container.Remote.Patience, servingPatience)
 		drive, err := exports.Attach(ctx, name, path, options)
 		if progress.clear(); err != nil {
 			return nil, explainImage(path, err)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/parse"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
@@ -23,6 +24,7 @@ type sourceFlags struct {
 
 	unpackDir   string
 	maxUnpacked sizeFlag
+	remoteFlags
 }
 
 func (f *sourceFlags) register(command *cobra.Command) {
@@ -39,6 +41,7 @@ func (f *sourceFlags) registerLayers(command *cobra.Command) {
 	f.maxUnpacked = container.DefaultMaxSize
 	set.Var(&f.maxUnpacked, "max-unpacked", "refuse a packed image that is larger than this when unpacked")
 	registerUnpackDir(command, &f.unpackDir)
+	f.registerRemote(command)
 }
 
 func registerUnpackDir(command *cobra.Command, dir *string) {
@@ -46,7 +49,7 @@ func registerUnpackDir(command *cobra.Command, dir *string) {
 }
 
 func (f *sourceFlags) containerOptions() container.Options {
-	return container.Options{Cache: container.Cache(f.unpackDir), MaxSize: int64(f.maxUnpacked)}
+	return container.Options{Cache: container.Cache(f.unpackDir), MaxSize: int64(f.maxUnpacked), Remote: f.remoteOptions()}
 }
 
 // assign gives each of a flag's values to one of the images' names.
@@ -117,18 +120,25 @@ func (f *imageFlags) optionsFor(command *cobra.Command, path string) (adapter.Op
 
 // watchOpening has the slow steps of opening an image shown on a line, which the caller clears.
 func watchOpening(stderr io.Writer, path string, options *adapter.Options) *progressLine {
-	line := newProgressLine(stderr)
+	line, path := newProgressLine(stderr), imageurl.Redact(path)
+	options.Container.DownloadProgress = line.watch("downloading " + path)
 	options.Container.Progress = line.watch("unpacking " + path)
 	options.CheckProgress = line.watch("checking " + path + " for its overlay")
 	return line
 }
 
-// watch shows one step. Where there is no terminal, a long one is announced once.
+// watch shows one step. Where there is no terminal, a long one is announced once. A total of zero is unknown.
 func (l *progressLine) watch(step string) func(done, total int64) {
 	const long = 256 << 20
 	step, announced := printable.Text(step), false
 	return func(done, total int64) {
 		switch {
+		case total == 0 && !l.terminal && done >= long && !announced:
+			announced = true
+			fmt.Fprintf(l.out, "imgnfs: %s\n", step)
+		case total == 0 && l.terminal && time.Since(l.drawn) >= redrawPeriod:
+			l.drawn = time.Now()
+			fmt.Fprintf(l.out, "\r%s  %.64s\x1b[K", printable.Size(done), step)
 		case !l.terminal && total >= long && !announced:
 			announced = true
 			fmt.Fprintf(l.out, "imgnfs: %s (%s)\n", step, printable.Size(total))

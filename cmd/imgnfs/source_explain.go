@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,7 +22,7 @@ func explainSource(path string, err error) error {
 	if errors.Is(err, context.Canceled) {
 		return context.Canceled
 	}
-	remedy := containerRemedy(path, err)
+	remedy := cmp.Or(remoteRemedy(err), containerRemedy(path, err))
 	if failed, ok := errors.AsType[*adapter.OverlayError](err); ok && remedy == "" {
 		remedy = overlayRemedy(failed)
 	}

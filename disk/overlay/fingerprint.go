@@ -1,6 +1,7 @@
 package overlay
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -43,6 +44,10 @@ func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f 
 		return f, nil
 	}
 	copy(f.Landmarks[:], options.Landmarks)
+	if f.Server = serverVersionOf(base); f.Server.isSet() {
+		f.Sampled, err = f.sample(base)
+		return f, err
+	}
 	stored, err := storedCRC(ctx, base)
 	if err != nil {
 		return f, err
@@ -77,18 +82,21 @@ func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Opt
 	if err == nil && (sampled != f.Sampled || whole != f.Whole) {
 		return ErrBaseChanged
 	}
-	return err
+	return cmp.Or(err, f.Server.confirm(base))
 }
 
 func (f *fingerprint) sample(base disk.Device) (sum digest, err error) {
 	starts := append([]int64{0}, f.Landmarks[:]...)
 	slices.Sort(starts)
-	ranges := []disk.Range{{Offset: max(0, f.Size-tailSize), Length: tailSize}}
+	var ranges []disk.Range
+	if !f.Server.isSet() {
+		ranges = append(ranges, disk.Range{Offset: max(0, f.Size-tailSize), Length: tailSize})
+	}
 	for _, start := range slices.Compact(starts) {
 		ranges = append(ranges, disk.Range{Offset: start, Length: landmarkSize})
 	}
-	// The spots would have a packed base unpack every block.
-	for i := int64(0); i < spots && f.CRCBits == 0; i++ {
+	// The spots would have a packed base unpack every block, and cost a remote one a round trip each.
+	for i := int64(0); i < spots && f.CRCBits == 0 && !f.Server.isSet(); i++ {
 		ranges = append(ranges, disk.Range{Offset: f.Size / spots * i &^ (spotSize - 1), Length: spotSize})
 	}
 	buffer := make([]byte, min(landmarkSize, f.Size))

@@ -84,7 +84,7 @@ func TestABadFileIsRefusedAndLeftAsItIs(t *testing.T) {
 	}{
 		"text":                   {[]byte("my notes"), overlay.ErrNotOverlay},
 		"a blank disk":           {make([]byte, mib), overlay.ErrNotOverlay},
-		"a later version":        {patched(versionAt, 4, true), overlay.ErrVersion},
+		"a later version":        {patched(versionAt, 5, true), overlay.ErrVersion},
 		"version 2 with no CRC":  {patched(versionAt, 2, true), overlay.ErrVersion},
 		"a flipped header":       {patched(idAt, 0, false), overlay.ErrDamaged},
 		"half a header":          {loadGolden(t)[:300], overlay.ErrDamaged},

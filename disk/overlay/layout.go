@@ -11,8 +11,9 @@ import (
 // Numbers are little-endian. Each sector of metadata stands alone, since a power cut tears none.
 const (
 	magic = "imgnfs overlay\n\x00"
-	// An overlay has the second version only if it knows its base by a CRC, and the third if by an [Identity].
-	firstVersion, crcVersion, identityVersion = 1, 2, 3
+	// An overlay has the second version only if it knows its base by a CRC, the third if by an [Identity], and the
+	// fourth if by a server's word.
+	firstVersion, crcVersion, identityVersion, remoteVersion = 1, 2, 3, 4
 
 	sectorSize  = 512
 	clusterSize = 64 << 10
@@ -62,11 +63,16 @@ type fingerprint struct {
 	CRCBits uint8
 	// Identity, unless it is zero, stands in for all the hashes.
 	Identity Identity
+	// Server, if it is set, stands in for Whole. The samples then cover only the landmarks.
+	Server serverVersion
 }
 
 func (f *fingerprint) version() uint32 {
 	if f.Identity != (Identity{}) {
 		return identityVersion
+	}
+	if f.Server.isSet() {
+		return remoteVersion
 	}
 	if width := crc.Width(f.CRCBits); width == crc.Bits32 || width == crc.Bits64 {
 		return crcVersion
@@ -106,7 +112,7 @@ func decodeHeader(sector []byte) (h header, err error) {
 	switch _, err = binary.Decode(sector, binary.LittleEndian, &h); {
 	case err != nil, len(sector) < sectorSize:
 		return h, damaged("its header is cut short")
-	case h.Version < firstVersion || h.Version > identityVersion:
+	case h.Version < firstVersion || h.Version > remoteVersion:
 		return h, ErrVersion
 	case !sealed(sector, 0):
 		return h, damaged("its header has a wrong checksum")

@@ -94,6 +94,7 @@ func newOverlay(ctx context.Context, file disk.Medium, base disk.Device, options
 		return nil, ErrBaseTooLarge
 	}
 	o := &Overlay{file: file, base: base, writable: options.Writable, tables: newTables(file)}
+	o.baseMayBeAway = serverVersionOf(base).isSet() || identityOf(base) != Identity{}
 	start := make([]byte, firstFreeSlot.offset())
 	n, err := file.ReadAt(start, 0)
 	if err != nil && !errors.Is(err, io.EOF) {

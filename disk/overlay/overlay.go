@@ -24,6 +24,8 @@ type Overlay struct {
 	writable bool
 	tables   *tables
 	clusters atomic.Int64
+	// baseMayBeAway is set for a base that is fetched.
+	baseMayBeAway bool
 
 	allocating sync.Mutex // guards the two below, and keeps a cluster from being copied twice
 	nextSlot   slot

@@ -7,6 +7,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -93,7 +94,7 @@ type Condition struct {
 // OnImage describes an image. A partition counts as writable if it could be opened for writing.
 func OnImage(path string, image *adapter.Image) Image {
 	report := Image{
-		Image: path, Size: image.Size, Device: image.IsDevice, Scheme: "none",
+		Image: imageurl.Redact(path), Size: image.Size, Device: image.IsDevice, Scheme: "none",
 		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
 	}
 	for _, f := range image.Findings {

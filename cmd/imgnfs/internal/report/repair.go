@@ -8,6 +8,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/blockdev"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/mbr"
 	"github.com/imgnfs/imgnfs/mbr/lvm"
@@ -107,13 +108,13 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 		return []string{cmp.Or(format.RepairAdvice, "copy its files to a new volume with 'imgnfs cp'")}
 	}
 	isDevice := image.IsDevice
-	if image.Overlay != nil || len(image.Containers) > 0 {
+	if image.Overlay != nil || len(image.Containers) > 0 || imageurl.Is(path) {
 		const copyName = "flat.img"
 		command := "imgnfs flatten "
 		if image.Overlay != nil {
 			command += "--overlay " + printable.Word(image.Overlay.Path) + " "
 		}
-		steps = append(steps, "make a raw copy with: "+command+printable.Word(path)+" "+copyName)
+		steps = append(steps, "make a raw copy with: "+command+printable.Word(imageurl.Redact(path))+" "+copyName)
 		path, isDevice = copyName, false
 	}
 	tool := strings.TrimSpace(format.Checker + " " + info.Repair.Flags)

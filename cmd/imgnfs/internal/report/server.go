@@ -32,6 +32,8 @@ type Export struct {
 	Detail string             `json:"detail,omitempty"`
 	// Changed is what another program did to a writable export's image, which has ended the writing.
 	Changed string `json:"changed,omitempty"`
+	// Outage is why a remote image cannot be reached.
+	Outage string `json:"outage,omitempty"`
 	// Disk's partitions are writable if they are so now.
 	Disk         *Image   `json:"disk,omitempty"`
 	Notes        []string `json:"notes"`
@@ -136,6 +138,10 @@ func (r *Reporter) outline(drive *adapter.Drive, status adapter.DriveStatus, rea
 	if status.Changed != nil {
 		x.Changed = printable.Text(status.Changed.Error())
 		x.Notes = append(x.Notes, "once the other program has finished, resume writing with: imgnfs eject --undo "+printable.Word(x.Name))
+	}
+	if err := status.Image.Outage(); err != nil {
+		x.Outage = printable.Text(err.Error())
+		x.Notes = append(x.Notes, x.Outage+"; what is cached is served, and clients wait for the rest")
 	}
 	for _, export := range status.Exports {
 		x.ReadBytes += export.BytesRead()
