@@ -42,6 +42,8 @@ type Options struct {
 	// Overlay is the path of a copy-on-write layer. It takes all writes, and the image is only read.
 	// With Writable it is made if it is missing.
 	Overlay string
+	// Snapshot is the number of a fog disk's. Zero means the one that the overlay was made on, or else the newest.
+	Snapshot int
 	// Container says how to unpack. Its Blocks defaults to Cache.
 	Container container.Options
 	// CheckProgress is told how much of an overlay's base has been hashed. It may be nil.
@@ -63,6 +65,8 @@ type Image struct {
 	IsDevice bool
 	// Containers lists what was unwrapped, outermost first.
 	Containers []container.Format
+	// Fog is nil unless the image is a fog disk.
+	Fog *FogInfo
 	// Overlay is nil without one.
 	Overlay *OverlayInfo
 	// Offset repeats [Options.Offset].

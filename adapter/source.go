@@ -12,6 +12,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter/internal/card"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/disk/fog"
 	"github.com/imgnfs/imgnfs/disk/remote"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
@@ -37,6 +38,8 @@ type source struct {
 	live func() bool
 	// fetched is nil if all of it is on this host.
 	fetched fetched
+	// fog is the base, if that is a fog disk.
+	fog *fog.Disk
 
 	// These are as in [Image].
 	containers []container.Format
@@ -63,7 +66,7 @@ func (e *ContainerError) Error() string {
 	return "it holds a file in " + string(e.Format) + " format where a disk should be"
 }
 
-// Open opens an image file, a container, a device or a URL, and tells its file systems by their contents.
+// Open opens an image file, a container, a fog disk, a device or a URL, and tells its file systems by their contents.
 // It succeeds if it finds a partition table or a file system, even one that cannot be served.
 func Open(path string, options Options) (*Image, error) {
 	return OpenContext(context.Background(), path, options)
@@ -72,7 +75,7 @@ func Open(path string, options Options) (*Image, error) {
 // OpenContext is [Open] with a context that can stop an unpack, or the check of an overlay's base.
 func OpenContext(ctx context.Context, path string, options Options) (*Image, error) {
 	options = options.withDefaults()
-	if options.followsCards(path) {
+	if options.followsCards(path) && options.Snapshot == 0 {
 		return openCard(&card.Slot{Path: path}, options)
 	}
 	source, err := openLayers(ctx, path, options)
@@ -110,6 +113,9 @@ func openImage(source source, options Options) (*Image, error) {
 // Check finds the faults that [Exports.Attach] would, short of reading the image. It can run beside a
 // server that has the image open, and accepts a card reader that is empty or missing.
 func Check(name, path string, options Options) error {
+	if err := checkFog(path, options); err != nil {
+		return err
+	}
 	if imageurl.Is(path) {
 		if options.Writable && options.Overlay == "" {
 			return remote.ErrReadOnly
@@ -140,7 +146,7 @@ func (o Options) withDefaults() Options {
 func newImage(source source, options Options) *Image {
 	return &Image{
 		Size: source.device.Size(), IsDevice: source.isDevice || source.overDevice, Offset: options.Offset,
-		Containers: source.containers, Overlay: source.overlay, Files: source.files, source: source, options: options,
+		Containers: source.containers, Fog: source.fogInfo(), Overlay: source.overlay, Files: source.files, source: source, options: options,
 		Live: source.live(), changed: make(chan struct{}),
 	}
 }

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -54,32 +55,48 @@ func (t FlattenTarget) failure(err error) error {
 // a sparse raw file. The file appears whole and durable, or not at all. The inputs are only read, so
 // a pending log is refused with a [*PendingLogError]. The disk need not hold a known file system.
 func Flatten(ctx context.Context, path string, options Options, target FlattenTarget) error {
-	options = options.withDefaults()
-	options.Writable, options.Offset = false, 0
 	// An unpack may take minutes, so whatever can be refused before it is.
 	if err := target.check([]string{path, options.Overlay}); err != nil {
 		return err
 	}
-	source, err := openLayers(ctx, path, options)
+	image, err := openToCopy(ctx, "flatten", path, options)
 	if err != nil {
 		return err
 	}
-	defer source.Close()
-	path = imageurl.Redact(path)
-	image := newImage(source, options)
-	_ = image.survey() // It only serves to find dirty volumes.
-	if err := image.checkNoLog(); err != nil {
-		return &fs.PathError{Op: "flatten", Path: path, Err: err}
-	}
-	if err := target.check(source.files); err != nil {
+	defer image.source.Close()
+	if err := target.check(image.Files); err != nil {
 		return err
 	}
-	if image.Live {
-		options.Logger.Warn("QEMU is writing to the disk, so the copy may be inconsistent; shut the machine down for a sound one", "image", path)
-	} else if slices.ContainsFunc(image.Partitions, Partition.dirty) {
-		options.Logger.Warn("a volume is marked dirty, and no log of it was found; check the copy with fsck", "image", path)
+	image.warnOfUnsoundCopy(imageurl.Redact(path))
+	return target.write(ctx, image.source)
+}
+
+// openToCopy opens a whole disk that has no pending log. The caller closes the image's source.
+func openToCopy(ctx context.Context, op, path string, options Options) (*Image, error) {
+	options = options.withDefaults()
+	options.Writable, options.Offset = false, 0
+	if options.Container.Remote.Interrupt == nil {
+		options.Container.Remote.Interrupt = ctx.Done()
 	}
-	return target.write(ctx, source)
+	source, err := openLayers(ctx, path, options)
+	if err != nil {
+		return nil, err
+	}
+	image := newImage(source, options)
+	_ = image.survey() // It only serves to find dirty volumes.
+	if err := cmp.Or(source.finishOpening(), image.checkNoLog()); err != nil {
+		_ = source.Close()
+		return nil, &fs.PathError{Op: op, Path: imageurl.Redact(path), Err: err}
+	}
+	return image, nil
+}
+
+func (m *Image) warnOfUnsoundCopy(path string) {
+	if m.Live {
+		m.options.Logger.Warn("QEMU is writing to the disk, so the copy may be inconsistent; shut the machine down for a sound one", "image", path)
+	} else if slices.ContainsFunc(m.Partitions, Partition.dirty) {
+		m.options.Logger.Warn("a volume is marked dirty, and no log of it was found; check the copy with fsck", "image", path)
+	}
 }
 
 func (t FlattenTarget) check(inputs []string) error {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
+	"github.com/imgnfs/imgnfs/disk/fog"
 	"github.com/imgnfs/imgnfs/disk/overlay"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/volume"
@@ -50,6 +51,11 @@ func (e *PendingLogError) Error() string {
 
 // openLayers stacks the file, any container and any overlay.
 func openLayers(ctx context.Context, path string, options Options) (source, error) {
+	if fog.IsFile(path) {
+		return openFog(ctx, path, options)
+	} else if options.Snapshot != 0 {
+		return source{}, &fs.PathError{Op: "open", Path: imageurl.Redact(path), Err: ErrNoSnapshots}
+	}
 	if options.Writable && options.Overlay == "" && options.Container.Member == "" {
 		file, format, err := container.OpenWritableDisk(path)
 		if err != nil {

@@ -74,6 +74,7 @@ func (m *mountedImage) replayCommand(folder string) string {
 	words, o := []string{"imgnfs mount --rw"}, m.options
 	for _, flag := range [][2]string{
 		{"overlay", o.Overlay}, {"state", o.StateDir}, {"member", o.Container.Member}, {"as", string(o.As)}, {"offset", strings.TrimPrefix(fmt.Sprint(o.Offset), "0")},
+		{"snapshot", strings.TrimPrefix(fmt.Sprint(o.Snapshot), "0")},
 	} {
 		if flag[1] != "" {
 			words = append(words, "--"+flag[0], printable.Word(flag[1]))

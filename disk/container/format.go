@@ -29,6 +29,10 @@ const (
 // Split is a file in numbered pieces. It is told by their names, and so never by [Detect].
 const Split Format = "split"
 
+// Fog is a fog disk's regeneration file, which package fog opens. Here it is always refused, since it names paths and
+// hosts, and what is unwrapped may be a stranger's.
+const Fog Format = "fog"
+
 // Detect tells a file's format by its contents. Bytes that cannot be read match nothing.
 func Detect(file disk.Device) Format {
 	trailer := make([]byte, driver.TrailerSize)

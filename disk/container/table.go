@@ -61,6 +61,7 @@ var table = []row{
 	{"Apple sparse image", convertOnAMac, detectOnly(signatures{{0: "sprs\x00\x00\x00"}})},
 	{"Android sparse", "convert it with simg2img FILE disk.img", simg.Driver},
 	{"E01", "convert it with ewfexport -f raw FILE", detectOnly(signatures{{0: "EVF\x09\x0d\x0a\xff\x00"}, {0: "EVF2\x0d\x0a\x81\x00"}})},
+	{Fog, "a fog disk is opened only as a local file whose name ends in .fog, so copy it to one if it is your own", detectOnly(signatures{{0: "{\n  \"format\": \"imgnfs fog\""}})},
 	{"7z", "unpack it with 7z x FILE", detectOnly(signatures{{0: "7z\xbc\xaf\x27\x1c"}})},
 	{"RAR", "unpack it with unrar x FILE", detectOnly(signatures{{0: "Rar!\x1a\x07"}})},
 	{"LZ4", "unpack it with lz4 -d FILE disk.img", detectOnly(signatures{{0: "\x04\x22\x4d\x18"}})},

@@ -22,13 +22,15 @@ type Options struct {
 	Removable bool
 	// As settles what a disk is, where that is in doubt.
 	As adapter.Choice
+	// Snapshot is the number of a fog disk's.
+	Snapshot int
 }
 
-const exportOptions = "name=, codepage=, timezone=, force, as=, overlay=, offset= and removable"
+const exportOptions = "name=, codepage=, timezone=, force, as=, overlay=, snapshot=, offset= and removable"
 
 // takesValue has a key for each option of an export.
 var takesValue = map[string]bool{
-	"name": true, "codepage": true, "timezone": true, "overlay": true, "offset": true, "as": true,
+	"name": true, "codepage": true, "timezone": true, "overlay": true, "offset": true, "as": true, "snapshot": true,
 	"force": false, "removable": false,
 }
 
@@ -52,6 +54,8 @@ func (o *Options) set(option, value, dir string) (err error) {
 		o.Location, err = parse.TimeZone(value)
 	case "offset":
 		o.Offset, err = parse.Size(value)
+	case "snapshot":
+		o.Snapshot, err = parse.Snapshot(value)
 	case "as":
 		o.As = adapter.Choice(value)
 		err = o.As.Check()

@@ -32,6 +32,7 @@ func (s *Set) OptionsFor(x exportsfile.Export) adapter.Options {
 	options.CodePage, options.Location = cmp.Or(x.CodePage, options.CodePage), cmp.Or(x.Location, options.Location)
 	options.Force, options.Writable = x.Force || options.Force, x.Writable()
 	options.Overlay, options.Offset, options.As, options.Removable = x.Overlay, x.Offset, x.As, x.Removable
+	options.Snapshot = x.Snapshot
 	return options
 }
 
