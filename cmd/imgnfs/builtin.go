@@ -1,6 +1,7 @@
 package main
 
 import (
+	_ "embed"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -24,6 +25,22 @@ func addBuiltins(root *cobra.Command) {
 			command.Args = cobra.ArbitraryArgs
 			command.RunE = func(*cobra.Command, []string) error {
 				return usageError(command, fmt.Errorf("%s takes one of bash, zsh, fish and powershell", command.Name()))
+			}
+			extendBashScript(command)
+		}
+	}
+}
+
+//go:embed complete.bash
+var bashAdditions string
+
+// extendBashScript adds what paths in an image need to cobra's script.
+func extendBashScript(completion *cobra.Command) {
+	for _, shell := range completion.Commands() {
+		if shell.Name() == "bash" {
+			shell.PostRunE = func(command *cobra.Command, _ []string) error {
+				_, err := fmt.Fprint(command.OutOrStdout(), bashAdditions)
+				return err
 			}
 		}
 	}

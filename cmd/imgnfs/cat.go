@@ -37,6 +37,7 @@ func catCommand() *cobra.Command {
 				return err
 			})
 		},
+		ValidArgsFunction: flags.completePath,
 	}
 	flags.register(command)
 	return command

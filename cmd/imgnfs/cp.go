@@ -28,14 +28,17 @@ func cpCommand() *cobra.Command {
 Permissions (but for setuid and setgid), times, holes and links are kept, and -a keeps the rest.
 An existing TARGET folder receives each source under its own name, or its contents if the source
 ends in "/.". In an image, new files are root's. A file that is there already gets new contents,
-whole or not at all, and keeps its owner, mode, attributes and hard links.`,
-		Example: "  imgnfs cp raspios.img:/p2/home/pi backup\n  imgnfs cp config.txt raspios.img:/p1\n  imgnfs cp -a rootfs/. raspios.img:/p2",
+whole or not at all, and keeps its owner, mode, attributes and hard links. The source - is standard input.`,
+		Example: "  imgnfs cp raspios.img:/p2/home/pi backup\n  imgnfs cp config.txt raspios.img:/p1\n  imgnfs cp -a rootfs/. raspios.img:/p2\n  echo pi4 | imgnfs cp - raspios.img:/p2/etc/hostname",
 		Args:    needs("at least one source and a target", 2, -1),
 		RunE: func(command *cobra.Command, args []string) error {
 			ctx, stop := untilHangUp(command.Context())
 			defer stop()
 			command.SetContext(ctx)
 			sources, target := args[:len(args)-1], args[len(args)-1]
+			if slices.Contains(sources, standardStream) {
+				return copyStandardInput(command, &flags, args)
+			}
 			intoImage := namesImage(target) || strings.Contains(target, ":/") && !slices.ContainsFunc(sources, namesImage)
 			switch {
 			case intoImage && slices.ContainsFunc(sources, namesImage):
@@ -45,6 +48,7 @@ whole or not at all, and keeps its owner, mode, attributes and hard links.`,
 			}
 			return copyOut(command, &flags, sources, target)
 		},
+		ValidArgsFunction: flags.completePath,
 	}
 	flags.register(command)
 	flags.registerForce(command)

@@ -4,10 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"fmt"
-	"io"
-	"io/fs"
 	"strconv"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -18,47 +15,35 @@ import (
 
 func lsCommand() *cobra.Command {
 	var flags imageFlags
-	var long bool
+	var l lister
+	var asJSON bool
 	command := &cobra.Command{
 		Use:     "ls [flags] IMAGE[:/PATH]...",
 		Short:   "List a directory in an image",
-		Example: "  imgnfs ls raspios.img\n  imgnfs ls -l raspios.img:/p2/etc",
+		Example: "  imgnfs ls raspios.img\n  imgnfs ls -l raspios.img:/p2/etc\n  imgnfs ls -R --json raspios.img:/p1",
 		Args:    needs("at least one IMAGE:/PATH", 1, -1),
 		RunE: func(command *cobra.Command, args []string) error {
-			return flags.inside(command, args, func(tree *adapter.Filesystem, at location) error {
-				if len(args) > 1 {
-					fmt.Fprintf(command.OutOrStdout(), "%s:\n", printable.Text(at.String()))
-				}
-				return list(command.OutOrStdout(), tree, at.path, long)
-			})
+			l.out, l.stderr, l.hasSeveral = bufio.NewWriter(command.OutOrStdout()), command.ErrOrStderr(), len(args) > 1
+			if asJSON {
+				l.array = &jsonArray{out: l.out}
+			}
+			err := flags.inside(command, args, func(tree *adapter.Filesystem, at location) error { return l.list(command.Context(), tree, at) })
+			// A failure that left nothing to list is not an empty directory.
+			if asJSON && (err == nil || l.array.count > 0) {
+				l.array.end()
+			}
+			if err == nil && l.failed {
+				err = errReported
+			}
+			return cmp.Or(err, l.out.Flush())
 		},
+		ValidArgsFunction: flags.completePath,
 	}
 	flags.register(command)
-	command.Flags().BoolVarP(&long, "long", "l", false, "show mode, links, owner, size and time")
+	command.Flags().BoolVarP(&l.long, "long", "l", false, "show mode, links, owner, size and time")
+	command.Flags().BoolVarP(&l.recursive, "recursive", "R", false, "list the directories below too, without following links")
+	command.Flags().BoolVar(&asJSON, "json", false, "print JSON: one array, with an object for each file")
 	return command
-}
-
-func list(out io.Writer, tree *adapter.Filesystem, path string, long bool) error {
-	info, err := tree.Lstat(path)
-	if err != nil {
-		return err
-	}
-	infos := []fs.FileInfo{info}
-	if target, statErr := tree.Stat(path); statErr == nil && target.IsDir() && (info.IsDir() || !long) {
-		infos, err = tree.ReadDir(path)
-	}
-	buffered := bufio.NewWriter(out)
-	for _, info := range infos {
-		if err == nil && info.Mode() == fs.ModeIrregular {
-			_, err = tree.Lstat(strings.TrimSuffix(path, "/") + "/" + info.Name())
-		}
-		if long {
-			fmt.Fprintln(buffered, longLine(info.(adapter.FileInfo)))
-		} else {
-			fmt.Fprintln(buffered, printable.Text(info.Name()))
-		}
-	}
-	return cmp.Or(buffered.Flush(), err)
 }
 
 func longLine(info adapter.FileInfo) string {

@@ -43,6 +43,7 @@ func rootCommand() *cobra.Command {
 	root.AddCommand(
 		serveCommand(), demoCommand(), statusCommand(), healthCommand(), ejectCommand(), reloadCommand(),
 		mountCommand(), unmountCommand(),
+		rmCommand(), mkdirCommand(), mvCommand(), lnCommand(), chmodCommand(), chownCommand(),
 		infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), loadCommand(), versionCommand(),
 	)
 	return root
@@ -50,7 +51,7 @@ func rootCommand() *cobra.Command {
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode int) {
 	root := rootCommand()
-	root.SetArgs(args)
+	root.SetArgs(markModes(args))
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 	addBuiltins(root)

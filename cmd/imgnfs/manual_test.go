@@ -66,8 +66,12 @@ func TestTheManualHasEveryCommandAndFlag(t *testing.T) {
 		if command.Name() == "load" {
 			page = "docs/guides/load.md"
 		}
+		if slices.Contains([]string{"rm", "mkdir", "mv", "ln", "chmod", "chown"}, command.Name()) {
+			page = "docs/reference/editing.md"
+		}
 		for _, flag := range flagsOf(command) {
-			if !slices.Contains(flagsIn(pages[page]), flag) {
+			isShared := page == "docs/reference/editing.md" && (flag == "help" || slices.Contains(flagsOf(catCommand()), flag))
+			if !isShared && !slices.Contains(flagsIn(pages[page]), flag) {
 				t.Errorf("%s lacks %s --%s", page, command.Name(), flag)
 			}
 		}

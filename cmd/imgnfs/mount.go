@@ -80,6 +80,12 @@ root's rights in it. Ctrl-C or 'imgnfs unmount FOLDER' ends the mount, and leave
 			})
 		},
 	}
+	command.ValidArgsFunction = func(command *cobra.Command, args []string, word string) ([]cobra.Completion, cobra.ShellCompDirective) {
+		if len(args) > 0 {
+			return nil, cobra.ShellCompDirectiveDefault
+		}
+		return flags.completePath(command, args, word)
+	}
 	flags.imageFlags.register(command)
 	flags.registerForce(command)
 	flags.routeFlags.register(command)

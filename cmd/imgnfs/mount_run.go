@@ -66,12 +66,12 @@ func isHostFile(path string) bool {
 	return !strings.Contains(filepath.ToSlash(path), "://") && isImage(path)
 }
 
-// replayCommand opens the image for writing again, as this run does.
+// replayCommand opens the image for writing as this run does, and closes it.
 func (m *mountedImage) replayCommand(folder string) string {
 	if !m.hasLog {
 		return ""
 	}
-	words, o := []string{"imgnfs mount --rw"}, m.options
+	words, o := []string{"imgnfs mount --rw --daemon"}, m.options
 	for _, flag := range [][2]string{
 		{"overlay", o.Overlay}, {"state", o.StateDir}, {"member", o.Container.Member}, {"as", string(o.As)}, {"offset", strings.TrimPrefix(fmt.Sprint(o.Offset), "0")},
 		{"snapshot", strings.TrimPrefix(fmt.Sprint(o.Snapshot), "0")},
@@ -80,7 +80,7 @@ func (m *mountedImage) replayCommand(folder string) string {
 			words = append(words, "--"+flag[0], printable.Word(flag[1]))
 		}
 	}
-	return strings.Join(append(words, printable.Word(m.image), printable.Word(folder)), " ")
+	return strings.Join(append(words, printable.Word(m.image), printable.Word(folder), "&& imgnfs unmount", printable.Word(folder)), " ")
 }
 
 // serve opens the image, mounts it, and returns once it is unmounted and closed.

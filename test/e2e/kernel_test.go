@@ -85,8 +85,10 @@ func TestTheKernelReadsEveryFormatAndWritesThroughEveryContainer(t *testing.T) {
 		`, name, kinds[name[0]])
 	}
 	s, dir := serve(t, toGuest, args...), t.TempDir()
-	lab.Guest{Dir: dir}.Run(t, script)
+	life := newMountLife(t, dir)
+	lab.Guest{Dir: dir}.Run(t, script+life.inGuest())
 	s.stopQuietly()
+	t.Run("and imgnfs mount takes the NFS route", life.expectNothingLost)
 	overlaid.check(t)
 	for name := range images {
 		expectManifest(t, filepath.Join(dir, name+".v2"), want[kinds[name[0]]])

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/fusefs"
 	"github.com/imgnfs/imgnfs/volume"
@@ -35,6 +36,10 @@ func explainFUSE(err error) error {
 		remedy = "load it with 'sudo modprobe fuse', or start the container with --device /dev/fuse --cap-add SYS_ADMIN"
 	case errors.Is(err, fusefs.ErrNoHelper):
 		remedy = "install the package fuse3"
+	case errors.Is(err, fusefs.ErrRefused) && strings.Contains(err.Error(), "username"):
+		remedy = "fusermount3 needs a line for this user in /etc/passwd"
+	case errors.Is(err, fusefs.ErrRefused) && strings.Contains(err.Error(), "user_allow_other"):
+		remedy = "add that line as root, or leave out --allow-other"
 	case errors.Is(err, fusefs.ErrRefused) && os.Geteuid() == 0:
 		remedy = "in a container, add --cap-add SYS_ADMIN, and perhaps --security-opt apparmor=unconfined"
 	case errors.Is(err, fusefs.ErrRefused):

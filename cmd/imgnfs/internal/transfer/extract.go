@@ -94,7 +94,7 @@ func (x Extraction) Run(ctx context.Context) error {
 	defer root.Close()
 
 	e := &extractor{
-		survey:  survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: map[adapter.Handle]visits{}},
+		survey:  survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: Visits{}},
 		archive: x.Archive, image: filesOf(x.ImageFiles), root: root, name: name, buffer: make([]byte, chunkSize),
 		takes: map[string]taken{}, folded: map[string]string{}, linked: x.Linked,
 	}
