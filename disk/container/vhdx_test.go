@@ -178,6 +178,21 @@ func TestAChainOfDifferencingVHDXs(t *testing.T) {
 	}
 }
 
+func TestEachChunkOfAVHDXHasItsOwnBitmap(t *testing.T) {
+	b := newBench(t)
+	const place = 9 << 30
+	v := builtVHDX{size: 1 << 30, sectorSize: 512, id: vhdxBaseID, sectors: map[int][]byte{place / 512: []byte("old"), place/512 + 1: []byte("old")}}
+	// The size is put in afterwards, as it needs 64 bits.
+	grow := func() []byte { return patched(v.build(), vhdxMetadata+65<<10, int64(10<<30)) }
+	b.write("base", grow())
+	v.locator, v.sectors = []string{"parent_linkage", vhdxBaseID, "relative_path", "base"}, map[int][]byte{0: nil, place/512 + 1: []byte("new")}
+	b.write("top", grow())
+	d, got := b.open("top"), make([]byte, 515)
+	if _, err := d.ReadAt(got, place); string(got[:3])+string(got[512:]) != "oldnew" || d.NextData(mib) != place {
+		t.Errorf("read %q, with data at %d: %v", got, d.NextData(mib), err)
+	}
+}
+
 func TestAVHDXsSectorSizeReachesThePartitionTable(t *testing.T) {
 	b := newBench(t)
 	// Nothing in an empty partition could give the size away.

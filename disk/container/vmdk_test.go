@@ -78,7 +78,7 @@ func TestAVMDKDescriptorJoinsItsExtents(t *testing.T) {
 	}
 	plain := text("", "Grün = 1-flat.vmdk")
 	for _, variant := range []string{
-		plain, strings.ReplaceAll(plain, "\n", "\r\n"), "\xef\xbb\xbf" + plain, plain + "\x00\x00stale \"text",
+		plain, strings.ReplaceAll(plain, "\n", "\r\n"), "\xef\xbb\xbf" + plain, plain + "\x00\x00stale \"text", plain + "ddb.adapterType = \"ide\"\nic\"\n",
 		strings.Replace(plain, "# Disk DescriptorFile", "\n# Made by hand\n", 1),
 		text("encoding=\"windows-1252\"\n", "Gr\xfcn = 1-flat.vmdk"), text("", "Gr\xfcn = 1-flat.vmdk"), text("encoding = \"Shift_JIS\"\n", "\x93\xfa\x96\x7b.vmdk"),
 	} {

@@ -48,17 +48,19 @@ func readDescriptor(file driver.File, off, size int64) (descriptor, error) {
 	if raw, _, _ = bytes.Cut(raw, []byte{0}); len(raw) > maxDescriptorSize {
 		return descriptor{}, driver.Unsupported("a descriptor of more than 1 MiB")
 	}
-	d := descriptor{values: map[string]string{}}
+	d, inDatabase := descriptor{values: map[string]string{}}, false
 	for line := range strings.Lines(strings.TrimPrefix(string(raw), byteOrderMark)) {
 		line = strings.TrimSpace(line)
+		inDatabase = inDatabase || strings.HasPrefix(line, "ddb.")
 		if extentStart.MatchString(line) {
 			if err := d.addExtent(line); err != nil {
 				return d, err
 			}
 		} else if key, value, ok := strings.Cut(line, "="); ok && !strings.HasPrefix(line, "#") {
 			d.values[strings.ToLower(strings.TrimSpace(key))] = strings.Trim(strings.TrimSpace(value), `"`)
-		} else if line != "" && !strings.HasPrefix(line, "#") && strings.Contains(line, `"`) {
-			// Passing over a damaged extent would move all that follow it.
+		} else if !inDatabase && !strings.HasPrefix(line, "#") && strings.Contains(line, `"`) {
+			// Passing over a damaged extent would move all that follow it. The database comes last, and
+			// may end with the remains of a longer text.
 			return d, driver.Damaged("its descriptor has the line %.80q", line)
 		}
 	}

@@ -2,6 +2,7 @@
 package vmdk
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 	"sort"
@@ -52,7 +53,7 @@ func describe(file driver.File) (d descriptor, hasGrains bool, err error) {
 	var h hostedHeader
 	if err = file.ReadStruct(&h, binary.LittleEndian, 0); err == nil && h.DescriptorOffset != 0 {
 		inBytes := func(sectors uint64) int64 { return int64(min(sectors, math.MaxUint32)) * sectorSize }
-		d, err = readDescriptor(file, inBytes(h.DescriptorOffset), inBytes(h.DescriptorSize))
+		d, err = readDescriptor(file, inBytes(h.DescriptorOffset), inBytes(cmp.Or(h.DescriptorSize, math.MaxUint32)))
 	}
 	return d, h.Capacity != 0, err
 }
