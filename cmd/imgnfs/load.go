@@ -7,10 +7,12 @@ import (
 	"math/rand/v2"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load/render"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
 
@@ -28,6 +30,7 @@ func exitStatus(command *cobra.Command, err error) int {
 type loadFlags struct {
 	load.Config
 	udp, asJSON bool
+	page        string
 }
 
 func loadCommand() *cobra.Command {
@@ -45,6 +48,9 @@ the test could not run.`,
 
   # Are retransmissions safe?
   imgnfs load nfs://fileserver/scratch --udp --duplicate 0.2 --drop-reply 0.02
+
+  # Does each request run once if the server is killed, or fails over, meanwhile?
+  imgnfs load nfs://fileserver/scratch --across-restarts --duration 5m --report failover.html
 
   # Latency at a steady rate, for a script
   imgnfs load nfs://fileserver/scratch --mix metadata --rate 2000 --duration 1m --json`,
@@ -78,10 +84,12 @@ func (f *loadFlags) register(command *cobra.Command) {
 	set.Float64Var(&f.Faults.Reconnect, "reconnect", 0, "`probability` of sending a call again on a new connection")
 	set.Float64Var(&f.Faults.ReuseXID, "reuse-xid", 0, "`probability` of sending a new call under an old xid")
 	set.BoolVar(&f.NewPort, "new-port", false, "reconnect from another source port, not the same one")
+	set.BoolVar(&f.AcrossRestarts, "across-restarts", false, "excuse no repeat for a restart of the server, and send the last changes again after each")
 
 	set.DurationVar(&f.Timeout, "timeout", f.Timeout, "`time` before an unanswered call is sent again")
 	set.DurationVar(&f.Patience, "patience", f.Patience, "`time` before an unanswered call ends the run")
 	set.BoolVar(&f.asJSON, "json", false, "print JSON")
+	set.StringVar(&f.page, "report", "", "also write a page with charts to this `file`, whose name ends in .html")
 	completeWith(command, "vers", "2", "3")
 	completeWith(command, "mix", load.Mixes()...)
 }
@@ -122,6 +130,13 @@ func (f *loadFlags) run(command *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	var page *loadPage
+	if command.Flags().Changed("report") {
+		if page, err = beginLoadPage(f.page); err != nil {
+			return err
+		}
+		defer page.close()
+	}
 	line := newProgressLine(command.ErrOrStderr())
 	if line.terminal {
 		config.Progress = func(p load.Progress) { drawLoadProgress(line, p) }
@@ -130,12 +145,15 @@ func (f *loadFlags) run(command *cobra.Command, args []string) error {
 	if line.clear(); report == nil {
 		return err
 	}
+	if page != nil {
+		err = errors.Join(err, page.publish(report))
+	}
 	if f.asJSON {
 		encoder := json.NewEncoder(command.OutOrStdout())
 		encoder.SetIndent("", "  ")
 		err = errors.Join(err, encoder.Encode(report))
 	} else {
-		printLoadReport(command.OutOrStdout(), report)
+		render.Text(command.OutOrStdout(), report)
 	}
 	if report.Verdict != load.Faulty {
 		return err
@@ -144,4 +162,10 @@ func (f *loadFlags) run(command *cobra.Command, args []string) error {
 		complain(command.ErrOrStderr(), err)
 	}
 	return errFindings
+}
+
+func drawLoadProgress(line *progressLine, p load.Progress) {
+	line.drawn = time.Now()
+	fmt.Fprintf(line.out, "\r%v  %d operations  %.0f/s  %d faults injected  %d findings\x1b[K",
+		p.Elapsed.Truncate(time.Second), p.Operations, float64(p.Operations)/p.Elapsed.Seconds(), p.Faults, p.Findings)
 }

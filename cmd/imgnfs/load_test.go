@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"flag"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load/render"
 	"github.com/imgnfs/imgnfs/test/loadtest"
 	"github.com/imgnfs/imgnfs/test/testenv"
 )
@@ -56,13 +58,14 @@ func TestLoadAsJSONAndAsText(t *testing.T) {
 	var report load.Report
 	testenv.Check(t, json.Unmarshal([]byte(steady), &report))
 	var text strings.Builder
-	printLoadReport(&text, &report)
+	render.Text(&text, &report)
 	expectLoadGolden(t, "testdata/load.txt", text.String())
 }
 
 func TestLoadExitStatus(t *testing.T) {
 	loadTest(t, loadtest.Behaviour{}, "--ops 50 --vers 2 --udp --duplicate 0.5").expect(t, 0, "NFSv2 over UDP", "50 operations", "Verdict: clean\n")
 	loadTest(t, cacheless, "--ops 50").expect(t, 0, "Injected: nothing", "add --duplicate")
+	loadTest(t, cacheless, "--ops 50 --across-restarts").expect(t, 0, "restart the server during a run")
 	loadTest(t, cacheless, "--ops 100 --seed 1 --drop-reply 1").expect(t, 1, "Finding second-execution: REMOVE", "Verdict: findings")
 
 	failing := loadtest.Behaviour{Intercept: func(c loadtest.Call) (a loadtest.Action) {
@@ -78,6 +81,7 @@ func TestLoadThatCannotStartExits2WithOneLine(t *testing.T) {
 	for flags, want := range map[string]string{
 		"--nope": "imgnfs load --help", "extra": "takes one nfs://", "--mix heavy": "non-idempotent",
 		"--duplicate 20": "from 0 to 1", "--mount-port 70000": "--mount-port", "--vers 2": "other --vers",
+		"--report disk.img": "does not end in .html", "--report missing/page.html": "choose another folder",
 	} {
 		r := loadTest(t, loadtest.Behaviour{OnlyVersion: 3}, flags)
 		if r.expect(t, 2, want); strings.Count(r.stderr, "\n") != 1 || r.stdout != "" {
@@ -86,6 +90,22 @@ func TestLoadThatCannotStartExits2WithOneLine(t *testing.T) {
 	}
 	imgnfs(t, "load", "disk.img").expect(t, 2, "nfs://HOST[:PORT]/PATH")
 	imgnfs(t, "help", "load").expect(t, 0, "Examples:\n", "  imgnfs load nfs://")
+}
+
+func TestLoadReplacesItsPageOnlyWithAWholeOne(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "page.html")
+	testenv.Check(t, os.WriteFile(path, []byte("earlier"), 0o644))
+	expectPage := func(want string) {
+		t.Helper()
+		beside, _ := os.ReadDir(filepath.Dir(path))
+		if page, err := os.ReadFile(path); err != nil || !strings.Contains(string(page), want) || len(beside) != 1 {
+			t.Errorf("the folder holds %v, and the page %.300q: %v", beside, page, err)
+		}
+	}
+	loadTest(t, loadtest.Behaviour{OnlyVersion: 3}, "--vers 2 --report "+path).expect(t, 2)
+	expectPage("earlier")
+	loadTest(t, cacheless, "--ops 100 --seed 1 --drop-reply 1 --report "+path).expect(t, 1, "Verdict: findings")
+	expectPage("resent for dropped reply")
 }
 
 func TestLoadProgressIsOneLineThatIsCleared(t *testing.T) {

@@ -42,6 +42,8 @@ type Behaviour struct {
 	// RestartEvery so many calls, the server loses its reply cache, its unstable data and its
 	// connections, all in an instant.
 	RestartEvery int
+	// KeepReplies lets the reply cache outlive a restart.
+	KeepReplies bool
 	// ForgetHandles makes every handle stale at a restart.
 	ForgetHandles bool
 	// Frugal lists names in upper case and two at a time, moves half of the data asked for, leaves out
@@ -144,7 +146,9 @@ func (s *Server) accept(_ context.Context, conn *net.TCPConn, _ *rpc.Peer) bool 
 }
 
 func (s *Server) restart() {
-	clear(s.replies)
+	if !s.KeepReplies {
+		clear(s.replies)
+	}
 	if !s.KeepVerifier {
 		s.verifier++
 		for _, conn := range s.connections {

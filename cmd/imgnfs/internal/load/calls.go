@@ -64,7 +64,9 @@ func (s *slot) ask(v verb, about subject, label string, send func() error) (*cal
 		s.run.tally.operation(v, sent.Answered.Sub(due))
 	}
 	c := &call{Call: sent, verb: v, subject: about}
-	s.remember(c)
+	if s.remember(c); err == nil {
+		s.keep(c)
+	}
 
 	switch {
 	case err == nil, errors.Is(err, wire.ErrSilent):
@@ -110,11 +112,11 @@ func (s *slot) overtake(change subject) {
 	}
 }
 
-func (s *slot) duplicateLate(c *call) {
+// markOvertaken is for a call that is sent again after later changes.
+func (s *slot) markOvertaken(c *call) {
 	if c.overtaken = true; !slices.Contains(s.outstanding, c) {
 		s.outstanding = append(s.outstanding, c)
 	}
-	c.DuplicateLate()
 }
 
 // suspects are the calls whose second execution could explain something wrong, oldest first. Any

@@ -68,6 +68,8 @@ type Config struct {
 
 	Faults  Probabilities
 	NewPort bool
+	// AcrossRestarts excuses no repeat for a restart, and sends each slot's last changes again after one.
+	AcrossRestarts bool
 	// Timeout is the wait before a call is sent again, and Patience the wait before the run fails.
 	Timeout, Patience time.Duration
 

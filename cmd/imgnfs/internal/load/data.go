@@ -44,15 +44,15 @@ func (s *slot) store(at place, blocks span, stability nfsclient.Stability) (rest
 	// A server may take less than it is sent.
 	for rest, offset := *data, blocks.first*size; len(rest) > 0; {
 		var w nfsclient.Written
-		label := describeRange(at, offset, len(rest))
-		if stability == nfsclient.Unstable && s.nfs.Version == 3 {
+		label, unstable := describeRange(at, offset, len(rest)), stability == nfsclient.Unstable && s.nfs.Version == 3
+		if unstable {
 			label += " unstable"
 		}
 		c, err := s.ask(write, s.about(at, blocks.set()), label, func() (err error) {
 			w, err = s.nfs.Write(file.handle, uint64(offset), rest, stability)
 			return err
 		})
-		switch c.stamp = file.stamps[blocks.first]; {
+		switch c.stamp, c.Unstable = file.stamps[blocks.first], unstable; {
 		case err != nil:
 			return false, err
 		case w.Count == 0:

@@ -39,6 +39,8 @@ type Finding struct {
 	RequiredByRFC bool   `json:"required_by_rfc"`
 	Count         int64  `json:"count"`
 
+	// Seconds count from the run's start.
+	Seconds float64 `json:"seconds"`
 	Summary string  `json:"summary"`
 	Seed    uint32  `json:"seed"`
 	Client  int     `json:"client"`

@@ -77,9 +77,8 @@ func (s *slot) reviewReplies(c *call) error {
 		return nil
 	}
 	c.judged = true
-	events := c.Events()
-	at := slices.IndexFunc(events, func(e wire.Event) bool { return c.verb.repeatsWith(e.Failure) })
-	if at < 0 {
+	failure := c.repeatFailure()
+	if failure == nil {
 		return nil
 	}
 	if err := s.run.probe(); err != nil {
@@ -89,7 +88,7 @@ func (s *slot) reviewReplies(c *call) error {
 		s.run.tally.excuse()
 		return nil
 	}
-	s.report(SecondExecution, c, nil, c.describeFailure(events[at].Failure))
+	s.report(SecondExecution, c, nil, c.describeFailure(failure))
 	return nil
 }
 
@@ -104,6 +103,16 @@ func (s *slot) tolerate(r *refusal) error {
 		return nil
 	}
 	return r
+}
+
+// repeatFailure is the first answer that a second execution would give, if any.
+func (c *call) repeatFailure() error {
+	for _, e := range c.Events() {
+		if c.verb.repeatsWith(e.Failure) {
+			return e.Failure
+		}
+	}
+	return nil
 }
 
 func (c *call) succeeded() bool {

@@ -21,8 +21,8 @@ func (p *pacer) setPace(config Config) {
 	p.rate, p.duration, p.begun = config.Rate, config.Duration, make(chan struct{})
 }
 
-func (p *pacer) begin() {
-	p.started = time.Now()
+func (p *pacer) begin(now time.Time) {
+	p.started = now
 	close(p.begun)
 }
 

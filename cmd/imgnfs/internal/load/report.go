@@ -42,6 +42,8 @@ type Report struct {
 	Injected Injected  `json:"injected"`
 	Observed Observed  `json:"observed"`
 	Findings []Finding `json:"findings"`
+
+	Timeline []Interval `json:"-"`
 }
 
 // Settings are what shaped the run.
@@ -58,6 +60,8 @@ type Settings struct {
 	Seed      uint32        `json:"seed"`
 	Faults    Probabilities `json:"faults"`
 	NewPort   bool          `json:"new_port"`
+
+	AcrossRestarts bool `json:"across_restarts"`
 }
 
 // Procedure is the latency of one procedure's operations.
@@ -78,11 +82,12 @@ type Injected struct {
 	DroppedReplies       int64 `json:"dropped_replies"`
 	Reconnections        int64 `json:"reconnections"`
 	ReusedXIDs           int64 `json:"reused_xids"`
+	ResentAfterRestart   int64 `json:"resent_after_restart"`
 }
 
 // Total adds them up.
 func (i Injected) Total() int64 {
-	return i.DuplicatesInFlight + i.DuplicatesAfterReply + i.DuplicatesLate + i.DroppedReplies + i.Reconnections + i.ReusedXIDs
+	return i.DuplicatesInFlight + i.DuplicatesAfterReply + i.DuplicatesLate + i.DroppedReplies + i.Reconnections + i.ReusedXIDs + i.ResentAfterRestart
 }
 
 // Observed counts what happened unasked, and is not held against the server.
@@ -108,7 +113,7 @@ func (r *run) injected() Injected {
 	count := r.network.Count
 	return Injected{
 		count(wire.DuplicatedInFlight), count(wire.DuplicatedAfter), count(wire.DuplicatedLate),
-		count(wire.ResentForDroppedReply), count(wire.ResentForReconnection), count(wire.SentUnderOldXID),
+		count(wire.ResentForDroppedReply), count(wire.ResentForReconnection), count(wire.SentUnderOldXID), count(wire.ResentAfterRestart),
 	}
 }
 
@@ -125,10 +130,14 @@ func (r *run) progress() Progress {
 // report is for when the slots have ended.
 func (r *run) report(interrupted bool) *Report {
 	c, t := r.config, r.tally
+	// A connection can still be lost.
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	report := &Report{
 		Format: reportFormat, Interrupted: interrupted, Unsupported: []string{}, Procedures: []Procedure{},
 		Settings: Settings{
 			r.nfsAddress.String(), c.Target.Path, c.Version, c.Transport, c.Mix, c.Clients, c.Depth, c.Size, c.Rate, c.Seed, c.Faults, c.NewPort,
+			c.AcrossRestarts,
 		},
 		Operations: t.operations, BytesRead: t.bytes[read], BytesWritten: t.bytes[write],
 		Injected: r.injected(),
@@ -138,6 +147,7 @@ func (r *run) report(interrupted bool) *Report {
 	if t.operations > 0 {
 		report.Seconds = seconds(max(t.finished.Sub(r.started), time.Microsecond))
 		report.OperationsPerSecond = float64(t.operations) / report.Seconds
+		report.Timeline = t.timeline.result(t.finished)
 	}
 	for _, v := range r.lacking {
 		report.Unsupported = append(report.Unsupported, v.String())

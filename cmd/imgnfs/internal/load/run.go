@@ -60,7 +60,8 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 	if err := config.validate(); err != nil {
 		return nil, err
 	}
-	r := &run{config: config, tally: newTally(), salt: stamp(rand.Uint64() &^ 1)}
+	r := &run{config: config, salt: stamp(rand.Uint64() &^ 1)}
+	r.tally = newTally(func() int64 { return r.injected().Total() })
 	r.setPace(config)
 	r.network = wire.NewNetwork(r.settings())
 	defer context.AfterFunc(ctx, func() { r.network.ShortenTimeout(hurriedPatience) })()
@@ -85,7 +86,9 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 func (r *run) settings() wire.Settings {
 	c := r.config
 	user := rpc.Credential{Flavor: nfs.AuthFlavorUnix, UID: rpc.UID(c.UID), GID: rpc.GID(c.GID)}
-	return wire.Settings{Credential: user, Timeout: c.Timeout, Patience: c.Patience, NewPort: c.NewPort}
+	return wire.Settings{
+		Credential: user, Timeout: c.Timeout, Patience: c.Patience, NewPort: c.NewPort, AcrossRestarts: c.AcrossRestarts, OnRestart: r.tally.restart,
+	}
 }
 
 func (r *run) start(ctx context.Context) (slots []*slot, err error) {
@@ -131,7 +134,7 @@ func (r *run) work(ctx context.Context, slots []*slot) error {
 		})
 	}
 	preparing.Wait()
-	r.begin()
+	r.begin(r.tally.begin())
 	if r.config.Progress != nil {
 		watching.Go(func() { r.watch(ctx) })
 	}

@@ -34,6 +34,8 @@ type slot struct {
 	recent, step []*call
 	// outstanding are the changes with a copy that may still run, or may have run after a later change.
 	outstanding []*call
+	// kept are the last changes, for [Config.AcrossRestarts].
+	kept []keptChange
 	// began and audited are the count of restarts at the round's start and at its last audit.
 	began, audited int64
 
@@ -88,9 +90,8 @@ func (s *slot) runRounds(ctx context.Context) error {
 		if !more {
 			break
 		}
-		// After a restart, look for lost data before it is overwritten.
 		if s.run.network.Restarts() != s.audited {
-			if err := s.audit(); err != nil {
+			if err := s.auditAfterRestart(); err != nil {
 				return err
 			}
 		}
@@ -98,12 +99,15 @@ func (s *slot) runRounds(ctx context.Context) error {
 			return err
 		}
 	}
+	if s.run.network.Restarts() != s.audited {
+		return s.auditAfterRestart()
+	}
 	return s.audit()
 }
 
 func (s *slot) setUp() error {
 	config := &s.run.config
-	s.model, s.recent = model{}, nil
+	s.model, s.recent, s.kept = model{}, nil, nil
 	s.planner = planner{newRandom(config.Seed, s.clientNumber, s.number, s.round), &s.model, s.run.weights, config.Faults}
 	s.began = s.run.network.Restarts()
 	s.audited = s.began
@@ -140,7 +144,8 @@ func (s *slot) advance(op operation, due time.Time) error {
 		if err := s.performTimed(s.planner.conflict(op), time.Time{}); err != nil {
 			return err
 		}
-		s.duplicateLate(first)
+		s.markOvertaken(first)
+		first.DuplicateLate()
 		if err := s.verify(op); err != nil {
 			return err
 		}

@@ -27,6 +27,8 @@ type Call struct {
 	Reused *Call
 	// Answered is when the reply that the caller saw was there.
 	Answered time.Time
+	// Unstable marks a change that a restart may undo, and that may then run again.
+	Unstable bool
 
 	link                 *Link
 	request              rpc.Request
@@ -36,6 +38,8 @@ type Call struct {
 	restarts             int64
 	copies, callsBetween int
 	firstXID             uint32
+	// xidTaken is set once a later call has reused the xid.
+	xidTaken bool
 
 	mu      sync.Mutex // guards all below
 	events  []Event
@@ -114,10 +118,14 @@ func (c *Call) Surplus() bool { return c.Answers() > c.copies }
 func (c *Call) Spread() (time.Duration, int) { return c.lastSent.Sub(c.firstSent), c.callsBetween }
 
 // Excused reports whether even a good server may have run the call twice: it may have restarted
-// since the first copy, or the last came a time-out or more after it.
+// since the first copy, or the last came a time-out or more after it. With [Settings.AcrossRestarts], a
+// restart excuses only an unstable change, and explains the time that went by.
 func (c *Call) Excused() bool {
 	n := c.link.network
-	return n.Restarts() != c.restarts || c.copies > 1 && c.lastSent.Sub(c.firstSent) >= n.settings.Timeout
+	if n.Restarts() != c.restarts {
+		return !n.settings.AcrossRestarts || c.Unstable
+	}
+	return c.copies > 1 && c.lastSent.Sub(c.firstSent) >= n.settings.Timeout
 }
 
 // Echoed reports whether the reply was, byte for byte, that of the call whose xid was reused.

@@ -94,7 +94,7 @@ func (c *Caller) prepare(p procedure, args []byte) *Call {
 	}
 	// The same body would be a retransmission, and a reply still on its way would pass for the new one.
 	if old := c.reusable[p]; c.next.Faults.ReuseXID && old != nil && old.argsHash != call.argsHash && old.Settled() {
-		call.XID, call.Reused = old.XID, old
+		call.XID, call.Reused, old.xidTaken = old.XID, old, true
 		delete(c.reusable, p)
 	} else {
 		c.reusable[p] = call

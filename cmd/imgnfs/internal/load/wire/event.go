@@ -18,6 +18,7 @@ const (
 	ResentWithOthers
 	ResentForTimeout
 	ResentForLostConnection
+	ResentAfterRestart
 	Answered
 	eventKinds
 )
@@ -25,7 +26,7 @@ const (
 var eventNames = [eventKinds]string{
 	"sent", "sent-under-old-xid", "duplicated-in-flight", "duplicated-after-reply", "duplicated-late",
 	"resent-for-dropped-reply", "resent-for-reconnection", "resent-with-others", "resent-for-timeout",
-	"resent-for-lost-connection", "answered",
+	"resent-for-lost-connection", "resent-after-restart", "answered",
 }
 
 func (k EventKind) String() string { return eventNames[k] }

@@ -30,6 +30,10 @@ type Settings struct {
 	Patience time.Duration
 	// NewPort makes a deliberate reconnection come from another port.
 	NewPort bool
+	// AcrossRestarts expects a call to run once even if the server restarts between its copies.
+	AcrossRestarts bool
+	// OnRestart, if set, is called at each sign of a restart.
+	OnRestart func()
 }
 
 // Network hands out xids and ports, and counts what happens.
@@ -72,7 +76,11 @@ func (n *Network) ShortenTimeout(patience time.Duration) {
 func (n *Network) Err() error { return context.Cause(n.alive) }
 
 // NoteRestart records a sign that the server may have lost its reply cache.
-func (n *Network) NoteRestart() { n.restarts.Add(1) }
+func (n *Network) NoteRestart() {
+	if n.restarts.Add(1); n.settings.OnRestart != nil {
+		n.settings.OnRestart()
+	}
+}
 
 // Restarts counts those signs. A connection that ends unasked is one.
 func (n *Network) Restarts() int64 { return n.restarts.Load() }
