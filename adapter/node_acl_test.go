@@ -223,3 +223,19 @@ func TestAFullVolumeLeavesNoNodeWithHalfItsAttributes(t *testing.T) {
 	testenv.Check(t, s.image.Close())
 	testenv.Run(t, "e2fsck", "-fn", path)
 }
+
+func TestAnACLHoldsOnAPartitionThatMayOnlyBeRead(t *testing.T) {
+	s := serveACLs(t)
+	s.setXattr("file", volume.XattrAccessACL, aclFor(0o664, shutsOut1000))
+	_, err := s.node("file").Commit(root)
+	testenv.Check(t, err)
+	const firstEntry, entrySize = 446, 16
+	path := testimage.Partitioned(t, "dos", s.image.Files[0])
+	disk, err := os.ReadFile(path)
+	testenv.Check(t, err)
+	// Partition 2 is partition 1 again.
+	testimage.Patch(t, path, firstEntry+entrySize, disk[firstEntry:][:entrySize])
+	if _, _, err := serveWith(t, path, adapter.Options{}).node("p1/file").Read(shutOut, make([]byte, 1), 0); !errors.Is(err, volume.ErrAccess) {
+		t.Errorf("a user whom the ACL shuts out reads: %v", err)
+	}
+}

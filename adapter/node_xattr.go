@@ -30,7 +30,7 @@ const (
 
 // xattrs returns the reader of a volume or of an editor, if the format has extended attributes.
 func (x *Export) xattrs(v volume.Volume) (volume.XattrReader, bool) {
-	reader, ok := v.(volume.XattrReader)
+	reader, ok := unrestricted(v).(volume.XattrReader)
 	return reader, ok && x.info.Features.Has(volume.Xattrs)
 }
 

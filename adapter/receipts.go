@@ -73,7 +73,7 @@ func (t transaction) addReceipt(subject *Node) error {
 // Receipts reads those of the volume's receipts that have not expired. They outlive a crash, a restart and a card's
 // absence, but not a change to the volume by another program.
 func (x *Export) Receipts() ([]Receipt, error) {
-	reader, ok := x.volume.(volume.ReceiptReader)
+	reader, ok := unrestricted(x.volume).(volume.ReceiptReader)
 	if !ok {
 		return nil, nil
 	}

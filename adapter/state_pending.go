@@ -157,5 +157,8 @@ func (m *Image) cleanUpStateFolder(dir string) {
 	if listed, err := listsLog(dir, ""); err == nil && !listed {
 		statedir.Unregister(dir)
 	}
-	_ = os.Remove(dir) // It goes only if it is empty.
+	// It goes only if it is empty.
+	if os.Remove(dir) != nil && m.options.StateDir == "" {
+		statedir.HandOver(dir, m.source.path)
+	}
 }

@@ -36,6 +36,14 @@ type restricted struct {
 	conditions []volume.Condition
 }
 
+// unrestricted returns the volume that has the optional methods, such as those that read ACLs.
+func unrestricted(v volume.Volume) volume.Volume {
+	if r, ok := v.(*restricted); ok {
+		return r.writableVolume
+	}
+	return v
+}
+
 func (v *restricted) Info() volume.Info {
 	info := v.writableVolume.Info()
 	info.Conditions = append(slices.Clip(info.Conditions), v.conditions...)

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -47,7 +48,8 @@ type loadReport struct {
 	Settings    struct{ Server string }
 	Operations  int
 	Injected    struct {
-		DuplicatesLate int `json:"duplicates_late"`
+		DuplicatesLate     int `json:"duplicates_late"`
+		ResentAfterRestart int `json:"resent_after_restart"`
 	}
 	Observed struct {
 		Excused         int            `json:"excused"`
@@ -148,20 +150,25 @@ func awaitWork(t *testing.T, image string) {
 	})
 }
 
+var kills = flag.Int("kills", 2, "how often the server is killed under imgnfs load, on each format")
+
 // The lab keeps the port from being taken while the server is down.
-func TestLoadLosesNothingWhenTheServerIsKilled(t *testing.T) {
+func TestLoadFindsNothingLostOrRepeatedWhenTheServerIsKilled(t *testing.T) {
 	if !inLab(t) {
 		return
 	}
-	for format, makeImage := range loadImages {
-		image := makeImage(t)
+	const withoutEnd, acrossRestarts = "--duration 0 --clients 2 --depth 2 ", "--across-restarts " + everyFault
+	for format, image := range map[string]string{
+		"FAT32": loadImages["FAT32"](t), "exFAT": testimage.ExFAT(t, 64*mib, nil), "ext4": testimage.Ext(t, 64*mib, nil, "-t", "ext4"),
+	} {
 		s := serve(t, "--rw", image)
 		runs := []*loadRun{
-			startLoad(t, s.address, "--duration 0 --clients 2"),
-			startLoad(t, s.address, "--duration 0 --clients 2 --vers 2 --udp "+everyFault),
+			startLoad(t, s.address, withoutEnd),
+			startLoad(t, s.address, withoutEnd+acrossRestarts),
+			startLoad(t, s.address, withoutEnd+acrossRestarts+" --vers 2 --udp"),
 		}
 		awaitRounds(t, s.address, len(runs))
-		for range 2 {
+		for range *kills {
 			awaitWork(t, image)
 			s.kill()
 			s = serve(t, "--rw", image)
@@ -170,10 +177,13 @@ func TestLoadLosesNothingWhenTheServerIsKilled(t *testing.T) {
 		for _, r := range runs {
 			testenv.Check(t, r.command.Process.Signal(os.Interrupt))
 		}
-		if report := runs[0].expect(0); report.Observed.VerifierChanges == 0 || !report.Interrupted {
-			t.Errorf("%s: got %+v", format, report)
+		for i, r := range runs {
+			report := r.expect(0)
+			if !report.Interrupted || i == 0 && report.Observed.VerifierChanges == 0 {
+				t.Errorf("%s: got %+v", format, report)
+			}
+			t.Logf("%s, run %d: %+v", format, i, report)
 		}
-		runs[1].expect(0)
 		s.stop()
 		expectNothingLeft(t, image)
 	}

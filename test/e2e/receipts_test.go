@@ -13,12 +13,10 @@ import (
 	"github.com/imgnfs/imgnfs/test/testimage"
 )
 
-const writableHere = "--rw --listen=127.0.0.1:0 --portmap=off"
-
 func TestARenameThatIsRepeatedAfterAKillDoesNotReplaceTheLog(t *testing.T) {
 	t.Parallel()
 	image := testimage.Ext(t, 8*mib, nil, "-t", "ext4")
-	s := serve(t, writableHere, "x="+image)
+	s := serve(t, writableAlone, "x="+image)
 	c := dial(t, "udp", s.address, 3)
 	top, err := c.Mount("/x")
 	testenv.Check(t, err)
@@ -30,7 +28,7 @@ func TestARenameThatIsRepeatedAfterAKillDoesNotReplaceTheLog(t *testing.T) {
 	testenv.Check(t, errors.Join(err, renameErr))
 	s.kill()
 
-	s = serve(t, writableHere, "x="+image)
+	s = serve(t, writableAlone, "x="+image)
 	c = dial(t, "udp", s.address, 3)
 	_, err = c.Create(top, "log", nfsclient.Guarded, nfsclient.Settings{})
 	c.XID = xid
@@ -46,7 +44,7 @@ func TestAnOwnerCanWriteAnImageThatRootHasServed(t *testing.T) {
 	testenv.NeedRoot(t)
 	image := published(t, testimage.Ext(t, 8*mib, nil, "-t", "ext4"))
 	testenv.Check(t, errors.Join(os.Chown(image, ordinaryUser, ordinaryUser), os.Chown(filepath.Dir(image), ordinaryUser, ordinaryUser)))
-	s := serve(t, writableHere, "x="+image)
+	s := serve(t, writableAlone, "x="+image)
 	c := dial(t, "tcp", s.address, 3)
 	top, err := c.Mount("/x")
 	testenv.Check(t, err)

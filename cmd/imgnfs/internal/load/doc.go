@@ -8,4 +8,6 @@
 // When the server contradicts the model, the slot looks for a call with a copy that could have run
 // after a later change. That decides the kind of finding, or that there is none because the server
 // had an excuse. Either way the model no longer holds, so the slot starts its next round.
+//
+// To test a server across its restarts, a slot also keeps its last few changes, and sends them again after each.
 package load

@@ -18,7 +18,7 @@ type Interval struct {
 	Operations       int64
 	P50, P99, Max    time.Duration
 	Faults, Findings int64
-	// Restart means that a connection was lost or refused, or that the write verifier changed.
+	// Restart means that a connection was lost or refused, or that the write verifier changed, and lasts until an operation ends.
 	Restart bool
 }
 
@@ -94,7 +94,9 @@ func (t *timeline) result(finished time.Time) (intervals []Interval) {
 		at := func(percentile float64) time.Duration {
 			return time.Duration(i.latencies.ValueAtPercentile(percentile)) * time.Microsecond
 		}
-		intervals = append(intervals, Interval{time.Duration(n) * t.length, t.length, i.latencies.TotalCount(), at(50), at(99), at(100), i.faults, i.findings, i.restart})
+		operations := i.latencies.TotalCount()
+		restart := i.restart || operations == 0 && n > 0 && intervals[n-1].Restart
+		intervals = append(intervals, Interval{time.Duration(n) * t.length, t.length, operations, at(50), at(99), at(100), i.faults, i.findings, restart})
 	}
 	intervals[count-1].Length = end - intervals[count-1].Start
 	return intervals
