@@ -3,9 +3,11 @@ package hfsplus
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/formats/internal/cookie"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -90,7 +92,9 @@ func (v *fileSystem) List(ref volume.Ref, from volume.Cookie, _ volume.Detail, v
 	}
 	// A damaged parent is no reason to withhold a listing.
 	parent, err := v.parentOf(dir)
-	if err != nil {
+	if errors.Is(err, disk.ErrUnavailable) {
+		return err
+	} else if err != nil {
 		parent = dir.attr
 	}
 	folder, via := dir.record.id(), dir.viaForChildren()
