@@ -44,7 +44,7 @@ func rootCommand() *cobra.Command {
 		serveCommand(), demoCommand(), statusCommand(), healthCommand(), ejectCommand(), reloadCommand(),
 		mountCommand(), unmountCommand(),
 		rmCommand(), mkdirCommand(), mvCommand(), lnCommand(), chmodCommand(), chownCommand(),
-		infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), cacheCommand(), loadCommand(), versionCommand(),
+		infoCommand(), lsCommand(), catCommand(), cpCommand(), flattenCommand(), fogCommand(), cacheCommand(), loadCommand(), versionCommand(),
 	)
 	return root
 }
@@ -64,6 +64,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 	}
 	if errors.Is(err, context.Canceled) {
 		err = errors.New("interrupted")
+	}
+	if errors.Is(err, errWeak) {
+		return weakStatus
 	}
 	if !errors.Is(err, errReported) {
 		complain(stderr, err)

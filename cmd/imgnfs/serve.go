@@ -85,7 +85,7 @@ func (f *serveFlags) checkArguments(command *cobra.Command, args []string) error
 	if f.exports == "" {
 		return usageError(command, errors.New("serve takes at least one image or device, or --exports"))
 	}
-	for _, flag := range []string{"rw", "allow", "removable", "overlay", "offset", "as", "member"} {
+	for _, flag := range []string{"rw", "allow", "removable", "overlay", "offset", "as", "member", "snapshot"} {
 		if command.Flags().Changed(flag) {
 			return fmt.Errorf("--%s is for images on the command line; an exports file has its own clients and options on each line", flag)
 		}

@@ -20,7 +20,7 @@ import (
 // sourceFlags say how to get from a path to a disk.
 type sourceFlags struct {
 	// These are each [NAME=]VALUE.
-	overlays, offsets, choices, members []string
+	overlays, offsets, choices, members, snapshots []string
 
 	unpackDir   string
 	maxUnpacked sizeFlag
@@ -38,6 +38,7 @@ func (f *sourceFlags) registerLayers(command *cobra.Command) {
 	set := command.Flags()
 	set.StringArrayVar(&f.overlays, "overlay", nil, "keep all changes in `[NAME=]FILE`, and never write to the image; NAME says which of several images")
 	set.StringArrayVar(&f.members, "member", nil, "the image is `[NAME=]MEMBER` of a zip, tar or OVA that holds several")
+	set.StringArrayVar(&f.snapshots, "snapshot", nil, "read snapshot `[NAME=]N` of a fog disk (default the overlay's, or the newest)")
 	f.maxUnpacked = container.DefaultMaxSize
 	set.Var(&f.maxUnpacked, "max-unpacked", "refuse a packed image that is larger than this when unpacked")
 	registerUnpackDir(command, &f.unpackDir)
@@ -80,7 +81,8 @@ func (f *sourceFlags) forName(options adapter.Options, name string, names []stri
 	members, badMember := assign("member", f.members, names)
 	offsets, badOffset := assign("offset", f.offsets, names)
 	choices, badChoice := assign("as", f.choices, names)
-	if err := cmp.Or(badOverlay, badMember, badOffset, badChoice); err != nil {
+	snapshots, badSnapshot := assign("snapshot", f.snapshots, names)
+	if err := cmp.Or(badOverlay, badMember, badOffset, badChoice, badSnapshot); err != nil {
 		return options, err
 	}
 	for other, file := range overlays {
@@ -91,6 +93,11 @@ func (f *sourceFlags) forName(options adapter.Options, name string, names []stri
 	offset, err := parse.Size(cmp.Or(offsets[name], "0"))
 	if err != nil {
 		return options, fmt.Errorf("--offset: %w", err)
+	}
+	if number, given := snapshots[name]; given {
+		if options.Snapshot, err = parse.Snapshot(number); err != nil {
+			return options, fmt.Errorf("--snapshot: %w", err)
+		}
 	}
 	options.As = adapter.Choice(choices[name])
 	if err := options.As.Check(); err != nil {

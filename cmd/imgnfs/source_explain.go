@@ -22,7 +22,7 @@ func explainSource(path string, err error) error {
 	if errors.Is(err, context.Canceled) {
 		return context.Canceled
 	}
-	remedy := cmp.Or(remoteRemedy(err), containerRemedy(path, err))
+	remedy := cmp.Or(fogRemedy(path, err), remoteRemedy(err), containerRemedy(path, err))
 	if failed, ok := errors.AsType[*adapter.OverlayError](err); ok && remedy == "" {
 		remedy = overlayRemedy(failed)
 	}

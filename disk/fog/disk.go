@@ -153,8 +153,9 @@ func (d *Disk) use(file *regen.File, codec *coding.Codec) {
 	for _, at := range sites {
 		var warned atomic.Int64
 		at.onFault = func(ref coding.Ref, err error) {
-			last, now := warned.Load(), time.Now().Unix()
-			if !(at.Standby && errors.Is(err, errMissing)) && now-last > int64(warnInterval.Seconds()) && warned.CompareAndSwap(last, now) {
+			// An opening that fails names the stores itself.
+			isNews := errors.Is(err, coding.ErrWrong) || d.opened.Load() && (!at.Standby || !errors.Is(err, errMissing))
+			if last, now := warned.Load(), time.Now().Unix(); isNews && now-last > int64(warnInterval.Seconds()) && warned.CompareAndSwap(last, now) {
 				d.logger.Warn("a store failed to give a shard, so others are asked; see 'imgnfs fog check'",
 					"image", d.path, "store", at.URL, "object", at.shardPath(at.shardName(ref)), "cause", err)
 			}

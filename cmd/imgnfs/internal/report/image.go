@@ -17,6 +17,7 @@ type Image struct {
 	Size       int64              `json:"size_bytes"`
 	Device     bool               `json:"device"`
 	Containers []container.Format `json:"containers,omitempty"`
+	Fog        *Fog               `json:"fog,omitempty"`
 	Overlay    *Overlay           `json:"overlay,omitempty"`
 	Offset     int64              `json:"offset_bytes,omitempty"`
 	Scheme     string             `json:"scheme"`
@@ -95,7 +96,7 @@ type Condition struct {
 func OnImage(path string, image *adapter.Image) Image {
 	report := Image{
 		Image: imageurl.Redact(path), Size: image.Size, Device: image.IsDevice, Scheme: "none",
-		Containers: image.Containers, Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
+		Containers: image.Containers, Fog: onFog(image.Fog), Offset: image.Offset, Warnings: []string{}, Partitions: []Partition{},
 	}
 	for _, f := range image.Findings {
 		if f.LogicalVolume != "" {

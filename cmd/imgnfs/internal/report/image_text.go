@@ -25,6 +25,7 @@ func (r Image) Print(out io.Writer, notes []string) error {
 		size += " in " + string(format)
 	}
 	fmt.Fprintf(out, "%s: %s, %s\n", printable.Text(r.Image), size, layout)
+	r.Fog.print(out)
 	if o := r.Overlay; o != nil {
 		fmt.Fprintf(out, "overlay %s: %s changed, base checked %s\n", printable.Text(o.Path), printable.Size(o.Changed), strings.Replace(o.BaseCheck, "sampled", "by samples", 1))
 	}
