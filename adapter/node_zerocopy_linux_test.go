@@ -84,6 +84,7 @@ func TestAReadOnlyImageIsLentUnlessItIsReadThroughAContainer(t *testing.T) {
 	for path, want := range map[string]bool{
 		iso: true, iso + ".gz": true, iso + ".qcow2": false,
 		testimage.Ext(t, 4<<20, tree, "-t", "ext4"): true, testimage.HFSPlus(t, tree): true, testimage.NTFS(t, 8<<20, tree): true,
+		testimage.XFS(t, 32<<20, tree): true,
 	} {
 		file := serveWith(t, path, adapter.Options{Container: container.Options{Cache: container.Cache(t.TempDir())}}).node("/file")
 		got := make([]byte, size)

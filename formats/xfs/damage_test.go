@@ -159,6 +159,21 @@ func TestALogThatCannotBeReplayedIsLeftOut(t *testing.T) {
 	}
 }
 
+// Only in a log that is nearly full can a write in flight have destroyed the oldest records.
+func TestAnOverwrittenTailIsSkipped(t *testing.T) {
+	t.Parallel()
+	const logBlocksAt, tailBlockAt = 96, 28
+	image := sampleImage(t, "v4")
+	records := recordsOf(t, image)
+	start, last := records[0], records[len(records)-1]
+	tail := start + 512*int64(be.Uint32(bytesAt(t, image, last+tailBlockAt, 4)))
+	testimage.Patch(t, image, logBlocksAt, be.AppendUint32(nil, uint32(last-start+512<<10)>>10))
+	testimage.Patch(t, image, tail+600, []byte("overwritten"))
+	v, err := xfs.Open(testimage.Region(t, image, nil), xfs.Options{})
+	testenv.Check(t, err)
+	expectCondition(t, v, volume.NeedsRecovery, "its log is replayed")
+}
+
 func TestACleanLogOfALaterCycle(t *testing.T) {
 	t.Parallel()
 	for _, options := range []string{"", "-l su=256k,size=20m", "-s size=4096"} {

@@ -66,6 +66,8 @@ func (v *fileSystem) scanDirectory(dir *inode, from volume.Cookie, visit func(la
 	}
 	shift := v.dirBlockLog()
 	end := min(dir.attr.Size, layout.DirIndexOffset) >> shift
+	// Extents that overlap on the disk could make a small image seem to hold billions of entries.
+	left := v.region.Size() >> shift
 	for number := int64(min(from, layout.DirIndexOffset/layout.DirAlign)) * layout.DirAlign >> shift; number < end; number++ {
 		// Emptied blocks leave holes, but the first has the dots.
 		if number > 0 {
@@ -73,6 +75,9 @@ func (v *fileSystem) scanDirectory(dir *inode, from volume.Cookie, visit func(la
 			if number = e.First >> v.super.DirBlockLog; err != nil || e.Count == 0 || number >= end {
 				return err
 			}
+		}
+		if left--; left < 0 {
+			return dir.damaged("it has more blocks than the volume")
 		}
 		b, _, err := v.dataBlock(dir, number)
 		if err != nil {

@@ -81,7 +81,7 @@ func (v *fileSystem) Attr(ref volume.Ref) (volume.Attr, error) {
 	return in.attr, nil
 }
 
-// readInode takes a number that lies within the volume, and returns a copy.
+// readInode takes a number that lies within the volume, and may return the cache's own bytes.
 func (v *fileSystem) readInode(n layout.InodeNumber) (raw layout.Inode, isReplayed bool, err error) {
 	off, _ := v.super.InodeOffset(n)
 	within := off % int64(v.super.BlockSize)
@@ -89,7 +89,9 @@ func (v *fileSystem) readInode(n layout.InodeNumber) (raw layout.Inode, isReplay
 	if err != nil {
 		return nil, false, err
 	}
-	raw = bytes.Clone(data[within:][:v.super.InodeSize])
+	if raw = data[within:][:v.super.InodeSize]; v.log.Overlay != nil {
+		raw = bytes.Clone(raw)
+	}
 	return raw, v.log.Patch(raw, off), nil
 }
 
@@ -111,7 +113,7 @@ func (v *fileSystem) loadInode(n layout.InodeNumber) (*inode, error) {
 		return nil, in.damaged("its type or size is impossible")
 	}
 	data, attrs := raw.Forks()
-	in.data, in.attrs = fork{data, v, in}, fork{attrs, v, in}
+	in.data, in.attrs = fork{data.Clone(), v, in}, fork{attrs.Clone(), v, in}
 	if remaps := v.log.Remaps[n]; remaps != nil && in.attr.Type == volume.Regular {
 		if err := in.applyRemaps(remaps, v.super.BlockLog); err != nil {
 			return nil, err

@@ -37,8 +37,8 @@ func (v *fileSystem) replayLog() error {
 	v.warn(volume.NeedsRecovery, "it was not unmounted cleanly, so its log is replayed, in memory only")
 	if files := v.log.Interrupted; len(files) > 0 {
 		const maxNamed = 8
-		v.warn(volume.NeedsRecovery, fmt.Sprintf("a change to the contents or attributes of %d files is half made, and only Linux can finish it: %v",
-			len(files), files[:min(len(files), maxNamed)]))
+		v.warn(volume.NeedsRecovery, fmt.Sprintf("a change to the contents or attributes of some files is half made, and only Linux can finish it: inodes %d",
+			files[:min(len(files), maxNamed)]))
 	}
 	return nil
 }

@@ -46,7 +46,7 @@ func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 		return nil, err
 	}
 	v.describe()
-	v.inodes.allocate(region.CacheBudget()/8, v.super)
+	v.inodes.allocate(region.CacheBudget()/4, v.super)
 	root, err := v.follow(v.super.Root)
 	if err != nil {
 		return nil, err

@@ -39,17 +39,17 @@ type TreeNode struct {
 	pointers Records
 }
 
-// The sizes of records. In both trees a pointer is as long as a key.
+// The sizes of records. Both trees have records of one size, and pointers as long as their keys.
 const (
-	ExtentSize     = 16
+	ExtentSize     = recordSize
 	extentKeySize  = 8
-	chunkSize      = 16
+	recordSize     = 16
 	chunkKeySize   = 4
 	rootHeaderSize = 4
 )
 
 // treeNode takes the level and count, and the space for records. Pointers start halfway through that.
-func treeNode(counts, body []byte, recordSize, keySize int) (n TreeNode, ok bool) {
+func treeNode(counts, body []byte, keySize int) (n TreeNode, ok bool) {
 	count := uint64(be.Uint16(counts[2:]))
 	if n.Level = int(be.Uint16(counts)); n.Level == 0 {
 		n.Records, ok = NewRecords(body, count, recordSize)
@@ -66,19 +66,19 @@ func ExtentRoot(area []byte) (TreeNode, bool) {
 	if len(area) < rootHeaderSize {
 		return TreeNode{}, false
 	}
-	n, ok := treeNode(area, area[rootHeaderSize:], ExtentSize, extentKeySize)
+	n, ok := treeNode(area, area[rootHeaderSize:], extentKeySize)
 	return n, ok && n.Level > 0
 }
 
 // ExtentNode decodes a block of the kind ExtentTree.
 func (s *Superblock) ExtentNode(block []byte) (TreeNode, bool) {
-	n, ok := treeNode(block[4:], block[s.HeaderSize(ExtentTree):], ExtentSize, extentKeySize)
+	n, ok := treeNode(block[4:], block[s.HeaderSize(ExtentTree):], extentKeySize)
 	return n, ok && n.Records.Len() > 0
 }
 
 // InodeNode decodes a block of the kind InodeTree.
 func (s *Superblock) InodeNode(block []byte) (TreeNode, bool) {
-	return treeNode(block[4:], block[s.HeaderSize(InodeTree):], chunkSize, chunkKeySize)
+	return treeNode(block[4:], block[s.HeaderSize(InodeTree):], chunkKeySize)
 }
 
 // ExtentChild is a pointer of an extent B-tree.

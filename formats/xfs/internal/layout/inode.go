@@ -75,6 +75,15 @@ type Fork struct {
 	Area []byte
 }
 
+// Clone copies the fork, without the room for further extents.
+func (f Fork) Clone() Fork {
+	if f.Format == FormatExtents && f.Extents <= uint64(len(f.Area)/ExtentSize) {
+		f.Area = f.Area[:f.Extents*ExtentSize]
+	}
+	f.Area = append([]byte(nil), f.Area...)
+	return f
+}
+
 var fileTypes = [16]volume.Type{
 	0o01: volume.FIFO, 0o02: volume.CharDevice, 0o04: volume.Directory, 0o06: volume.BlockDevice,
 	0o10: volume.Regular, 0o12: volume.Symlink, 0o14: volume.Socket,

@@ -86,7 +86,7 @@ func (s *Superblock) SetExtentRoot(area, logged []byte) bool {
 		return false
 	}
 	counts := logged[4:][:rootHeaderSize]
-	from, isSound := treeNode(counts, logged[header:], ExtentSize, extentKeySize)
+	from, isSound := treeNode(counts, logged[header:], extentKeySize)
 	copy(area, counts)
 	to, fits := ExtentRoot(area)
 	copy(to.Records.data, from.Records.data)
