@@ -9,6 +9,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/transfer"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 // standardStream is the operand that stands for standard input.
@@ -25,7 +26,7 @@ func copyStandardInput(command *cobra.Command, flags *cpFlags, args []string) er
 		return err
 	}
 	options.Writable = true
-	if _, err := os.Stat(target.image); err != nil && options.Overlay == "" {
+	if _, err := os.Stat(target.image); err != nil && !imageurl.Is(target.image) {
 		return explainImage(target.image, err)
 	}
 	spool, err := transfer.NewSpool(command.Context(), command.InOrStdin())

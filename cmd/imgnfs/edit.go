@@ -15,6 +15,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/edit"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
@@ -36,7 +37,7 @@ func parseOperands(command *cobra.Command, args []string) (operands []location, 
 	for _, arg := range args {
 		at := parseLocation(arg)
 		if at.image == arg {
-			return nil, usageError(command, fmt.Errorf("%q is not a path in an image; write IMAGE:/PATH, such as disk.img:/p1/config.txt", arg))
+			return nil, usageError(command, fmt.Errorf("%q is not a path in an image; write IMAGE:/PATH, such as disk.img:/p1/config.txt", imageurl.Redact(arg)))
 		}
 		if i := slices.IndexFunc(operands, func(earlier location) bool { return isSameImage(earlier.image, at.image) }); i >= 0 {
 			at.image = operands[i].image
@@ -131,7 +132,7 @@ func (o *editObserver) edit(path string, options adapter.Options, work func(*edi
 	err = work(editor)
 	if lost := editor.Finish(); lost != nil {
 		first, _, _ := strings.Cut(lost.Error(), "\n")
-		return fmt.Errorf("%s: the last changes were taken back: %s; once that is put right, run the command again", path, first)
+		return fmt.Errorf("%s: the last changes were taken back: %s; once that is put right, run the command again", imageurl.Redact(path), first)
 	}
 	return err
 }

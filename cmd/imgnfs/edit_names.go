@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/edit"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 func rmCommand() *cobra.Command {
@@ -97,7 +98,7 @@ func pathsIn(command *cobra.Command, image string, args []string) (paths []strin
 	for _, arg := range args {
 		at := parseLocation(arg)
 		if at.image == arg || !isSameImage(at.image, image) {
-			return nil, fmt.Errorf("%s works within one image, and %q is not in %s; write it as %[3]s:/PATH, or use 'imgnfs cp'", command.Name(), arg, image)
+			return nil, fmt.Errorf("%s works within one image, and %q is not in %s; write it as %[3]s:/PATH, or use 'imgnfs cp'", command.Name(), imageurl.Redact(arg), imageurl.Redact(image))
 		}
 		paths = append(paths, at.path)
 	}
@@ -152,7 +153,7 @@ text to store, as the system in the image will read it, or else IMAGE:/PATH in t
 				for i, source := range sources {
 					if at := parseLocation(source); how.Symbolic && at.image != source && isSameImage(at.image, image) {
 						if sources[i], err = editor.LinkText(at.path, flags.target.Path); err != nil {
-							return fmt.Errorf("%s: %w", source, err)
+							return fmt.Errorf("%v: %w", at, err)
 						}
 					}
 				}

@@ -11,9 +11,11 @@ import (
 	"syscall"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/localmount"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
+	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -46,6 +48,9 @@ func explainImage(path string, err error) error {
 		remedy = "shut the machine down first"
 	case errors.Is(err, disk.ErrBusy):
 		remedy = "stop that program, or reach the files through its NFS export"
+		if folder, ok := localmount.FolderOf(path); ok {
+			remedy = fmt.Sprintf("it is mounted on %s, so work there, or first run imgnfs unmount %s", folder, printable.Word(folder))
+		}
 	case errors.Is(err, disk.ErrMounted):
 		remedy = "unmount it, and detach any loop device with 'losetup -d'"
 	case errors.Is(err, syscall.EROFS):

@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -55,7 +56,7 @@ func bytesUnlessUTF8(text string) []byte {
 
 func describeFile(at location, info adapter.FileInfo, damage error) listedFile {
 	name, node := info.Name(), info.Node()
-	file := listedFile{Image: at.image, Path: at.path, PathBytes: bytesUnlessUTF8(at.path), Name: name, NameBytes: bytesUnlessUTF8(name), Type: "unknown"}
+	file := listedFile{Image: imageurl.Redact(at.image), Path: at.path, PathBytes: bytesUnlessUTF8(at.path), Name: name, NameBytes: bytesUnlessUTF8(name), Type: "unknown"}
 	if a := node.Attr; node.Export() != nil {
 		file.Type, file.listedAttributes = typeNames[a.Type], &listedAttributes{
 			Mode: fmt.Sprintf("%04o", a.Mode), Links: a.Links, UID: a.UID, GID: a.GID, Size: a.Size, Inode: a.FileID,

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"runtime"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -76,7 +77,7 @@ root's rights in it. Ctrl-C or 'imgnfs unmount FOLDER' ends the mount, and leave
 			}
 			options.Writable = flags.writable || options.Overlay != "" && !command.Flags().Changed("rw")
 			return flags.onFolder(command, args[1], func(point mountPoint) error {
-				return point.serve(command, mountedImage{location: at, name: args[0], options: options, hasLog: options.Writable})
+				return point.serve(command, mountedImage{location: at, name: strings.TrimSuffix(at.String(), ":/"), options: options, hasLog: options.Writable})
 			})
 		},
 	}

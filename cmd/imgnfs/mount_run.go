@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -18,6 +17,7 @@ import (
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/localmount"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/internal/hostpath"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -44,7 +44,7 @@ type mountedImage struct {
 
 // anchor makes the host's paths absolute, since a daemon leaves its caller's folder.
 func (m *mountedImage) anchor(point mountPoint) (err error) {
-	paths := []*string{&m.options.Overlay, &m.options.StateDir, (*string)(&m.options.Container.Cache)}
+	paths := []*string{&m.options.Overlay, &m.options.StateDir, &m.options.Container.Remote.CacheDir, (*string)(&m.options.Container.Cache)}
 	if isHostFile(m.image) {
 		paths = append(paths, &m.image)
 	}
@@ -62,9 +62,7 @@ func (m *mountedImage) anchor(point mountPoint) (err error) {
 	return nil
 }
 
-func isHostFile(path string) bool {
-	return !strings.Contains(filepath.ToSlash(path), "://") && isImage(path)
-}
+func isHostFile(path string) bool { return !imageurl.Is(path) && isImage(path) }
 
 // replayCommand opens the image for writing as this run does, and closes it.
 func (m *mountedImage) replayCommand(folder string) string {
@@ -80,7 +78,7 @@ func (m *mountedImage) replayCommand(folder string) string {
 			words = append(words, "--"+flag[0], printable.Word(flag[1]))
 		}
 	}
-	return strings.Join(append(words, printable.Word(m.image), printable.Word(folder), "&& imgnfs unmount", printable.Word(folder)), " ")
+	return strings.Join(append(words, printable.Word(imageurl.Redact(m.image)), printable.Word(folder), "&& imgnfs unmount", printable.Word(folder)), " ")
 }
 
 // serve opens the image, mounts it, and returns once it is unmounted and closed.
@@ -123,7 +121,7 @@ func (p mountPoint) serve(command *cobra.Command, image mountedImage) (err error
 func (p mountPoint) sourceOf(ctx context.Context, command *cobra.Command, exports *adapter.Exports, drive *adapter.Drive, m mountedImage) (localmount.Source, error) {
 	source := localmount.Source{
 		Exports: exports, Path: strings.TrimRight("/"+localmount.ExportName+m.path, "/"), AllowOthers: p.allowOther,
-		Image: m.image, Replay: m.replayCommand(p.Folder), Logger: m.options.Logger,
+		Image: imageurl.Redact(m.image), Replay: m.replayCommand(p.Folder), Logger: m.options.Logger,
 	}
 	status, err := waitForCard(ctx, drive)
 	if err != nil {
@@ -178,7 +176,7 @@ func (p mountPoint) announce(command *cobra.Command, mount *localmount.Mount, im
 		fmt.Fprintln(command.OutOrStdout(), printable.Text(line+"Ctrl-C unmounts it"))
 		return nil
 	}
-	line += fmt.Sprintf("'imgnfs unmount %s' ends it, and messages go to %s", printable.Word(p.name), mount.LogPath())
+	line += fmt.Sprintf("messages go to %s; end it with: imgnfs unmount %s", mount.LogPath(), printable.Word(p.name))
 	fmt.Fprintln(command.OutOrStdout(), printable.Text(line))
 	return mount.Detach()
 }

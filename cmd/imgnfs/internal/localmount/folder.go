@@ -128,12 +128,12 @@ func explainFolder(name string, err error) error {
 }
 
 func explainTaken(name string, taken entry) error {
-	unmount := "'imgnfs unmount " + printable.Word(name) + "'"
+	unmount := "imgnfs unmount " + printable.Word(name)
 	switch run, ok := findRun(taken.folder, taken); {
 	case ok && run.isAlive():
-		return fmt.Errorf("%s is already mounted, from %s; end that with %s, or choose another folder", name, run.Image, unmount)
+		return fmt.Errorf("%s is already mounted, from %s; choose another folder, or end that with: %s", name, run.Image, unmount)
 	case ok || isDead(taken):
-		return fmt.Errorf("%s has a mount that a killed run left; clear it with %s", name, unmount)
+		return fmt.Errorf("%s has a mount that a killed run left; clear it with: %s", name, unmount)
 	}
-	return fmt.Errorf("%s is already mounted by imgnfs; end that with %s, or choose another folder", name, unmount)
+	return fmt.Errorf("%s is already mounted by imgnfs; choose another folder, or end that with: %s", name, unmount)
 }

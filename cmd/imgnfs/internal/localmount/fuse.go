@@ -23,8 +23,10 @@ func startFUSE(source Source, folder string) (frontEnd, error) {
 	if err != nil {
 		return frontEnd{}, explainFUSE(err)
 	}
-	// After a forced end the connection closes with the process, and until then the image refuses its calls.
-	return frontEnd{released: server.Done(), stop: func() error { return nil }}, nil
+	return frontEnd{released: server.Done(), stop: func() error {
+		server.Abort()
+		return nil
+	}}, nil
 }
 
 func explainFUSE(err error) error {

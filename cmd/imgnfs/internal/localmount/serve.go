@@ -32,7 +32,7 @@ func (e *busyError) Error() string {
 	const mostNamed = 8
 	names := e.holders
 	if len(names) == 0 {
-		return fmt.Sprintf("%s is busy ('sudo lsof %s' shows what uses it)", e.folder, printable.Word(e.folder))
+		return fmt.Sprintf("%s is busy (sudo lsof %s shows what uses it)", e.folder, printable.Word(e.folder))
 	}
 	if len(names) > mostNamed {
 		names = append(names[:mostNamed:mostNamed], fmt.Sprintf("and %d more", len(names)-mostNamed))
