@@ -50,6 +50,7 @@ func TestTheImageInATar(t *testing.T) {
 		copies          int
 	}{
 		"GNU":                {long + "ln -s x link; tar cf x link $d", "[tar]", 0},
+		"incremental":        {long + "tar -g snapshot -cf x $d; tar rf x snapshot", "[tar]", 0},
 		"ustar":              {long + "tar --format=ustar -cf x $d", "[tar]", 0},
 		"pax":                {long + "tar --format=pax --pax-option=comment=global -cf x $d", "[tar]", 0},
 		"appended to":        {"mv disk.img new; yes | head -c 99999 >disk.img; tar cf x ./disk.img; mv new disk.img; tar rf x disk.img", "[tar]", 0},

@@ -119,7 +119,7 @@ func TestDMGsThatAreRefused(t *testing.T) {
 }
 
 func TestACutOffDMGIsNoRawDisk(t *testing.T) {
-	for _, codec := range []string{"zlib", "bzip2", "LZFSE"} {
+	for _, codec := range []string{"zlib", "bzip2", "xz", "LZFSE"} {
 		file := appletest.DMG{Codec: appletest.Codecs(t)[codec], ChunkSize: dmgChunk}.Build(dmgDisk())
 		for _, size := range []int{len(file) / 2, len(file) - 1} {
 			b := newBench(t)

@@ -24,6 +24,8 @@ const (
 	paxLocal    typeFlag = 'x'
 	solarisPAX  typeFlag = 'X'
 	gnuLongName typeFlag = 'L'
+	gnuLongLink typeFlag = 'K'
+	paxGlobal   typeFlag = 'g'
 	gnuSparse   typeFlag = 'S'
 	gnuVolume   typeFlag = 'M'
 )

@@ -119,9 +119,11 @@ func (w *walker) follow(h *header) (none driver.StoredFile, err error) {
 		}
 		return none, w.notePAX(string(records))
 	case regular, oldRegular, contiguous, gnuSparse:
+	case gnuLongLink, paxGlobal:
+		return none, w.skip(size)
 	default:
-		if !h.Type.hasData() {
-			w.next, size = entry{}, 0
+		if w.next = (entry{}); !h.Type.hasData() {
+			size = 0
 		}
 		return none, w.skip(size)
 	}
