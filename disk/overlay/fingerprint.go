@@ -45,7 +45,7 @@ func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f 
 	}
 	copy(f.Landmarks[:], options.Landmarks)
 	if f.Server = serverVersionOf(base); f.Server.isSet() {
-		f.Sampled, err = f.sample(base)
+		f.Sampled, err = f.sample(ctx, base, nil)
 		return f, err
 	}
 	stored, err := storedCRC(ctx, base)
@@ -54,10 +54,13 @@ func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f 
 	}
 	if stored.Width != crc.None {
 		f.HasWhole, f.Whole, f.CRCBits, f.Stamp = true, digest(stored.Value), uint8(stored.Width), options.stamp()
-		f.Sampled, err = f.sample(base)
+		f.Sampled, err = f.sample(ctx, base, nil)
 		return f, err
 	}
-	if f.Sampled, err = f.sample(base); err != nil || options.Stamp == "" || sparse.Exceeds(base, maxWholeRead) {
+	if options.Stamp == "" {
+		options.Progress = nil
+	}
+	if f.Sampled, err = f.sample(ctx, base, options.Progress); err != nil || options.Stamp == "" || sparse.Exceeds(base, maxWholeRead) {
 		return f, err
 	}
 	f.HasWhole, f.Stamp = true, options.stamp()
@@ -73,9 +76,13 @@ func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Opt
 	} else if byIdentity {
 		return nil
 	}
-	sampled, err := f.sample(base)
+	hasCause := f.HasWhole && (options.Stamp == "" || options.stamp() != f.Stamp)
+	if !hasCause {
+		options.Progress = nil
+	}
+	sampled, err := f.sample(ctx, base, options.Progress)
 	whole := f.Whole
-	if err == nil && sampled == f.Sampled && f.HasWhole && (options.Stamp == "" || options.stamp() != f.Stamp) {
+	if err == nil && sampled == f.Sampled && hasCause {
 		whole, err = f.wholeOf(ctx, base, options)
 		f.Stamp = options.stamp()
 	}
@@ -85,7 +92,8 @@ func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Opt
 	return cmp.Or(err, f.Server.confirm(base))
 }
 
-func (f *fingerprint) sample(base disk.Device) (sum digest, err error) {
+// sample may take as long as a whole read does, on a base that is unpacked as it is read. Progress may be nil.
+func (f *fingerprint) sample(ctx context.Context, base disk.Device, progress func(done, total int64)) (sum digest, err error) {
 	starts := append([]int64{0}, f.Landmarks[:]...)
 	slices.Sort(starts)
 	var ranges []disk.Range
@@ -105,7 +113,10 @@ func (f *fingerprint) sample(base disk.Device) (sum digest, err error) {
 		if len(piece) == 0 {
 			continue
 		}
-		if err := sparse.ReadFull(base, piece, r.Offset); err != nil {
+		if progress != nil && r.Length == spotSize {
+			progress(r.Offset, f.Size)
+		}
+		if err := cmp.Or(ctx.Err(), sparse.ReadFull(base, piece, r.Offset)); err != nil {
 			return 0, err
 		}
 		sum += hashAt(r.Offset, piece)
