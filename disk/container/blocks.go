@@ -141,7 +141,7 @@ func (r *chunkReader) openBlock() error {
 func (r *chunkReader) readBlock(p []byte) (int, error) {
 	n, err := r.block.Read(p)
 	r.remaining -= int64(n)
-	switch ended := err == io.EOF; { //nolint:errorlint // Only the bare value is a sound end.
+	switch ended := err == io.EOF; { // Only the bare value is a sound end.
 	case r.remaining < 0, ended && r.remaining > 0:
 		return 0, errBlockSize
 	case ended:

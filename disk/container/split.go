@@ -199,7 +199,7 @@ func refuseSplit(path string) error {
 	}
 	first, err := openHostFile(path)
 	if err != nil {
-		return nil //nolint:nilerr // Opening it for writing gives the reason.
+		return nil // Opening it for writing gives the reason.
 	}
 	trial := new(Disk)
 	trial.hold(first)

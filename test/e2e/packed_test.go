@@ -63,7 +63,7 @@ func makeXZImage(b *testing.B, path string) {
 	const script = `cd "$1"; mkdir -p root/etc; echo first >root/etc/hostname
 		for copy in 1 2; do cp -rL "$(go env GOROOT)" root/go$copy; done; chmod -R u+w root
 		truncate -s 1G disk.img; printf '2048,131072,c\n133120,,83\n' | sfdisk -q disk.img
-		mkfs.fat --offset 2048 disk.img 65536 >/dev/null 2>&1; mke2fs -q -t ext4 -d root -E offset=68157440 disk.img 959M
+		mkfs.fat -F16 --offset 2048 disk.img 65536; mke2fs -q -t ext4 -d root -E offset=68157440 disk.img 959M
 		xz -0 -T0 --block-size=24MiB <disk.img >"$0.part"; mv "$0.part" "$0"; rm -r root disk.img`
 	for _, tool := range []string{"go", "sfdisk", "mkfs.fat", "mke2fs", "xz"} {
 		testenv.Tool(b, tool)
