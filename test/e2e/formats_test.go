@@ -18,6 +18,8 @@ import (
 // readOnlySample is an image of a format that is only read, and an independent reader's view of it.
 type readOnlySample struct {
 	image string
+	// folder is the volume's, if the image has several.
+	folder string
 	// kind is the second argument of the shell function manifest: "unix" compares owners and modes too.
 	kind string
 	// manifest is from a reader on the host. Without it, the guest runs mount, in which $image is a copy of
@@ -35,6 +37,8 @@ var readOnlySamples = map[string]func(*testing.T) readOnlySample{
 	"bridge":    bridgeSample,
 	"hfsplus":   hfsPlusSample,
 	"dmg":       dmgSample,
+	"squashfs":  squashFSSample,
+	"lvm":       lvmSample,
 }
 
 func TestTheKernelSeesReadOnlyFormatsAsOtherReadersDo(t *testing.T) {
@@ -48,7 +52,7 @@ func TestTheKernelSeesReadOnlyFormatsAsOtherReadersDo(t *testing.T) {
 		expectUnchanged(t, sample.image)
 		args = append(args, name+"="+sample.image)
 		guest.Modules = append(guest.Modules, sample.modules...)
-		script += fmt.Sprintf("name=%s kind=%s\n", name, sample.kind)
+		script += fmt.Sprintf("name=%s export=%s kind=%s\n", name, filepath.Join("/", name, sample.folder), sample.kind)
 		if sample.manifest != "" {
 			testenv.Check(t, os.WriteFile(filepath.Join(guest.Dir, name+".want"), []byte(sample.manifest), 0o644))
 		} else {
@@ -59,7 +63,7 @@ func TestTheKernelSeesReadOnlyFormatsAsOtherReadersDo(t *testing.T) {
 			`
 		}
 		script += `for v in 2 3; do
-			mount_nfs $v /$name /mnt/$name.v$v
+			mount_nfs $v $export /mnt/$name.v$v
 			manifest /mnt/$name.v$v $kind >$name.v$v
 			if touch /mnt/$name.v$v/new 2>error; then exit 1; fi
 			grep -q 'Read-only file system' error

@@ -56,7 +56,11 @@ func (b *bench) open(machine *simdisk.Machine, s setup) (volume.Writable, error)
 	if s.tinyCache {
 		cache = disk.NewCache(64 << 10)
 	}
-	journal, err := disk.OpenJournal(disk.NewRegion(machine.Disk(), 0, b.Size, cache), disk.JournalOptions{
+	region, err := b.region(machine.Disk(), cache)
+	if err != nil {
+		return nil, err
+	}
+	journal, err := disk.OpenJournal(region, disk.JournalOptions{
 		State: machine.Folder(), Name: "p1", Writable: !s.readOnly, Removable: s.removable, Logger: logger,
 	})
 	if err != nil {
@@ -104,6 +108,10 @@ func (b *bench) start(seed uint64) (simdisk.Image, error) {
 }
 
 func (b *bench) store(image simdisk.Image) {
+	if b.InLVM {
+		testenv.Check(b.t, os.WriteFile(b.path, b.gather(image), 0o644))
+		return
+	}
 	file, err := os.OpenFile(b.path, os.O_WRONLY, 0)
 	testenv.Check(b.t, err)
 	testenv.Check(b.t, errors.Join(image.Store(file, b.stored), file.Close()))

@@ -49,6 +49,8 @@ type Engine struct {
 	Extract func(t testing.TB, image, folder string)
 	// Insert copies a host file into an image's root with an outside tool. It may be nil.
 	Insert func(t testing.TB, image, file string)
+	// InLVM scatters the volume over two physical volumes, for [RunRandom]. Size is then a multiple of 1 MiB.
+	InLVM bool
 	// Share scales the work, for a matrix of configurations. Zero means 1.
 	Share float64
 }
@@ -167,6 +169,9 @@ func (e Engine) format(t testing.TB, path string) simdisk.Image {
 	testenv.Run(t, e.Mkfs[0], slices.Concat(e.Mkfs[1:], []string{path})...)
 	if e.Prepare != nil {
 		e.Prepare(t, path)
+	}
+	if e.InLVM {
+		return e.scatter(t, path)
 	}
 	image, err := simdisk.Load(path)
 	testenv.Check(t, err)

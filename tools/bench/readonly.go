@@ -19,6 +19,7 @@ var readOnlyImages = []struct{ format, script string }{
 		cp -r "$1/." "$0.mnt" && umount "$0.mnt"`},
 	{"iso9660", `xorriso -outdev "$0" -map "$1" /`},
 	{"udf", `genisoimage -quiet -udf -o "$0" "$1"`},
+	{"squashfs", `mksquashfs "$1" "$0" -quiet -no-progress -comp zstd`},
 	// Only xorriso makes HFS+, beside a disc. Its Apple map says in which block the volume starts.
 	{"hfsplus", `xorriso -outdev "$0.iso" -hfsplus on -map "$1" / &&
 		name=$(grep -abo -m1 Apple_HFS "$0.iso" | head -1 | cut -d: -f1) &&

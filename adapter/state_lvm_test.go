@@ -1,0 +1,109 @@
+package adapter_test
+
+import (
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/go-git/go-billy/v5/util"
+
+	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/ext2"
+	"github.com/imgnfs/imgnfs/test/lvmtest"
+	"github.com/imgnfs/imgnfs/test/simdisk"
+	"github.com/imgnfs/imgnfs/test/testenv"
+	"github.com/imgnfs/imgnfs/test/testimage"
+	"github.com/imgnfs/imgnfs/volume"
+)
+
+// crash returns what a power cut leaves of an ext volume, and a folder whose log alone has the directory "saved".
+func crash(t *testing.T, contents []byte, journalName string) (left []byte, state string) {
+	t.Helper()
+	machine, running := simdisk.New(simdisk.Blank(mib).Patched(contents, 0)), t.TempDir()
+	journal, err := disk.OpenJournal(disk.NewRegion(machine.Disk(), 0, mib, nil), disk.JournalOptions{State: disk.HostFolder(running), Name: journalName, Writable: true})
+	testenv.Check(t, err)
+	v, err := ext2.OpenWritable(journal, ext2.Options{}, volume.WriteOptions{FlushDelay: -1})
+	testenv.Check(t, err)
+	left, state = make([]byte, mib), t.TempDir()
+	for _, name := range []string{"first", "saved"} {
+		_, _ = machine.Image().ReadAt(left, 0)
+		testenv.Check(t, v.Update(volume.Transaction{}, func(e volume.Editor) error {
+			_, err := e.Create(v.Root(), name, volume.NewNode{Type: volume.Directory, Mode: 0o755})
+			return err
+		}))
+	}
+	testenv.Check(t, errors.Join(os.CopyFS(state, os.DirFS(running)), v.Close()))
+	return left, state
+}
+
+func TestALogFollowsItsLogicalVolume(t *testing.T) {
+	t.Parallel()
+	pristine := ext4(t, mib, oneFile).bytes()
+	// The name is a stored format.
+	left, state := crash(t, pristine, "lv."+strings.ReplaceAll(oneVolume(nil).UUID("lv"), "-", ""))
+	for name, c := range map[string]struct {
+		change func(g *lvmtest.Group, v *lvmtest.Volume)
+		// isOther means that the volume no longer holds what the log was written for.
+		isOther bool
+	}{
+		"unchanged": {change: func(*lvmtest.Group, *lvmtest.Volume) {}},
+		"renamed":   {change: func(g *lvmtest.Group, v *lvmtest.Volume) { g.Name, v.Name, v.Seed = "new", "name", "lv" }},
+		"moved": {change: func(g *lvmtest.Group, v *lvmtest.Volume) {
+			g.Sizes, *v = []int64{2 * mib, 2 * mib}, lvmtest.Scattered("lv", 16, left)
+		}},
+		"extended":                       {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Segments = append(v.Segments, lvmtest.Linear(3, 0, 0)) }},
+		"made again over its contents":   {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Seed = "again" }},
+		"made again and formatted":       {func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Seed, v.Contents = "again", ext4(t, mib, nil).bytes() }, true},
+		"restored from an earlier image": {func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Contents = pristine }, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := oneVolume(left)
+			c.change(&g, &g.Volumes[0])
+			path, saved := testimage.Partitioned(t, "gpt", g.Files(t)...), g.Name+"-"+g.Volumes[0].Name+"/saved"
+			testenv.Check(t, os.CopyFS(path+".imgnfs", os.DirFS(state)))
+			flatten := func() error {
+				return adapter.Flatten(t.Context(), path, adapter.Options{Logger: slog.New(slog.DiscardHandler)}, adapter.FlattenTarget{Path: filepath.Join(t.TempDir(), "flat")})
+			}
+			if err := flatten(); !c.isOther && !errors.As(err, new(*adapter.PendingLogError)) {
+				t.Errorf("flattening before the log is completed gives %v", err)
+			}
+			for _, writable := range []bool{false, true} {
+				s := serveWith(t, path, adapter.Options{Writable: writable})
+				if _, err := s.tree().Stat(saved); (err != nil) != c.isOther {
+					t.Errorf("writable %v: %v\n%s", writable, err, s.log)
+				}
+				if writable {
+					testenv.Check(t, util.WriteFile(s.tree(), saved+".txt", testimage.Noise("more", 600<<10), 0o644))
+				}
+				testenv.Check(t, s.image.Close())
+			}
+			testenv.Check(t, flatten())
+			physical := slices.Collect(slices.Chunk(testDisk{t, path}.bytes()[mib:], int(g.Sizes[0])))
+			testimage.Fsck(t, lvmtest.Files(t, g.Volumes[0].Gather(physical))[0])
+		})
+	}
+}
+
+func TestHandlesInALogicalVolumeOutliveARestartAndAMove(t *testing.T) {
+	t.Parallel()
+	for _, removable := range []bool{false, true} {
+		g, options := oneVolume(ext4(t, mib, nil).bytes()), adapter.Options{Writable: true, Removable: removable, StateDir: t.TempDir()}
+		d := testDisk{t, g.Files(t)[0]}
+		s := serveWith(t, d.path, options)
+		testenv.Check(t, util.WriteFile(s.tree(), "vg-lv/new", []byte("new"), 0o644))
+		handle := s.node("vg-lv/new").AcrossImage().Handle()
+		testenv.Check(t, s.image.Close())
+
+		g.Volumes[0].Contents = g.Volumes[0].Gather([][]byte{d.bytes()})
+		g.Volumes[0].Segments = []lvmtest.Segment{lvmtest.Linear(1, 0, 40), lvmtest.Linear(20, 0, 0)}
+		d.patch(0, string(g.Build()[0]))
+		if node, err := serveWith(t, d.path, options).Resolve(handle[:]); err != nil || node.Attr.Size != 3 {
+			t.Errorf("removable %v: got %+v, %v", removable, node.Attr, err)
+		}
+	}
+}
