@@ -86,7 +86,10 @@ func TestTheKernelReadsEveryFormatAndWritesThroughEveryContainer(t *testing.T) {
 	}
 	s, dir := serve(t, toGuest, args...), t.TempDir()
 	life := newMountLife(t, dir)
-	lab.Guest{Dir: dir}.Run(t, script+life.inGuest())
+	stores := newFaultyStores(t)
+	guest := lab.Guest{Dir: dir}.Start(t, script+stores.script+life.inGuest())
+	stores.inflict(guest, dir)
+	guest.Wait()
 	s.stopQuietly()
 	t.Run("and imgnfs mount takes the NFS route", life.expectNothingLost)
 	overlaid.check(t)
