@@ -27,6 +27,8 @@ type readOnlySample struct {
 	manifest, mount string
 	// modules are those that mount needs.
 	modules []string
+	// check is a further script for the guest, which has the export at /mnt/$name.v2 and /mnt/$name.v3.
+	check string
 }
 
 // readOnlySamples are by the names of their exports.
@@ -35,6 +37,7 @@ var readOnlySamples = map[string]func(*testing.T) readOnlySample{
 	"rockridge": rockRidgeSample,
 	"joliet":    jolietSample,
 	"bridge":    bridgeSample,
+	"xfs":       xfsSample,
 	"hfsplus":   hfsPlusSample,
 	"dmg":       dmgSample,
 	"squashfs":  squashFSSample,
@@ -68,7 +71,7 @@ func TestTheKernelSeesReadOnlyFormatsAsOtherReadersDo(t *testing.T) {
 			if touch /mnt/$name.v$v/new 2>error; then exit 1; fi
 			grep -q 'Read-only file system' error
 		done
-		`
+		` + sample.check + "\n"
 	}
 	s := serve(t, toGuest, args...)
 	guest.Run(t, script)

@@ -17,6 +17,8 @@ var readOnlyImages = []struct{ format, script string }{
 	{"ext2", `mke2fs -q -t ext2 -b 4096 "$0" 1G && "$2" cp "$1/." "$0:/"`},
 	{"ntfs", `truncate -s 1G "$0" && mkntfs -qFQ "$0" && mkdir "$0.mnt" && ntfs-3g -o big_writes "$0" "$0.mnt" &&
 		cp -r "$1/." "$0.mnt" && umount "$0.mnt"`},
+	{"xfs", `truncate -s 1G "$0" && mkfs.xfs -q "$0" && mkdir "$0.mnt" && mount -o loop "$0" "$0.mnt" &&
+		cp -r "$1/." "$0.mnt" && umount "$0.mnt"`},
 	{"iso9660", `xorriso -outdev "$0" -map "$1" /`},
 	{"udf", `genisoimage -quiet -udf -o "$0" "$1"`},
 	{"squashfs", `mksquashfs "$1" "$0" -quiet -no-progress -comp zstd`},
