@@ -15,6 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
@@ -74,9 +75,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) (exitCode
 	return exitStatus(command, err)
 }
 
-// complain prints one line, whatever names the error holds.
+// complain prints one line, whatever names the error holds, and no secret of a URL that it quotes.
 func complain(stderr io.Writer, err error) {
-	fmt.Fprintln(stderr, "imgnfs:", printable.Text(err.Error()))
+	fmt.Fprintln(stderr, "imgnfs:", printable.Text(imageurl.Scrub(err.Error())))
 }
 
 func usageError(command *cobra.Command, err error) error {

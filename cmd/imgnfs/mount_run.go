@@ -44,7 +44,7 @@ type mountedImage struct {
 
 // anchor makes the host's paths absolute, since a daemon leaves its caller's folder.
 func (m *mountedImage) anchor(point mountPoint) (err error) {
-	paths := []*string{&m.options.Overlay, &m.options.StateDir, &m.options.Container.Remote.CacheDir, (*string)(&m.options.Container.Cache)}
+	paths := []*string{&m.options.Overlay, &m.options.StateDir, &m.options.Container.Remote.CacheDir, (*string)(&m.options.Container.Cache), &m.options.Container.Remote.CacheDir}
 	if isHostFile(m.image) {
 		paths = append(paths, &m.image)
 	}
@@ -93,6 +93,11 @@ func (p mountPoint) serve(command *cobra.Command, image mountedImage) (err error
 	drive, err := attacher(exports, stderr)(opening, localmount.ExportName, image.image, image.options)
 	if err != nil {
 		return err
+	}
+	// From here on it is only shown and recorded, also in the host's table of mounts.
+	if imageurl.Is(image.image) {
+		image.image = imageurl.Redact(image.image)
+		image.name = strings.TrimSuffix(image.String(), ":/")
 	}
 	release := sync.OnceValue(func() error {
 		err := explainClose(image.image, drive.Close(context.WithoutCancel(ctx)))

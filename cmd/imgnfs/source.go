@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -86,6 +87,9 @@ func (f *sourceFlags) forName(options adapter.Options, name string, names []stri
 		return options, err
 	}
 	for other, file := range overlays {
+		if imageurl.Is(file) {
+			return options, errors.New("--overlay: it cannot be a URL; name a file on this host")
+		}
 		if other != name && file == overlays[name] {
 			return options, fmt.Errorf("--overlay: %s is given twice; each image needs its own", file)
 		}

@@ -15,9 +15,11 @@ import (
 // What is sampled is part of the format.
 const (
 	landmarkSize = 4 << 20
-	tailSize     = 1 << 20
-	spotSize     = 4 << 10
-	spots        = 256
+	// remoteLandmarkSize has a volume's header and the start of its tables.
+	remoteLandmarkSize = 1 << 20
+	tailSize           = 1 << 20
+	spotSize           = 4 << 10
+	spots              = 256
 )
 
 // maxWholeRead is the most data that is read in order to know a base entirely.
@@ -97,11 +99,13 @@ func (f *fingerprint) sample(ctx context.Context, base disk.Device, progress fun
 	starts := append([]int64{0}, f.Landmarks[:]...)
 	slices.Sort(starts)
 	var ranges []disk.Range
+	length := int64(remoteLandmarkSize)
 	if !f.Server.isSet() {
+		length = landmarkSize
 		ranges = append(ranges, disk.Range{Offset: max(0, f.Size-tailSize), Length: tailSize})
 	}
 	for _, start := range slices.Compact(starts) {
-		ranges = append(ranges, disk.Range{Offset: start, Length: landmarkSize})
+		ranges = append(ranges, disk.Range{Offset: start, Length: length})
 	}
 	// The spots would have a packed base unpack every block, and cost a remote one a round trip each.
 	for i := int64(0); i < spots && f.CRCBits == 0 && !f.Server.isSet(); i++ {
