@@ -1,6 +1,7 @@
 package lvm
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"sort"
@@ -23,11 +24,11 @@ func (v *LogicalVolume) Start() (offset int64, contiguous bool) {
 	return first.physical.place.Offset + first.Offset, contiguous
 }
 
-// Region opens a volume whose Err is nil. It can be given to a writable [disk.Journal] if the disk is a
+// Region opens the volume, or is empty if Err is set. It can be given to a writable [disk.Journal] if the disk is a
 // [disk.Medium]; heeding Conditions is left to the caller. All its physical volumes must be of one device.
 func (v *LogicalVolume) Region(cache *disk.Cache) *disk.Region {
 	if v.Err != nil {
-		return disk.NewRegion(mapping{}, 0, 0, cache)
+		return disk.NewRegion(bytes.NewReader(nil), 0, 0, cache)
 	}
 	device := v.Physical[0].device
 	// A plain window keeps what depends on the host's file, such as reading without a copy.
