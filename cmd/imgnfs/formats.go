@@ -17,7 +17,7 @@ func formatsServed() string {
 
 // diskChoices lists what --as takes for a whole disk.
 func diskChoices() []string {
-	choices := []string{string(adapter.AsPartitions)}
+	choices := []string{string(adapter.AsPartitions), string(adapter.AsLVM)}
 	for _, format := range adapter.Formats() {
 		choices = append(choices, string(format.As))
 	}
