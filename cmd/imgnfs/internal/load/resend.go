@@ -30,6 +30,10 @@ func (s *slot) auditAfterRestart() error {
 	if err := s.audit(); err != nil || len(kept) == 0 {
 		return err
 	}
+	// This connects the heartbeat again, which is how the next restart may show.
+	if err := s.run.probe(); err != nil {
+		return err
+	}
 	s.endStep()
 	// In their own order, a CREATE and its REMOVE would hide each other's second execution.
 	for _, k := range slices.Backward(kept) {

@@ -10,10 +10,6 @@ import (
 
 func TestAcrossRestartsALostCacheIsFoundWithNoOtherFault(t *testing.T) {
 	inEveryDialect(t, func() loadtest.Behaviour { return loadtest.Behaviour{RestartEvery: 251} }, func(r *trial) {
-		if r.Version == 2 && r.Transport == "udp" {
-			// An instant restart shows nowhere but in the probe that follows a wrong reply.
-			r.Faults.Duplicate = 1
-		}
 		r.Mix, r.AcrossRestarts, r.Operations = load.NonIdempotent, true, 1200
 		report := r.finish()
 		for _, f := range report.Findings {
@@ -24,7 +20,7 @@ func TestAcrossRestartsALostCacheIsFoundWithNoOtherFault(t *testing.T) {
 		resent := slices.ContainsFunc(report.Findings, func(f load.Finding) bool {
 			return slices.ContainsFunc(f.History, func(e load.Event) bool { return e.Event == "resent-after-restart" })
 		})
-		if report.Verdict != load.Faulty || r.Faults.Duplicate == 0 && (!resent || report.Injected.ResentAfterRestart == 0) {
+		if report.Verdict != load.Faulty || !resent || report.Injected.ResentAfterRestart == 0 {
 			r.Errorf("got %s, with %+v", report.Verdict, report.Injected)
 		}
 	})
@@ -34,7 +30,7 @@ func TestAcrossRestartsAServerThatKeepsItsRepliesIsClean(t *testing.T) {
 	inEveryDialect(t, func() loadtest.Behaviour { return loadtest.Behaviour{RestartEvery: 251, KeepReplies: true} }, func(r *trial) {
 		r.Mix, r.AcrossRestarts, r.Faults = load.NonIdempotent, true, everyFault
 		report := r.expectClean()
-		if report.Injected.ResentAfterRestart == 0 && (r.Version == 3 || r.Transport == "tcp") {
+		if report.Injected.ResentAfterRestart == 0 {
 			r.Errorf("nothing was sent again: %+v", report.Observed)
 		}
 		marked := slices.ContainsFunc(report.Timeline, func(i load.Interval) bool { return i.Restart })

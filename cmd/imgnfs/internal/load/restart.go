@@ -34,7 +34,9 @@ func (r *run) startHeartbeat() {
 		return
 	}
 	// A network of its own keeps a heartbeat that fails from ending the run.
-	l, err := wire.NewNetwork(r.settings()).Dial(rpc.TCP, r.nfsAddress, r.config.Timeout)
+	settings := r.settings()
+	settings.OnRestart = r.network.NoteRestart
+	l, err := wire.NewNetwork(settings).Dial(rpc.TCP, r.nfsAddress, r.config.Timeout)
 	if err != nil {
 		return
 	}
@@ -69,11 +71,7 @@ func (r *run) probe() error {
 		err = r.commitProbe()
 	}
 	if err == nil && r.heartbeat != nil {
-		before := r.heartbeatRestarts
 		err = r.sendHeartbeat()
-		if r.heartbeatRestarts = r.heartbeat.Network().Restarts(); r.heartbeatRestarts != before {
-			r.network.NoteRestart()
-		}
 	}
 	// A server that cannot be asked gets the benefit of the doubt.
 	if err != nil {

@@ -37,15 +37,14 @@ type run struct {
 	// These are fixed once the slots start.
 	nfsAddress, mountAddress netip.AddrPort
 	links                    []*wire.Link
+	heartbeat                *wire.Link
 	root, folder, probeFile  nfsclient.Handle
 	folderName               string
 	lacking                  []verb
 	weights                  weights
 
-	probing           sync.Mutex // guards the three below
-	control           *client
-	heartbeat         *wire.Link
-	heartbeatRestarts int64
+	probing sync.Mutex // guards control
+	control *client
 
 	verifying sync.Mutex // guards the two below
 	verifiers []uint64

@@ -37,7 +37,7 @@ func privateServer(source Source) server.Config {
 	if !ok {
 		user = uint32(os.Geteuid())
 	}
-	return server.Config{Exports: source.Exports, Address: loopback + ":0", PrivateTo: new(volume.UID(user)), Logger: source.Logger}
+	return server.Config{Exports: source.Exports, Address: loopback + ":0", PrivateTo: new(volume.UID(user)), Logger: source.Logger, NoReceipts: true}
 }
 
 func shutDown(s *server.Server) error {

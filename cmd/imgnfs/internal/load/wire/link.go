@@ -46,9 +46,6 @@ func (n *Network) Dial(transport rpc.Transport, server netip.AddrPort, timeout t
 	return l, nil
 }
 
-// Network is the link's.
-func (l *Link) Network() *Network { return l.network }
-
 // Close ends a link that has no call in progress.
 func (l *Link) Close() {
 	l.dialing.Lock()
