@@ -1,4 +1,4 @@
-# Any image with Go 1.26 or later and a shell will do.
+# Any image with Go 1.26 or later, a shell and CA certificates will do.
 ARG BUILDER=docker.io/library/golang:1.26
 
 # Go cross-compiles, so this stage runs on the building machine's own processor.
@@ -11,7 +11,8 @@ RUN --mount=type=cache,target=/go/pkg/mod --mount=type=cache,target=/root/.cache
     CGO_ENABLED=0 GOOS=linux GOARCH="$TARGETARCH" \
     go build -trimpath -ldflags "-s -w -X main.release=$VERSION" -o /out/root/usr/bin/imgnfs ./cmd/imgnfs
 RUN mkdir -m 1777 /out/root/tmp && \
-    mkdir -p /out/var/lib/imgnfs /out/var/cache/imgnfs /out/root/usr/share/doc/imgnfs && \
+    mkdir -p /out/var/lib/imgnfs /out/var/cache/imgnfs /out/root/usr/share/doc/imgnfs /out/root/etc/ssl/certs && \
+    cp /etc/ssl/certs/ca-certificates.crt /out/root/etc/ssl/certs/ && \
     cp LICENSE /out/root/usr/share/doc/imgnfs/
 
 # The program has the time zones built in, so TZ and --timezone work with no files.

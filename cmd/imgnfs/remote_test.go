@@ -81,7 +81,7 @@ func TestEveryCommandTakesAURLAndShowsNoSecret(t *testing.T) {
 		{[]string{"serve", "--rw", url}, "never written", "--overlay"},
 		{[]string{"serve", exports(url + " 127.0.0.1(rw)")}, "line 1", "overlay="},
 		{[]string{"serve", exports(url)}, "has no clients", "list them"},
-		{[]string{"serve", url, url}, "another image has that name", "NAME=IMAGE"},
+		{[]string{"serve", "--check", url, url}, "another image has that name", "NAME=IMAGE"},
 		{[]string{"cp", image, url + ":/x"}, "never written", "--overlay"},
 		{[]string{"rm", url + ":/readme"}, "never written", "--overlay"},
 		{[]string{"rm", url}, "not a path in an image", "IMAGE:/PATH"},
@@ -109,14 +109,14 @@ func TestEveryCommandTakesAURLAndShowsNoSecret(t *testing.T) {
 
 func TestContainersAreReadFromAURLWithOnlyTheirNeighbours(t *testing.T) {
 	t.Parallel()
-	image := testimage.Ext(t, 16*mib, volumetest.Tree{testimage.File("a", 100), testimage.File("b", 8*mib)}, "-t", "ext4")
+	image := testimage.Ext(t, 4*mib, volumetest.Tree{testimage.File("a", 100), testimage.File("b", mib)}, "-t", "ext4")
 	w := newWebFolder(t, image)
 	testenv.Run(t, "sh", "-ec", `cd "$0"
 		qemu-img create -q -f qcow2 -F raw -b disk.img "top one.qcow2"
 		qemu-img convert -O vmdk -o subformat=twoGbMaxExtentSparse disk.img split.vmdk
 		xz -0 -k --block-size=1MiB disk.img
 		gzip -1 -k disk.img
-		split -d -a3 -b6M disk.img piece.
+		split -d -a3 -b1536K disk.img piece.
 		mkdir below
 		qemu-img create -q -f qcow2 -F raw -b ../disk.img below/up.qcow2
 		qemu-img create -q -f qcow2 -F raw -b "$PWD/disk.img" local.qcow2
@@ -144,7 +144,7 @@ func TestAnOverlayOnAURLFitsOnlyThatVersion(t *testing.T) {
 	image := testimage.Ext(t, 1<<30, nil, "-t", "ext4")
 	w, overlay := newWebFolder(t, image), filepath.Join(t.TempDir(), "changes")
 	w.imgnfs("cp", "--overlay", overlay, writeFile(t, "note", []byte("text")), w.url("disk.img")+":/").expect(t, 0)
-	if w.Sent() > 32*mib {
+	if w.Sent() > 16*mib {
 		t.Errorf("it took %d bytes", w.Sent())
 	}
 	w.imgnfs("cat", "--overlay", overlay, w.url("disk.img")+":/note").expect(t, 0, "text")

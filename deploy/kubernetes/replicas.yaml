@@ -7,18 +7,9 @@ metadata:
   name: imgnfs-replicas
 data:
   # A pod's volume is mounted by its node, so the clients are the nodes.
+  # The image, which may also be s3://BUCKET/KEY, must not change while any client has it mounted.
   exports: |
-    /srv/imgnfs/disk.img  192.0.2.0/24(ro)
----
-# It must hold disk.img, which must not change while any client has it mounted.
-apiVersion: v1
-kind: PersistentVolumeClaim
-metadata:
-  name: imgnfs-replicas
-spec:
-  accessModes: [ReadOnlyMany]
-  resources:
-    requests: {storage: 10Gi}
+    disk=https://images.example/disk-1.0.img  192.0.2.0/24(ro)
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -54,6 +45,10 @@ spec:
             - --metrics=0.0.0.0:9049
             - --portmap=off
             - --timezone=UTC
+            - --remote-cache=4G
+          # For s3://, make this Secret with AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and any AWS_ENDPOINT_URL.
+          envFrom:
+            - secretRef: {name: imgnfs-s3, optional: true}
           ports:
             - {name: nfs, containerPort: 2049}
             - {name: metrics, containerPort: 9049}
@@ -65,7 +60,7 @@ spec:
             httpGet: {path: /readyz, port: metrics}
             periodSeconds: 2
           resources:
-            requests: {cpu: 100m, memory: 256Mi}
+            requests: {cpu: 100m, memory: 256Mi, ephemeral-storage: 5Gi}
             limits: {memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
@@ -73,15 +68,13 @@ spec:
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: exports, mountPath: /etc/imgnfs, readOnly: true}
-            - {name: images, mountPath: /srv/imgnfs, readOnly: true}
             - {name: state, mountPath: /var/lib/imgnfs}
-            - {name: unpacked, mountPath: /var/cache/imgnfs}
+            - {name: cache, mountPath: /var/cache/imgnfs}
             - {name: tmp, mountPath: /tmp}
       volumes:
         - {name: exports, configMap: {name: imgnfs-replicas}}
-        - {name: images, persistentVolumeClaim: {claimName: imgnfs-replicas, readOnly: true}}
         - {name: state, emptyDir: {}}
-        - {name: unpacked, emptyDir: {}}
+        - {name: cache, emptyDir: {}}
         - {name: tmp, emptyDir: {}}
 ---
 # It needs no session affinity, since every replica knows every handle.

@@ -40,6 +40,13 @@ groups:
         annotations:
           summary: "The card in {{ $labels.export }} cannot be served. 'imgnfs status' says why."
 
+      - alert: ImgnfsRemoteOutage
+        expr: imgnfs_export_outage == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The image of {{ $labels.export }} cannot be reached, and clients wait for it. 'imgnfs status' says why."
+
       - alert: ImgnfsVolumeAlmostFull
         expr: imgnfs_export_free_bytes / imgnfs_export_size_bytes < 0.05 and imgnfs_export_writable == 1
         for: 10m

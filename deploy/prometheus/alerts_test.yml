@@ -123,3 +123,14 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: busy}
             exp_annotations: {summary: "busy forgets replies after 20 s, so a repeated change may run twice. Raise --reply-cache."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'imgnfs_export_outage{export="/away"}', values: 0 1 1 1}
+      - {series: 'imgnfs_export_outage{export="/blip"}', values: 0 1 0 1}
+    alert_rule_test:
+      - alertname: ImgnfsRemoteOutage
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, export: /away}
+            exp_annotations: {summary: "The image of /away cannot be reached, and clients wait for it. 'imgnfs status' says why."}

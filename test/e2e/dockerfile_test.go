@@ -20,6 +20,8 @@ import (
 
 var withDockerfile = flag.Bool("dockerfile", false, "build the Dockerfile with buildah, and serve from the result")
 
+const certificates = "/etc/ssl/certs/ca-certificates.crt"
+
 // buildah keeps its images in a folder of the test's. It needs no engine and no registry.
 type buildah struct {
 	t     *testing.T
@@ -48,6 +50,7 @@ func (b buildah) makeBuilder() (flags []string) {
 	b.t.Helper()
 	root := b.t.TempDir()
 	testenv.Run(b.t, "install", "-D", testenv.Tool(b.t, "busybox"), root+"/bin/busybox")
+	testenv.Run(b.t, "install", "-D", "-m", "644", certificates, root+certificates)
 	testenv.Run(b.t, "install", "-d", "-m", "1777", root+"/tmp")
 	for _, name := range []string{"sh", "mkdir", "cp"} {
 		testenv.Check(b.t, os.Symlink("busybox", root+"/bin/"+name))
@@ -85,6 +88,8 @@ func TestTheDockerfileBuildsAnImageThatServes(t *testing.T) {
 	if len(config.Healthcheck.Test) < 2 {
 		t.Fatalf("the image has no health check: %+v", config)
 	}
+
+	testenv.Run(t, "cmp", certificates, b.run("mount", container)+certificates)
 
 	// The exports file is Compose's, and the image is packed so that the cache is used.
 	file := testimage.File("file", 300_000)

@@ -122,13 +122,15 @@ func TestAPlainMountWalksIntoEachPartitionAndOutlivesARestart(t *testing.T) {
 		until [ -e restarted ]; do sleep 0.1; done
 		echo 3 >/proc/sys/vm/drop_caches
 		cat <&3 >kernel1
-		cat <&4 >kernel2`)
+		cat <&4 >kernel2`+remoteOutageScript)
 	guest.Await("opened")
 	s.kill()
-	s = serve(t, toGuest, "raspios="+image)
+	remote := newRemoteDisk(t)
+	s = serve(t, toGuest, append(remote.arguments(), "raspios="+image)...)
 	testenv.Check(t, os.WriteFile(filepath.Join(dir, "restarted"), nil, 0o644))
+	remote.interruptGuest(s, guest, dir)
 	expectText(t, guest.Wait(), "top p1 p2", "devices 3")
-	s.stopQuietly()
+	remote.checkGuest(s, dir)
 
 	source := testimage.WriteTree(t, unix)
 	expectManifest(t, filepath.Join(dir, "p1"), manifestOf(t, testimage.WriteTree(t, portable), "fat"))

@@ -17,6 +17,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/imgnfs/imgnfs/test/storetest"
 	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
@@ -152,7 +153,8 @@ func TestPrometheusFeedsTheDashboardAndRaisesAlerts(t *testing.T) {
 	failing := testimage.Ext(t, 4*mib, volumetest.Tree{testimage.File("file", 100)}, "-t", "ext2")
 	testenv.Run(t, "debugfs", "-w", "-R", "sif file block[0] 99999999", failing)
 	exports := "work=" + testimage.Ext(t, 32*mib, nil) + " -rw" + clients + "disk=" + failing + clients
-	s := serve(t, "--metrics=127.0.0.1:9049", "--exports="+write("exports", []byte(exports)), "--state="+t.TempDir(), control)
+	exports += "remote=" + storetest.StartWeb(t, filepath.Dir(card)).URL + "/card.img" + clients
+	s := serve(t, "--metrics=127.0.0.1:9049", "--remote-cache-dir="+t.TempDir(), "--exports="+write("exports", []byte(exports)), "--state="+t.TempDir(), control)
 	background(t, os.Getenv(programVariable), "load", "nfs://"+s.address+"/work", "--rate=200", "--duplicate=0.2", "--duration="+patience.String())
 
 	queries := append(dashboardQueries(t), "rate(imgnfs_reply_cache_hits_total[1m]) > 0")
