@@ -48,7 +48,6 @@ func (s *session) create(ctx context.Context, options PutOptions) error {
 	}
 	s.openSites(true)
 	eachUsable(s.sites, func(at *site) error { return checkMounted(at.Store) })
-	s.probe(ctx, s.sites)
 	if err := s.chooseNearest(ctx); err != nil {
 		return err
 	}
@@ -75,18 +74,16 @@ func (s *session) checkEnoughToBegin() error {
 	return nil
 }
 
-// chooseNearest keeps the nearest durable stores that are needed, then near ones, then the nearest of the rest.
-// Any others stand by.
+// chooseNearest probes the stores. It keeps the nearest durable ones that are needed, then near ones, then the
+// nearest of the rest. Any others stand by.
 func (s *session) chooseNearest(ctx context.Context) error {
 	latency := make([]time.Duration, len(s.sites))
-	if s.file.Shards < len(s.sites) {
-		// The probe has made the connections, so this is a round trip and no more.
-		eachUsable(s.sites, func(at *site) error {
-			began := time.Now()
-			defer func() { latency[at.position] = time.Since(began) }()
-			return at.listNotes(ctx)
-		})
-	}
+	eachUsable(s.sites, func(at *site) error {
+		began := time.Now()
+		s.probe(ctx, []*site{at})
+		latency[at.position] = time.Since(began)
+		return nil
+	})
 	if err := s.checkEnoughToBegin(); err != nil {
 		return err
 	}

@@ -161,7 +161,7 @@ func (d *Disk) use(file *regen.File, codec *coding.Codec) {
 			}
 		}
 	}
-	d.current.Store(&view{file, &fetcher{codec, file.Need, sites}})
+	d.current.Store(&view{file, &fetcher{codec: codec, need: file.Need, sites: sites}})
 }
 
 // block tries once more at once while the disk is being opened, when a failure is not waited out.

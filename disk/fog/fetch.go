@@ -26,9 +26,10 @@ var (
 
 // fetcher gets blocks from the fastest stores. It is safe for concurrent use.
 type fetcher struct {
-	codec *coding.Codec
-	need  int
-	sites []*site
+	codec  *coding.Codec
+	need   int
+	sites  []*site
+	hedges hedges
 }
 
 // request asks one store for a shard.
@@ -54,7 +55,9 @@ type fetch struct {
 	answers chan answer
 	shards  [][]byte
 	good    int
-	faults  []StoreReport
+	// hedged are the requests that were given up on.
+	hedged []*request
+	faults []StoreReport
 }
 
 // block returns the plain bytes of a block.
@@ -89,6 +92,7 @@ func (f *fetcher) sealed(ctx context.Context, ref coding.Ref) ([]byte, error) {
 	}
 	ticker, deadline := time.NewTicker(hedgeTick), time.Now().Add(fetchTimeout)
 	defer ticker.Stop()
+	defer g.endHedging()
 	for g.good < f.need {
 		if len(g.faults)+g.good == len(f.sites) || time.Now().After(deadline) {
 			return nil, cmp.Or[error](ctx.Err(), g.shortfall())
@@ -99,9 +103,7 @@ func (f *fetcher) sealed(ctx context.Context, ref coding.Ref) ([]byte, error) {
 		case a := <-g.answers:
 			g.take(a)
 		case <-ticker.C:
-			for _, r := range g.asked {
-				r.awaited = r.awaited && !r.site.pace.overdue(r.began)
-			}
+			g.hedge()
 		}
 		g.askEnough(ctx)
 	}
@@ -117,6 +119,20 @@ func (f *fetcher) ranked() []*site {
 		}
 	}
 	return slices.SortedStableFunc(slices.Values(f.sites), func(a, b *site) int { return cmp.Compare(costs[a], costs[b]) })
+}
+
+func (g *fetch) hedge() {
+	for _, r := range g.asked {
+		if r.awaited && r.site.pace.overdue(r.began) && (g.hedged != nil || g.hedges.begin()) {
+			r.awaited, g.hedged = false, append(g.hedged, r)
+		}
+	}
+}
+
+func (g *fetch) endHedging() {
+	if g.hedged != nil {
+		g.hedges.end(slices.ContainsFunc(g.hedged, func(r *request) bool { return !r.answered }))
+	}
 }
 
 func (g *fetch) askEnough(ctx context.Context) {

@@ -87,3 +87,30 @@ func (p *pace) overdue(began time.Time) bool {
 	waited := time.Since(began)
 	return waited > patience && time.Since(p.answered) > patience || waited > time.Second+4*max(patience, p.mean)
 }
+
+// hedges bounds how many blocks are hedged at once. When every request is late because the link is full, hedges
+// lose and stay few. When one store is at fault they win, and double with each round.
+type hedges struct {
+	mu           sync.Mutex // guards the others
+	running, won int
+}
+
+func (h *hedges) begin() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.running > h.won {
+		return false
+	}
+	h.running++
+	return true
+}
+
+func (h *hedges) end(won bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.running--; won {
+		h.won = min(h.won+1, maxPending)
+	} else {
+		h.won = 0
+	}
+}

@@ -108,7 +108,7 @@ func (p *putter) run(ctx context.Context) (*Report, error) {
 	return p.commit(ctx, snapshot)
 }
 
-// connect leaves alone the stores that stand by, unless they are new or needed.
+// connect leaves alone the stores that stand by until they are needed, but for marking them at first.
 func (p *putter) connect(ctx context.Context) error {
 	isNew, prepare := p.file == nil, func() error { return p.reopen(p.options) }
 	if isNew {
@@ -118,26 +118,26 @@ func (p *putter) connect(ctx context.Context) error {
 		return err
 	}
 	isFirst := len(p.file.Snapshots) == 0
-	sites := filter(p.sites, func(at *site) bool { return isFirst || !at.Standby })
+	sites := filter(p.sites, func(at *site) bool { return !at.Standby })
+	idle := filter(p.sites, func(at *site) bool { return at.Standby && isFirst })
 	if !isNew {
-		p.probe(ctx, sites)
+		p.probe(ctx, slices.Concat(sites, idle))
 	}
-	p.standby.joined = isFirst
 	p.startLease(ctx, putting)
-	p.ignoresShards = p.options.Resend
-	err := p.join(ctx, sites, isFirst)
+	p.ignoresShards = isNew || p.options.Resend
+	err := p.join(ctx, sites, isFirst, idle...)
 	if isNew && errors.Is(err, errSameStore) {
 		// Its key has sealed no block, and its list of stores is of no use.
-		for _, at := range filter(sites, (*site).usable) {
+		for _, at := range filter(p.sites, (*site).usable) {
 			_ = at.deleteNote(ctx, at.markerName())
 		}
 		_ = os.Remove(p.editor.Path)
 	}
+	if err == nil && isFirst {
+		err = p.checkEnoughToBegin()
+	}
 	if err != nil {
 		return err
-	}
-	if isFirst {
-		return p.checkEnoughToBegin()
 	}
 	return p.checkStores(ctx)
 }

@@ -219,7 +219,10 @@ func TestTheNearestAreChosenAndAFailedTransferMoves(t *testing.T) {
 	w.down("a", "n")
 	w.expect(w.path, 3, sample(3))
 	w.hook(nil)
+	_, err := w.repair(RepairOptions{})
+	testenv.Check(t, err)
 	w.prune(w.path, 1)
+	w.expectFlawless(w.path)
 	w.down("a", "b")
 	w.expect(w.path, 3, sample(3))
 }

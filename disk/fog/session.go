@@ -89,7 +89,7 @@ func (s *session) openSites(given bool) {
 }
 
 func (s *session) fetcher() *fetcher {
-	return &fetcher{s.codec, s.file.Need, filter(s.sites, (*site).listed)}
+	return &fetcher{codec: s.codec, need: s.file.Need, sites: filter(s.sites, (*site).listed)}
 }
 
 func (s *session) shape(snapshot regen.Snapshot) index.Shape {
@@ -112,25 +112,27 @@ func (s *session) probe(ctx context.Context, sites []*site) {
 }
 
 // join makes probed stores ready for writing. It marks those that have no marker if mayMark is set, takes
-// the lease, and only then lists the shards, which no prune can delete from then on.
-func (s *session) join(ctx context.Context, sites []*site, mayMark bool) error {
-	fresh := filter(sites, func(at *site) bool { return at.usable() && !at.marked() })
-	eachUsable(sites, func(at *site) error {
-		if at.marked() {
-			return s.lease.take(ctx, at)
-		}
-		if !mayMark {
-			return errUnmarked
-		}
-		if err := checkMounted(at.Store); err != nil {
-			return err
-		}
+// the lease, and only then lists the shards, which no prune can delete from then on. Idle stores are only marked.
+func (s *session) join(ctx context.Context, sites []*site, mayMark bool, idle ...*site) error {
+	all := slices.Concat(sites, idle)
+	fresh := filter(all, func(at *site) bool { return at.usable() && !at.marked() })
+	eachUsable(all, func(at *site) error {
 		var both errgroup.Group
-		both.Go(func() error { return at.mark(ctx) })
-		both.Go(func() error { return s.lease.take(ctx, at) })
+		if !at.marked() {
+			if !mayMark {
+				return errUnmarked
+			}
+			if err := checkMounted(at.Store); err != nil {
+				return err
+			}
+			both.Go(func() error { return at.mark(ctx) })
+		}
+		if !slices.Contains(idle, at) {
+			both.Go(func() error { return s.lease.take(ctx, at) })
+		}
 		return both.Wait()
 	})
-	s.probe(ctx, sites)
+	s.probe(ctx, all)
 	if twins := filter(fresh, func(at *site) bool { return errors.Is(at.err(), errSameStore) }); len(twins) > 0 {
 		for _, at := range twins {
 			_ = at.deleteNote(ctx, at.markerName())
