@@ -114,7 +114,7 @@ func (f *fetcher) sealed(ctx context.Context, ref coding.Ref) ([]byte, error) {
 func (f *fetcher) ranked() []*site {
 	costs := make(map[*site]time.Duration, len(f.sites))
 	for _, s := range f.sites {
-		if costs[s] = s.pace.cost(); s.refusal != nil || s.Standby && costs[s] == 0 {
+		if costs[s] = s.pace.cost(s.Near); s.refusal != nil || s.Standby && costs[s] == 0 {
 			costs[s] = faultCost
 		}
 	}

@@ -30,7 +30,9 @@ type pace struct {
 }
 
 // cost is how long the next request is likely to take. A stall shows at once, in the age of the oldest request.
-func (p *pace) cost() time.Duration {
+//
+// A near store's time under load is mostly our own queue. Were that held against it, a burst would spill onto the slow link.
+func (p *pace) cost(isNear bool) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	cost := p.mean
@@ -39,6 +41,9 @@ func (p *pace) cost() time.Duration {
 		if cost = max(cost, waited); p.mean == 0 {
 			cost += mostPatience
 		}
+	}
+	if isNear && p.mean != 0 {
+		cost /= time.Duration(1 + p.pending.Len()/4)
 	}
 	return cost + time.Duration(p.faults*float64(faultCost))
 }

@@ -72,8 +72,9 @@ func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f 
 
 // confirm reads the whole base only if its stamp gives cause, and then takes on the new stamp.
 func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Options) error {
-	byIdentity := f.Identity != Identity{}
-	if f.Size != base.Size() || byIdentity && f.Identity != identityOf(base) {
+	identity := identityOf(base)
+	byIdentity := f.Identity != Identity{} && (identity != Identity{} || f.Sampled == 0)
+	if f.Size != base.Size() || byIdentity && f.Identity != identity {
 		return ErrBaseChanged
 	} else if byIdentity {
 		return nil

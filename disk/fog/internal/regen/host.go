@@ -143,6 +143,10 @@ func (e *Editor) KnowsDead(other Owner) bool {
 
 // Save replaces the file atomically and durably. It never replaces a file that it has not read.
 func (e *Editor) Save(f *File) error {
+	text := f.Bytes()
+	if _, _, err := Parse(text); err != nil || len(text) > maxFileSize {
+		return errors.New("the file is left as it was, since it would be too large or could not be read again")
+	}
 	dir, name := filepath.Split(e.Path)
 	folder, err := hostfs.OpenFolder(dir)
 	if err != nil {
@@ -154,7 +158,6 @@ func (e *Editor) Save(f *File) error {
 		return err
 	}
 	defer draft.Discard()
-	text := f.Bytes()
 	if err := errors.Join(draft.Put(text, 0), draft.Finish(int64(len(text)))); err != nil {
 		return err
 	}
