@@ -43,7 +43,7 @@ func crash(t *testing.T, contents []byte, journalName string) (left []byte, stat
 
 func TestALogFollowsItsLogicalVolume(t *testing.T) {
 	t.Parallel()
-	pristine := ext4(t, mib, oneFile).bytes()
+	pristine := ext4(t, 14*lvmtest.ExtentSize, oneFile).bytes()
 	// The name is a stored format.
 	left, state := crash(t, pristine, "lv."+strings.ReplaceAll(oneVolume(nil).UUID("lv"), "-", ""))
 	for name, c := range map[string]struct {
@@ -57,6 +57,7 @@ func TestALogFollowsItsLogicalVolume(t *testing.T) {
 			g.Sizes, *v = []int64{2 * mib, 2 * mib}, lvmtest.Scattered("lv", 16, left)
 		}},
 		"extended":                       {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Segments = append(v.Segments, lvmtest.Linear(3, 0, 0)) }},
+		"reduced":                        {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Segments[0].Extents = 14 }},
 		"made again over its contents":   {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Seed = "again" }},
 		"made again and formatted":       {func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Seed, v.Contents = "again", ext4(t, mib, nil).bytes() }, true},
 		"restored from an earlier image": {func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Contents = pristine }, true},
@@ -86,6 +87,16 @@ func TestALogFollowsItsLogicalVolume(t *testing.T) {
 			physical := slices.Collect(slices.Chunk(testDisk{t, path}.bytes()[mib:], int(g.Sizes[0])))
 			testimage.Fsck(t, lvmtest.Files(t, g.Volumes[0].Gather(physical))[0])
 		})
+	}
+}
+
+func TestALogOfALogicalVolumeAtAnOffsetStopsAFlatten(t *testing.T) {
+	t.Parallel()
+	left, state := crash(t, ext4(t, mib, nil).bytes(), "lv."+strings.ReplaceAll(oneVolume(nil).UUID("lv"), "-", ""))
+	path := lvmtest.Files(t, append(make([]byte, mib), oneVolume(left).Build()[0]...))[0]
+	testenv.Check(t, os.CopyFS(path+".imgnfs", os.DirFS(state)))
+	if err := adapter.Flatten(t.Context(), path, adapter.Options{}, adapter.FlattenTarget{Path: path + ".flat"}); !errors.As(err, new(*adapter.PendingLogError)) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -48,7 +48,8 @@ func listsLog(dir, prefix string) (bool, error) {
 // another card's.
 func (m *Image) holdsLog(dir string) bool {
 	return slices.ContainsFunc(m.logsIn(dir), func(journal string) bool {
-		if m.isOrphan(journal) {
+		// Without any logical volume, the log's may only be hidden, by want of an offset or a choice.
+		if m.isOrphan(journal) && len(m.logical) > 0 {
 			return slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Logical != nil && p.dirty() })
 		}
 		return !m.source.isDevice || slices.ContainsFunc(m.Partitions, Partition.dirty)
