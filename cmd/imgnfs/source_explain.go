@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"strings"
+	"syscall"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk"
@@ -88,6 +89,8 @@ func backingRemedy(path string, err *container.BackingError) string {
 		return "put the parent beside the image as it was when the snapshot was taken"
 	case errors.Is(err, disk.ErrBusy):
 		return "stop that program"
+	case errors.Is(err, syscall.EMFILE):
+		return "raise the limit with ulimit -n, to more than twice the number of the disk's files"
 	case err.Format == container.Qcow2:
 		return "put the backing file beside the image, or, if you trust the image, merge them with qemu-img convert -O raw " + printable.Word(path) + " disk.img"
 	}

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
+	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
 // tablePage is how much of a table is read and cached at a time.
@@ -41,6 +42,15 @@ func Uint64(file *driver.File, order binary.ByteOrder, off int64) (uint64, error
 		return 0, err
 	}
 	return order.Uint64(page), nil
+}
+
+// Empty returns how many of length bytes of a table are zero, if that is all of them in their page, or else none.
+func Empty(file *driver.File, off, length int64) int64 {
+	page, _ := pageFrom(file, off, 1)
+	if page = page[:min(int64(len(page)), length)]; sparse.IsZero(page) {
+		return int64(len(page))
+	}
+	return 0
 }
 
 // BitOrder says which bit of a bitmap's byte comes first.

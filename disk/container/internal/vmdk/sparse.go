@@ -123,8 +123,12 @@ func (e *sparseExtent) locate(off int64) (blockmap.Run, error) {
 	sector, err := blockmap.Uint32(e.file, binary.LittleEndian, e.directory+off/e.tableSpan*4)
 	within := off % e.grainSize
 	if sector > zeroedEntry {
-		sector, err = blockmap.Uint32(e.file, binary.LittleEndian, int64(sector)*sectorSize+off%e.tableSpan/e.grainSize*4)
-		run.Length = e.grainSize - within
+		at, entriesLeft := int64(sector)*sectorSize+off%e.tableSpan/e.grainSize*4, (run.Length+within)/e.grainSize
+		sector, err = blockmap.Uint32(e.file, binary.LittleEndian, at)
+		// All tables are made with the file, so a large disk has millions of empty entries.
+		if run.Length = e.grainSize - within; sector == 0 {
+			run.Length = max(1, blockmap.Empty(e.file, at, 4*entriesLeft)/4)*e.grainSize - within
+		}
 	}
 	switch {
 	case sector == 0:
