@@ -70,7 +70,7 @@ func takeFingerprint(ctx context.Context, base disk.Device, options Options) (f 
 	return f, err
 }
 
-// confirm reads the whole base only if its stamp gives cause, and then takes on the new stamp.
+// confirm reads the whole base only if its stamp gives cause, and then takes on the new stamp, and any identity.
 func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Options) error {
 	identity := identityOf(base)
 	byIdentity := f.Identity != Identity{} && (identity != Identity{} || f.Sampled == 0)
@@ -92,6 +92,7 @@ func (f *fingerprint) confirm(ctx context.Context, base disk.Device, options Opt
 	if err == nil && (sampled != f.Sampled || whole != f.Whole) {
 		return ErrBaseChanged
 	}
+	f.Identity = cmp.Or(identity, f.Identity)
 	return cmp.Or(err, f.Server.confirm(base))
 }
 

@@ -47,3 +47,18 @@ func TestABaseWithAnIdentityIsKnownByThatAlone(t *testing.T) {
 		}
 	}
 }
+
+type identifiedCopy struct{ *bytes.Reader }
+
+func (identifiedCopy) Identity() overlay.Identity { return overlay.Identity{7} }
+
+func TestAnOverlayLearnsTheIdentityOfACopyOfItsBase(t *testing.T) {
+	path := newPath(t)
+	testenv.Check(t, os.WriteFile(path, loadGolden(t), 0o600))
+	testenv.Check(t, open(t, path, identifiedCopy{goldenBase}, overlay.Options{Writable: true}).Close())
+	if info, err := overlay.Stat(path); err != nil || info.Base != (overlay.Identity{7}) {
+		t.Errorf("got %+v, %v", info, err)
+	}
+	expect(t, open(t, path, goldenBase, overlay.Options{}), 0, []byte("bafirste"))
+	open(t, path, identified{7}, overlay.Options{})
+}

@@ -61,7 +61,7 @@ type fingerprint struct {
 	Landmarks [maxLandmarks]int64
 	// CRCBits is not zero if Whole is a CRC of that width. The samples then have no spots.
 	CRCBits uint8
-	// Identity, unless it is zero, stands in for all the hashes.
+	// Identity, unless it is zero, stands in for the hashes. Those are zero unless the overlay was made over another base.
 	Identity Identity
 	// Server, if it is set, stands in for Whole. The samples then cover only the landmarks.
 	Server serverVersion

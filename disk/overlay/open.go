@@ -149,7 +149,7 @@ func (o *Overlay) load(ctx context.Context, firstSector []byte, options Options)
 	if err := o.checkTables(); err != nil || !options.Writable {
 		return err
 	}
-	if o.header != stored {
+	if o.header.Version = o.header.Base.version(); o.header != stored {
 		return o.writeDurably(o.header.encode(), 0)
 	}
 	// If only the last process died, what was just read may not be durable yet.
