@@ -184,6 +184,8 @@ func explainFog(path string, err error) error {
 	remedy := fogRemedy(path, err)
 	if errors.Is(err, disk.ErrBusy) {
 		remedy = "wait until that put, repair or prune has ended"
+	} else if failed.Op != "put" && errors.Is(err, fs.ErrNotExist) && !isImage(path) {
+		remedy = "check the path of the regeneration file"
 	}
 	if remedy == "" || is[*fog.StoresError](err) {
 		return fmt.Errorf("%s: %w", path, failed.Err)
