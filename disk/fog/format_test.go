@@ -149,7 +149,7 @@ func TestTheManualIsEnoughToReadADisk(t *testing.T) {
 			}
 		}
 		for i, parity := range payloads[2] {
-			if parity != gfMultiply(gfInverse(2^0), payloads[0][i])^gfMultiply(gfInverse(2^1), payloads[1][i]) {
+			if parity != gfMultiply(gfInverse(2), payloads[0][i])^gfMultiply(gfInverse(2^1), payloads[1][i]) {
 				t.Fatal("the parity is wrong")
 			}
 		}
