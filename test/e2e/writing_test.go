@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
@@ -102,14 +103,24 @@ var posixCases = strings.Fields(`AppendWrite DirectIO FcntlFlockSetLk FdLeak Fil
 	LseekEnxioCheck LseekHoleSeeksToEOF MkdirRmdir OpenAt OpenSymlinkRace ParallelFileOpen ReadDirBasic
 	ReadDirConsistency RenameOverwriteDestExist RenameOverwriteDestNoExist SymlinkReadlink TruncateFile TruncateNoFile`)
 
-func TestThePOSIXCasesThatGaneshaPasses(t *testing.T) {
-	t.Parallel()
-	// The build may need the network, which the lab lacks.
+var buildingPOSIXCases sync.Mutex
+
+// posixProgram builds go-fuse's cases once. That may need the network, which the lab lacks.
+func posixProgram(t *testing.T) string {
+	t.Helper()
+	buildingPOSIXCases.Lock()
+	defer buildingPOSIXCases.Unlock()
 	program := filepath.Join(filepath.Dir(os.Getenv(programVariable)), "posix.test")
 	if _, err := os.Stat(program); err != nil {
-		testenv.NeedRoot(t)
 		testenv.Run(t, "env", "CGO_ENABLED=0", "go", "test", "-c", "-tags", "guest", "-o", program, "./posix")
 	}
+	return program
+}
+
+func TestThePOSIXCasesThatGaneshaPasses(t *testing.T) {
+	t.Parallel()
+	testenv.NeedRoot(t)
+	program := posixProgram(t)
 	if !lab.Enter(t) {
 		return
 	}

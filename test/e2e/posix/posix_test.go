@@ -1,7 +1,7 @@
 //go:build linux && guest
 
 // Package posix runs go-fuse's POSIX cases in $TMPDIR. It is built for the guest, which mounts the
-// server there.
+// server there, and for FUSE mounts.
 package posix
 
 import (

@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
-"""exercise DIR [posix|fat] [nolock]: what ordinary programs expect of a mounted file system.
+"""exercise DIR [posix|fat] [nolock] [shared]: what ordinary programs expect of a mounted file system.
 
-Run as root on a writable mount. `fat` leaves out what FAT cannot store.
+Run it on a writable mount. `fat` leaves out what FAT cannot store. Only root can make a device and
+act as another user. `shared` leaves the caches of the host's other file systems alone.
 Prints each failure, then "N passed, N failed".
 """
 import errno
@@ -17,6 +18,8 @@ import tempfile
 from pathlib import Path
 
 cases = []
+is_root = os.geteuid() == 0
+user = 1234 if is_root else os.geteuid()
 
 
 def case(*needs):
@@ -34,8 +37,14 @@ def fails(codes, call, *args):
 
 def forget():
     """Make the next look go to the server."""
-    os.sync()
-    Path("/proc/sys/vm/drop_caches").write_text("3")
+    if is_root and "shared" not in sys.argv[2:]:
+        os.sync()
+        Path("/proc/sys/vm/drop_caches").write_text("3")
+        return
+    for path in (Path(folder, name) for folder, _, names in os.walk(".") for name in names):
+        if stat.S_ISREG(path.lstat().st_mode):
+            with open(path, "rb") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def in_child(work):
@@ -53,10 +62,10 @@ def in_child(work):
 def as_user(work):
     def demoted():
         os.setgroups([])
-        os.setgid(1234)
-        os.setuid(1234)
+        os.setgid(user)
+        os.setuid(user)
         work()
-    in_child(demoted)
+    in_child(demoted if is_root else work)
 
 
 @case()
@@ -209,9 +218,11 @@ def owners_modes_and_times():
 @case("posix")
 def special_files():
     os.mkfifo("pipe")
-    os.mknod("tty", stat.S_IFCHR | 0o600, os.makedev(4, 64))
+    if is_root:
+        os.mknod("tty", stat.S_IFCHR | 0o600, os.makedev(4, 64))
     forget()
-    assert stat.S_ISFIFO(os.stat("pipe").st_mode) and os.stat("tty").st_rdev == os.makedev(4, 64)
+    assert stat.S_ISFIFO(os.stat("pipe").st_mode)
+    assert not is_root or os.stat("tty").st_rdev == os.makedev(4, 64)
 
 
 @case("posix")
@@ -222,7 +233,7 @@ def holes_take_no_space():
     assert os.stat("f").st_blocks < 1000
 
 
-@case("posix")
+@case("posix", "root")
 def other_users_are_kept_out():
     Path("secret").write_text("x")
     os.chmod("secret", 0o600)
@@ -240,11 +251,13 @@ def owner_writes_a_read_only_file():
         os.fsync(file)
     os.chmod(".", 0o777)
     as_user(work)
-    assert (os.stat("f").st_uid, Path("f").read_text()) == (1234, "x")
+    assert (os.stat("f").st_uid, Path("f").read_text()) == (user, "x")
 
 
 top = os.path.abspath(sys.argv[1])
 have = {"lock", "posix"} - {{"fat": "posix", "nolock": "lock"}.get(word) for word in sys.argv[2:]}
+if is_root:
+    have.add("root")
 passed = failed = 0
 for check, needs in cases:
     if have.issuperset(needs):
