@@ -27,7 +27,7 @@ type Caller struct {
 	BeforeFlush func()
 	// LosesSetID makes a write or a new size clear the setuid and setgid bits, even with root's rights.
 	LosesSetID bool
-	// Unlinked, if set, is told of each node that loses its last name. A regular file then stays usable until
+	// Unlinked, if set, is told of each node that loses its last name. Any but a directory then stays usable until
 	// [Node.Discard], as [volume.Discarder] describes. It must not call into the export.
 	Unlinked func(Node)
 	// KeepReceipts, if positive, commits a [Receipt] for Request with each change. The volume keeps that many.

@@ -54,6 +54,9 @@ func (s *superblock) describe(present int64) volume.Info {
 	if id := sUUID.in(s.raw); [16]byte(id) != [16]byte{} {
 		info.UUID = fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
 	}
+	if has(s.incompat, incompatCasefold) {
+		info.Features |= volume.FoldsCaseByDirectory
+	}
 	if has(s.roCompat, roDirNlink) {
 		info.MaxLinks = maxLinksExt4
 	}

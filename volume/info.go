@@ -66,6 +66,8 @@ const (
 	// CountsUncompressed means that a node's Used is what it would take up without compression, as Linux
 	// reports it for the format. The nodes may then add up to more than the volume.
 	CountsUncompressed
+	// FoldsCaseByDirectory means that lookup ignores case in some directories.
+	FoldsCaseByDirectory
 )
 
 // Has reports whether all of want are present.

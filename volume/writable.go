@@ -46,7 +46,7 @@ type Transaction struct {
 	// BeforeFlush, if set, is called once the change is made and before Update waits for it to be durable.
 	// The volume holds no lock then, and changes that are made meanwhile share the flush.
 	BeforeFlush func()
-	// Unlinked, if set, is told of each node that lost its last name, and a regular file then stays as
+	// Unlinked, if set, is told of each node that lost its last name, and any but a directory then stays as
 	// [Discarder] says. It is called once the change is made, and must not call into the volume.
 	Unlinked func(Attr)
 	// The ids decide only whether space that is reserved for root may be used.

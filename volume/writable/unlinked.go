@@ -65,7 +65,7 @@ func (e *editor) keep(p dirEntry, name string) (bool, error) {
 	}
 	p.node.Links = 0
 	e.unlinkedNodes = append(e.unlinkedNodes, p.node)
-	if p.node.Type != volume.Regular || e.hiding == notAtAll {
+	if p.node.Type == volume.Directory || e.hiding == notAtAll {
 		return false, nil
 	}
 	e.touch(p.node.Ref)

@@ -54,9 +54,9 @@ func (fs *fileSystem) replyAttr(node adapter.Node, out *fuse.AttrOut) {
 
 func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	node, err := fs.node(in.NodeId)
-	if errors.Is(err, volume.ErrStale) {
-		// Only regular files are kept, but a directory or a FIFO may be open too.
-		if last := fs.inodes.find(nodeID(in.NodeId)).unlinked; last != nil && last.Attr.Type != volume.Regular {
+	if errors.Is(err, volume.ErrNotExist) {
+		// A directory is not kept, but it may be open too.
+		if last := fs.inodes.find(nodeID(in.NodeId)).unlinked; last != nil {
 			node, err = *last, nil
 		}
 	}

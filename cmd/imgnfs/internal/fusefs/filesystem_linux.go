@@ -43,8 +43,11 @@ func newFileSystem(exports *adapter.Exports, path string, options Options) (*fil
 
 // node finds what the kernel means by an id.
 func (fs *fileSystem) node(id uint64) (adapter.Node, error) {
-	handle := fs.inodes.find(nodeID(id)).handle
-	node, err := fs.exports.Resolve(handle[:])
+	known := fs.inodes.find(nodeID(id))
+	if known.unlinked != nil && known.unlinked.Attr.Type == volume.Directory {
+		return adapter.Node{}, volume.ErrNotExist
+	}
+	node, err := fs.exports.Resolve(known.handle[:])
 	if id != fuse.FUSE_ROOT_ID || !errors.Is(err, volume.ErrStale) {
 		return node, err
 	}

@@ -32,11 +32,10 @@ var (
 	// ErrNoHelper means that the process may not call mount(2) itself, and that fusermount3 is not installed.
 	ErrNoHelper = errors.New("fusermount3 is not installed")
 	// ErrRefused comes with the words of fusermount3 or, for root without CAP_SYS_ADMIN, of the kernel.
-	ErrRefused  = errors.New("the system refused")
+	ErrRefused = errors.New("the system refused")
+	// ErrNotEmpty also keeps a mount from hiding its own image, and so from waiting for itself.
 	ErrNotEmpty = errors.New("the folder is not empty")
-	// ErrHidesImage means that one of [Options.HostPaths] is within the folder.
-	ErrHidesImage = errors.New("the mount would hide a file that it needs")
-	ErrBusy       = errors.New("the mount is in use")
+	ErrBusy     = errors.New("the mount is in use")
 )
 
 // Options says how to mount. The zero value is usable.
@@ -50,9 +49,6 @@ type Options struct {
 	// AllowOthers lets in every user of the host. The kernel then holds each, and User too, to the image's own
 	// permissions. Unless the process is root, it needs user_allow_other in /etc/fuse.conf.
 	AllowOthers bool
-	// HostPaths are what the image needs while it is open, such as its files and its state folder. They need
-	// not exist yet. If the mount hid one, it would wait for itself.
-	HostPaths []string
 	// Logger is told of faults in the protocol. Nil means slog's default.
 	Logger *slog.Logger
 }

@@ -25,7 +25,7 @@ func policyOf(id uint64, dir adapter.Node) namePolicy {
 	return namePolicy{
 		dir:           nodeID(id),
 		outlivesImage: nodeID(id) == rootID || dir.IsVolumeRoot(),
-		hasAliases:    x.Features()&volume.FoldsCase != 0 && x.Writable(),
+		hasAliases:    x.Features()&(volume.FoldsCase|volume.FoldsCaseByDirectory) != 0 && x.Writable(),
 	}
 }
 

@@ -16,13 +16,14 @@ import (
 )
 
 // Mount shows the directory at a path such as "/card" or "/card/p2/home" in an empty folder. The folder works
-// when it returns. A path that leads to no directory fails as [adapter.Exports.Mount] does.
+// when it returns. A path that leads to no directory fails as [adapter.Exports.Mount] does. The caller must keep
+// the image's state folder out of the folder.
 func Mount(exports *adapter.Exports, path, folder string, options Options) (*Server, error) {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	options.User = cmp.Or(options.User, &User{volume.UID(os.Geteuid()), volume.GID(os.Getegid())})
 	options.Source = cmp.Or(options.Source, path)
 	folder = realPath(folder)
-	if err := checkFolder(folder, options.HostPaths); err != nil {
+	if err := checkEmpty(folder); err != nil {
 		return nil, err
 	}
 	fs, err := newFileSystem(exports, path, options)
@@ -55,19 +56,14 @@ func Mount(exports *adapter.Exports, path, folder string, options Options) (*Ser
 // widenReadAhead lets the kernel read ahead in the largest requests. Only root can, and it is no failure otherwise.
 func widenReadAhead(folder string) {
 	var stat unix.Statx_t
-	if unix.Statx(unix.AT_FDCWD, folder, unix.AT_STATX_DONT_SYNC, 0, &stat) != nil {
+	if unix.Statx(unix.AT_FDCWD, folder, unix.AT_STATX_DONT_SYNC, 0, &stat) != nil || stat.Dev_major != 0 {
 		return
 	}
 	setting := fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", stat.Dev_major, stat.Dev_minor)
 	_ = os.WriteFile(setting, fmt.Append(nil, maxTransfer>>10), 0)
 }
 
-func checkFolder(folder string, hostPaths []string) error {
-	for _, path := range hostPaths {
-		if within, err := filepath.Rel(folder, realPath(path)); path != "" && err == nil && filepath.IsLocal(within) {
-			return fmt.Errorf("%w: %s", ErrHidesImage, path)
-		}
-	}
+func checkEmpty(folder string) error {
 	dir, err := os.Open(folder)
 	if err != nil {
 		return err

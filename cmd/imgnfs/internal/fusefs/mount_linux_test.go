@@ -29,13 +29,9 @@ func TestAMountIsNamedAndGivesNoRights(t *testing.T) {
 	m.endClean()
 }
 
-func TestAFolderThatWouldHideSomethingIsRefused(t *testing.T) {
+func TestAFolderThatHoldsTheImageIsRefused(t *testing.T) {
 	t.Parallel()
-	folder, link := t.TempDir(), filepath.Join(t.TempDir(), "link")
-	testenv.Check(t, os.Symlink(folder, link))
-	if _, err := Mount(new(adapter.Exports), "/x", folder, Options{HostPaths: []string{link + "/state/new"}}); !errors.Is(err, ErrHidesImage) {
-		t.Errorf("with a state folder inside: %v", err)
-	}
+	folder := t.TempDir()
 	testenv.Check(t, os.WriteFile(filepath.Join(folder, "disk.img"), nil, 0o644))
 	if _, err := Mount(new(adapter.Exports), "/x", folder, Options{}); !errors.Is(err, ErrNotEmpty) {
 		t.Errorf("with an image inside: %v", err)

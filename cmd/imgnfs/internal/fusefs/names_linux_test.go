@@ -26,7 +26,12 @@ func TestRenameFlags(t *testing.T) {
 
 func TestEverySpellingOfANameFollowsAChange(t *testing.T) {
 	t.Parallel()
-	for name, format := range map[string]func(*testing.T) string{"fat": fat16, "exfat": exfat} {
+	casefolded := func(t *testing.T) string {
+		image := ext4(t, "-O", "casefold")
+		testenv.RunWithInput(t, "mkdir d\nsif d flags 0x40080000\n", "debugfs", "-w", image)
+		return image
+	}
+	for name, format := range map[string]func(*testing.T) string{"fat": fat16, "ext4": casefolded} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			m := mountImage(t, format(t))

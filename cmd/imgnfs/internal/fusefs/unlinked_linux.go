@@ -86,7 +86,7 @@ func (fs *fileSystem) removing(name dentry, change func(*adapter.Caller) error) 
 	for _, other := range names {
 		// A dentry of another spelling would keep the file for good. The kernel holds the directory's lock
 		// until this request is answered.
-		if other != name && gone.Attr.Type == volume.Regular {
+		if other != name && gone.Attr.Type != volume.Directory {
 			go fs.kernel.dropName(other)
 		}
 	}
@@ -101,7 +101,7 @@ func (fs *fileSystem) Forget(id, lookups uint64) {
 
 func (fs *fileSystem) discard(gone adapter.Node) {
 	defer fs.unlinked.add(-1)
-	if gone.Attr.Type != volume.Regular {
+	if gone.Attr.Type == volume.Directory {
 		return
 	}
 	fs.unlinked.discarding.RLock()

@@ -123,3 +123,16 @@ func TestATemporaryFileCanBeGivenAName(t *testing.T) {
 		m.sh("ls -A a; stat -c %h b/named; cat b/named", "1\ntext")
 	})
 }
+
+func TestALinkThatIsBeingFollowedOutlivesItsName(t *testing.T) {
+	t.Parallel()
+	m := mountImage(t, ext4(t))
+	m.sh("ln -s old current; ln -s new next", "")
+	link, target := m.open("current", unix.O_PATH|unix.O_NOFOLLOW), make([]byte, 10)
+	m.check(os.Rename(m.at("next"), m.at("current")))
+	length, err := unix.Readlinkat(int(link.Fd()), "", target)
+	if m.check(err, link.Close()); string(target[:length]) != "old" {
+		t.Errorf("it leads to %q", target[:length])
+	}
+	m.endClean()
+}
