@@ -16,7 +16,7 @@ var rareSectors = []int64{2048, 1024}
 func guessSectorSize(device disk.Device, master *bootRecord) int64 {
 	best, most := int64(smallSector), 0
 	for _, size := range append([]int64{smallSector, largeSector}, rareSectors...) {
-		if score := scoreSectorSize(sectors{device, size}, master); score > most {
+		if score := scoreSectorSize(sectors{device, size}, master, most); score > most {
 			best, most = size, score
 		}
 	}
@@ -33,12 +33,17 @@ const (
 	describesVolume
 )
 
-func scoreSectorSize(s sectors, master *bootRecord) (score int) {
+// scoreSectorSize gives up once it cannot beat a score, since each look may cost a packed or remote disk a block.
+func scoreSectorSize(s sectors, master *bootRecord, toBeat int) (score int) {
 	// A size that makes the disk seem cut short needs better evidence than some old volume in the right place.
 	farFetched := s.size > smallSector && slices.ContainsFunc(master.Entries[:], func(e mbrEntry) bool {
 		return e.used() && lba(e.StartingLBA)+lba(e.SizeInLBA) > s.count()
 	})
-	for _, e := range master.Entries {
+	entries := slices.DeleteFunc(slices.Clone(master.Entries[:]), func(e mbrEntry) bool { return !e.used() })
+	for i, e := range entries {
+		if score+(len(entries)-i)*int(describesVolume) <= toBeat {
+			break
+		}
 		if found := agreementOf(s, e); found == describesVolume || !farFetched {
 			score += int(found)
 		}
@@ -49,7 +54,7 @@ func scoreSectorSize(s sectors, master *bootRecord) (score int) {
 func agreementOf(s sectors, e mbrEntry) agreement {
 	var first bootRecord
 	// Sector 0 is in the same place for every size.
-	if !e.used() || e.StartingLBA == 0 || s.decode(lba(e.StartingLBA), &first) != nil {
+	if e.StartingLBA == 0 || s.decode(lba(e.StartingLBA), &first) != nil {
 		return pointsAtNothing
 	}
 	if e.extended() {
