@@ -31,10 +31,10 @@ func TestAPrivateServerRefusesOtherUsersOfAnAdmittedSocket(t *testing.T) {
 
 		c.Credential.UID = user + 1
 		expectStatus(t, "another user's MNT", errOf(c.Mount("/x")), nfs.NFSStatusAccess)
-		expectStatus(t, "another user's GETATTR", errOf(c.GetAttr(handle)), nfs.NFSStatusAccess)
+		expectStatus(t, "another user's LOOKUP", errOf3(c.Lookup(handle, "lost+found")), nfs.NFSStatusAccess)
 		expectStatus(t, "another user's READDIR", errOf(c.ReadDir(handle, 0, 4096)), nfs.NFSStatusAccess)
 		c.Credential = rpc.Credential{Flavor: nfs.AuthFlavorNull}
-		expectStatus(t, "an anonymous GETATTR", errOf(c.GetAttr(handle)), nfs.NFSStatusAccess)
+		expectStatus(t, "an anonymous READDIR", errOf(c.ReadDir(handle, 0, 4096)), nfs.NFSStatusAccess)
 	}
 
 	open := server.Config{Exports: new(adapter.Exports), PrivateTo: new(volume.UID(user)), Allow: allow(t, "127.0.0.1")}

@@ -90,6 +90,10 @@ func (p mountPoint) serve(command *cobra.Command, image mountedImage) (err error
 	if err := image.anchor(p); err != nil {
 		return err
 	}
+	// Later signals must not fail the reads of a mount that is still busy.
+	interrupt := make(chan struct{})
+	stopInterrupting := context.AfterFunc(opening, func() { close(interrupt) })
+	image.options.Container.Remote.Interrupt = interrupt
 	drive, err := attacher(exports, stderr)(opening, localmount.ExportName, image.image, image.options)
 	if err != nil {
 		return err
@@ -99,8 +103,13 @@ func (p mountPoint) serve(command *cobra.Command, image mountedImage) (err error
 		image.image = imageurl.Redact(image.image)
 		image.name = strings.TrimSuffix(image.String(), ":/")
 	}
+	isMounted := false
 	release := sync.OnceValue(func() error {
+		last := drive.Status()
 		err := explainClose(image.image, drive.Close(context.WithoutCancel(ctx)))
+		if err == nil && isMounted && image.options.Writable {
+			err = explainLoss(image.image, last)
+		}
 		if image.discard != nil {
 			err = cmp.Or(err, image.discard())
 		}
@@ -111,15 +120,30 @@ func (p mountPoint) serve(command *cobra.Command, image mountedImage) (err error
 	if err != nil {
 		return err
 	}
+	if !stopInterrupting() {
+		return opening.Err()
+	}
 	mount, err := p.Mount(source)
 	if err != nil {
 		return err
 	}
+	isMounted = true
 	if err := p.announce(command, mount, image.name, source.Writable); err != nil {
 		mount.Abort()
 		return err
 	}
 	return mount.Serve(ctx, func(warning error) { complain(stderr, warning) }, release)
+}
+
+// explainLoss fails for a writable image that was taken from under its mount, which leaves nothing to close.
+func explainLoss(path string, last adapter.DriveStatus) error {
+	switch path = imageurl.Redact(path); {
+	case last.Changed != nil || last.Changes > 0:
+		return fmt.Errorf("%s: another program changed it while it was mounted, so what was written may be missing; check it with fsck, and look for the files", path)
+	case last.Image == nil:
+		return fmt.Errorf("%s: the card left while it was mounted, so the last changes may be missing; put it back and mount it with --rw, which makes it whole", path)
+	}
+	return nil
 }
 
 // sourceOf checks that there is a directory to mount, and tells what the user should know of it.

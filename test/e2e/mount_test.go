@@ -107,6 +107,18 @@ func TestUnmountFailsIfTheLastChangesCannotBeWritten(t *testing.T) {
 	expectText(t, out, "no space left on device; once that is put right", "status 1")
 }
 
+func TestUnmountFailsIfAnotherProgramChangedTheImage(t *testing.T) {
+	if !inLab(t) {
+		return
+	}
+	dir := folderForFUSE(t)
+	testenv.Tool(t, "mmd")
+	testenv.Run(t, "mkfs.fat", "-C", filepath.Join(dir, "disk.img"), "1024")
+	out := runAsNobody(t, dir, "-c", `mkdir m; "$0" mount --rw disk.img m | { read -r; mmd -i disk.img ::theirs
+		timeout 120 sh -c 'until [ -d m/theirs ]; do sleep 0.1; done 2>/dev/null'; "$0" unmount m; echo "status $?"; }`, os.Getenv(programVariable))
+	expectText(t, out, "another program changed it while it was mounted", "check it with fsck", "status 1")
+}
+
 func TestEachMissingPartOfAMountNamesItsRemedy(t *testing.T) {
 	if !inLab(t) {
 		return

@@ -13,8 +13,11 @@ func (a *Authorizer) KeepPrivateTo(user volume.UID) { a.privateTo = &user }
 
 // Excludes reports whether a call from an admitted socket is made for another user than those of a private
 // server. The kernel sends every user's calls through one socket, and says truly whose each is.
+//
+// GETATTR is left to all. Others get no further than the mount's top, and if they cannot have its attributes,
+// Linux tells them that it is stale.
 func (a *Authorizer) Excludes(c *rpc.Call) bool {
-	if a.privateTo == nil {
+	if a.privateTo == nil || c.Program == rpc.NFS && c.Procedure == uint32(nfs.NFSProcedureGetAttr) {
 		return false
 	}
 	user := volume.UID(c.Credential.UID)
