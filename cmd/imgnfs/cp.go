@@ -39,6 +39,9 @@ whole or not at all, and keeps its owner, mode, attributes and hard links. The s
 			if slices.Contains(sources, standardStream) {
 				return copyStandardInput(command, &flags, args)
 			}
+			if _, err := os.Lstat(target); target == standardStream && err != nil {
+				return flags.printFiles(command, sources)
+			}
 			intoImage := namesImage(target) || strings.Contains(target, ":/") && !slices.ContainsFunc(sources, namesImage)
 			switch {
 			case intoImage && slices.ContainsFunc(sources, namesImage):

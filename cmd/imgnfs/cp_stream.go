@@ -12,7 +12,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
-// standardStream is the operand that stands for standard input.
+// standardStream is the operand that stands for standard input or output.
 const standardStream = "-"
 
 // copyStandardInput reads to the end before it opens the image, so the same image can feed the pipe.

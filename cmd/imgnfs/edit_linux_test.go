@@ -204,6 +204,7 @@ func TestCpReadsStandardInput(t *testing.T) {
 	pipe(strings.Repeat(large, 17), "/p2/home/pi/twin").expectOneLine(t, "no space", "")
 	pipe("x", "/p2/etc").expectOneLine(t, "it is a directory", "add one")
 	pipe("x", "/p2/missing/").expectOneLine(t, "no such file", "")
+	s.run("cp @/p2/home/pi/twin -").expect(t, 0, "new\n")
 	s.run("cp - file @/p2").expectOneLine(t, "only source", "cp - IMAGE:/PATH")
 
 	if testenv.Run(t, "mtype", "-i", s.checked(1), "::large") != large {

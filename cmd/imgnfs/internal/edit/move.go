@@ -98,7 +98,8 @@ func (e *Editor) rename(from, to place) error {
 
 func (e *Editor) isWithin(inner, outer place) bool {
 	const maxDepth = 1 << 16
-	dir, err := inner.dir, error(nil)
+	var err error
+	dir := inner.dir
 	for depth := 0; err == nil && depth < maxDepth && !isRoot(dir); depth++ {
 		if isSame(dir, outer.node) {
 			return true
