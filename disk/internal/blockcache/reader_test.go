@@ -296,3 +296,27 @@ func TestHowAWaitEnds(t *testing.T) {
 		})
 	}
 }
+
+// The clock is simulated, so this judges the reading ahead alone, and not the host.
+func TestAStreamFillsALongLink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const size, rate, roundTrip, piece = 128 << 20, 50_000_000, 100 * time.Millisecond, 128 << 10
+		line, zeros := make(chan struct{}, 1), make([]byte, piece)
+		r := Open(t.Context(), Source{Size: size, BlockSize: piece, MaxFetch: 1 << 20, Fetch: func(_ context.Context, _, length int64, to io.Writer) (err error) {
+			for time.Sleep(roundTrip); length > 0 && err == nil; length -= piece {
+				line <- struct{}{}
+				time.Sleep(piece * time.Second / rate)
+				<-line
+				_, err = to.Write(zeros)
+			}
+			return err
+		}}, Options{CacheDir: t.TempDir()})
+		defer r.Close()
+		start := time.Now()
+		_, err := io.CopyBuffer(struct{ io.Writer }{io.Discard}, io.NewSectionReader(r, 0, size), make([]byte, 1<<20))
+		share := size / time.Since(start).Seconds() / rate
+		if t.Logf("%.1f%% of the link", 100*share); err != nil || share < 0.85 {
+			t.Errorf("it reached %.2f of the link: %v", share, err)
+		}
+	})
+}
