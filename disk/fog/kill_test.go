@@ -10,24 +10,24 @@ import (
 	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
-// failFrom lets some calls through, and fails the rest: in all stores, as if the process had been killed, or in one.
-// The first to fail has its effect all the same if it is an odd one. It returns whether that point was reached.
+// failFrom lets some calls through, and fails the rest: in one store, or in all as if the process had been killed.
+// In a kill, the first to fail has its effect all the same. It returns whether that point was reached.
 func (w *world) failFrom(point int32, only string) (reached func() bool) {
 	var calls atomic.Int32
-	spared := func(c call) bool { return only != "" && c.store != only }
+	isKill := only == ""
 	w.hook(func(_ context.Context, c call) error {
-		if !spared(c) && calls.Add(1) > point/2+point%2 {
+		if isKill && calls.Add(1) > point+1 || c.store == only && calls.Add(1) > point {
 			return errDown
 		}
 		return nil
 	})
-	w.after = func(c call) error {
-		if !spared(c) && point%2 == 1 && calls.Load() > point/2 {
+	w.after = func(call) error {
+		if isKill && calls.Load() > point {
 			return errDown
 		}
 		return nil
 	}
-	return func() bool { return calls.Load() > point/2 }
+	return func() bool { return calls.Load() > point }
 }
 
 // atEveryCall stops a run at each of its calls in turn, in a fresh copy of a world, and then has the outcome judged.
@@ -49,7 +49,7 @@ func atEveryCall(t *testing.T, start *world, run func(*world) error, judge func(
 					judge(w, sent)
 				})
 			}
-			if point < 20 {
+			if point < 10 {
 				t.Errorf("there were only %d points", point)
 			}
 		})

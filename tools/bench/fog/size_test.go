@@ -19,7 +19,7 @@ import (
 
 var diskGiB = flag.Int64("gib", 20, "the size of the disk whose memory is measured")
 
-// BenchmarkBlockSize stores Go's own sources as an ext4 image, and reads one small file of it from two servers
+// BenchmarkBlockSize stores Go's own sources as an ext4 image, and reads one small file of it from two stores
 // that are 25 ms away.
 func BenchmarkBlockSize(b *testing.B) {
 	imgnfs := build(b)
@@ -55,6 +55,7 @@ func BenchmarkBlockSize(b *testing.B) {
 
 // BenchmarkMemory gives the most that each command has resident. Every block of the disk is distinct, so the index and
 // the listings are as large as they can be. Only the first 256 MiB are noise, which fills the transfers' buffers and not the host's disk.
+// It still takes 7 GiB there.
 func BenchmarkMemory(b *testing.B) {
 	imgnfs, dir := build(b), b.TempDir()
 	image, disk := filepath.Join(dir, "disk.img"), filepath.Join(dir, "disk.fog")
@@ -80,6 +81,6 @@ func BenchmarkMemory(b *testing.B) {
 		measure("put-again", put...)
 		measure("repair", "fog", "repair", disk)
 		measure("prune", "fog", "prune", disk, "--keep=1")
-		measure("flatten", "flatten", "--replace", disk, filepath.Join(dir, "flat.img"))
+		measure("flatten", "flatten", "--replace", "--remote-cache=256M", disk, filepath.Join(dir, "flat.img"))
 	}
 }
