@@ -6,6 +6,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -124,7 +125,7 @@ func (b *exactBody) Read(p []byte) (int, error) {
 		return 0, io.EOF
 	}
 	n, err := b.ReadCloser.Read(p[:min(int64(len(p)), b.left)])
-	if b.left -= int64(n); err == io.EOF && b.left > 0 {
+	if b.left -= int64(n); errors.Is(err, io.EOF) && b.left > 0 {
 		err = failure(ErrUnavailable, "the answer ended %d bytes early", b.left)
 	}
 	return n, err
