@@ -63,7 +63,7 @@ func (f *faultLog) note(err error) error {
 	}
 	// The source has logged the outage.
 	if errors.Is(err, disk.ErrUnavailable) {
-		return putOff{err}
+		return putOffError{err}
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -6,10 +6,10 @@ import (
 	"github.com/imgnfs/imgnfs/internal/nfsstat"
 )
 
-// putOff is an error with disk.ErrUnavailable, which tells an NFS client to ask again.
-type putOff struct{ error }
+// putOffError is an error with disk.ErrUnavailable, which tells an NFS client to ask again.
+type putOffError struct{ error }
 
-func (e putOff) Unwrap() []error { return []error{e.error, nfsstat.Error(nfs.NFSStatusJukebox)} }
+func (e putOffError) Unwrap() []error { return []error{e.error, nfsstat.Error(nfs.NFSStatusJukebox)} }
 
 // UnavailableReads counts the reads of a remote volume that an outage has failed. If it grows during a call, a
 // refusal may be mistaken, such as one for want of an ACL that could not be read, and the call should be made again.

@@ -150,9 +150,11 @@ func TestNoEngineTakesAnOutageForDamage(t *testing.T) {
 		"ext4":     func(t *testing.T) string { return testimage.Ext(t, 8<<20, unix, "-t", "ext4") },
 		"NTFS":     func(t *testing.T) string { return testimage.NTFS(t, 8<<20, portable) },
 		"ISO 9660": func(t *testing.T) string { return testimage.ISO(t, unix) },
-		"UDF":      func(t *testing.T) string { return testimage.Disc(t, slices.DeleteFunc(slices.Clone(portable), hasLongName), "-udf") },
-		"HFS+":     func(t *testing.T) string { return testimage.HFSPlus(t, portable) },
-		"XFS":      func(t *testing.T) string { return testimage.XFS(t, 300<<20, testimage.ForPrototype(unix)) },
+		"UDF": func(t *testing.T) string {
+			return testimage.Disc(t, slices.DeleteFunc(slices.Clone(portable), hasLongName), "-udf")
+		},
+		"HFS+": func(t *testing.T) string { return testimage.HFSPlus(t, portable) },
+		"XFS":  func(t *testing.T) string { return testimage.XFS(t, 300<<20, testimage.ForPrototype(unix)) },
 		"SquashFS": func(t *testing.T) string {
 			path := filepath.Join(t.TempDir(), "disk.img")
 			testenv.Run(t, "mksquashfs", testimage.WriteTree(t, unix), path, "-quiet")

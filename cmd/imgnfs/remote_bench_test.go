@@ -61,7 +61,7 @@ func readOverNFS(b *testing.B, url, cache string) {
 		Container: container.Options{Remote: remote.Options{CacheDir: cache, Patience: servingPatience}},
 	})
 	testenv.Check(b, err)
-	defer drive.Close(b.Context())
+	defer drive.Close(b.Context()) //nolint:errcheck // It only reads.
 	s, err := server.Start(server.Config{Exports: exports, Address: "127.0.0.1:0"})
 	testenv.Check(b, err)
 	defer s.Shutdown(b.Context()) //nolint:errcheck // It only reads.
