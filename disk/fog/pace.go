@@ -22,6 +22,8 @@ type pace struct {
 	mu sync.Mutex // guards all below
 	// mean and deviation are smoothed as in RFC 6298. They are zero until the first good answer.
 	mean, deviation time.Duration
+	// unqueued is the mean of times that were divided by their crowding.
+	unqueued time.Duration
 	// faults is from 0, if answers have been good of late, to 1.
 	faults          float64
 	asked, answered time.Time
@@ -35,18 +37,21 @@ type pace struct {
 func (p *pace) cost(isNear bool) time.Duration {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	cost := p.mean
+	cost, waited := p.mean, time.Duration(0)
 	if oldest := p.pending.Front(); oldest != nil {
-		waited := time.Since(oldest.Value.(time.Time))
-		if cost = max(cost, waited); p.mean == 0 {
-			cost += mostPatience
+		if waited = time.Since(oldest.Value.(time.Time)); p.mean == 0 {
+			waited += mostPatience
 		}
 	}
-	if isNear && p.mean != 0 {
-		cost /= time.Duration(1 + p.pending.Len()/4)
+	if isNear {
+		cost, waited = p.unqueued, waited/p.crowding()
 	}
+	cost = max(cost, waited)
 	return cost + time.Duration(p.faults*float64(faultCost))
 }
+
+// crowding is about how many times longer a request takes for the others that wait. It needs the mutex.
+func (p *pace) crowding() time.Duration { return time.Duration(1 + p.pending.Len()/4) }
 
 func (p *pace) probeIsDue() bool {
 	p.mu.Lock()
@@ -63,6 +68,7 @@ func (p *pace) begin() (end func(good bool)) {
 	}
 	p.asked = time.Now()
 	request := p.pending.PushBack(p.asked)
+	crowding := p.crowding()
 	return func(good bool) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -72,8 +78,9 @@ func (p *pace) begin() (end func(good bool)) {
 			return
 		}
 		if p.mean == 0 {
-			p.mean = max(took, 1)
+			p.mean, p.unqueued = max(took, 1), max(took/crowding, 1)
 		}
+		p.unqueued += (took/crowding - p.unqueued) / 4
 		p.deviation += ((took - p.mean).Abs() - p.deviation) / 4
 		p.mean += (took - p.mean) / 4
 		p.faults, p.answered = p.faults/16, time.Now()
