@@ -76,10 +76,14 @@ func (j *Journal) Stop() error {
 	if err == nil {
 		err = state.Flush()
 	}
-	if err == nil && j.hasTable && !keep {
+	if err == nil && keep {
+		// On a full host, the log has just made room.
+		err = j.saveState(false)
+	}
+	if err == nil && j.hasTable && (!keep || j.tableDeferred) {
 		j.hasTable, err = false, state.Remove(j.fileName(tableSuffix))
 	}
-	j.held = nil
+	j.held, j.tableDeferred = nil, false
 	return j.fail(err)
 }
 
@@ -90,13 +94,20 @@ func (j *Journal) flushAll(saveTable bool) error {
 	}
 	err := j.medium().Flush()
 	if err == nil {
-		err = j.receipts.save()
-	}
-	if err == nil && saveTable {
-		err = j.saveTable()
+		err = j.saveState(saveTable)
 	}
 	j.notesChanged = false
 	return j.fail(err)
+}
+
+// saveState saves the table first, which has the better claim to the host's last room.
+func (j *Journal) saveState(withTable bool) error {
+	if withTable || j.tableDeferred {
+		if err := j.saveTable(); err != nil {
+			return err
+		}
+	}
+	return j.saveReceipts()
 }
 
 func (j *Journal) restartLog() error {
@@ -126,19 +137,23 @@ func (j *Journal) saveTable() (err error) {
 		t.notes = append(t.notes, noteChange{key: key, after: j.notes[key]})
 	}
 	state := j.options.State
-	file, err := state.Create(j.fileName(draftSuffix))
+	if err := j.writeDraft(t); err != nil {
+		return j.deferTable(err)
+	}
+	if err := state.Rename(j.fileName(draftSuffix), j.fileName(tableSuffix)); err != nil {
+		return err
+	}
+	j.hasTable, j.tableDeferred = true, false
+	return state.Flush()
+}
+
+func (j *Journal) writeDraft(t table) error {
+	file, err := j.options.State.Create(j.fileName(draftSuffix))
 	if err != nil {
 		return err
 	}
 	if _, err = file.WriteAt(t.encode(), 0); err == nil {
 		err = file.Flush()
 	}
-	if err = errors.Join(err, file.Close()); err == nil {
-		err = state.Rename(j.fileName(draftSuffix), j.fileName(tableSuffix))
-	}
-	if err != nil {
-		return err
-	}
-	j.hasTable = true
-	return state.Flush()
+	return errors.Join(err, file.Close())
 }

@@ -44,8 +44,8 @@ type Sequence uint64
 // the formats.
 //
 // A journal has one writer at a time, who calls everything but [Journal.Sync], [Journal.Err] and [Journal.Receipts].
-// From [Journal.Begin] until [Tx.Publish] or [Tx.Rollback], and during [Journal.Undo], the writer must
-// also keep the region's readers out.
+// From [Journal.Begin] until [Tx.Publish] or [Tx.Rollback], and during [Journal.Undo] and
+// [Journal.ExpireReceipts], the writer must also keep the region's readers out.
 //
 // After any failed write or flush, the journal refuses all further work.
 type Journal struct {
@@ -64,6 +64,8 @@ type Journal struct {
 	notes map[string]string
 	// notesChanged and hasTable compare notes with the table file.
 	notesChanged, hasTable bool
+	// tableDeferred is set while a table that only receipts need waits for room on the host.
+	tableDeferred, warnedOfFullHost bool
 	// held is what was freed since the last checkpoint.
 	held rangeSet
 	// samples have their hashes as of the last table.

@@ -206,7 +206,7 @@ func (j *Journal) forgetReceipts() {
 	r := &j.receipts
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.id, r.next = newRingID(rand.Uint64()), 0
+	r.id, r.next, r.unsaved = newRingID(rand.Uint64()), 0, nil
 }
 
 // readRingHeader returns the zero header for a file that is missing or was never whole.

@@ -8,7 +8,8 @@ import (
 
 // ExpireReceipts removes the file of a stopped journal's receipts once the last has expired, and the table
 // if it was kept only for them. It returns how long to wait before the next call, or zero if none is needed.
-// [OpenJournal] does the same for every volume in a writable journal's folder.
+// It changes the notes, so the writer must keep the region's readers out. [OpenJournal] does the same for every
+// volume in a writable journal's folder.
 func (j *Journal) ExpireReceipts() time.Duration {
 	if !j.options.Writable || j.Started() || j.notes[ringNote] == "" {
 		return 0

@@ -65,7 +65,7 @@ func TestLoadAsJSONAndAsText(t *testing.T) {
 func TestLoadExitStatus(t *testing.T) {
 	loadTest(t, loadtest.Behaviour{}, "--ops 50 --vers 2 --udp --duplicate 0.5").expect(t, 0, "NFSv2 over UDP", "50 operations", "Verdict: clean\n")
 	loadTest(t, cacheless, "--ops 50").expect(t, 0, "Injected: nothing", "add --duplicate")
-	loadTest(t, cacheless, "--ops 50 --across-restarts").expect(t, 0, "restart the server during a run")
+	loadTest(t, cacheless, "--ops 50 --across-restarts").expect(t, 2, "Verdict: incomplete", "restart the server during a run")
 	loadTest(t, cacheless, "--ops 100 --seed 1 --drop-reply 1").expect(t, 1, "Finding second-execution: REMOVE", "Verdict: findings")
 
 	failing := loadtest.Behaviour{Intercept: func(c loadtest.Call) (a loadtest.Action) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -145,8 +146,21 @@ func parseExport(arg string) (name, path string) {
 	return name, path
 }
 
+// withoutStateFolders lets "serve images/*" start again after a run that left IMAGE.imgnfs there.
+func withoutStateFolders(args []string) []string {
+	return slices.DeleteFunc(slices.Clone(args), func(arg string) bool {
+		image, named := strings.CutSuffix(arg, ".imgnfs")
+		if !named || !slices.Contains(args, image) {
+			return false
+		}
+		info, err := os.Stat(arg)
+		return err == nil && info.IsDir()
+	})
+}
+
 // arguments gives each image its options. An overlay makes it writable, unless --rw=false is given.
 func (f *serveFlags) arguments(command *cobra.Command, args []string, options adapter.Options) (images []argument, err error) {
+	args = withoutStateFolders(args)
 	images, names := make([]argument, len(args)), make([]string, len(args))
 	for i, arg := range args {
 		images[i].name, images[i].path = parseExport(arg)

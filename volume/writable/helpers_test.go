@@ -38,6 +38,7 @@ func (y *toy) Info() volume.Info {
 }
 
 func (y *toy) Attr(node volume.Ref) (volume.Attr, error) {
+	_ = y.region.Note("m") // As FAT looks for a file that has moved.
 	block, err := y.region.Block(sector, sector)
 	if err != nil {
 		return volume.Attr{}, err

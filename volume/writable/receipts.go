@@ -17,7 +17,9 @@ func (v *fileSystem) expireReceipts() {
 	if v.receiptTimer != nil {
 		v.receiptTimer.Stop()
 	}
+	v.state.Lock()
 	left := v.journal.ExpireReceipts()
+	v.state.Unlock()
 	if left == 0 || v.closed || v.options.FlushDelay < 0 {
 		return
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // HandOver gives an image's owner the folder that root has left beside it. That user could else neither write the
-// image nor remove the folder. It is only for one who owns the folder above too, and so could have made it.
+// image nor remove the folder. It is only for one who may write in the folder above, and so could have made it.
 func HandOver(dir, image string) {
 	imageInfo, imageErr := os.Stat(image)
 	above, aboveErr := os.Stat(filepath.Dir(dir))
@@ -17,7 +17,7 @@ func HandOver(dir, image string) {
 		return
 	}
 	owner := hostfs.DetailsOf(imageInfo)
-	if owner.UID == 0 || owner.UID != hostfs.DetailsOf(above).UID {
+	if owner.UID == 0 || !mayWriteIn(above, owner) {
 		return
 	}
 	root, err := os.OpenRoot(dir)
@@ -31,16 +31,25 @@ func HandOver(dir, image string) {
 	}
 	defer folder.Close()
 	// That user can put other things under these names, so only what was opened and found to be ours is given.
+	opened, openedErr := folder.Stat()
+	if named, err := os.Lstat(dir); err != nil || openedErr != nil || !os.SameFile(opened, named) {
+		return
+	}
 	entries, _ := folder.ReadDir(-1)
 	for _, entry := range entries {
 		if !entry.Type().IsRegular() || !handOverFile(root, entry.Name(), owner) {
 			return
 		}
 	}
-	opened, openedErr := folder.Stat()
-	if named, err := os.Lstat(dir); len(entries) > 0 && err == nil && openedErr == nil && os.SameFile(opened, named) {
+	if len(entries) > 0 {
 		_ = folder.Chown(int(owner.UID), int(owner.GID))
 	}
+}
+
+func mayWriteIn(folder os.FileInfo, user hostfs.Details) bool {
+	const groupWrites, othersWrite = 0o020, 0o002
+	owner, mode := hostfs.DetailsOf(folder), folder.Mode()
+	return owner.UID == user.UID || owner.GID == user.GID && mode&groupWrites != 0 || mode&othersWrite != 0
 }
 
 // magic starts each of a journal's files.

@@ -77,6 +77,9 @@ func Run(ctx context.Context, config Config) (*Report, error) {
 	if err == nil && report.Operations == 0 {
 		err = cmp.Or(ctx.Err(), errors.New("no operation was made; give a longer --duration"))
 	}
+	if err == nil && config.AcrossRestarts && report.Injected.ResentAfterRestart == 0 && !report.Interrupted {
+		err = errors.New("no change was repeated across a restart; restart the server during a run that makes changes")
+	}
 	err = r.finish(err)
 	report.conclude(err)
 	return report, err
