@@ -104,7 +104,7 @@ func (r *receipted) cost(work func()) (flushes int, written int64) {
 		case simdisk.Flush:
 			flushes++
 		case simdisk.Write:
-			written += int64(io.Length)
+			written += io.Length
 		default:
 		}
 		return simdisk.Proceed

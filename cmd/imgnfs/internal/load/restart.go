@@ -71,7 +71,10 @@ func (r *run) probe() error {
 		err = r.commitProbe()
 	}
 	if err == nil && r.heartbeat != nil {
-		err = r.sendHeartbeat()
+		// While the heartbeat had no connection, a restart had none to break.
+		if err = r.sendHeartbeat(); r.heartbeat.TakeRedialed() {
+			r.network.NoteRestart()
+		}
 	}
 	// A server that cannot be asked gets the benefit of the doubt.
 	if err != nil {

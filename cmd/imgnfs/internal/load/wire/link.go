@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/imgnfs/imgnfs/internal/rpc"
@@ -23,6 +24,8 @@ type Link struct {
 	dialing sync.Mutex // guards current and port
 	current *connection
 	port    int
+	// redialed is for [Link.TakeRedialed].
+	redialed atomic.Bool
 
 	mu    sync.Mutex // guards calls
 	calls map[rpc.XID]*Call
@@ -53,6 +56,9 @@ func (l *Link) Close() {
 	l.current.close(errReconnecting)
 }
 
+// TakeRedialed reports whether the link has made a new connection since it was last asked.
+func (l *Link) TakeRedialed() bool { return l.redialed.Swap(false) }
+
 // close returns when the port is free, also if another goroutine is closing the socket.
 func (c *connection) close(cause error) {
 	c.end(cause)
@@ -75,6 +81,7 @@ func (l *Link) connect() (*connection, error) {
 	if err != nil {
 		return nil, err
 	}
+	l.redialed.Store(old != nil)
 	l.current = &connection{Conn: rpc.NewConn(conn)}
 	l.current.open, l.current.end = context.WithCancelCause(context.Background())
 	go l.receive(l.current)
