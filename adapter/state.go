@@ -92,31 +92,34 @@ func (m *Image) openJournals() error {
 	return nil
 }
 
+func placeLogName(start, size int64) string { return fmt.Sprintf("%d+%d", start, size) }
+
+// journalName adds to a volume's name what tells its overlay or its card from others.
+func (m *Image) journalName(name string) string {
+	if serial := m.serial(); serial != "" {
+		name += "@" + serial
+	}
+	return m.source.logPrefix + name
+}
+
 func (m *Image) openJournal(p *Partition) {
 	logger, name := m.options.Logger.With("image", m.source.path, "partition", p.Number), p.Folder()
 	if p.Logical != nil {
 		logger, name = m.options.Logger.With("image", m.source.path, "logical_volume", name), logicalLogName(*p)
 	} else if m.source.isDevice || m.Offset != 0 {
-		name = fmt.Sprintf("%d+%d", p.Start, p.Size)
-	}
-	serial := m.serial()
-	if serial != "" {
-		name += "@" + serial
+		name = placeLogName(p.Start, p.Size)
 	}
 	restrictions := m.restrictionsOf(*p)
 	options := disk.JournalOptions{
-		Name: m.source.logPrefix + name, Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
-		Removable: m.source.isDevice, Reader: m.options.reader + "@" + serial,
+		Name: m.journalName(name), Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
+		Removable: m.source.isDevice, Reader: m.options.reader + "@" + m.serial(), Resizable: p.Logical != nil,
 	}
-	if p.Logical != nil {
-		options.Resizable = true
-		options.Name = m.adoptOrphan(p, options)
-	}
-	v, err := m.openVolume(p, options)
+	adopted := m.adoptJournal(p, options)
+	v, err := m.openAfter(adopted, p, options)
 	if state, ok := errors.AsType[*StateError](err); ok && options.Writable && state.Dir != string(m.state) {
 		// Whoever chose another folder to get at the files gets them, whole.
 		options.Writable, restrictions = false, []volume.Condition{{Kind: volume.Failed, Detail: state.Error()}}
-		v, err = m.openVolume(p, options)
+		v, err = m.openAfter(adopted, p, options)
 	}
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:

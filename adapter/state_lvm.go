@@ -8,12 +8,13 @@ import (
 )
 
 // A logical volume's log counts from the volume's own start, and is named for its UUID. So it stays good
-// when LVM moves, renames or resizes the volume before the log is completed.
+// when LVM moves, renames or resizes the volume before the log is completed. The group's UUID is in the name too,
+// since vgimportclone changes only that.
 
 const logicalLogPrefix = "lv."
 
 func logicalLogName(p Partition) string {
-	return logicalLogPrefix + strings.ReplaceAll(p.Logical.UUID, "-", "")
+	return logicalLogPrefix + strings.ReplaceAll(p.Logical.GroupUUID+p.Logical.UUID, "-", "")
 }
 
 // logsIn lists the names of the journals that have a log in a folder.
@@ -33,30 +34,4 @@ func (m *Image) isOrphan(journal string) bool {
 	name, _, _ := strings.Cut(strings.TrimPrefix(journal, m.source.logPrefix), "@")
 	return strings.HasPrefix(name, logicalLogPrefix) &&
 		!slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Logical != nil && logicalLogName(p) == name })
-}
-
-// adoptOrphan returns the name of the journal that a logical volume is to use. One that was removed and made
-// again over the same contents has a new UUID, and still needs the old one's log.
-func (m *Image) adoptOrphan(p *Partition, options disk.JournalOptions) string {
-	if !p.dirty() {
-		return options.Name
-	}
-	folders := append([]string{string(m.state)}, m.otherStateFolders()...)
-	fits := func(journal string) bool {
-		trial := options
-		trial.Name = journal
-		return slices.ContainsFunc(folders, func(dir string) bool {
-			fits, _ := m.hasReplayableLog(p, trial, dir)
-			return fits
-		})
-	}
-	for _, dir := range folders {
-		for _, journal := range m.logsIn(dir) {
-			if m.isOrphan(journal) && !slices.Contains(m.adopted, journal) && fits(journal) && !fits(options.Name) {
-				m.adopted = append(m.adopted, journal)
-				return journal
-			}
-		}
-	}
-	return options.Name
 }

@@ -2,6 +2,7 @@ package adapter_test
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -41,11 +42,23 @@ func crash(t *testing.T, contents []byte, journalName string) (left []byte, stat
 	return left, state
 }
 
+// journalOf names the journal of a group's volume "lv". The name is a stored format.
+func journalOf(g lvmtest.Group) string {
+	return "lv." + strings.ReplaceAll(g.UUID("")+g.UUID("lv"), "-", "")
+}
+
+// imported is what vgimportclone makes of a copy of [oneVolume]: all its UUIDs are new but the logical volume's.
+func imported(contents []byte) lvmtest.Group {
+	g := oneVolume(contents)
+	g.Name, g.Seed = "vg1", "clone"
+	g.Edit = strings.NewReplacer(g.UUID("lv"), oneVolume(nil).UUID("lv")).Replace
+	return g
+}
+
 func TestALogFollowsItsLogicalVolume(t *testing.T) {
 	t.Parallel()
 	pristine := ext4(t, 14*lvmtest.ExtentSize, oneFile).bytes()
-	// The name is a stored format.
-	left, state := crash(t, pristine, "lv."+strings.ReplaceAll(oneVolume(nil).UUID("lv"), "-", ""))
+	left, state := crash(t, pristine, journalOf(oneVolume(nil)))
 	for name, c := range map[string]struct {
 		change func(g *lvmtest.Group, v *lvmtest.Volume)
 		// isOther means that the volume no longer holds what the log was written for.
@@ -56,6 +69,7 @@ func TestALogFollowsItsLogicalVolume(t *testing.T) {
 		"moved": {change: func(g *lvmtest.Group, v *lvmtest.Volume) {
 			g.Sizes, *v = []int64{2 * mib, 2 * mib}, lvmtest.Scattered("lv", 16, left)
 		}},
+		"in a group with a new UUID":     {change: func(g *lvmtest.Group, _ *lvmtest.Volume) { *g = imported(left) }},
 		"extended":                       {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Segments = append(v.Segments, lvmtest.Linear(3, 0, 0)) }},
 		"reduced":                        {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Segments[0].Extents = 14 }},
 		"made again over its contents":   {change: func(_ *lvmtest.Group, v *lvmtest.Volume) { v.Seed = "again" }},
@@ -90,9 +104,48 @@ func TestALogFollowsItsLogicalVolume(t *testing.T) {
 	}
 }
 
+func TestACloneLeavesItsOriginalsLogAlone(t *testing.T) {
+	t.Parallel()
+	pristine := ext4(t, mib, nil).bytes()
+	left, state := crash(t, pristine, journalOf(oneVolume(nil)))
+	for _, clone := range [][]byte{pristine, left} {
+		path := testimage.Partitioned(t, "gpt", imported(clone).Files(t)[0], oneVolume(left).Files(t)[0])
+		testenv.Check(t, os.CopyFS(path+".imgnfs", os.DirFS(state)))
+		s := serveWith(t, path, adapter.Options{Writable: true})
+		_, inOriginal := s.tree().Stat("vg-lv/saved")
+		if _, inClone := s.tree().Stat("vg1-lv/saved"); inOriginal != nil || inClone == nil {
+			t.Errorf("the original gives %v, and the clone %v\n%s", inOriginal, inClone, s.log)
+		}
+	}
+}
+
+// An offset was the only way into a logical volume before those were served.
+func TestTheLogOfARunWithAnOffsetIsCompletedWithout(t *testing.T) {
+	t.Parallel()
+	const size = 4 * mib
+	left, state := crash(t, ext4(t, mib, nil).bytes(), fmt.Sprintf("%d+%d", mib, size-mib))
+	for folder, path := range map[string]string{
+		"vg-lv": oneVolume(left).Files(t)[0],
+		"p1":    testDisk{t, testimage.Blank(t, size)}.partition("2048,4096").patch(mib, string(left)).path,
+	} {
+		testenv.Check(t, os.CopyFS(path+".imgnfs", os.DirFS(state)))
+		for _, writable := range []bool{false, true, false} {
+			s := serveWith(t, path, adapter.Options{Writable: writable})
+			if _, err := s.tree().Stat(folder + "/saved"); err != nil {
+				t.Errorf("%s, writable %v: %v\n%s", folder, writable, err, s.log)
+			}
+			testenv.Check(t, s.image.Close())
+		}
+		if logs, _ := filepath.Glob(path + ".imgnfs/*.log"); logs != nil {
+			t.Errorf("%s leaves %v", folder, logs)
+		}
+		testimage.Fsck(t, lvmtest.Files(t, testDisk{t, path}.bytes()[mib:][:mib])[0])
+	}
+}
+
 func TestALogOfALogicalVolumeAtAnOffsetStopsAFlatten(t *testing.T) {
 	t.Parallel()
-	left, state := crash(t, ext4(t, mib, nil).bytes(), "lv."+strings.ReplaceAll(oneVolume(nil).UUID("lv"), "-", ""))
+	left, state := crash(t, ext4(t, mib, nil).bytes(), journalOf(oneVolume(nil)))
 	path := lvmtest.Files(t, append(make([]byte, mib), oneVolume(left).Build()[0]...))[0]
 	testenv.Check(t, os.CopyFS(path+".imgnfs", os.DirFS(state)))
 	if err := adapter.Flatten(t.Context(), path, adapter.Options{}, adapter.FlattenTarget{Path: path + ".flat"}); !errors.As(err, new(*adapter.PendingLogError)) {
