@@ -36,7 +36,10 @@ func (v *LogicalVolume) Region(cache *disk.Cache) *disk.Region {
 		return disk.NewRegion(device, start, v.Size, cache)
 	}
 	m := mapping{device, v.segments, v.Size}
-	if medium, ok := device.(disk.Medium); ok {
+	switch medium := device.(type) {
+	case layered:
+		return disk.NewRegion(layeredMapping{writableMapping{m, medium}, medium}, 0, v.Size, cache)
+	case disk.Medium:
 		return disk.NewRegion(writableMapping{m, medium}, 0, v.Size, cache)
 	}
 	return disk.NewRegion(m, 0, v.Size, cache)
@@ -67,19 +70,30 @@ func (m mapping) locate(off int64) disk.Range {
 	return disk.Range{Offset: stripe.physical.place.Offset + at, Length: max(0, min(s.stripeSize-within, stripe.physical.present()-at))}
 }
 
-func (m mapping) transfer(p []byte, off int64, move func([]byte, int64) (int, error)) (done int, err error) {
-	for done < len(p) {
-		run := m.locate(off + int64(done))
-		if run.Length == 0 {
-			return done, io.EOF
+// eachRun visits the runs of the disk that hold a range of the volume.
+func (m mapping) eachRun(off, length int64, visit func(off, length int64) error) error {
+	for end := off + length; off < end; {
+		run := m.locate(off)
+		if run.Length = min(run.Length, end-off); run.Length == 0 {
+			return io.EOF
 		}
-		piece := p[done:][:min(run.Length, int64(len(p)-done))]
-		n, err := move(piece, run.Offset)
-		if done += n; err != nil && (n < len(piece) || !errors.Is(err, io.EOF)) {
-			return done, err
+		if err := visit(run.Offset, run.Length); err != nil {
+			return err
 		}
+		off += run.Length
 	}
-	return done, nil
+	return nil
+}
+
+func (m mapping) transfer(p []byte, off int64, move func([]byte, int64) (int, error)) (done int, err error) {
+	err = m.eachRun(off, int64(len(p)), func(at, length int64) error {
+		n, err := move(p[done:][:length], at)
+		if done += n; int64(n) == length && errors.Is(err, io.EOF) {
+			return nil
+		}
+		return err
+	})
+	return done, err
 }
 
 type writableMapping struct {
@@ -92,3 +106,23 @@ func (m writableMapping) WriteAt(p []byte, off int64) (int, error) {
 }
 
 func (m writableMapping) Flush() error { return m.medium.Flush() }
+
+// layered is an overlay. [disk.Tx.Prepare] has it fetch what a write needs of its base, which may be out of reach.
+type layered interface {
+	disk.Medium
+	CopyUp(off, length int64) error
+	CopyUpEdges(off, length int64) error
+}
+
+type layeredMapping struct {
+	writableMapping
+	overlay layered
+}
+
+func (m layeredMapping) CopyUp(off, length int64) error {
+	return m.eachRun(off, length, m.overlay.CopyUp)
+}
+
+func (m layeredMapping) CopyUpEdges(off, length int64) error {
+	return m.eachRun(off, length, m.overlay.CopyUpEdges)
+}
