@@ -101,6 +101,21 @@ func TestChangesToTheLayoutThatAreOnlyInTheLog(t *testing.T) {
 	expectView(t, v, want)
 }
 
+func TestTheLogOfAnImageThatIsCutShortIsReplayed(t *testing.T) {
+	t.Parallel()
+	image := testimage.XFS(t, imageSize, nil, "-d", "agcount=4")
+	// Each new directory goes to the next allocation group.
+	testimage.MountXFS(t, image, "", func(dir string) {
+		shell(t, dir, `mkdir 1 2 3 4; touch file`)
+		testimage.CrashXFS(t, dir, true)
+	})
+	testenv.Check(t, os.Truncate(image, imageSize/4*3-4096))
+	v := open(t, image)
+	expectCondition(t, v, volume.NeedsRecovery, "its log is replayed")
+	_, err := v.Lookup(v.Root(), "file")
+	testenv.Check(t, err)
+}
+
 // A copy of a disk that is in use has blocks which are newer than its log.
 func TestNewerBlocksAreNotReplayedOver(t *testing.T) {
 	t.Parallel()

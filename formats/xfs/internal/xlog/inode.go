@@ -107,8 +107,11 @@ func (r *replay) createInodes(it item) error {
 	}
 	size := int64(f.Blocks) << s.BlockLog
 	if !s.HasChecksums() || f.InodeSize != uint32(s.InodeSize) || f.Count > max(layout.InodesPerChunk, uint32(1)<<s.PerBlockLog) ||
-		size != int64(f.Count)<<s.InodeLog || f.Block >= s.GroupBlocks || int64(f.Group) > r.region.Size()/s.GroupOffset(1) {
+		size != int64(f.Count)<<s.InodeLog || f.Block >= s.GroupBlocks {
 		return errMalformedItem
+	}
+	if int64(f.Group) > r.region.Present()/s.GroupOffset(1) {
+		return nil // The image is cut short.
 	}
 	start, cluster := s.GroupOffset(f.Group)+int64(f.Block)<<s.BlockLog, s.ClusterSize()
 	first := layout.InodeNumber(s.BlockIn(f.Group, f.Block)) << s.PerBlockLog
