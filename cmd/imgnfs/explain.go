@@ -52,11 +52,11 @@ func explainImage(path string, err error) error {
 			remedy = fmt.Sprintf("it is mounted on %s, so work there, or first run imgnfs unmount %s", folder, printable.Word(folder))
 		}
 	case errors.Is(err, disk.ErrMounted):
-		remedy = "unmount it, and detach any loop device with 'losetup -d'"
+		remedy = "unmount it, deactivate any LVM group on it with 'vgchange -an GROUP', and detach any loop device with 'losetup -d'"
 	case errors.Is(err, syscall.EROFS):
 		remedy = "open it read-only, or check the card's write-protect switch"
 	case damaged:
-		remedy = "run fsck on a copy of it"
+		remedy = "check that it is complete, and if so run fsck on a copy of it"
 	case errors.Is(err, fs.ErrNotExist):
 		remedy = "check the path of the image or device"
 	case errors.Is(err, fs.ErrPermission):

@@ -119,8 +119,9 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 	}
 	tool := strings.TrimSpace(format.Checker + " " + info.Repair.Flags)
 	if p.Logical != nil {
-		if _, contiguous := p.Logical.Start(); !contiguous {
-			return append(steps, repairWithLVM(path, isDevice, p.Logical, tool, info.Repair))
+		// A checker that went round LVM would, for one, change the volume's snapshots too.
+		if _, contiguous := p.Logical.Start(); !contiguous || len(p.Logical.Conditions) > 0 {
+			return append(steps, "repair it on Linux with: "+attached(path, isDevice, image, repairWithLVM(p.Logical, tool, info.Repair)))
 		}
 	}
 	if info.Repair.BootBackup != 0 {
@@ -147,19 +148,32 @@ func restoreCommand(path string, start int64, repair volume.Repair) string {
 		printable.Word(path), sector, (start+repair.BootBackup)/sector, start/sector, repair.BootLength/sector)
 }
 
-// repairWithLVM goes by UUIDs, since the host's own group may well have the same name.
-func repairWithLVM(path string, isDevice bool, v *lvm.LogicalVolume, tool string, repair volume.Repair) string {
+// repairWithLVM goes by UUIDs, since the host's own group may well have the same name. Red Hat's LVM sees no disk
+// that its devices file does not list.
+func repairWithLVM(v *lvm.LogicalVolume, tool string, repair volume.Repair) string {
 	device := "/dev/disk/by-id/dm-uuid-LVM-" + strings.ReplaceAll(v.GroupUUID+v.UUID, "-", "")
-	group := printable.Word("vg_uuid=" + v.GroupUUID)
-	command := "sudo vgchange -ay --select " + group + "; "
+	group := "--select " + printable.Word("vg_uuid="+v.GroupUUID) + " --config devices/use_devicesfile=0"
+	command := "sudo vgchange -ay " + group + "; "
 	if repair.BootBackup != 0 {
 		command += "sudo " + restoreCommand(device, 0, repair) + "; "
 	}
-	command += fmt.Sprintf("sudo %s %s; sudo vgchange -an --select %s", tool, printable.Word(device), group)
-	if !isDevice {
-		command = fmt.Sprintf(`loop=$(sudo losetup -fP --show %s); %s; sudo losetup -d "$loop"`, printable.Word(path), command)
+	return command + fmt.Sprintf("sudo %s %s; sudo vgchange -an %s", tool, printable.Word(device), group)
+}
+
+// attached wraps a command that needs Linux to see a disk's partitions.
+func attached(path string, isDevice bool, image *adapter.Image, command string) string {
+	const usualSector = 512
+	if isDevice && image.Offset == 0 {
+		return command
 	}
-	return "repair it on Linux with: " + command
+	flags := "-fP --show"
+	if image.Offset != 0 {
+		flags += fmt.Sprint(" -o ", image.Offset)
+	}
+	if image.Table != nil && image.Table.SectorSize != usualSector {
+		flags += fmt.Sprint(" -b ", image.Table.SectorSize)
+	}
+	return fmt.Sprintf(`loop=$(sudo losetup %s %s); %s; sudo losetup -d "$loop"`, flags, printable.Word(path), command)
 }
 
 // hostReads reports whether any host can be counted on to make devices for a table's partitions.
