@@ -40,7 +40,9 @@ var formats = []*format{
 	},
 	{
 		Format: Format{Name: "ext2/3/4", As: AsExt, Checker: "e2fsck -f", CheckerTakesOffset: true},
-		engine: readWrite(ext2.Open, ext2.OpenWritable, defaults),
+		engine: readWrite(ext2.Open, ext2.OpenWritable, func(o Options) ext2.Options {
+			return ext2.Options{IgnoreBackups: o.noBackups}
+		}),
 	},
 	// Its header comes before ext's, but mkfs.xfs erases that one.
 	{

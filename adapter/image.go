@@ -56,6 +56,8 @@ type Options struct {
 	reader string
 	// noSearch spares a disk that is not recognised the search for an offset.
 	noSearch bool
+	// noBackups spares a place the search for a volume that has only a backup of its header.
+	noBackups bool
 }
 
 // Image is an open disk image or device.

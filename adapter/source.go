@@ -38,6 +38,8 @@ type source struct {
 	live func() bool
 	// fetched is nil if all of it is on this host.
 	fetched fetched
+	// slowSeeks means that a read in a new place may unpack a block, or wait for a server.
+	slowSeeks bool
 	// fog is the base, if that is a fog disk.
 	fog *fog.Disk
 

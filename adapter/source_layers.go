@@ -81,6 +81,7 @@ func openLayers(ctx context.Context, path string, options Options) (source, erro
 	top := source{
 		device: base, Closer: base, fetched: base, path: path, sectorSize: cmp.Or(base.SectorSize, base.ContainerSectorSize), isDevice: base.SectorSize != 0,
 		modified: base.Modified, containers: base.Formats, files: base.Files, watched: []watched{base}, live: base.Live,
+		slowSeeks: imageurl.Is(path) || slices.Contains(base.Formats, container.XZ) || slices.Contains(base.Formats, container.Zstd),
 	}
 	if options.Overlay == "" {
 		return top, nil

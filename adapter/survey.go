@@ -54,15 +54,19 @@ func (s survey) disk() error {
 		}
 		choice = ""
 	}
-	whole, err := s.examine(place, choice)
+	var partitions []verdict
+	if table != nil {
+		var err error
+		if partitions, err = s.examinePartitions(table); err != nil {
+			return err
+		}
+	}
+	isPartitioned := slices.ContainsFunc(partitions, func(v verdict) bool { return v.Start > s.Offset && v.identified() })
+	whole, err := s.examine(place, choice, isPartitioned)
 	if err != nil {
 		return err
 	}
 	if table != nil {
-		partitions, err := s.examinePartitions(table)
-		if err != nil {
-			return err
-		}
 		if result := s.settle(&whole, table, partitions); result.tableWins {
 			return s.serveTable(table, partitions, whole, result.contested)
 		}
@@ -100,8 +104,8 @@ func (m *Image) readTable(place mbr.Partition) (*mbr.Table, error) {
 }
 
 // examine fails only if the choice does not fit.
-func (m *Image) examine(place mbr.Partition, choice Choice) (verdict, error) {
-	e, err := m.gather(place)
+func (m *Image) examine(place mbr.Partition, choice Choice, isPartitioned bool) (verdict, error) {
+	e, err := m.gather(place, choice, isPartitioned)
 	if err != nil {
 		return verdict{Partition: Partition{Partition: place, Err: err}}, nil //nolint:nilerr // The other places can still be served.
 	}
@@ -118,7 +122,7 @@ func (s survey) examinePartitions(table *mbr.Table) (verdicts []verdict, err err
 		}
 	}
 	for _, place := range table.Partitions {
-		v, err := s.examine(place, s.choice(place.Number))
+		v, err := s.examine(place, s.choice(place.Number), false)
 		if err != nil {
 			return nil, fmt.Errorf("partition %d: %w", place.Number, err)
 		}

@@ -35,14 +35,18 @@ func (m *Image) region(p mbr.Partition) *disk.Region {
 }
 
 // gather fails if the place cannot be read, for then there is no telling what it holds.
-func (m *Image) gather(place mbr.Partition) (e evidence, err error) {
+//
+// A volume that opens only by a backup loses to partitions that are in use and to any other volume, and
+// contests neither. It is then worth no more than a remark, and is not looked for where that is slow.
+func (m *Image) gather(place mbr.Partition, choice Choice, isPartitioned bool) (e evidence, err error) {
 	if m.region(place).Present() == 0 {
 		return e, fmt.Errorf("it lies %w", disk.ErrCutOff)
 	}
 	for _, f := range formats {
 		// Each engine cuts its region into blocks in its own way.
-		region := m.region(place)
-		switch v, err := f.open(region, m.options); {
+		region, options := m.region(place), m.options
+		options.noBackups = m.source.slowSeeks && choice == "" && (isPartitioned || slices.ContainsFunc(e.volumes, Partition.opensFromPrimary))
+		switch v, err := f.open(region, options); {
 		case errors.Is(err, volume.ErrUnrecognised):
 		case err == nil || isPermanent(err):
 			e.volumes = append(e.volumes, Partition{Partition: place, Volume: v, Err: err, format: f, region: region, locks: newFileLocks()})

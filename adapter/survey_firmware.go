@@ -20,7 +20,7 @@ func (m *Image) noteOverlay(v *verdict) {
 		return
 	}
 	place := mbr.Partition{Number: v.Number, Start: v.Start + skip, Size: v.Size - skip}
-	e, err := m.gather(place)
+	e, err := m.gather(place, "", false)
 	if i := slices.IndexFunc(e.volumes, Partition.opensFromPrimary); err == nil && i >= 0 {
 		v.others = append(v.others, Finding{What: e.volumes[i].formatName(), Offset: place.Start})
 	} else if err == nil && len(e.signatures) > 0 {

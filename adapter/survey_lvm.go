@@ -152,7 +152,7 @@ func (s survey) examineOneLogical(number int, l logicalPlace) (v verdict, err er
 	place := mbr.Partition{Number: number, Size: l.Size, Type: l.Type}
 	place.Start, _ = l.Start()
 	if v.Partition = (Partition{Partition: place, Err: l.Err}); l.Err == nil {
-		if v, err = s.examine(place, s.choice(number)); err != nil {
+		if v, err = s.examine(place, s.choice(number), false); err != nil {
 			return v, err
 		}
 		s.noteTableInLogical(&v)

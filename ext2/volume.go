@@ -10,7 +10,10 @@ import (
 )
 
 // Options adjusts how a volume is opened. The zero value is the default.
-type Options struct{}
+type Options struct {
+	// IgnoreBackups has [Open] look only at the primary superblock, which saves some reads far into the region.
+	IgnoreBackups bool
+}
 
 // fileSystem is an ext2, ext3 or ext4 file system.
 type fileSystem struct {
@@ -33,7 +36,12 @@ type fileSystem struct {
 // with [volume.ErrUnrecognised] if the region holds no ext superblock, a [*volume.UnsupportedError]
 // if a feature cannot be read, and a [*volume.CorruptError] if the root is damaged, or the
 // superblock and its backup are.
-func Open(region *disk.Region, _ Options) (volume.Volume, error) {
+func Open(region *disk.Region, options Options) (volume.Volume, error) {
+	if options.IgnoreBackups {
+		if _, err := readSuperblock(region, superblockOffset); err != nil {
+			return nil, err
+		}
+	}
 	v, err := open(region)
 	if err != nil {
 		return nil, err
