@@ -59,6 +59,12 @@ func containerRemedy(path string, err error) string {
 		return strings.Replace(unsupported.Remedy, "FILE", printable.Word(path), 1)
 	}
 	switch backing, isBacking := errors.AsType[*container.BackingError](err); {
+	case errors.Is(err, container.ErrTooLarge):
+		return "raise it with --max-unpacked"
+	case errors.Is(err, container.ErrChanging):
+		return "wait until its download or copy has finished"
+	case is[*container.CacheError](err):
+		return "make room with 'imgnfs cache clear', or choose another folder with --unpack-dir"
 	case isBacking:
 		return backingRemedy(path, backing)
 	case is[*container.ExtentError](err):
@@ -71,12 +77,6 @@ func containerRemedy(path string, err error) string {
 		return "choose one with --member"
 	case errors.Is(err, container.ErrNotZip):
 		return "leave out --member"
-	case errors.Is(err, container.ErrTooLarge):
-		return "raise it with --max-unpacked"
-	case errors.Is(err, container.ErrChanging):
-		return "wait until its download or copy has finished"
-	case is[*container.CacheError](err):
-		return "make room with 'imgnfs cache clear', or choose another folder with --unpack-dir"
 	case is[*adapter.ContainerError](err):
 		return "copy that into a file and open the file; a card must be written with the unpacked image"
 	}
@@ -91,6 +91,8 @@ func backingRemedy(path string, err *container.BackingError) string {
 		return "stop that program"
 	case errors.Is(err, syscall.EMFILE):
 		return "raise the limit with ulimit -n, to more than twice the number of the disk's files"
+	case is[*container.DamagedError](err):
+		return "download or copy that file again"
 	case err.Format == container.Qcow2:
 		return "put the backing file beside the image, or, if you trust the image, merge them with qemu-img convert -O raw " + printable.Word(path) + " disk.img"
 	}
