@@ -145,7 +145,7 @@ func (a *archive) partsOf(name string) (parts []string) {
 	trial := new(Disk)
 	trial.hold(first)
 	if whole, format, err := trial.join(first, Detect(first)); err == nil {
-		_, _ = chain{disk: trial, folder: folder{first, first.name()}}.open(whole, format)
+		_, _ = chain{disk: trial, folder: folderOf(first)}.open(whole, format)
 	}
 	for _, in := range trial.inputs[1:] {
 		parts = append(parts, in.(*member).path)

@@ -26,7 +26,11 @@ const (
 )
 
 // origin is what an entry is listed as: the file that the user named, and the member of it, if any.
-type origin struct{ source, member string }
+type origin struct {
+	source, member string
+	// verbatim is for an extent or a backing file, whose first bytes may be anything.
+	verbatim bool
+}
 
 // cacheEntry is the place for a packed file's copy.
 type cacheEntry struct {
@@ -44,7 +48,7 @@ func openUnpacked(ctx context.Context, packed input, format Format, origin origi
 			return nil, err
 		}
 	}
-	if e.name, err = entryName(packed, options.Member); err != nil {
+	if e.name, err = entryName(packed, options.Member, origin.verbatim); err != nil {
 		return nil, err
 	}
 	if _, ok := e.cache.validRecord(e.name); ok {
@@ -96,7 +100,10 @@ func (c Cache) openImage(name string) (*hostFile, error) {
 }
 
 // entryName also takes in the file's two ends, where the checksums are, for hosts with poor times.
-func entryName(packed input, member string) (string, error) {
+func entryName(packed input, member string, verbatim bool) (string, error) {
+	if verbatim {
+		member += "\x00verbatim"
+	}
 	source, state := sha256.Sum256([]byte(packed.name()+"\x00"+member)), sha256.New()
 	state.Write([]byte(packed.stamp()))
 	for _, off := range []int64{0, max(0, packed.Size()-endSize)} {
@@ -163,7 +170,7 @@ func (e cacheEntry) fill(ctx context.Context, packed input, format Format, optio
 	defer draft.Discard()
 
 	var stored atomic.Int64
-	u := &unpacker{ctx: ctx, source: packed, options: options, put: func(p []byte, off int64) error {
+	u := &unpacker{ctx: ctx, source: packed, options: options, verbatim: e.origin.verbatim, put: func(p []byte, off int64) error {
 		stored.Add(int64(len(p)))
 		if err := checkSpace(int64(len(p))); err != nil {
 			return c.failure(err)

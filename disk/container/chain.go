@@ -96,7 +96,7 @@ func (c chain) openSibling(format Format, name string, as driver.SiblingFormat) 
 		return nil, ErrLongChain
 	}
 	c.disk.hold(file)
-	c.path = file.name()
+	c.name = baseName(file)
 	switch as {
 	case driver.RawFormat, driver.Extent:
 		return file, nil

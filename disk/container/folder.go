@@ -5,7 +5,6 @@ import (
 	"path/filepath"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 )
 
 // lister is an [input] that knows what lies beside it. Only then can a parent be found by its id.
@@ -26,11 +25,13 @@ func (f *hostFile) siblingNames() (names []string) {
 type folder struct {
 	// beside is the input whose folder is the only place for backing files.
 	beside input
-	// path is that of the file in it that is being opened.
-	path string
+	// name is that of the file in it that is being opened.
+	name string
 }
 
-func (f folder) Name() string { return driver.BaseName(f.path) }
+func folderOf(in input) folder { return folder{in, baseName(in)} }
+
+func (f folder) Name() string { return f.name }
 
 func (f folder) List() []string {
 	if l, ok := f.beside.(lister); ok {

@@ -71,7 +71,7 @@ func (f Format) readInPlace() bool { return f == Raw || f.row().Open != nil }
 
 func (f Format) packed() bool { return f.archive() || f.row().Decode != nil }
 
-func (f Format) archive() bool { return f.row().FindMember != nil }
+func (f Format) archive() bool { return f.row().ListMembers != nil }
 
 // stored is true of an archive whose members are read in place.
 func (f Format) stored() bool { return f.row().ListFiles != nil }

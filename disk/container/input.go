@@ -1,9 +1,12 @@
 package container
 
 import (
+	"path"
+	"path/filepath"
 	"slices"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 // input is a file that the layers unwrap, wherever it is kept. A [hostFile] and a [member] are two kinds. A new kind
@@ -30,6 +33,17 @@ type input interface {
 	Live() bool
 	Check() error
 	Close() error
+}
+
+// baseName is what an input is called in its folder, as openSibling takes names.
+func baseName(in input) string {
+	switch in.(type) {
+	case *hostFile:
+		return filepath.Base(in.name())
+	case remoteFile:
+		return imageurl.Base(in.name())
+	}
+	return path.Base(in.name())
 }
 
 // derived is all but the bytes of an input that is made of another, which the disk holds and checks.

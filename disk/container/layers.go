@@ -53,7 +53,7 @@ func (d *Disk) unwrap(ctx context.Context, named input, format Format, options O
 	if l.format == Raw && !isDevice(named) && dmg.StartsLikeOne(l.file) {
 		return &DamagedError{DMG, errors.New("it starts like one, but lacks the tables at its end")}
 	}
-	links := chain{disk: d, folder: folder{l.beside, l.beside.name()}, blocks: options.Blocks}
+	links := chain{disk: d, folder: folderOf(l.beside), blocks: options.Blocks}
 	d.device, err = links.open(l.file, l.format)
 	d.ContainerSectorSize = sectorSize(d.device)
 	return err
@@ -79,13 +79,18 @@ func mayHoldTar(file input, format Format) bool {
 }
 
 // unpack does nothing to a file that is not packed. The member is a zip's.
-func (l *layers) unpack(member string) error {
+func (l *layers) unpack(member string) (err error) {
 	if !l.format.packed() {
 		return nil
 	}
 	options := l.options
 	options.Member = member
-	unpacked, err := openUnpacked(l.ctx, l.file, l.format, l.origin, options)
+	var unpacked input
+	if l.format.archive() {
+		unpacked, err = l.enterZip(options)
+	} else {
+		unpacked, err = openUnpacked(l.ctx, l.file, l.format, l.origin, options)
+	}
 	if err != nil {
 		return err
 	}

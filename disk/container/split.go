@@ -28,11 +28,7 @@ var firstPiece = regexp.MustCompile(`([^/]*\.)(00+[01])$`)
 
 // pieceNames returns how to name the pieces that follow a file, or nil if its name is not that of a first one.
 func pieceNames(first input) func(index int) string {
-	name := first.name()
-	if _, onHost := first.(*hostFile); onHost {
-		name = filepath.Base(name)
-	}
-	match := firstPiece.FindStringSubmatch(name)
+	match := firstPiece.FindStringSubmatch(baseName(first))
 	if match == nil {
 		return nil
 	}
@@ -78,6 +74,7 @@ func hasSibling(file input, name string) bool {
 
 // openPieces returns what it has opened even if it fails.
 func openPieces(first input, format Format, nameOf func(int) string) (pieces []input, err error) {
+	_, isRemote := first.(remoteFile)
 	for pieces = []input{first}; ; {
 		name := nameOf(len(pieces))
 		piece, err := first.openSibling(name)
@@ -92,6 +89,9 @@ func openPieces(first input, format Format, nameOf func(int) string) (pieces []i
 				}
 				return pieces, damagedPiece(name, "is missing")
 			}
+			return pieces, nil
+		case isRemote && errors.Is(err, fs.ErrPermission) && pieces[len(pieces)-1].Size() < first.Size():
+			// That is how a bucket that may not be listed answers for a missing name.
 			return pieces, nil
 		case err != nil:
 			return pieces, fmt.Errorf("its piece %q: %w", name, cause(err))

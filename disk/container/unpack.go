@@ -24,6 +24,8 @@ type unpacker struct {
 	ctx     context.Context
 	source  disk.Device
 	options Options
+	// verbatim takes off only the first layer, whatever that holds.
+	verbatim bool
 	// put takes all that is not zero, from any goroutine. Its errors are passed on as they are.
 	put func(p []byte, off int64) error
 
@@ -64,7 +66,7 @@ func (u *unpacker) unpackLayers(format Format) (int64, error) {
 		switch {
 		case err != nil:
 			return 0, err
-		case inner.seekable():
+		case inner.seekable(), u.verbatim:
 			return u.copy(u.ctx, stream, 0)
 		case layer == maxLayers, inner.row().Decode == nil:
 			return 0, nested(format, inner)
@@ -103,10 +105,12 @@ func (u *unpacker) openLayer(format Format, stream *bufio.Reader) (io.ReadCloser
 		r, err := format.row().Decode(stream)
 		return r, format.classify(err)
 	}
-	member, err := format.row().FindMember(chooser(u, u.options.Member))
-	switch {
-	case errors.Is(err, disk.ErrEmpty):
+	_, candidates, err := u.listMembers(format)
+	if err != nil {
 		return nil, err
+	}
+	member, err := chooser(u, u.options.Member).Only(candidates)
+	switch {
 	case err != nil:
 		return nil, format.classify(err)
 	case member.Size > uint64(u.options.MaxSize):
@@ -114,6 +118,17 @@ func (u *unpacker) openLayer(format Format, stream *bufio.Reader) (io.ReadCloser
 	}
 	r, err := member.Open()
 	return r, format.classify(err)
+}
+
+// listMembers returns all of an archive's members, and those that can be the image.
+func (u *unpacker) listMembers(format Format) (all, candidates []driver.Member, err error) {
+	if all, err = format.row().ListMembers(u); err == nil {
+		candidates, err = chooser(u, u.options.Member).Candidates(all)
+	}
+	if !errors.Is(err, disk.ErrEmpty) {
+		err = format.classify(err)
+	}
+	return all, candidates, err
 }
 
 // errUnpackInOrder gives up on unpacking blocks side by side, before any has been.

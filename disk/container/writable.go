@@ -41,7 +41,7 @@ func openWritable(path string, besidesRaw Format) (*disk.File, Format, error) {
 	case Raw:
 		resolved, _ := filepath.EvalSymlinks(path)
 		resolved, _ = filepath.Abs(resolved)
-		err = refuseFlatExtent(folder{&hostFile{path: resolved}, resolved})
+		err = refuseFlatExtent(folderOf(&hostFile{path: resolved}))
 	case besidesRaw:
 		file.ExcludeTrailer(vhd.FooterSize)
 	default:

@@ -36,8 +36,8 @@ type Driver struct {
 	// ReadIndex may go with Decode, and lets blocks be unpacked as they are read. It returns nil for a file that
 	// has no index, or an unusual one.
 	ReadIndex func(disk.Device) Index
-	// FindMember picks the image in an archive, which is unpacked likewise.
-	FindMember func(Archive) (Member, error)
+	// ListMembers reads an archive whose members are unpacked likewise.
+	ListMembers func(disk.Device) ([]Member, error)
 	// ListFiles reads an archive in place. Its files are as the disk of Open is.
 	ListFiles func(disk.Device) ([]StoredFile, error)
 }

@@ -1,4 +1,4 @@
-// Package zip finds and unpacks the image in a zip.
+// Package zip lists and unpacks the members of a zip.
 package zip
 
 import (
@@ -8,6 +8,7 @@ import (
 
 	"github.com/klauspost/compress/flate"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/bzip2"
 	"github.com/imgnfs/imgnfs/disk/container/internal/deflate64"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
@@ -22,8 +23,8 @@ const (
 	flagEncrypted = 1
 )
 
-// Driver unpacks one member of a zip.
-var Driver = driver.Driver{Signatures: []driver.Signature{{0: "PK\x03\x04"}}, FindMember: findMember}
+// Driver reads zips.
+var Driver = driver.Driver{Signatures: []driver.Signature{{0: "PK\x03\x04"}}, ListMembers: listMembers}
 
 // methods are those beyond store and deflate (APPNOTE 4.4.5).
 var methods = map[uint16]driver.Decoder{9: deflate64.Decode, 12: bzip2.Driver.Decode, 93: zstd.Driver.Decode, 95: xz.Driver.Decode}
@@ -44,13 +45,12 @@ func (r *limitedReaderAt) ReadAt(p []byte, off int64) (int, error) {
 	return r.ReaderAt.ReadAt(p, off)
 }
 
-// findMember returns the member that is wanted, or else the only one that can be the image.
-func findMember(file driver.Archive) (none driver.Member, _ error) {
+func listMembers(file disk.Device) ([]driver.Member, error) {
 	source := &limitedReaderAt{ReaderAt: file, limit: maxDirectory}
 	archive, err := zip.NewReader(source, file.Size())
 	// Members' names never become paths.
 	if err != nil && !errors.Is(err, zip.ErrInsecurePath) {
-		return none, err
+		return nil, err
 	}
 	source.lifted = true
 	registerMethods(archive)
@@ -60,10 +60,7 @@ func findMember(file driver.Archive) (none driver.Member, _ error) {
 			members = append(members, driver.Member{Name: f.Name, Size: f.UncompressedSize64, Open: func() (io.ReadCloser, error) { return openMember(f) }})
 		}
 	}
-	if members, err = file.Candidates(members); err != nil {
-		return none, err
-	}
-	return file.Only(members)
+	return members, nil
 }
 
 func registerMethods(archive *zip.Reader) {
