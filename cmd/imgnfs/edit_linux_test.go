@@ -62,6 +62,7 @@ func (s system) checked(number int64) string {
 
 func TestEditsRefuseWhatWouldHarm(t *testing.T) {
 	s := newSystem(t)
+	s.succeeds("ln -s sparse @/p2/home/pi/last")
 	before := s.run("ls -lR @/")
 	for line, want := range map[string]string{
 		"rm -rf @/":                   "refusing to remove or move the root",
@@ -86,6 +87,7 @@ func TestEditsRefuseWhatWouldHarm(t *testing.T) {
 	} {
 		s.run(line).expectOneLine(t, want, "")
 	}
+	s.run("ln -f @/p2/home/pi/last @/p2/home/pi/sparse").expectOneLine(t, "the same file", "")
 	if after := s.run("ls -lR @/"); after != before {
 		t.Errorf("the image went from\n%v\nto\n%v", before, after)
 	}

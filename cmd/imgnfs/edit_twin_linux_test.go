@@ -37,6 +37,7 @@ ln @file @new; ln @file @second; ln -f @file @second; ln @file @exec @empty; ln 
 ln -f @file @file; ln -f @second @hard; ln @missing @new; ln @file @new/; ln @file @a/b; ln -f @file @other/file @empty
 ln -s ../x @new; ln -s /no/where/ @dir; ln -s x @file; ln -sf x @file; ln -sf x @dirlink; ln -sfn x @dirlink
 ln -sfT x @empty; ln -s a b/c @empty; ln -s a b @file; ln -sf x @dangling; ln -sf file @file; ln -s -t @empty x; ln -s x @new/
+ln -sf link @file; ln -sf dir/../link @file; ln -sf file @link
 chmod 600 @file @dir; chmod 755 @setgid @exec; chmod 00755 @setgid; chmod =755 @setgid; chmod 4711 @setgid @link; chmod 10000 @file
 chmod +x @file; chmod -x @exec; chmod +w @second; chmod -r,u+r @file; chmod a= @exec @setgid; chmod = @file; chmod u+s,g+s,o+t @file
 chmod o+s,u+t @file; chmod g=u,o=g-w @second; chmod a+X @file @exec @dir; chmod u+x,a+X @second; chmod g-s @setgid; chmod u=s @setgid

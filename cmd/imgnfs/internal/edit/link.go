@@ -89,6 +89,10 @@ func (e *Editor) checkLinkName(source string, to place, how Linking, given nameS
 	if from, err := e.existing(source); err == nil && isSame(from.dir, to.dir) && from.name == to.name {
 		return errSameFile
 	}
+	// So it would by way of another link, or of another spelling.
+	if behind, err := e.stat(source); err == nil && isSame(behind, to.node) && behind.Attr.Links == 1 {
+		return errSameFile
+	}
 	return nil
 }
 
