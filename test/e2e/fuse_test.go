@@ -116,6 +116,11 @@ func TestAnOrdinaryUserEditsRootsFilesOnAFUSEMount(t *testing.T) {
 	if want := "new\netc/conf 0 640\ncopy/conf 0 640\netc/new 0\ntmp/new 65534\n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
+	// These set a mode through an ACL, which Linux allows only to the owner.
+	expectText(t, u.run("sh", "-ec", `mkdir -m 750 bin; printf '#!/bin/sh\necho ran\n' > bin/run; chmod 751 bin/run; cd mnt
+		install -m 750 ../bin/run installed; cp -r --preserve=mode ../bin bin; cp --preserve=mode ../bin/run etc/new
+		./installed; etc/new; mkdir made; stat -c '%n %u %a' installed bin bin/run etc/new; stat -c %u made made`),
+		"ran ran installed 0 750 bin 0 750 bin/run 0 751 etc/new 0 751 0 0")
 	u.unmount()
 	expectWhole(t, image)
 }

@@ -62,6 +62,7 @@ func (fs *fileSystem) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.A
 	}
 	if err == nil {
 		fs.replyAttr(node, out)
+		fs.prolongLoan(nodeID(in.NodeId), &out.Attr)
 	}
 	return status(err)
 }
@@ -80,19 +81,11 @@ func (fs *fileSystem) SetAttr(_ <-chan struct{}, in *fuse.SetAttrIn, out *fuse.A
 	})
 	if err == nil {
 		fs.replyAttr(change.After, out)
-		fs.lendOwnership(out)
+		if fs.lendOwnership(nodeID(in.NodeId), &out.Attr) {
+			out.SetTimeout(0)
+		}
 	}
 	return status(err)
-}
-
-// lendOwnership lets the user set the ACL of another's file, as cp -a and sed -i do right after its times or its
-// owner. The kernel allows that only to the owner that it last heard of. No program sees that one, since the
-// attributes have expired, and stat(2) asks again.
-func (fs *fileSystem) lendOwnership(out *fuse.AttrOut) {
-	if user := uint32(fs.options.User.UID); user != 0 && out.Uid != user && !fs.options.AllowOthers {
-		out.Uid = user
-		out.SetTimeout(0)
-	}
 }
 
 func settingsOf(in *fuse.SetAttrIn) (s volume.Settings) {

@@ -3,14 +3,6 @@
 // It is a thin front end, as the NFS procedures are: a request names a node by its handle, and becomes one
 // call of [adapter.Node]. What it adds is the kernel's side: node ids, and what the kernel may cache.
 //
-//	server, err := fusefs.Mount(exports, "/card/p2/home", folder, fusefs.Options{Source: "card.img"})
-//	...
-//	select {
-//	case <-server.Done(): // It was unmounted from outside.
-//	case <-interrupt:
-//		err = server.Unmount()
-//	}
-//
 // The caller still owns the image, and closes it once the server is done. That makes the last changes durable.
 package fusefs
 
@@ -33,9 +25,7 @@ var (
 	ErrNoHelper = errors.New("fusermount3 is not installed")
 	// ErrRefused comes with the words of fusermount3 or, for root without CAP_SYS_ADMIN, of the kernel.
 	ErrRefused = errors.New("the system refused")
-	// ErrNotEmpty also keeps a mount from hiding its own image, and so from waiting for itself.
-	ErrNotEmpty = errors.New("the folder is not empty")
-	ErrBusy     = errors.New("the mount is in use")
+	ErrBusy    = errors.New("the mount is in use")
 )
 
 // Options says how to mount. The zero value is usable.
@@ -61,31 +51,20 @@ type User struct {
 
 // Server answers the kernel's requests for one mount.
 type Server struct {
-	folder string
-	done   chan struct{}
-	abort  func()
+	done  chan struct{}
+	abort func()
 }
 
 // Done is closed when the mount has ended, by whatever means, and no request is still running.
 func (s *Server) Done() <-chan struct{} { return s.done }
 
-// Abort stops answering, and waits until the server is done. Whoever still uses the mount gets errors. It is for
-// a mount that has been detached, or that lives on in another mount namespace.
+// Abort takes in all that has been written, stops answering, and waits until the server is done. Whoever still uses
+// the mount gets errors. It is for a mount that has been detached, or that lives on in another mount namespace.
 func (s *Server) Abort() {
-	s.abort()
-	<-s.done
-}
-
-// Unmount ends the mount, and waits until the server is done. After [ErrBusy] the mount works as before.
-func (s *Server) Unmount() error {
 	select {
 	case <-s.done:
-		return nil
 	default:
+		s.abort()
+		<-s.done
 	}
-	if err := Unmount(s.folder); err != nil {
-		return err
-	}
-	<-s.done
-	return nil
 }

@@ -36,6 +36,8 @@ type request struct {
 	// Stalls makes every read of a file wait, until the server's standard input has a line. With HasOutage they
 	// fail meanwhile instead, as on a remote disk.
 	Stalls, HasOutage bool
+	// Aborts makes the server abort once its standard input has a line.
+	Aborts bool
 }
 
 func TestMain(m *testing.M) {
@@ -76,6 +78,10 @@ func (r request) serve() error {
 	server, err := Mount(&exports, "/x"+r.Path, r.Folder, r.Options)
 	if err == nil {
 		fmt.Println("ready")
+		if r.Aborts {
+			_, _ = fmt.Scanln()
+			server.Abort()
+		}
 		<-server.Done()
 	}
 	return errors.Join(err, closeImage())

@@ -34,6 +34,8 @@ type inode struct {
 	unlinked *adapter.Node
 	// hasPages is set once the kernel may have cached some of its data.
 	hasPages bool
+	// isLent is set from [fileSystem.lendOwnership] until the next GETATTR.
+	isLent bool
 }
 
 // inodeTable holds what the kernel knows, and nothing else.
@@ -76,6 +78,27 @@ func (t *inodeTable) markCached(id nodeID) {
 	if known := t.byID[id]; known != nil {
 		known.hasPages = true
 	}
+}
+
+func (t *inodeTable) swapLent(id nodeID, isLent bool) (was bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if known := t.byID[id]; known != nil {
+		was, known.isLent = known.isLent, isLent
+	}
+	return was
+}
+
+// withPages lists the inodes whose data the kernel may have cached.
+func (t *inodeTable) withPages() (ids []nodeID) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for id, known := range t.byID {
+		if known.hasPages {
+			ids = append(ids, id)
+		}
+	}
+	return ids
 }
 
 // remember counts a reply that names a node, and tracks the name unless that is zero.

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -15,17 +14,14 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Mount shows the directory at a path such as "/card" or "/card/p2/home" in an empty folder. The folder works
-// when it returns. A path that leads to no directory fails as [adapter.Exports.Mount] does. The caller must keep
-// the image's state folder out of the folder.
+// Mount shows the directory at a path such as "/card" or "/card/p2/home" in a folder, which works when it returns.
+// A path that leads to no directory fails as [adapter.Exports.Mount] does. The caller must keep the image and its
+// state out of the folder, or the server would wait for itself.
 func Mount(exports *adapter.Exports, path, folder string, options Options) (*Server, error) {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	options.User = cmp.Or(options.User, &User{volume.UID(os.Geteuid()), volume.GID(os.Getegid())})
 	options.Source = cmp.Or(options.Source, path)
 	folder = realPath(folder)
-	if err := checkEmpty(folder); err != nil {
-		return nil, err
-	}
 	fs, err := newFileSystem(exports, path, options)
 	if err != nil {
 		return nil, err
@@ -38,7 +34,8 @@ func Mount(exports *adapter.Exports, path, folder string, options Options) (*Ser
 	if fs.kernel, err = newDevice(fd); err != nil {
 		return nil, errors.Join(err, Detach(folder))
 	}
-	p, s := newProtocol(fs), &Server{folder: folder, done: make(chan struct{}), abort: fs.kernel.abort}
+	p := newProtocol(fs)
+	s := &Server{done: make(chan struct{}), abort: p.abort}
 	go fs.follow(state, s.done)
 	go func() {
 		defer close(s.done)
@@ -61,21 +58,6 @@ func widenReadAhead(folder string) {
 	}
 	setting := fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", stat.Dev_major, stat.Dev_minor)
 	_ = os.WriteFile(setting, fmt.Append(nil, maxTransfer>>10), 0)
-}
-
-func checkEmpty(folder string) error {
-	dir, err := os.Open(folder)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	switch _, err := dir.Readdirnames(1); {
-	case err == nil:
-		return ErrNotEmpty
-	case !errors.Is(err, io.EOF):
-		return err
-	}
-	return nil
 }
 
 // realPath makes a path absolute, and follows the symbolic links in as much of it as exists.

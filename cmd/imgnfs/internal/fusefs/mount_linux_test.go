@@ -1,15 +1,12 @@
 package fusefs
 
 import (
-	"errors"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/test/testenv"
 	"github.com/imgnfs/imgnfs/test/testimage"
 	"github.com/imgnfs/imgnfs/volume/volumetest"
@@ -29,12 +26,17 @@ func TestAMountIsNamedAndGivesNoRights(t *testing.T) {
 	m.endClean()
 }
 
-func TestAFolderThatHoldsTheImageIsRefused(t *testing.T) {
+func TestAnAbortKeepsWhatWasWrittenToAMapping(t *testing.T) {
 	t.Parallel()
-	folder := t.TempDir()
-	testenv.Check(t, os.WriteFile(filepath.Join(folder, "disk.img"), nil, 0o644))
-	if _, err := Mount(new(adapter.Exports), "/x", folder, Options{}); !errors.Is(err, ErrNotEmpty) {
-		t.Errorf("with an image inside: %v", err)
+	m := mount(t, request{Image: ext4(t), Aborts: true})
+	want := testimage.Noise("f", 100_000)
+	file := m.openWith("f", make([]byte, len(want)))
+	view, err := unix.Mmap(int(file.Fd()), 0, len(want), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	m.check(err)
+	copy(view, want)
+	m.check(Detach(m.Folder), m.input.WriteByte('\n'), m.input.Flush(), m.server.Wait(), unix.Munmap(view))
+	if testenv.Run(t, "debugfs", "-R", "cat f", m.Image) != string(want) {
+		t.Error("debugfs reads other contents")
 	}
 }
 

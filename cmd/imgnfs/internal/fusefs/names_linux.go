@@ -46,10 +46,14 @@ func (fs *fileSystem) create(in *fuse.InHeader, name string, c adapter.Creation,
 	}
 	return creationStatus(fs.withRoom(func() error {
 		node, _, err := dir.Create(&fs.caller, name, fs.owned(c, in, dir))
-		if err == nil {
-			fs.replyEntry(policyOf(in.NodeId, dir), name, node, out)
+		if err != nil {
+			return err
 		}
-		return err
+		fs.replyEntry(policyOf(in.NodeId, dir), name, node, out)
+		if fs.lendOwnership(nodeID(out.NodeId), &out.Attr) {
+			out.SetAttrTimeout(0)
+		}
+		return nil
 	}))
 }
 

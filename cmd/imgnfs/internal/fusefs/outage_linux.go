@@ -39,6 +39,9 @@ func (p *protocol) awaitRetry(request *fuse.InHeader) fuse.Status {
 	if request.Opcode == opFsync || request.Opcode == opFsyncDir {
 		return fuse.EIO // A flush that has failed is final.
 	}
+	if p.aborting.Load() {
+		return fuse.EIO
+	}
 	select {
 	case <-p.readers.ended:
 		return fuse.EIO

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"runtime/debug"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -36,6 +37,8 @@ type protocol struct {
 	interrupts interrupts
 	// initialised is closed when INIT has been answered.
 	initialised chan struct{}
+	// aborting is set once no outage is waited out any more.
+	aborting atomic.Bool
 }
 
 func newProtocol(fs *fileSystem) *protocol {
@@ -54,6 +57,18 @@ func newProtocol(fs *fileSystem) *protocol {
 	})
 	p.readers.answer = p.answer
 	return p
+}
+
+// abort first takes in what programs have written to mappings. syncfs(2) does not wait for that, but the kernel
+// drops no page before it is written.
+func (p *protocol) abort() {
+	p.aborting.Store(true)
+	if !p.fs.options.ReadOnly {
+		for _, id := range p.fs.inodes.withPages() {
+			p.fs.kernel.dropPages(id, 0, 0)
+		}
+	}
+	p.fs.kernel.abort()
 }
 
 func (p *protocol) failAfterPanic(cause any) fuse.Status {

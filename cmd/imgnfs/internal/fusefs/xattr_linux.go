@@ -72,6 +72,7 @@ func (fs *fileSystem) RemoveXAttr(_ <-chan struct{}, in *fuse.InHeader, name str
 // announceMode is for a change that may have altered the mode, and whose reply has no attributes.
 func (fs *fileSystem) announceMode(id nodeID, change adapter.Change) {
 	if change.Before.Attr.Mode != change.After.Attr.Mode {
+		fs.inodes.swapLent(id, false) // execve(2) goes by the mode that the kernel has kept.
 		fs.kernel.dropAttributes(id)
 	}
 }
