@@ -19,7 +19,8 @@ type DriveState string
 
 // The states of a drive.
 const (
-	// Opening lasts while a card is first read, and its log replayed, or while a file is being rebuilt.
+	// Opening lasts while a card is first read, and its log replayed, while a file is being rebuilt, or while a
+	// remote image is awaited.
 	Opening DriveState = "opening"
 	Serving DriveState = "serving"
 	// Empty is a reader with no card, and Unplugged a path with no reader.
@@ -34,8 +35,10 @@ const (
 // DriveStatus is a snapshot of a [Drive].
 type DriveStatus struct {
 	State DriveState
-	// Err is why the state is Unusable, or why what was Ejected is not whole.
+	// Err is why the state is Unusable, why what was Ejected is not whole, or why what is Awaited is not open.
 	Err error
+	// Awaited marks a remote image that has not been opened yet. See [Exports.AttachOrAwait].
+	Awaited bool
 	// Image is set while Serving, and still belongs to the drive.
 	Image *Image
 	// Exports is what clients see now, the top one first.
@@ -81,6 +84,8 @@ type Drive struct {
 	// changed is what another program did to the file, and changes how often.
 	changed error
 	changes uint64
+	// awaited ends the [Exports.Expect] for a remote image. It is nil once that has been opened or ejected.
+	awaited func()
 }
 
 // Attach opens an image file or a device, and exports it as [Exports.Add] does, until the drive is
@@ -92,6 +97,10 @@ type Drive struct {
 // An image file that another program changes is opened again, read-only. The handles of its roots
 // survive that, and all others go stale.
 func (e *Exports) Attach(ctx context.Context, name, path string, options Options) (*Drive, error) {
+	return e.attach(ctx, name, path, options, false)
+}
+
+func (e *Exports) attach(ctx context.Context, name, path string, options Options, await bool) (*Drive, error) {
 	options = options.withDefaults()
 	options.reader = name
 	if err := options.CodePage.Check(); err != nil {
@@ -111,16 +120,22 @@ func (e *Exports) Attach(ctx context.Context, name, path string, options Options
 	} else {
 		d.fileWatcher = &fileWatcher{Drive: d}
 	}
+	opening := ctx
+	if await {
+		// The opening may outlast this call.
+		d.awaited, timeout, opening = e.Expect(name), time.After(awaitTimeout), lifetime
+		defer context.AfterFunc(ctx, stop)()
+	}
 	d.publishStatus(DriveStatus{State: Opening})
 
 	started := make(chan error, 1)
 	go func() {
-		started <- d.start(ctx)
+		started <- d.start(opening)
 		d.run(lifetime)
 	}()
 	select {
 	case err := <-started:
-		if err != nil {
+		if err != nil && (!await || !errors.Is(err, disk.ErrUnavailable) || ctx.Err() != nil) {
 			_ = d.Close(context.WithoutCancel(ctx))
 			return nil, err
 		}
@@ -163,6 +178,8 @@ func (d *Drive) Uneject(ctx context.Context) error {
 		switch status := d.Status(); {
 		case status.State == Serving && status.Changed == nil:
 			return nil
+		case status.Awaited:
+			return status.Err
 		case d.fileWatcher != nil:
 			return d.fileWatcher.resume(ctx)
 		}
@@ -206,8 +223,11 @@ func (d *Drive) do(ctx context.Context, work func() error) error {
 }
 
 func (d *Drive) start(ctx context.Context) error {
-	if d.cardWatcher != nil {
+	switch {
+	case d.cardWatcher != nil:
 		return d.cardWatcher.start()
+	case d.awaited != nil:
+		return d.fileWatcher.openAwaited(ctx)
 	}
 	return d.fileWatcher.open(ctx)
 }
@@ -252,7 +272,7 @@ func (d *Drive) release() error {
 }
 
 func (d *Drive) eject() error {
-	if d.Status().State != Ejected {
+	if d.stopAwaiting(); d.Status().State != Ejected {
 		d.publishStatus(DriveStatus{State: Ejected, Err: d.release()})
 	}
 	return d.Status().Err
@@ -265,11 +285,13 @@ func (d *Drive) publishStatus(status DriveStatus) {
 	} else {
 		d.placeholder = nil
 		d.publish(status.Exports, false)
+		d.stopAwaiting()
 	}
 	d.setStatus(status)
 }
 
 func (d *Drive) setStatus(status DriveStatus) {
+	status.Awaited = d.awaited != nil
 	if status.Writable, status.Changes = d.options.Writable, d.changes; status.Writable {
 		status.Changed = d.changed
 	}

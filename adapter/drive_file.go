@@ -33,6 +33,8 @@ type fileWatcher struct {
 	live bool
 	// retry is when to open them next, unless they change again.
 	retry time.Time
+	// loggedFailure is the last reason that was given for awaiting the image.
+	loggedFailure string
 }
 
 // open serves the file as it was asked to be served.
@@ -87,6 +89,8 @@ func (f *fileWatcher) resume(ctx context.Context) error {
 
 func (f *fileWatcher) poll(lifetime context.Context) {
 	switch status := f.Status(); {
+	case status.Awaited:
+		f.pollAwaited(lifetime)
 	case status.State == Serving:
 		image := status.Image
 		if err := image.Check(); err != nil {
@@ -144,9 +148,18 @@ func (f *fileWatcher) reopen(ctx context.Context) {
 	if f.live = false; errors.Is(err, disk.ErrModified) || errors.Is(err, disk.ErrReplaced) || ctx.Err() != nil {
 		return
 	}
-	f.retry = time.Now().Add(max(retryInterval, retryBackoffFactor*time.Since(start)))
+	f.retryAfter(start, err)
 	if fmt.Sprint(err) != fmt.Sprint(before.Err) {
 		f.logger.Warn("the image cannot be served as it is now, and will be tried again", "cause", err)
 	}
 	f.publishStatus(DriveStatus{State: Unusable, Err: err})
+}
+
+// retryAfter plans the attempt after a failed one. Waiting for a server takes long, but costs nothing.
+func (f *fileWatcher) retryAfter(start time.Time, failure error) {
+	pause := max(retryInterval, retryBackoffFactor*time.Since(start))
+	if errors.Is(failure, disk.ErrUnavailable) {
+		pause = retryInterval
+	}
+	f.retry = time.Now().Add(pause)
 }

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -29,6 +30,9 @@ type Exports struct {
 	names  []string
 	byName map[string][]*Export
 	byID   map[exportID]*Export
+	// owners has the name of every export that has been served. expected counts the calls of Expect in force.
+	owners   map[exportID]string
+	expected map[string]int
 }
 
 // DefaultName is an image's file name without its extensions. A dot that is followed by a digit
@@ -81,7 +85,7 @@ func (e *Exports) reserve(name string) error {
 		return fmt.Errorf("name %q: %w", name, ErrNameTaken)
 	}
 	if e.byID == nil {
-		e.byName, e.byID = make(map[string][]*Export), make(map[exportID]*Export)
+		e.byName, e.byID, e.owners = make(map[string][]*Export), make(map[exportID]*Export), make(map[exportID]string)
 	}
 	e.names = append(e.names, name)
 	return nil
@@ -99,7 +103,7 @@ func (e *Exports) replace(name string, exports []*Export) {
 	}
 	e.byName[name] = exports
 	for _, x := range exports {
-		e.byID[x.id] = x
+		e.byID[x.id], e.owners[x.id] = x, name
 	}
 }
 
@@ -237,9 +241,9 @@ func (e *Exports) locate(handle []byte) (*Export, handleFields, error) {
 	if err != nil {
 		return nil, fields, err
 	}
-	x := e.find(fields.export)
+	x, err := e.findOrPutOff(fields.export)
 	if x == nil {
-		return nil, fields, volume.ErrStale
+		return nil, fields, cmp.Or[error](err, volume.ErrStale)
 	}
 	var known bool
 	fields.ref, known = x.build.translate(fields.identity, fields.ref)

@@ -94,7 +94,7 @@ func (p mountPoint) serve(command *cobra.Command, image mountedImage) (err error
 	interrupt := make(chan struct{})
 	stopInterrupting := context.AfterFunc(opening, func() { close(interrupt) })
 	image.options.Container.Remote.Interrupt = interrupt
-	drive, err := attacher(exports, stderr)(opening, localmount.ExportName, image.image, image.options)
+	drive, err := attacher(exports.Attach, stderr)(opening, localmount.ExportName, image.image, image.options)
 	if err != nil {
 		return err
 	}

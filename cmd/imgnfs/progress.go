@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
 	"time"
 
 	"golang.org/x/term"
@@ -20,6 +21,8 @@ type progressLine struct {
 	out            io.Writer
 	terminal       bool
 	started, drawn time.Time
+	// steps orders watch and clear, since an awaited image goes on opening in the background.
+	steps sync.Mutex
 }
 
 func newProgressLine(out io.Writer) *progressLine {
@@ -38,6 +41,8 @@ func (l *progressLine) Advanced(p transfer.Progress) {
 }
 
 func (l *progressLine) clear() {
+	l.steps.Lock()
+	defer l.steps.Unlock()
 	if !l.drawn.IsZero() {
 		fmt.Fprint(l.out, "\r\x1b[K")
 		l.drawn = time.Time{}

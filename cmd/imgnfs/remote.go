@@ -46,7 +46,8 @@ func remoteRemedy(err error) string {
 	case is[*remote.DownloadError](err):
 		return "make room with 'imgnfs cache clear', or choose another folder with --remote-cache-dir"
 	case errors.Is(err, overlay.ErrOtherVersion):
-		return "open the overlay on a local copy of the image as it was, or start afresh with a new overlay"
+		return "the changes are intact: open the overlay on a local copy of the image as it was, " +
+			"which 'imgnfs flatten URL COPY' makes if the same bytes were only uploaded again"
 	case errors.Is(err, disk.ErrUnavailable):
 		return outageRemedy
 	case !is[*remote.Error](err):

@@ -64,6 +64,7 @@ func TestEveryCommandTakesAURLAndShowsNoSecret(t *testing.T) {
 	url, shown := w.url("disk.img"), w.URL+"/disk.img"
 	w.imgnfs("info", url).expect(t, 0, shown, "ext4")
 	w.imgnfs("info", "--json", url).expect(t, 0, `"`+shown+`"`)
+	w.imgnfs("ls", url+"&name=my disk").expect(t, 0, "readme")
 	w.imgnfs("ls", url, url+":/boot").expect(t, 0, "readme", "kernel.img")
 	w.imgnfs("ls", "--json", "-R", url+":/boot").expect(t, 0, "kernel.img")
 	w.imgnfs("cp", url+":/boot", out).expect(t, 0)
@@ -151,6 +152,11 @@ func TestAnOverlayOnAURLFitsOnlyThatVersion(t *testing.T) {
 	if header, err := os.ReadFile(overlay); err != nil || strings.Contains(string(header), "SECRET") {
 		t.Errorf("the overlay holds a secret: %v", err)
 	}
+
+	testenv.Check(t, os.Chtimes(image, time.Time{}, time.Now().Add(time.Minute)))
+	w.imgnfs("cat", "--overlay", overlay, w.url("disk.img")+":/note").expectOneLine(t, "another version", "imgnfs flatten URL COPY")
+	w.imgnfs("cat", "--overlay", overlay, image+":/note").expect(t, 0, "text")
+
 	// No sample covers this byte.
 	testimage.Patch(t, image, 700*mib+12345, []byte{1})
 	testenv.Check(t, os.Chtimes(image, time.Time{}, time.Now().Add(time.Hour)))

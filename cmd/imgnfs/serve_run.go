@@ -39,8 +39,13 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 		return err
 	}
 	config.Logger = options.Logger
+	attachOrAwait := config.Exports.AttachOrAwait
+	if config.Core == server.GoNFS {
+		attachOrAwait = config.Exports.Attach
+	}
 	s := &service{config: config, ready: make(chan struct{}), drives: driveset.Set{
-		Exports: config.Exports, File: f.exports, Defaults: options, Attach: attacher(config.Exports, command.ErrOrStderr()),
+		Exports: config.Exports, File: f.exports, Defaults: options,
+		Attach: attacher(config.Exports.Attach, command.ErrOrStderr()), AttachOrAwait: attacher(attachOrAwait, command.ErrOrStderr()),
 	}}
 	// With a file, --allow is for the images on the command line alone.
 	var ownRules []access.Rule
@@ -84,11 +89,11 @@ func (f *serveFlags) serve(command *cobra.Command, args []string) (err error) {
 }
 
 // attacher shows the slow steps of opening an image, and explains a failure.
-func attacher(exports *adapter.Exports, stderr io.Writer) func(context.Context, string, string, adapter.Options) (*adapter.Drive, error) {
+func attacher(attach driveset.Attacher, stderr io.Writer) driveset.Attacher {
 	return func(ctx context.Context, name, path string, options adapter.Options) (*adapter.Drive, error) {
 		progress := watchOpening(stderr, path, &options)
 		options.Container.Remote.Patience = cmp.Or(options.Container.Remote.Patience, servingPatience)
-		drive, err := exports.Attach(ctx, name, path, options)
+		drive, err := attach(ctx, name, path, options)
 		if progress.clear(); err != nil {
 			return nil, explainImage(path, err)
 		}

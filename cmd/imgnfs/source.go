@@ -143,6 +143,8 @@ func (l *progressLine) watch(step string) func(done, total int64) {
 	const long = 256 << 20
 	step, announced := printable.Text(step), false
 	return func(done, total int64) {
+		l.steps.Lock()
+		defer l.steps.Unlock()
 		switch {
 		case total == 0 && !l.terminal && done >= long && !announced:
 			announced = true

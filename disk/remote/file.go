@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -61,11 +62,18 @@ func Open(ctx context.Context, url string, options Options, download Download) (
 func Check(url string) error {
 	location, err := parse(url)
 	if err == nil {
-		if _, err = store.Open(location, store.Options{}); err != nil {
-			err = &Error{err}
-		}
+		_, err = openStore(location)
 	}
 	return err
+}
+
+// openStore leaves the location out of its error, since the caller names it.
+func openStore(location store.Location) (store.Store, error) {
+	s, err := store.Open(location, store.Options{})
+	if err != nil {
+		return nil, &Error{cmp.Or(errors.Unwrap(err), err)}
+	}
+	return s, nil
 }
 
 func parse(url string) (store.Location, error) {
@@ -81,9 +89,9 @@ func parse(url string) (store.Location, error) {
 
 func open(ctx context.Context, location store.Location, options Options, download Download) (*File, error) {
 	f := &File{location: location, name: imageurl.Redact(location.String()), options: options, download: download}
-	plain, err := store.Open(location, store.Options{})
+	plain, err := openStore(location)
 	if err != nil {
-		return nil, &Error{err}
+		return nil, err
 	}
 	f.store = store.WithRetries(plain, resumption)
 	err = store.DefaultBackoff.Do(ctx, func() error { return f.begin(ctx, plain) })
@@ -100,7 +108,7 @@ func open(ctx context.Context, location store.Location, options Options, downloa
 }
 
 func (f *File) begin(ctx context.Context, plain store.Store) error {
-	object, err := plain.Get(ctx, "", store.Range{Length: blockSize})
+	object, err := getSettled(ctx, plain, store.Range{Length: blockSize})
 	if errors.Is(err, store.ErrChanged) {
 		// No version was asked for, so it is the range that cannot be had.
 		return disk.ErrEmpty
@@ -111,7 +119,7 @@ func (f *File) begin(ctx context.Context, plain store.Store) error {
 	}
 	whole := errors.Is(err, store.ErrWrongRange)
 	if whole {
-		object, err = plain.Get(ctx, "", store.Range{})
+		object, err = getSettled(ctx, plain, store.Range{})
 	}
 	if err != nil {
 		return err
@@ -126,6 +134,8 @@ func (f *File) begin(ctx context.Context, plain store.Store) error {
 	}
 	if len(first) == 0 {
 		return disk.ErrEmpty
+	} else if isWebPage(first) {
+		return errWebPage
 	}
 	// The first block is a guard against a server whose ETag is only a size and a coarse time.
 	v := f.version
@@ -148,8 +158,7 @@ func (f *File) fetch(ctx context.Context, off, length int64, to io.Writer) error
 		err = copyRange(to, object, off, length)
 	}
 	if errors.Is(err, store.ErrChanged) {
-		f.change.CompareAndSwap(nil, new(error(&changeError{f.name, err})))
-		return f.Check()
+		return f.confirmChange(ctx, err)
 	}
 	return asOutage(err)
 }
@@ -167,15 +176,6 @@ func copyRange(to io.Writer, object *store.Object, off, length int64) error {
 	_, err := io.CopyN(to, object, length)
 	return err
 }
-
-type changeError struct {
-	name  string
-	cause error
-}
-
-func (e *changeError) Error() string { return e.name + ": " + e.cause.Error() }
-
-func (*changeError) Unwrap() error { return disk.ErrModified }
 
 // Beside opens an object in the same folder, which need not be where redirects lead.
 func (f *File) Beside(ctx context.Context, name string) (*File, error) {

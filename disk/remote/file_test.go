@@ -183,6 +183,9 @@ func TestABadAnswerIsNeverTakenForData(t *testing.T) {
 		"a login page": {func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 			_, _ = w.Write([]byte("<html>Please log in"))
 		}, disk.ErrUnavailable},
+		"a maintenance page that is a file too": {func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+			http.ServeContent(w, r, "", time.Unix(5, 0), strings.NewReader("<!DOCTYPE html><p>Back soon"))
+		}, disk.ErrUnavailable},
 		"a refusal":    {func(w http.ResponseWriter, r *http.Request, _ http.Handler) { http.NotFound(w, r) }, disk.ErrUnavailable},
 		"no answer":    {storetest.Stalled, disk.ErrUnavailable},
 		"out of order": {storetest.Down, disk.ErrUnavailable},
@@ -274,5 +277,36 @@ func TestAnEmptyObjectIsRefused(t *testing.T) {
 	s.publish(nil, 1)
 	if _, err := remote.Open(t.Context(), s.URL+"/disk.img", s.options, remote.Download{}); !errors.Is(err, disk.ErrEmpty) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAWebPageIsRefusedAsSuch(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	s.publish([]byte("\n<!doctype html><title>Downloads</title>"), 1)
+	if _, err := remote.Open(t.Context(), s.URL+"/disk.img", s.options, remote.Download{}); !strings.Contains(fmt.Sprint(err), "web page") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAnObjectIsNotPinnedInTheSecondOfItsChange(t *testing.T) {
+	for name, tag := range map[string]string{"an ETag of time and size": `"3e8-10004d"`, "the time of each answer": ""} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			s := newSite(t)
+			s.Break(func(w http.ResponseWriter, r *http.Request, _ http.Handler) {
+				data, now, modified := content, time.Unix(1000, 0), time.Unix(1000, 0)
+				if n := s.Requests(); n > 1 {
+					data, now = otherContent, time.Unix(1000+2*n, 0)
+				}
+				if w.Header().Set("Date", now.UTC().Format(http.TimeFormat)); tag == "" {
+					modified = now
+				} else {
+					w.Header().Set("ETag", tag)
+				}
+				http.ServeContent(w, r, "", modified, bytes.NewReader(data))
+			})
+			testenv.Check(t, readAt(s.open(s.URL+"/disk.img"), 0, size, otherContent))
+		})
 	}
 }

@@ -165,6 +165,57 @@ func TestClientsWaitOutAnOutageAndNothingElseDoes(t *testing.T) {
 	r.expectFlattened()
 }
 
+func TestAServerStartsAndReloadsWhileAnImageCannotBeReached(t *testing.T) {
+	t.Parallel()
+	r, control, file := newRemoteDisk(t), "--control="+shortPath(t, "sock"), filepath.Join(t.TempDir(), "exports")
+	list := func(url string) {
+		const clients = " 127.0.0.1(no_root_squash,insecure)\n"
+		testenv.Check(t, os.WriteFile(file, []byte("remote="+url+clients+"local="+r.image+clients), 0o600))
+	}
+	start := func() labServer {
+		return labServer{server: serve(t, locally, r.cache, control, "--exports="+file), control: control}
+	}
+	list(r.url)
+	s := start()
+	held := s.mount("/remote").top
+	s.stop()
+
+	r.Break(storetest.Down)
+	s = start()
+	c := s.mount("/local")
+	ask := func() error {
+		_, err := c.GetAttr(held)
+		return err
+	}
+	if err := ask(); !isPutOff(err) {
+		t.Errorf("a handle from before the restart got %v", err)
+	}
+	await(t, "the outage to show", func() bool {
+		return strings.Contains(s.ask("status", "--json"), `"outage": "unavailable: the server answers 503`)
+	})
+	expectText(t, s.banner+s.ask("health"), "not open yet", "healthy")
+	r.Heal()
+	await(t, "the image to open", func() bool { return !isPutOff(ask()) })
+	testenv.Check(t, ask())
+
+	during := make(chan error, 1)
+	r.Break(func(w http.ResponseWriter, request *http.Request, files http.Handler) {
+		if strings.HasPrefix(request.Header.Get("Range"), "bytes=0-") {
+			during <- ask()
+		}
+		files.ServeHTTP(w, request)
+	})
+	list(r.url + "2")
+	s.ask("reload")
+	if err := <-during; !isPutOff(err) {
+		t.Errorf("while a fresh URL was opened, the handle got %v", err)
+	}
+	testenv.Check(t, ask())
+	if s.stop(); strings.Contains(s.banner+s.log.String(), urlSecret) {
+		t.Errorf("the server printed:\n%s%s", s.banner, s.log)
+	}
+}
+
 func TestASignalEndsACommandThatWaitsForASilentServer(t *testing.T) {
 	t.Parallel()
 	r := newRemoteDisk(t)

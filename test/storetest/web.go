@@ -31,6 +31,8 @@ func StartWeb(t testing.TB, dir string) *Web {
 		if info, err := os.Stat(name); err == nil {
 			w.Header().Set("ETag", fmt.Sprintf(`"%x-%x"`, info.ModTime().UnixNano(), info.Size()))
 		}
+		// These ETags are exact, so nobody need wait for a new file to be a second old.
+		w.Header()["Date"] = nil
 		w.Header().Set("Content-Type", "application/octet-stream")
 		http.ServeFile(w, r, name)
 	})

@@ -121,6 +121,10 @@ func (e entry) put(block int64, data []byte, room *budget) error {
 	if sparse.IsZero(data) {
 		magic, data = zeroMagic, nil
 	}
+	// Without its record, which a cleaner of old files takes first, an entry's blocks would not be counted.
+	if _, err := os.Stat(filepath.Join(e.dir, recordName)); errors.Is(err, fs.ErrNotExist) {
+		_ = e.create()
+	}
 	if err := room.take(headerSize + int64(len(data))); err != nil {
 		return err
 	}

@@ -320,3 +320,15 @@ func TestAStreamFillsALongLink(t *testing.T) {
 		}
 	})
 }
+
+func TestTheBoundHoldsWhenARecordIsDeleted(t *testing.T) {
+	t.Parallel()
+	o, options := newOrigin(2<<20), Options{CacheDir: t.TempDir(), CacheSize: 256 << 10}
+	r := o.open(t, "a", options)
+	testenv.Check(t, os.Remove(filepath.Join(r.entry.dir, recordName)))
+	testenv.Check(t, errors.Join(o.read(r, 0, len(o.data)), r.Close()))
+	// The fetches that run side by side have each taken room for a block that the others cannot see yet.
+	if blocks := len(filesIn(r.entry.dir)); blocks > 64 {
+		t.Errorf("%d blocks of 128 are kept", blocks)
+	}
+}

@@ -84,7 +84,7 @@ func parseWeb(text string) (Location, error) {
 	if err != nil || u.Hostname() == "" {
 		return Location{}, errors.New("the URL is malformed; it needs a host, and %-escapes for special characters in a password or path")
 	}
-	u.Fragment, u.RawFragment = "", ""
+	u.Fragment, u.RawFragment, u.RawQuery = "", "", strings.ReplaceAll(u.RawQuery, " ", "%20")
 	return webLocation(*u), nil
 }
 

@@ -40,6 +40,8 @@ type Object struct {
 	Version Version
 	// IgnoredRange says that a web server sends the whole object, though a part was asked for.
 	IgnoredRange bool
+	// IsFresh says that a web server answers in the second in which the object was modified.
+	IsFresh bool
 }
 
 // Entry describes an object in a listing.

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"sync"
 	"syscall"
@@ -24,7 +25,7 @@ var sharedConnections = sync.OnceValue(func() *http.Transport {
 // newConnections speaks HTTP/1.1 only. Parallel ranges then have a congestion window each, and one stall holds up no other.
 func newConnections(dial func(context.Context, string, string) (net.Conn, error)) *http.Transport {
 	return &http.Transport{
-		Proxy:                  http.ProxyFromEnvironment,
+		Proxy:                  proxyFor,
 		DialContext:            dial,
 		DisableCompression:     true,
 		TLSHandshakeTimeout:    defaultStallTimeout,
@@ -42,6 +43,14 @@ func refuseMetadataAddress(_, address string, _ syscall.RawConn) error {
 		return failure(ErrDenied, "%v is a cloud's metadata address", to.Addr())
 	}
 	return nil
+}
+
+// proxyFor checks the address that a proxy would be asked for, which the dialer never sees.
+func proxyFor(request *http.Request) (*url.URL, error) {
+	if err := refuseMetadataAddress("", net.JoinHostPort(request.URL.Hostname(), "0"), nil); err != nil {
+		return nil, err
+	}
+	return http.ProxyFromEnvironment(request)
 }
 
 // stallGuard ends a request that makes no progress, however long the whole of it takes.

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strings"
 	"sync/atomic"
+	"time"
 )
 
 const maxRedirects = 10
@@ -102,7 +103,13 @@ func acceptAnswer(response *http.Response, origin string, part Range) (*Object, 
 		_ = response.Body.Close()
 		return nil, fmt.Errorf("%w: %w: it does not say which", ErrUnavailable, ErrWrongRange)
 	}
-	return checkAnswer(response.Body, response.Header, versionOf(response.Header, origin), part)
+	object, err := checkAnswer(response.Body, response.Header, versionOf(response.Header, origin), part)
+	if now, noDate := http.ParseTime(response.Header.Get("Date")); err == nil && noDate == nil {
+		// A server may read its clock less often than its file system does.
+		age := now.Sub(object.Version.Modified)
+		object.IsFresh = age == 0 || age == -time.Second
+	}
+	return object, err
 }
 
 func (*web) Put(context.Context, string, []byte) error             { return ErrReadOnly }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -58,6 +59,9 @@ func TestMetadataAddressesAreRefused(t *testing.T) {
 	} {
 		if err := refuseMetadataAddress("tcp", address, nil); !errors.Is(err, want) {
 			t.Errorf("%s: got %v", address, err)
+		}
+		if _, err := proxyFor(&http.Request{URL: &url.URL{Scheme: "http", Host: address}}); !errors.Is(err, want) {
+			t.Errorf("%s through a proxy: got %v", address, err)
 		}
 	}
 }

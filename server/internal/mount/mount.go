@@ -55,6 +55,8 @@ var errBusy = errors.New("the export is busy")
 func (p *program) find(c *rpc.Call, permit *exportlimit.Permit) (string, adapter.Node, error) {
 	asked := c.Args.String(nfs.MntPathLen)
 	export, address := auth.NameIn(asked), c.Peer.Addr.Addr()
+	// In this order, since an export is there before it stops being expected.
+	expected := p.exports.Expects(export)
 	exists := p.exports.Top(export) != nil
 	if !exists && !p.auth.Lists(address, export) {
 		// Only the log tells this from a refusal, so that a client cannot learn the names of others' exports.
@@ -66,6 +68,9 @@ func (p *program) find(c *rpc.Call, permit *exportlimit.Permit) (string, adapter
 	rule := p.auth.Admit(c.Peer, export)
 	if rule == nil || p.auth.Excludes(c) || c.Args.Err() != nil {
 		return "", adapter.Node{}, volume.ErrAccess
+	}
+	if !exists && expected {
+		return "", adapter.Node{}, errBusy
 	}
 	if !exists {
 		p.noteNoExport(address, export)

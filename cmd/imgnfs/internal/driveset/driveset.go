@@ -18,14 +18,18 @@ import (
 // Rules are by export name.
 type Rules = map[string][]access.Rule
 
+// Attacher is [adapter.Exports.Attach] or its like, with whatever progress and advice the caller adds.
+type Attacher func(ctx context.Context, name, path string, options adapter.Options) (*adapter.Drive, error)
+
 // Set holds the drives. Its fields must be set before it is used.
 type Set struct {
 	Exports *adapter.Exports
 	// File is the exports file, if there is one. Its exports are opened with Defaults.
 	File     string
 	Defaults adapter.Options
-	// Attach is [adapter.Exports.Attach], with whatever progress and advice the caller adds.
-	Attach func(ctx context.Context, name, path string, options adapter.Options) (*adapter.Drive, error)
+	// AttachOrAwait is for the file's exports at the start, and for those that a failed reload puts back. Clients may
+	// have those mounted, and one server that is down must not keep them from the others.
+	Attach, AttachOrAwait Attacher
 
 	// changing is held through a reload, and guards the two fields below.
 	changing sync.Mutex
@@ -61,11 +65,11 @@ func (s *Set) Add(ctx context.Context, name, path string, options adapter.Option
 		s.fixed = Rules{}
 	}
 	s.fixed[name] = rules
-	return s.attach(ctx, name, path, options)
+	return s.attach(ctx, s.Attach, name, path, options)
 }
 
-func (s *Set) attach(ctx context.Context, name, path string, options adapter.Options) error {
-	drive, err := s.Attach(ctx, name, path, options)
+func (s *Set) attach(ctx context.Context, how Attacher, name, path string, options adapter.Options) error {
+	drive, err := how(ctx, name, path, options)
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/server/exportsfile"
 )
 
@@ -36,8 +37,8 @@ func (s *Set) OptionsFor(x exportsfile.Export) adapter.Options {
 	return options
 }
 
-func (s *Set) open(ctx context.Context, x exportsfile.Export) error {
-	if err := s.attach(ctx, x.Name, x.Image, s.OptionsFor(x)); err != nil {
+func (s *Set) open(ctx context.Context, how Attacher, x exportsfile.Export) error {
+	if err := s.attach(ctx, how, x.Name, x.Image, s.OptionsFor(x)); err != nil {
 		return s.AtLine(x, err)
 	}
 	return nil
@@ -56,7 +57,7 @@ func without(exports, others []exportsfile.Export) []exportsfile.Export {
 	})
 }
 
-// Reload is [Set.Read] and then [Set.Apply], with no other change between them.
+// Reload is [Set.Read] and then [Set.Apply], with no other change between them. It awaits no new image.
 func (s *Set) Reload(ctx context.Context, setRules func(Rules) error) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
@@ -64,7 +65,7 @@ func (s *Set) Reload(ctx context.Context, setRules func(Rules) error) error {
 	if err != nil {
 		return err
 	}
-	return s.apply(ctx, wanted, setRules)
+	return s.apply(ctx, s.Attach, wanted, setRules)
 }
 
 // Apply serves the exports of the file: all or, if an image does not open, those that it served before.
@@ -72,10 +73,10 @@ func (s *Set) Reload(ctx context.Context, setRules func(Rules) error) error {
 func (s *Set) Apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	return s.apply(ctx, wanted, setRules)
+	return s.apply(ctx, s.AttachOrAwait, wanted, setRules)
 }
 
-func (s *Set) apply(ctx context.Context, wanted []exportsfile.Export, setRules func(Rules) error) (err error) {
+func (s *Set) apply(ctx context.Context, how Attacher, wanted []exportsfile.Export, setRules func(Rules) error) (err error) {
 	for _, x := range wanted {
 		if _, taken := s.fixed[x.Name]; taken {
 			return s.AtLine(x, fmt.Errorf("%q is also the name of an image on the command line; rename one with NAME=IMAGE", x.Name))
@@ -87,6 +88,12 @@ func (s *Set) apply(ctx context.Context, wanted []exportsfile.Export, setRules f
 			return old.Name == x.Name || old.Image == x.Image || old.Overlay != "" && old.Overlay == x.Overlay
 		})
 	}
+	for _, x := range leaving {
+		if imageurl.Is(x.Image) {
+			// Its clients must outlast the time that a freshly signed URL takes to open.
+			defer s.Exports.Expect(x.Name)()
+		}
+	}
 
 	// What can be opened beside the old exports comes first, so that its faults disturb nobody.
 	var opened, closed []exportsfile.Export
@@ -95,7 +102,7 @@ func (s *Set) apply(ctx context.Context, wanted []exportsfile.Export, setRules f
 			if needsRoom(x) != second {
 				continue
 			}
-			if err := s.open(ctx, x); err != nil {
+			if err := s.open(ctx, how, x); err != nil {
 				return err
 			}
 			opened = append(opened, x)
@@ -132,7 +139,7 @@ var (
 func (s *Set) undo(ctx context.Context, opened, closed []exportsfile.Export, setRules func(Rules) error) error {
 	err := errors.Join(s.close(ctx, opened), setRules(s.rulesFor(s.listed)))
 	for _, x := range closed {
-		if lost := s.open(ctx, x); lost != nil {
+		if lost := s.open(ctx, s.AttachOrAwait, x); lost != nil {
 			s.listed = without(s.listed, []exportsfile.Export{x})
 			err = errors.Join(err, fmt.Errorf("/%s %w: %w", x.Name, ErrLost, lost))
 		}

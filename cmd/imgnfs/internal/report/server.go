@@ -139,8 +139,10 @@ func (r *Reporter) outline(drive *adapter.Drive, status adapter.DriveStatus, rea
 		x.Changed = printable.Text(status.Changed.Error())
 		x.Notes = append(x.Notes, "once the other program has finished, resume writing with: imgnfs eject --undo "+printable.Word(x.Name))
 	}
-	if err := status.Image.Outage(); err != nil {
-		x.Outage = printable.Text(err.Error())
+	if err := status.Outage(); err != nil {
+		x.Outage = causeOf(err)
+	}
+	if x.Outage != "" && !status.Awaited {
 		x.Notes = append(x.Notes, x.Outage+"; what is cached is served, and clients wait for the rest")
 	}
 	for _, export := range status.Exports {
@@ -174,6 +176,11 @@ func (x *Export) addContents(last *recent.Value[view], status adapter.DriveStatu
 
 // Detail says more about a drive's state, or is empty.
 func Detail(status adapter.DriveStatus) string {
+	if status.Awaited && status.Err != nil {
+		return "not open yet, so clients wait: " + causeOf(status.Err)
+	} else if status.Awaited {
+		return "not open yet, so clients wait"
+	}
 	switch status.State {
 	case adapter.Opening:
 		if status.Changes > 0 {
@@ -190,14 +197,10 @@ func Detail(status adapter.DriveStatus) string {
 		}
 		return "released, and safe to pull"
 	case adapter.Unusable:
-		cause := status.Err
-		if failed, ok := errors.AsType[*fs.PathError](cause); ok {
-			cause = failed.Err
-		}
 		if status.Changes > 0 {
-			return "the image was changed, and cannot be served as it is now: " + printable.Text(cause.Error())
+			return "the image was changed, and cannot be served as it is now: " + causeOf(status.Err)
 		}
-		return "the card cannot be served: " + printable.Text(cause.Error())
+		return "the card cannot be served: " + causeOf(status.Err)
 	}
 	switch {
 	case status.Changed != nil:
@@ -208,4 +211,12 @@ func Detail(status adapter.DriveStatus) string {
 		return "read-only, as it is not exported for writing"
 	}
 	return ""
+}
+
+// causeOf leaves out the operation and the path.
+func causeOf(err error) string {
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failed.Err
+	}
+	return printable.Text(err.Error())
 }
