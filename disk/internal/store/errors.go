@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 )
 
 // The kinds of failure, for [errors.Is]. Only ErrUnavailable is worth another try.
@@ -16,6 +17,7 @@ var (
 	ErrDenied      = errors.New("access is denied")
 	ErrChanged     = errors.New("it has changed since it was opened")
 	ErrUnavailable = errors.New("unavailable")
+	ErrFull        = errors.New("it is full")
 	ErrReadOnly    = errors.New("a web server can only be read; use a folder or an s3:// bucket")
 	ErrTooLarge    = errors.New("the object is larger than it can rightly be")
 	// ErrWrongRange comes with ErrUnavailable. Such a server may still send the whole object properly.
@@ -37,6 +39,8 @@ func statusFailure(status int, code string) error {
 		return failure(ErrNotFound, "%s", answer)
 	case status == http.StatusPreconditionFailed, status == http.StatusRequestedRangeNotSatisfiable:
 		return failure(ErrChanged, "%s", answer)
+	case status == http.StatusInsufficientStorage, strings.HasSuffix(code, "QuotaExceeded"):
+		return failure(ErrFull, "%s", answer)
 	case status == http.StatusRequestTimeout, status == http.StatusTooManyRequests, status >= 500 && status != http.StatusNotImplemented:
 		return failure(ErrUnavailable, "%s", answer)
 	}

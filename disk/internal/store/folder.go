@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"path"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk/internal/writeback"
@@ -22,6 +24,7 @@ const (
 )
 
 // folder is a store in the host's file system, with a file for each object. Put makes it if need be.
+// Its modes follow the umask, since one user may put what another serves.
 type folder string
 
 func (f folder) path(ctx context.Context, name string) (string, error) {
@@ -43,6 +46,8 @@ func hostFailure(err error) error {
 		return fmt.Errorf("%w: %w", ErrNotFound, err)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("%w: %w", ErrDenied, err)
+	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+		return fmt.Errorf("%w: %w", ErrFull, err)
 	}
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)
 }
@@ -96,7 +101,7 @@ func replaceDurably(at string, data []byte) error {
 	if err := makeDurably(dir); err != nil {
 		return err
 	}
-	draft, err := os.CreateTemp(dir, draftPrefix)
+	draft, err := os.OpenFile(filepath.Join(dir, draftPrefix+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return err
 	}
@@ -121,7 +126,7 @@ func makeDurably(dir string) error {
 	if err := makeDurably(parent); err != nil {
 		return err
 	}
-	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := os.Mkdir(dir, 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	return writeback.FlushFolder(parent)
