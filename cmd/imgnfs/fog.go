@@ -44,6 +44,10 @@ func onFog(command *cobra.Command, work func(ctx context.Context, path string, p
 	return command
 }
 
+func registerBreakLease(command *cobra.Command, value *bool) {
+	command.Flags().BoolVar(value, "break-lease", false, "take a prune that has been silent for 15 minutes as ended; make sure that it is not merely asleep")
+}
+
 func fogCheckCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "check DISK.fog",
@@ -80,6 +84,7 @@ It may be interrupted and run again. It exits with 1 if a block still lacks a sh
 	}
 	command.Flags().StringArrayVar(&replacements, "replace", nil, "fill a new store and use it in place of an old one, which is left as it is: `OLD=NEW`")
 	command.Flags().BoolVar(&options.Adopt, "adopt", false, "add the snapshots that are in the stores and not in this copy of DISK.fog")
+	registerBreakLease(command, &options.BreakLease)
 	return onFog(command, func(ctx context.Context, path string, progress *progressLine) (err error) {
 		if options.Replace, err = parseReplacements(replacements); err != nil {
 			return err
@@ -124,6 +129,7 @@ It needs every store, and may be interrupted and run again.`,
 	}
 	command.Flags().IntVar(&options.Keep, "keep", 0, "keep the newest `N` snapshots")
 	command.Flags().StringArrayVar(&options.ForgetOverlays, "forget-overlay", nil, "keep no snapshot for the overlay that is or was at `FILE`, which will never open again")
+	registerBreakLease(command, &options.BreakLease)
 	return onFog(command, func(ctx context.Context, path string, _ *progressLine) error {
 		if options.Keep < 1 {
 			return usageError(command, errors.New("prune takes --keep N, with N at least 1"))

@@ -73,6 +73,7 @@ DISK.fog holds the only key. Keep a copy of it away from the stores: losing it l
 	set.IntVar(&put.Shards, "shards", 0, "use the nearest `N` stores, and the others only when one fails (default all)")
 	set.BoolVar(&put.Resend, "resend", false, "send even the shards that the stores list, to restore blocks that a check found lost")
 	set.Var(&blockSize, "block-size", "the `size` of a new disk's blocks, from 4K to 4M (default 256K)")
+	registerBreakLease(command, &put.BreakLease)
 	return command
 }
 

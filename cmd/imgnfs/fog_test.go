@@ -77,4 +77,7 @@ func TestAPutRefusesAnImageThatIsBeingWritten(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	w.fails("ls card.fog", "first put has not finished", "run that again")
+	if got := w.run("fog check card.fog"); got.code != 1 || !strings.Contains(got.stdout, "first put has not finished") {
+		t.Errorf("a check got %+v", got)
+	}
 }

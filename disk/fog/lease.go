@@ -12,11 +12,12 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk/fog/internal/coding"
 	"github.com/imgnfs/imgnfs/disk/fog/internal/regen"
+	"github.com/imgnfs/imgnfs/disk/internal/store"
 )
 
 const (
 	renewInterval = time.Minute
-	// A prune stops once it has gone for pruneLapse without a renewal. Others break a lease after leaseLifetime.
+	// A prune stops once it has gone for pruneLapse without a renewal. A lease is stale after leaseLifetime.
 	// The difference allows for clocks that disagree.
 	pruneLapse    = 5 * time.Minute
 	leaseLifetime = 15 * time.Minute
@@ -50,12 +51,16 @@ type lease struct {
 	now      func() time.Time
 	stop     context.CancelFunc
 	renewing sync.WaitGroup
+	// mayLack lets the lease be left out of a store that is full.
+	mayLack bool
 
 	mu      sync.Mutex // guards all below
 	sites   []*site
 	renewed time.Time
 	// hasRenewal spares a short run the deletion of a note that it never wrote.
 	hasRenewal, lapsed bool
+	// lacking are the stores that had no room for a prune's lease. While there is one, no shard may be deleted.
+	lacking []*site
 }
 
 func (s *session) startLease(ctx context.Context, purpose operation) {
@@ -88,7 +93,20 @@ func (l *lease) take(ctx context.Context, at *site) error {
 	l.mu.Lock()
 	l.sites = append(l.sites, at)
 	l.mu.Unlock()
-	return at.putNote(ctx, l.Name, l.note())
+	err := at.putNote(ctx, l.Name, l.note())
+	if !l.mayLack || !errors.Is(err, store.ErrFull) {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.lacking = append(l.lacking, at)
+	return nil
+}
+
+func (l *lease) isLacking(at *site) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Contains(l.lacking, at)
 }
 
 func (l *lease) renew(ctx context.Context) {
@@ -101,7 +119,7 @@ func (l *lease) renew(ctx context.Context) {
 		failed atomic.Bool
 	)
 	eachUsable(sites, func(at *site) error {
-		if at.putNote(ctx, l.Renewal, n) != nil {
+		if !l.isLacking(at) && at.putNote(ctx, l.Renewal, n) != nil {
 			failed.Store(true)
 		}
 		return nil
@@ -124,6 +142,9 @@ func (l *lease) checkFresh() error {
 }
 
 // settle breaks the leases of dead runs, and fails if a live one is in the way.
+//
+// A put or repair that was wrongly taken for dead finds that out before it names anything. A prune may have deletions
+// under way that nothing can take back, so no clock alone ends its lease.
 func (l *lease) settle(ctx context.Context, s *session, sites []*site) error {
 	var dead []coding.Name
 	for name, n := range s.notes {
@@ -132,12 +153,12 @@ func (l *lease) settle(ctx context.Context, s *session, sites []*site) error {
 		}
 		last := slices.MaxFunc([]time.Time{s.notes[n.Lease.Name].Time, s.notes[n.Lease.Renewal].Time}, time.Time.Compare)
 		conflicts := l.Operation == pruning || n.Lease.Operation == pruning
+		isStale := l.now().Sub(last) > leaseLifetime
 		switch {
-		case s.editor.KnowsDead(n.Owner), conflicts && l.now().Sub(last) > leaseLifetime:
+		case s.editor.KnowsDead(n.Owner), conflicts && isStale && (n.Lease.Operation != pruning || s.breakLease):
 			dead = append(dead, name)
 		case conflicts:
-			return fmt.Errorf("%w by a %s of %s on %s; wait until that ends, or, if it was killed, run it again there or wait until %s",
-				ErrLeased, n.Lease.Operation, n.Owner.Path, n.Owner.Host, last.Add(leaseLifetime+time.Minute).Local().Format("2006-01-02 15:04"))
+			return leasedError(n, last, isStale)
 		}
 	}
 	eachUsable(sites, func(at *site) error {
@@ -151,6 +172,21 @@ func (l *lease) settle(ctx context.Context, s *session, sites []*site) error {
 	return nil
 }
 
+func leasedError(n note, renewed time.Time, isStale bool) error {
+	const layout = "2006-01-02 15:04"
+	holder := fmt.Errorf("%w by a %s of %s on %s", ErrLeased, n.Lease.Operation, n.Owner.Path, n.Owner.Host)
+	if isStale {
+		return fmt.Errorf("%w, which was last heard from at %s; let it finish or run it again there, or, if it has ended and is not merely asleep, add --break-lease",
+			holder, renewed.Local().Format(layout))
+	}
+	afterwards := ""
+	if n.Lease.Operation == pruning {
+		afterwards = " and add --break-lease"
+	}
+	return fmt.Errorf("%w; wait until that ends, or, if it was killed, run it again there or wait until %s%s",
+		holder, renewed.Add(leaseLifetime+time.Minute).Local().Format(layout), afterwards)
+}
+
 // confirm finds whether a prune has broken the lease, and takes out a store that has lost its marker meanwhile.
 func (l *lease) confirm(ctx context.Context, sites []*site) error {
 	eachUsable(sites, func(at *site) error {
@@ -159,7 +195,7 @@ func (l *lease) confirm(ctx context.Context, sites []*site) error {
 		}
 		return errUnmarked
 	})
-	if slices.ContainsFunc(sites, func(at *site) bool { return at.usable() && !at.hasNote(l.Name) }) {
+	if slices.ContainsFunc(sites, func(at *site) bool { return at.usable() && !at.hasNote(l.Name) && !l.isLacking(at) }) {
 		return errLeaseLost
 	}
 	return ctx.Err()

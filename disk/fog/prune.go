@@ -14,6 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk/fog/internal/coding"
 	"github.com/imgnfs/imgnfs/disk/fog/internal/index"
 	"github.com/imgnfs/imgnfs/disk/fog/internal/regen"
+	"github.com/imgnfs/imgnfs/disk/internal/store"
 )
 
 // PruneOptions says what a prune keeps.
@@ -22,6 +23,9 @@ type PruneOptions struct {
 	Keep int
 	// ForgetOverlays are the paths of overlays whose snapshots need not stay for them.
 	ForgetOverlays []string
+	// BreakLease vouches that a prune which has been silent for 15 minutes has ended. Without it such a prune
+	// gives [ErrLeased], unless its lock file shows it to be dead. One that was only asleep could delete what is put next.
+	BreakLease bool
 
 	rig rig
 }
@@ -35,25 +39,46 @@ type PruneReport struct {
 	Pins []Pin
 	// Deleted counts shards, and Freed their bytes, in all stores together.
 	Deleted, Freed int64
+
+	// leftShards means that only notes were deleted, as a store had no room for the lease.
+	leftShards bool
 }
 
 // Prune removes old snapshots, and deletes the shards that no other needs. It keeps the snapshots that overlays
 // stand on, and those that only other copies of the regeneration file know. It needs every store.
-func Prune(ctx context.Context, path string, options PruneOptions) (report *PruneReport, err error) {
-	err = options.rig.edit(ctx, path, func(ctx context.Context, s *session) error {
-		report, err = s.prune(ctx, options)
-		return err
-	})
-	return report, pathError("prune", path, err)
+func Prune(ctx context.Context, path string, options PruneOptions) (*PruneReport, error) {
+	run := func(mayLackLease bool) (report *PruneReport, err error) {
+		err = options.rig.edit(ctx, path, func(ctx context.Context, s *session) error {
+			s.breakLease = options.BreakLease
+			report, err = s.prune(ctx, options, mayLackLease)
+			return err
+		})
+		return report, err
+	}
+	report, err := run(true)
+	if err != nil || !report.leftShards {
+		return report, pathError("prune", path, err)
+	}
+	// The records that were deleted have made room for the lease.
+	options.ForgetOverlays = nil
+	rest, err := run(false)
+	if err != nil && len(report.Removed) > 0 {
+		err = fmt.Errorf("the old snapshots are removed, but in the step that frees their room %w", err)
+	}
+	if err != nil {
+		return nil, pathError("prune", path, err)
+	}
+	rest.Removed = append(report.Removed, rest.Removed...)
+	return rest, nil
 }
 
-func (s *session) prune(ctx context.Context, options PruneOptions) (*PruneReport, error) {
+func (s *session) prune(ctx context.Context, options PruneOptions, mayLackLease bool) (*PruneReport, error) {
 	if s.file == nil {
 		return nil, fs.ErrNotExist
 	} else if options.Keep < 1 {
 		return nil, errors.New("at least 1 snapshot must be kept")
 	}
-	if err := s.joinAll(ctx); err != nil {
+	if err := s.joinAll(ctx, mayLackLease); err != nil {
 		return nil, err
 	}
 	pins, released, err := s.sortOutPins(options.ForgetOverlays)
@@ -61,7 +86,9 @@ func (s *session) prune(ctx context.Context, options PruneOptions) (*PruneReport
 		return nil, err
 	}
 	report := &PruneReport{Unknown: describe(s.unknown()...)}
-	present, removed := s.sortOutGone(ctx, s.sites)
+	report.leftShards = slices.ContainsFunc(s.sites, s.lease.isLacking)
+	present, gone := s.sortOutGone(ctx, s.sites)
+	var removed []regen.Snapshot
 	kept := []regen.Snapshot{}
 	for i, snapshot := range present {
 		if isNew := i >= len(present)-options.Keep; !isNew && len(pins[snapshot.Record]) == 0 {
@@ -70,6 +97,12 @@ func (s *session) prune(ctx context.Context, options PruneOptions) (*PruneReport
 			report.Pins = append(report.Pins, pins[snapshot.Record]...)
 		}
 	}
+	if len(kept) > 0 {
+		if err := s.checkNewest(ctx, kept[len(kept)-1], removed); err != nil {
+			return nil, err
+		}
+	}
+	removed = append(removed, gone...)
 	live, err := s.liveBlocks(ctx, kept)
 	if err = cmp.Or(err, s.lease.confirm(ctx, s.sites), s.needAll("nothing was pruned")); err != nil {
 		return nil, err
@@ -89,7 +122,7 @@ func (s *session) prune(ctx context.Context, options PruneOptions) (*PruneReport
 	}
 	slices.SortFunc(removed, func(a, b regen.Snapshot) int { return a.Number - b.Number })
 	report.Removed, report.Kept = describe(removed...), describe(kept...)
-	if len(s.file.Pruned) == 0 {
+	if len(s.file.Pruned) == 0 || report.leftShards {
 		return report, nil
 	}
 	s.file.Pruned = nil
@@ -98,19 +131,24 @@ func (s *session) prune(ctx context.Context, options PruneOptions) (*PruneReport
 
 // needAll fails if a store has. That one could be the only one to show a running put, or a snapshot of another copy.
 func (s *session) needAll(outcome string) error {
-	if failed := storesError(outcome+", as a prune needs every store; bring these back, or repair with --replace", s.sites); len(failed.Stores) > 0 {
+	remedy := "bring these back, or repair with --replace"
+	if slices.ContainsFunc(s.sites, func(at *site) bool { return errors.Is(at.err(), store.ErrFull) }) {
+		remedy = "free room for one small file in those that are full"
+	}
+	if failed := storesError(outcome+", as a prune needs every store; "+remedy, s.sites); len(failed.Stores) > 0 {
 		return failed
 	}
 	return nil
 }
 
-func (s *session) joinAll(ctx context.Context) error {
+func (s *session) joinAll(ctx context.Context, mayLackLease bool) error {
 	s.openSites(false)
 	s.probe(ctx, s.sites)
 	if err := s.needAll("nothing was pruned"); err != nil {
 		return err
 	}
 	s.startLease(ctx, pruning)
+	s.lease.mayLack = mayLackLease
 	if err := s.join(ctx, s.sites, false); err != nil {
 		return err
 	}
@@ -124,11 +162,8 @@ func (s *session) joinAll(ctx context.Context) error {
 	return s.needAll("nothing was pruned")
 }
 
-// liveBlocks fails unless it can find every block that must stay, and the newest snapshot is there to replace the old.
+// liveBlocks fails unless it can find every block that must stay.
 func (s *session) liveBlocks(ctx context.Context, kept []regen.Snapshot) (live []coding.Ref, err error) {
-	if len(kept) > 0 && !s.whole(ctx, kept[len(kept)-1], nil) {
-		return nil, fmt.Errorf("nothing was pruned, as the newest snapshot, %d, cannot be read in full; put the disk again, or see 'imgnfs fog check'", kept[len(kept)-1].Number)
-	}
 	from := s.fetcher()
 	visitor := index.Visitor{
 		Data: func(ref coding.Ref) error {
@@ -158,7 +193,7 @@ func (s *session) sweep(ctx context.Context, notes []coding.Name, live []coding.
 	eachUsable(s.sites, func(at *site) error {
 		return s.deleteAll(ctx, len(notes), func(ctx context.Context, i int) error { return at.deleteNote(ctx, notes[i]) })
 	})
-	if err := cmp.Or(s.lease.checkFresh(), s.needAll(unfinished)); err != nil {
+	if err := cmp.Or(s.lease.checkFresh(), s.needAll(unfinished)); err != nil || report.leftShards {
 		return err
 	}
 	var deleted, freed atomic.Int64

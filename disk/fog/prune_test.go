@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/imgnfs/imgnfs/disk/internal/store"
 	"github.com/imgnfs/imgnfs/test/testenv"
 )
 
@@ -184,7 +185,7 @@ func TestAPruneThatWasPausedStops(t *testing.T) {
 	other := w.copyOfFile()
 	w.during(func(c call) bool { return c.op == "delete" }, func() {
 		w.ahead.Store(int64(time.Hour))
-		if _, err := w.tryPut(other, sample(1), PutOptions{}); err != nil {
+		if _, err := w.tryPut(other, sample(1), PutOptions{BreakLease: true}); err != nil {
 			t.Error(err)
 		}
 	})
@@ -192,6 +193,83 @@ func TestAPruneThatWasPausedStops(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	w.expect(other, 3, sample(1))
+}
+
+// The deletions that it has begun would take shards from under the put.
+func TestNoClockEndsTheLeaseOfAPrune(t *testing.T) {
+	t.Parallel()
+	w := worldOfTwoSnapshots(t)
+	other, late := w.copyOfFile(), w.clone(t)
+	late.rig.openStore = w.rig.openStore
+	var early, stale error
+	w.during(func(c call) bool { return c.op == "delete" && c.onShard() }, func() {
+		_, early = late.tryPut(other, sample(1), PutOptions{BreakLease: true})
+		late.ahead.Store(int64(time.Hour))
+		_, stale = late.tryPut(other, sample(1), PutOptions{})
+	})
+	w.prune(w.path, 1)
+	expectError(t, early, "in use by a prune", "wait until")
+	expectError(t, stale, "in use by a prune", "asleep, add --break-lease")
+	late.putTo(other, sample(1), PutOptions{})
+	w.expect(other, 3, sample(1))
+}
+
+func TestAKilledPruneIsKnownToBeDeadUntilEveryStoreIsRidOfIt(t *testing.T) {
+	t.Parallel()
+	w := worldOfTwoSnapshots(t)
+	w.during(func(c call) bool { return c.op == "delete" }, func() { w.down("a", "b", "c") })
+	_, err := w.tryPrune(w.path, 1)
+	expectError(t, err, "not finished")
+	w.down("c")
+	w.put(sample(3), PutOptions{})
+	w.hook(nil)
+	w.put(sample(4), PutOptions{})
+	if _, err := os.Stat(w.path + ".lock"); err == nil {
+		t.Error("the lock file is left")
+	}
+}
+
+func TestAPruneFreesRoomInFullStores(t *testing.T) {
+	t.Parallel()
+	w := worldOfTwoSnapshots(t)
+	room := len(w.names("a", "/"))
+	w.hook(func(_ context.Context, c call) error {
+		if c.op == "put" && len(w.names(c.store, "/")) >= room {
+			return store.ErrFull
+		}
+		// A marker, a record and the lease.
+		if notes := w.names(c.store, "/n/"); c.op == "delete" && c.onShard() && len(notes) != 3 {
+			t.Errorf("a shard is deleted while %s has %d notes", c.store, len(notes))
+		}
+		return nil
+	})
+	_, err := w.tryPrune(w.path, 2)
+	expectError(t, err, "nothing was pruned", "free room")
+	report := w.prune(w.path, 1)
+	if expectNumbers(t, "removed", report.Removed, 1); report.Deleted != 3*5 {
+		t.Errorf("got %+v", report)
+	}
+	w.expectFlawless(w.path)
+}
+
+// The damaged block is listed at its right size, and the snapshot between has it too.
+func TestAPruneKeepsASoundSnapshotWhileTheNewestIsDamaged(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.put(sample(1), twoOfThree())
+	w.hook(nil)
+	w.put(sample(2), PutOptions{})
+	for _, c := range w.calls {
+		if c.op == "put" && c.onShard() && len(w.objects[c.store][c.name]) > block/2 {
+			w.change(c.store, c.name, flip)
+		}
+	}
+	w.put(sample(2), PutOptions{})
+	_, err := w.tryPrune(w.path, 1)
+	expectError(t, err, "nothing was pruned", "3, cannot be read in full")
+	w.expect(w.path, 1, sample(1))
+	w.put(sample(2), PutOptions{Resend: true})
+	expectNumbers(t, "removed", w.prune(w.path, 1).Removed, 1, 2, 3)
 }
 
 func TestTheLeaseOfADeadRunEnds(t *testing.T) {
@@ -220,7 +298,7 @@ func TestARenewedLeaseLasts(t *testing.T) {
 	t.Parallel()
 	w := worldOfTwoSnapshots(t)
 	testenv.Check(t, w.rig.edit(t.Context(), w.copyOfFile(), func(ctx context.Context, s *session) error {
-		testenv.Check(t, s.joinAll(ctx))
+		testenv.Check(t, s.joinAll(ctx, false))
 		for range 10 {
 			w.ahead.Add(int64(2 * renewInterval))
 			s.lease.renew(ctx)

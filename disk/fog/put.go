@@ -28,6 +28,8 @@ type PutOptions struct {
 
 	// Resend sends every shard, even one that a store lists. That restores blocks which too many stores hold wrong.
 	Resend bool
+	// BreakLease is as in [PruneOptions].
+	BreakLease bool
 
 	// Base is what the source stands on, if that is an [*overlay.Overlay] over a fog disk. When it is the disk
 	// that is put onto, only what the overlay holds is read.
@@ -52,6 +54,7 @@ func Put(ctx context.Context, path string, source disk.Device, options PutOption
 		return nil, pathError("put", path, errors.New("the image must be from 1 byte to 16 TiB long"))
 	}
 	err = options.rig.edit(ctx, path, func(ctx context.Context, s *session) error {
+		s.breakLease = options.BreakLease
 		p := &putter{session: s, source: source, options: options}
 		report, err = p.run(ctx)
 		return err

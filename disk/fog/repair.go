@@ -19,6 +19,8 @@ type RepairOptions struct {
 	Replace map[string]string
 	// Adopt adds the [Report.Unknown] snapshots to the regeneration file.
 	Adopt bool
+	// BreakLease is as in [PruneOptions].
+	BreakLease bool
 	// Progress is as in [CheckOptions].
 	Progress func(done, total int64)
 
@@ -29,6 +31,7 @@ type RepairOptions struct {
 // The report gives the faults that were found, and the protection that there is afterwards.
 func Repair(ctx context.Context, path string, options RepairOptions) (report *Report, err error) {
 	err = options.rig.edit(ctx, path, func(ctx context.Context, s *session) error {
+		s.breakLease = options.BreakLease
 		report, err = s.repair(ctx, options)
 		return err
 	})

@@ -63,9 +63,9 @@ type StoreReport struct {
 // Protected reports whether every block has all its shards.
 func (r *Report) Protected() bool { return r.Weak == 0 && r.Lost == 0 }
 
-// Flawless reports whether nothing at all was found amiss.
+// Flawless reports whether there is a snapshot, and nothing at all was found amiss.
 func (r *Report) Flawless() bool {
-	return r.Protected() && len(r.Gone) == 0 &&
+	return r.Protected() && len(r.Snapshots) > 0 && len(r.Gone) == 0 &&
 		!slices.ContainsFunc(r.Stores, func(s StoreReport) bool { return s.Err != nil || s.Missing+s.Wrong > 0 })
 }
 

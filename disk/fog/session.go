@@ -38,6 +38,8 @@ type session struct {
 	unreadable map[coding.Name]*site
 	// ignoresShards takes every store for empty.
 	ignoresShards bool
+	// breakLease is the user's word that a prune whose lease is stale has ended.
+	breakLease bool
 	// untidy means that a later run needs to recognise something that this one leaves in the stores.
 	untidy bool
 }
@@ -77,7 +79,9 @@ func (r rig) edit(ctx context.Context, path string, work func(context.Context, *
 		err = ctx.Err()
 	}
 	released := s.lease.release(ctx)
-	editor.Close(released && !s.untidy && (err == nil || !editor.Inherited))
+	// A store that took no part may still have the lease of an earlier run, which only the lock file shows to be dead.
+	settledAll := err == nil && len(filter(s.sites, (*site).listed)) == len(s.sites)
+	editor.Close(released && !s.untidy && (settledAll || !editor.Inherited))
 	return err
 }
 

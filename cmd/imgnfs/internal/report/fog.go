@@ -80,6 +80,10 @@ func FogProtection(r *fog.Report) string {
 	switch {
 	case r.Lost > 0:
 		return fmt.Sprintf("%d of %s cannot be read from the stores that work, in %s.", r.Lost, plural(r.Blocks, "block"), numbers(r.Damaged))
+	case len(r.Snapshots)+len(r.Gone)+len(r.Unknown) == 0:
+		return "Nothing can be read yet, as the first put has not finished. Run that again."
+	case len(r.Snapshots)+len(r.Unknown) == 0:
+		return "None of its snapshots is left."
 	case r.Weak > 0:
 		text = fmt.Sprintf("For %d of %s, as few as %d of %d shards are left, and %d are needed: ", r.Weak, plural(r.Blocks, "block"), r.Need+r.Spare, r.Shards, r.Need)
 	default:
@@ -176,7 +180,7 @@ func PrintFogPut(out io.Writer, path string, r *fog.Report) error {
 // PrintFogCheck says what a check found.
 func PrintFogCheck(out io.Writer, path string, r *fog.Report) error {
 	var notes []string
-	if stores := (fog.Report{Stores: r.Stores}); !r.Protected() || !stores.Flawless() {
+	if !r.Protected() || slices.ContainsFunc(r.Stores, func(s fog.StoreReport) bool { return s.Err != nil || s.Missing+s.Wrong > 0 }) {
 		notes = append(notes, repairAdvice(path, r))
 	}
 	return printFogReport(out, fmt.Sprintf("%s: checked %s, in %s", path, numbers(r.Snapshots), plural(r.Blocks, "block")), r, "sound", notes...)

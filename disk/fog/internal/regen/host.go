@@ -158,6 +158,11 @@ func (e *Editor) Save(f *File) error {
 		return err
 	}
 	defer draft.Discard()
+	// A put under sudo, as of a card, must not take the file from its owner. Nobody else can do this, or needs to.
+	if info, err := os.Stat(e.Path); err == nil && os.Geteuid() == 0 {
+		was := hostfs.DetailsOf(info)
+		_ = draft.Chown(int(was.UID), int(was.GID))
+	}
 	if err := errors.Join(draft.Put(text, 0), draft.Finish(int64(len(text)))); err != nil {
 		return err
 	}
