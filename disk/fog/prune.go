@@ -102,11 +102,11 @@ func (s *session) prune(ctx context.Context, options PruneOptions, mayLackLease 
 			return nil, err
 		}
 	}
-	removed = append(removed, gone...)
 	live, err := s.liveBlocks(ctx, kept)
-	if err = cmp.Or(err, s.lease.confirm(ctx, s.sites), s.needAll("nothing was pruned")); err != nil {
+	if err = cmp.Or(err, s.lease.confirm(ctx, s.sites), s.checkUnpinned(ctx, removed, options.ForgetOverlays), s.needAll("nothing was pruned")); err != nil {
 		return nil, err
 	}
+	removed = append(removed, gone...)
 	// The file goes first and the shards last, so that after a kill nothing names what is gone.
 	s.file.Snapshots = kept
 	for _, snapshot := range removed {
@@ -160,6 +160,18 @@ func (s *session) joinAll(ctx context.Context, mayLackLease bool) error {
 			"repair through the newest copy of this file, and if it is still damaged, delete it", at.notePath(name), at.URL)
 	}
 	return s.needAll("nothing was pruned")
+}
+
+// checkUnpinned looks for overlays that were opened while the prune was reading, since those take no lease.
+func (s *session) checkUnpinned(ctx context.Context, removed []regen.Snapshot, forget []string) error {
+	s.readNotes(ctx, s.sites)
+	pins, _, err := s.sortOutPins(forget)
+	for _, snapshot := range removed {
+		if found := pins[snapshot.Record]; len(found) > 0 {
+			return fmt.Errorf("nothing was pruned, as the overlay %s has just been opened on snapshot %d; run it again", found[0].Overlay, snapshot.Number)
+		}
+	}
+	return err
 }
 
 // liveBlocks fails unless it can find every block that must stay.

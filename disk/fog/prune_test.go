@@ -272,6 +272,21 @@ func TestAPruneKeepsASoundSnapshotWhileTheNewestIsDamaged(t *testing.T) {
 	expectNumbers(t, "removed", w.prune(w.path, 1).Removed, 1, 2, 3)
 }
 
+func TestAnOverlayThatIsOpenedDuringAPruneKeepsItsSnapshot(t *testing.T) {
+	t.Parallel()
+	w := worldOfTwoSnapshots(t)
+	d := w.open(w.path, Options{Snapshot: 1})
+	late := pin{Record: d.snapshot.Record, ID: "id", Host: "elsewhere", Path: "/late.cow"}
+	w.during(func(c call) bool { return c.op == "get" && c.onShard() }, func() {
+		if err := d.current.Load().sites[0].putNote(t.Context(), late.name(d.codec), note{Pin: &late}); err != nil {
+			t.Error(err)
+		}
+	})
+	_, err := w.tryPrune(w.path, 1)
+	expectError(t, err, "nothing was pruned", "late.cow")
+	expectNumbers(t, "kept", w.prune(w.path, 1).Kept, 1, 2)
+}
+
 func TestTheLeaseOfADeadRunEnds(t *testing.T) {
 	t.Parallel()
 	for _, lockIsHere := range []bool{true, false} {
