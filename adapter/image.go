@@ -94,7 +94,7 @@ type Image struct {
 	// logical has the logical volumes by their numbers, and physicalSeen counts the labels that were read.
 	logical      []logicalPlace
 	physicalSeen int
-	// adopted names the journals that logical volumes have taken over from ones that are gone.
+	// adopted names the journals that volumes have taken over from a run that knew them by another name.
 	adopted []string
 	// changed is closed once [Image.Check] has failed.
 	changed    chan struct{}

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -44,12 +45,20 @@ func imgnfs(t *testing.T, args ...string) result {
 	t.Helper()
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
+	var stdout, stderr testenv.Log
+	var out io.Writer = &stdout
 	if len(args) > 0 && args[0] == "serve" {
-		cancel()
+		out = io.MultiWriter(out, onWrite(cancel))
 		args = append([]string{"serve", "--portmap=off", "--listen=127.0.0.1:0"}, args[1:]...)
 	}
-	var stdout, stderr testenv.Log
-	return result{run(ctx, args, &stdout, &stderr), stdout.String(), stderr.String()}
+	return result{run(ctx, args, out, &stderr), stdout.String(), stderr.String()}
+}
+
+type onWrite func()
+
+func (f onWrite) Write(p []byte) (int, error) {
+	f()
+	return len(p), nil
 }
 
 func (r result) expect(t *testing.T, code int, wants ...string) {

@@ -44,7 +44,7 @@ type mountedImage struct {
 
 // anchor makes the host's paths absolute, since a daemon leaves its caller's folder.
 func (m *mountedImage) anchor(point mountPoint) (err error) {
-	paths := []*string{&m.options.Overlay, &m.options.StateDir, &m.options.Container.Remote.CacheDir, (*string)(&m.options.Container.Cache), &m.options.Container.Remote.CacheDir}
+	paths := []*string{&m.options.Overlay, &m.options.StateDir, &m.options.Container.Remote.CacheDir, (*string)(&m.options.Container.Cache)}
 	if isHostFile(m.image) {
 		paths = append(paths, &m.image)
 	}

@@ -25,7 +25,8 @@ func lvmSample(t *testing.T) readOnlySample {
 	testenv.Check(t, err)
 	g := lvmtest.Group{Name: "my-vg", Sizes: []int64{2 * mib, 2 * mib}, Volumes: []lvmtest.Volume{lvmtest.Scattered("lv", 32, ext)}}
 	image := testimage.Partitioned(t, "gpt", g.Files(t)...)
-	tree := append(testimage.PortableTree()[:15], testimage.File("large", 1100<<10))
+	tree := testimage.PortableTree()[:15]
+	tree = append(tree, testimage.File("large", 1100<<10))
 	testenv.Run(t, os.Getenv(programVariable), "cp", testimage.WriteTree(t, tree)+"/.", image+":/my--vg-lv/")
 	return readOnlySample{image: image, folder: "my--vg-lv", kind: "unix", modules: []string{"loop", "dm-mod", "ext4", "crc32c_generic"}, mount: `
 		mkdir /run/lvm.etc; cat >/run/lvm.etc/lvm.conf <<<'` + lvmtest.Config + `'

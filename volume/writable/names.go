@@ -31,12 +31,12 @@ func (e *editor) find(dir volume.Ref, name string) (p dirEntry, err error) {
 	if p.dir.Type == volume.Directory && (name == "" || strings.ContainsAny(name, "/\x00")) {
 		return p, volume.ErrInvalid
 	}
-	node, err := e.Lookup(dir, name)
-	if err == nil {
+	switch node, err := e.Lookup(dir, name); {
+	case err == nil:
 		p.node = node
-	} else if errors.Is(err, errHidden) {
+	case errors.Is(err, errHidden):
 		return p, volume.ErrInvalid
-	} else if !errors.Is(err, volume.ErrNotExist) {
+	case !errors.Is(err, volume.ErrNotExist):
 		return p, err
 	}
 	return p, nil

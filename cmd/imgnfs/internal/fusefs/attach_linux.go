@@ -1,3 +1,5 @@
+//go:build !(386 || arm || mips || mipsle)
+
 package fusefs
 
 import (
@@ -74,7 +76,7 @@ func attachByHelper(folder, options string) (int, error) {
 	if err != nil {
 		return -1, os.NewSyscallError("socketpair", err)
 	}
-	defer unix.Close(ends[0])
+	defer func() { _ = unix.Close(ends[0]) }()
 	theirs := os.NewFile(uintptr(ends[1]), "fusermount3's socket")
 	err = runHelper(theirs, "-o", options, "--", folder)
 	if err = cmp.Or(err, theirs.Close()); err != nil {

@@ -18,7 +18,7 @@ const Type = "fuse.imgnfs"
 
 // Reasons why a mount or an unmount fails. They come wrapped, and the caller adds the remedy.
 var (
-	ErrUnsupported = errors.New("FUSE mounts are only for Linux")
+	ErrUnsupported = errors.New("FUSE mounts are only for 64-bit Linux")
 	// ErrNoDevice also wraps the system's error, which tells a missing device from a forbidden one.
 	ErrNoDevice = errors.New("/dev/fuse cannot be opened")
 	// ErrNoHelper means that the process may not call mount(2) itself, and that fusermount3 is not installed.

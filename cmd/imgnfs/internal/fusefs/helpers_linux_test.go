@@ -1,3 +1,5 @@
+//go:build !(386 || arm || mips || mipsle)
+
 package fusefs
 
 import (
@@ -186,11 +188,6 @@ func (m *mounted) at(path string) string { return filepath.Join(m.Folder, path) 
 func (m *mounted) check(errs ...error) {
 	m.Helper()
 	testenv.Check(m, errors.Join(errs...))
-}
-
-func (m *mounted) write(path, text string) {
-	m.Helper()
-	m.check(os.WriteFile(m.at(path), []byte(text), 0o644))
 }
 
 func (m *mounted) open(path string, flags int) *os.File {

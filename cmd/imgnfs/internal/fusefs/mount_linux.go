@@ -1,3 +1,5 @@
+//go:build !(386 || arm || mips || mipsle)
+
 package fusefs
 
 import (
@@ -13,6 +15,9 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/volume"
 )
+
+// Supported is whether this build has FUSE.
+const Supported = true
 
 // Mount shows the directory at a path such as "/card" or "/card/p2/home" in a folder, which works when it returns.
 // A path that leads to no directory fails as [adapter.Exports.Mount] does. The caller must keep the image and its

@@ -1,8 +1,11 @@
-//go:build !linux
+//go:build !linux || 386 || arm || mips || mipsle
 
 package fusefs
 
 import "github.com/imgnfs/imgnfs/adapter"
+
+// Supported is false on other systems, and on 32-bit Linux, for which go-fuse 2.12 does not compile.
+const Supported = false
 
 // Mount fails with [ErrUnsupported].
 func Mount(*adapter.Exports, string, string, Options) (*Server, error) { return nil, ErrUnsupported }

@@ -26,8 +26,10 @@ func TestEachSystemHasItsRoutesOrARemedy(t *testing.T) {
 	for _, c := range [][3]string{
 		{"linux", "", "fuse"}, {"linux", "nfs", "nfs"}, {"darwin", "", "nfs"}, {"freebsd", "", "nfs"},
 		{"linux", "smb", "use fuse or nfs"}, {"darwin", "fuse", "leave it out"}, {"windows", "", "run 'imgnfs serve IMAGE'"},
+		{"linux/arm", "", "nfs"}, {"linux/arm", "fuse", "only for 64-bit Linux"},
 	} {
-		route, err := ChooseRoute(c[0], c[1])
+		goos, _ := strings.CutSuffix(c[0], "/arm")
+		route, err := chooseRoute(goos, c[0] == "linux", c[1])
 		if err == nil && string(route) != c[2] || err != nil && (len(c[2]) < 5 || !strings.Contains(err.Error(), c[2])) {
 			t.Errorf("--via %q on %s gave %q, %v; want %s", c[1], c[0], route, err, c[2])
 		}

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/fusefs"
 )
 
 // Route is the way from the kernel to an export.
@@ -46,18 +47,20 @@ var errNoLocalMounts = errors.New("only Linux, macOS and FreeBSD can mount an im
 	"use 'imgnfs cp', or run 'imgnfs serve IMAGE' and the mount command that it prints (on Windows, turn on Client for NFS first)")
 
 // ChooseRoute reads the name of a route for a value of GOOS. The empty name is the system's default.
-func ChooseRoute(goos, name string) (Route, error) {
+func ChooseRoute(goos, name string) (Route, error) { return chooseRoute(goos, fusefs.Supported, name) }
+
+func chooseRoute(goos string, hasFUSE bool, name string) (Route, error) {
 	switch route := Route(name); {
 	case goos != "linux" && goos != "darwin" && goos != "freebsd":
 		return "", errNoLocalMounts
-	case route == "" && goos == "linux":
+	case route == "" && hasFUSE:
 		return FUSE, nil
 	case route == "" || route == NFS:
 		return NFS, nil
 	case route != FUSE:
 		return "", fmt.Errorf("--via: there is no route %q; use fuse or nfs", name)
-	case goos != "linux":
-		return "", errors.New("--via fuse is only for Linux; leave it out, and the system's NFS client is used")
+	case !hasFUSE:
+		return "", errors.New("--via fuse is only for 64-bit Linux; leave it out, and the system's NFS client is used")
 	}
 	return FUSE, nil
 }
