@@ -35,7 +35,7 @@ func TestADiskInDoubtSaysHowToChoose(t *testing.T) {
 	w.run("cp --force note disk.img:/").expect(t, 1, advice...)
 	w.fails("ls --as partitions disk.img", "p1: no known file system", "--as ext")
 	w.fails("ls --as fat disk.img", "no fat volume", "leave out --as")
-	w.fails("ls --as btrfs disk.img", "--as", "partitions, fat, exfat, ntfs, ext, xfs")
+	w.fails("ls --as btrfs disk.img", "--as", "partitions, lvm, fat, exfat, ntfs, ext, xfs")
 
 	var got report.Image
 	testenv.Check(t, json.Unmarshal([]byte(w.run("info --json disk.img").stdout), &got))

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"context"
 	"os"
 	"strings"
 	"testing"
@@ -99,7 +100,7 @@ func TestServeSaysWhichOverlayIsWhose(t *testing.T) {
 func TestABadSourceGivesOneLineWithCauseAndRemedy(t *testing.T) {
 	w := newWorkshop(t)
 	for _, line := range []string{
-		"cp card.img second.img", "zip -q two.zip card.img second.img", "tar czf card.tgz card.img", "gzip -k card.img",
+		"cp card.img second.img", "zip -q two.zip card.img second.img", "zip -q one.zip card.img", "gzip one.zip", "gzip -k card.img",
 		"cp card.img.gz cut.gz", "truncate -s -9 cut.gz", "qemu-img create -q -f qcow2 -u -b ../x -F raw out.qcow2 1M",
 	} {
 		w.tool(line)
@@ -107,14 +108,13 @@ func TestABadSourceGivesOneLineWithCauseAndRemedy(t *testing.T) {
 	for _, c := range []struct{ line, cause, remedy string }{
 		{"ls two.zip", `any of "card.img" "second.img"`, "--member"},
 		{"cp --member x note card.img:/p1", "not a zip", "leave out --member"},
-		{"ls card.tgz", "tar file packed with gzip", "tar -xSf card.tgz"},
+		{"ls one.zip.gz", "zip file packed with gzip", "gzip -dk one.zip.gz"},
 		{"ls cut.gz", "damaged or cut short", "download"},
 		{"ls out.qcow2", `backing file "../x"`, "qemu-img convert"},
 		{"ls --max-unpacked 100K card.img.gz", "more than the limit", "--max-unpacked"},
 		{"ls --max-unpacked 1.5G card.img.gz", "not a size", "whole number"},
 		{"ls --unpack-dir note card.img.gz", "cannot be unpacked into note", "--unpack-dir"},
 		{"serve --rw card.img.gz", "never written to", "--overlay"},
-		{"serve card.img.gz", "interrupted", ""},
 		{"ls --overlay typo.cow card.img", "typo.cow", "check its path"},
 		{"cp --overlay second.img note card.img:/p1", "not an overlay", "does not exist"},
 		{"cp --overlay card.img note card.img:/p1", "not an overlay", "does not exist"},
@@ -126,6 +126,11 @@ func TestABadSourceGivesOneLineWithCauseAndRemedy(t *testing.T) {
 	} {
 		w.fails(c.line, c.cause, c.remedy)
 	}
+	interrupted, cancel := context.WithCancel(t.Context())
+	cancel()
+	var stdout, stderr testenv.Log
+	code := run(interrupted, strings.Fields("serve --portmap=off --listen=127.0.0.1:0 card.img.gz"), &stdout, &stderr)
+	result{code, stdout.String(), stderr.String()}.expectOneLine(t, "interrupted", "")
 	if _, err := os.Stat("new.cow"); err == nil {
 		t.Error("an overlay was made for what is no disk")
 	}

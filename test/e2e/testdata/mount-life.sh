@@ -11,7 +11,8 @@ await() { timeout 120 sh -c 'until grep -q "$0" out; do sleep 0.05; done' "$1"; 
 fails() { if "${@:2}" >said 2>&1 || ! grep -q "$1" said; then cat said; false; fi; }
 start() {
   : >out
-  "$imgnfs" mount --via "$route" "$@" "$folder" >out 2>&1 &
+  # Whoever runs the tests may ignore these, as under nohup.
+  env --default-signal=HUP,INT "$imgnfs" mount --via "$route" "$@" "$folder" >out 2>&1 &
   server=$!
   await ready
 }
