@@ -23,7 +23,7 @@ func openExt(j *disk.Journal, write volume.WriteOptions) (volume.Writable, error
 func TestTheCrashSuiteFailsWithoutAFlush(t *testing.T) {
 	for _, site := range []string{
 		"start on the folder", "restart on the log", "append on the log", "flushGroup on the disk", "putInPlace on the disk",
-		"flushAll on the disk", "saveTable on the draft", "saveTable on the folder", "save on the receipts",
+		"flushAll on the disk", "writeDraft on the draft", "saveTable on the folder", "save on the receipts",
 	} {
 		t.Run(site, func(t *testing.T) {
 			e := FAT(openFAT, 1<<20, "-s", "1")

@@ -22,6 +22,7 @@ const dirVariable = "IMGNFS_BENCH_DIR"
 
 type bench struct {
 	program, dir string
+	servers      []string
 	runs         int
 }
 
@@ -41,6 +42,7 @@ func main() {
 	chart := flag.String("chart", "", "write the ratios to this SVG `file`")
 	scale := flag.String("scale", "", "measure these instead: all, or some of "+strings.Join(scaleNames(), ","))
 	flag.Parse()
+	b.servers = strings.Split(*servers, ",")
 
 	if b.dir = os.Getenv(dirVariable); b.dir == "" {
 		os.Exit(runInside(*parent))
@@ -52,7 +54,7 @@ func main() {
 		b.scale(strings.Split(*scale, ","))
 		return
 	}
-	results := b.compare(strings.Split(*servers, ","))
+	results := b.compare(b.servers)
 	results.print(os.Stdout)
 	if *chart != "" {
 		must(os.WriteFile(*chart, results.chart(), 0o644))

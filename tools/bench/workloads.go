@@ -99,9 +99,7 @@ func (s session) measure() rates {
 	dir := s.first.make(mkdir, top, "create-16")
 	s.measureFolder(r, "create-16", dir, smallFiles, 16)
 	s.measureNames(r, dir, smallFiles)
-	r.time("remove-16", smallFiles, func() {
-		s.spread(smallFiles, 16, func(w *caller, i int) { w.nfs(remove, on(dir).opaque([]byte(fileName(i)))) })
-	})
+	s.measureRemoval(r, dir, smallFiles)
 	s.first.nfs(remove, on(top).opaque([]byte("big")))
 	return r
 }
@@ -117,6 +115,12 @@ func (s session) measureStream(r rates, big []byte) {
 func (s session) measureFolder(r rates, name string, dir []byte, files, depth int) {
 	r.time(name, files, func() {
 		s.spread(files, depth, func(w *caller, i int) { w.write(w.make(create, dir, fileName(i)), 0, content(i, pageSize), fileSync) })
+	})
+}
+
+func (s session) measureRemoval(r rates, dir []byte, files int) {
+	r.time("remove-16", files, func() {
+		s.spread(files, 16, func(w *caller, i int) { w.nfs(remove, on(dir).opaque([]byte(fileName(i)))) })
 	})
 }
 

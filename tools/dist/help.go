@@ -9,9 +9,9 @@ import (
 // help is what cobra prints for one command. Reading it from the finished program, as help2man does,
 // keeps the manual's generator out of that program.
 type help struct {
-	description     string
-	usage, examples string
-	commands, flags []entry
+	description              string
+	usage, aliases, examples string
+	commands, flags          []entry
 }
 
 // entry is a row of a table: a command's name or a flag with its argument, and what it does.
@@ -36,6 +36,8 @@ func parseHelp(text string) (h help, err error) {
 		switch heading[1] {
 		case "Usage":
 			h.usage = outdent(body)
+		case "Aliases":
+			h.aliases = outdent(body)
 		case "Examples":
 			h.examples = outdent(body)
 		case "Available Commands":

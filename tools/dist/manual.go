@@ -70,6 +70,7 @@ func (r release) page(name, summary string, h help) []byte {
 	section("NAME", roff(name+" - "+summary))
 	section("SYNOPSIS", verbatim(h.usage))
 	section("DESCRIPTION", strings.ReplaceAll(roff(h.description), "\n\n", "\n.PP\n"))
+	section("ALIASES", verbatim(h.aliases))
 	section("COMMANDS", commands.String())
 	section("OPTIONS", options.String())
 	section("EXAMPLES", verbatim(h.examples))
