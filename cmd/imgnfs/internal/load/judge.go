@@ -17,6 +17,9 @@ func (s *slot) judge(m *mismatch) error {
 		return err
 	}
 	suspects := s.suspects(m.subject)
+	if len(suspects) == 0 {
+		suspects = s.mayHaveReplaced(m)
+	}
 	w := m.shownBy
 	// Two copies that run at once can fail in any way: one finds a name, and the other removes its file.
 	raced := w.verb.changesNames() && w.Repeated() && contradicts(m.status) && (w.succeeded() || !w.Settled())

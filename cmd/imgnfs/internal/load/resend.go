@@ -53,5 +53,13 @@ func (s *slot) resend(k keptChange) {
 		return
 	}
 	k.judged = false
-	s.markOvertaken(k.call)
+	if s.markOvertaken(k.call); k.verb.changesNames() {
+		s.resent = append(s.resent, k.call)
+	}
+}
+
+// mayHaveReplaced lists the calls that could explain a stale handle. A repeated REMOVE and CREATE can leave a node
+// that looks the same to the audit, and the old one's handle fails only later.
+func (s *slot) mayHaveReplaced(m *mismatch) []*call {
+	return slices.DeleteFunc(slices.Clone(s.resent), func(c *call) bool { return !isStale(m.status) || c.places&m.places == 0 })
 }

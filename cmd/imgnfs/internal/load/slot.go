@@ -36,6 +36,8 @@ type slot struct {
 	outstanding []*call
 	// kept are the last changes, for [Config.AcrossRestarts].
 	kept []keptChange
+	// resent are the changes to names that have been sent again after a restart.
+	resent []*call
 	// began and audited are the count of restarts at the round's start and at its last audit.
 	began, audited int64
 
@@ -107,7 +109,7 @@ func (s *slot) runRounds(ctx context.Context) error {
 
 func (s *slot) setUp() error {
 	config := &s.run.config
-	s.model, s.recent, s.kept = model{}, nil, nil
+	s.model, s.recent, s.kept, s.resent = model{}, nil, nil, nil
 	s.planner = planner{newRandom(config.Seed, s.clientNumber, s.number, s.round), &s.model, s.run.weights, config.Faults}
 	s.began = s.run.network.Restarts()
 	s.audited = s.began
