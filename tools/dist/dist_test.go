@@ -93,7 +93,7 @@ func TestPacking(t *testing.T) {
 func TestHelpThatIsNotUnderstoodIsRefused(t *testing.T) {
 	for text, cause := range map[string]string{
 		"Only a description\n":                          "no usage",
-		"A\n\nUsage:\n  a\n\nAliases:\n  a, b\n":        `"Aliases"`,
+		"A\n\nUsage:\n  a\n\nTopics:\n  a, b\n":         `"Topics"`,
 		"A\n\nUsage:\n  a\n\nFlags:\n  --a   b\n   c\n": `"   c"`,
 	} {
 		if _, err := parseHelp(text); err == nil || !strings.Contains(err.Error(), cause) {
