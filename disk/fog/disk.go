@@ -90,7 +90,7 @@ func IsFile(path string) bool {
 	defer file.Close()
 	head := make([]byte, 64)
 	n, _ := file.Read(head)
-	return bytes.HasPrefix(bytes.TrimSpace(head[:n]), []byte("{"))
+	return bytes.HasPrefix(bytes.TrimSpace(regen.AsUTF8(head[:n])), []byte("{"))
 }
 
 // HasName reports whether a path ends as that of a regeneration file must.

@@ -119,7 +119,7 @@ func (f *File) Codec() (*coding.Codec, error) {
 
 // Parse checks all of a file. Its errors never quote the key.
 func Parse(text []byte) (*File, *coding.Codec, error) {
-	f := new(File)
+	text, f := AsUTF8(text), new(File)
 	switch err := json.Unmarshal(text, &f.header); {
 	case err != nil && bytes.Contains(text, []byte(format)):
 		return nil, nil, fmt.Errorf("%w: it is not valid JSON", ErrDamaged)
