@@ -29,7 +29,10 @@ func TestTheKernelAndImgnfsTakeTurnsOnAVolumeWithEveryFeature(t *testing.T) {
 	script, err := filepath.Abs("testdata/ext_features.py")
 	testenv.Check(t, err)
 	testenv.Run(t, "cp", script, dir)
-	image := extImage(t, dir, "image", "-t ext4 -b 4096 -O casefold,encrypt,inline_data,quota,project -E quotatype=usrquota:grpquota:prjquota")
+	// e2fsck 1.47.0 gives a name that is not UTF-8 the hash of the one before it, and so finds fault with a sound index
+	// if such a name starts a leaf. With this seed none does.
+	const hashSeed = "hash_seed=6f1c2a44-9b07-4d53-8e21-0a5c7d3b9e13"
+	image := extImage(t, dir, "image", "-t ext4 -b 4096 -O casefold,encrypt,inline_data,quota,project -E quotatype=usrquota:grpquota:prjquota,"+hashSeed)
 	modules := []string{"loop", "ext4", "quota_v2", "xts", "cts", "ecb", "sha512_generic"}
 	guest := lab.Guest{Dir: dir, Modules: modules}.Start(t, `
 		turn() {
