@@ -12,8 +12,8 @@ import (
 
 var zlibReaders sync.Pool
 
-// Zlib fills into with exactly the stream in packed. The checksum may be missing, as some versions of macOS leave it.
-func Zlib(into, packed []byte) (err error) {
+// WithZlib lends read a decoder of the stream in packed.
+func WithZlib(packed []byte, read func(decoder io.Reader) error) (err error) {
 	r, reused := zlibReaders.Get().(io.ReadCloser)
 	if reused {
 		err = r.(zlib.Resetter).Reset(bytes.NewReader(packed), nil)
@@ -24,13 +24,20 @@ func Zlib(into, packed []byte) (err error) {
 		return err
 	}
 	defer zlibReaders.Put(r)
-	if _, err = io.ReadFull(r, into); err != nil {
-		return err
-	}
-	if err = expectEnd(r); errors.Is(err, io.ErrUnexpectedEOF) {
+	return read(r)
+}
+
+// Zlib fills into with exactly the stream in packed. The checksum may be missing, as some versions of macOS leave it.
+func Zlib(into, packed []byte) error {
+	return WithZlib(packed, func(decoder io.Reader) error {
+		if _, err := io.ReadFull(decoder, into); err != nil {
+			return err
+		}
+		if err := expectEnd(decoder); !errors.Is(err, io.ErrUnexpectedEOF) {
+			return err
+		}
 		return nil
-	}
-	return err
+	})
 }
 
 // Exactly fills into from a decoder, which must then end. That is where decoders verify their checksums.

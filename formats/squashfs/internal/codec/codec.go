@@ -12,10 +12,11 @@ import (
 	"sync"
 
 	"github.com/anchore/go-lzo"
-	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
 	"github.com/pierrec/lz4/v4"
 	"github.com/ulikunitz/xz/lzma"
+
+	"github.com/imgnfs/imgnfs/internal/inflate"
 )
 
 // ID is a compressor's number in the superblock.
@@ -50,20 +51,12 @@ func drain(into []byte, r io.Reader) (n int, err error) {
 	return n, err
 }
 
-var zlibReaders sync.Pool
-
-func decodeZlib(into, packed []byte) (_ int, err error) {
-	r, reused := zlibReaders.Get().(io.ReadCloser)
-	if reused {
-		err = r.(zlib.Resetter).Reset(bytes.NewReader(packed), nil)
-	} else {
-		r, err = zlib.NewReader(bytes.NewReader(packed))
-	}
-	if err != nil {
-		return 0, err
-	}
-	defer zlibReaders.Put(r)
-	return drain(into, r)
+func decodeZlib(into, packed []byte) (n int, err error) {
+	err = inflate.WithZlib(packed, func(decoder io.Reader) (err error) {
+		n, err = drain(into, decoder)
+		return err
+	})
+	return n, err
 }
 
 // decodeLZMA reads the format of .lzma files. Its header asks for a dictionary, of which a block needs no more
