@@ -6,13 +6,11 @@
 package main
 
 import (
-	"errors"
 	"flag"
 	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 )
@@ -22,8 +20,10 @@ const dirVariable = "IMGNFS_BENCH_DIR"
 
 type bench struct {
 	program, dir string
-	servers      []string
-	runs         int
+	// With no workloads named, all of them run.
+	servers, workloads []string
+	// shrink divides the size of each workload.
+	runs, shrink int
 }
 
 func must(err error) {
@@ -37,6 +37,8 @@ func main() {
 	var b bench
 	flag.StringVar(&b.program, "program", "./imgnfs", "the imgnfs to measure")
 	flag.IntVar(&b.runs, "runs", 5, "runs of each server, taken in turn")
+	flag.IntVar(&b.shrink, "shrink", 1, "divide the size of each workload by this, for a slow host")
+	flag.Func("workloads", "run only these `names` of the ten", b.chooseWorkloads)
 	parent := flag.String("dir", "/var/tmp", "where the images go; its disk is part of what is measured")
 	servers := flag.String("servers", "ganesha,go-nfs,ext2,ext4,fat32,exfat", "what to compare; a format means imgnfs serving it, and FORMAT@PROGRAM another build")
 	chart := flag.String("chart", "", "write the ratios to this SVG `file`")
@@ -54,7 +56,7 @@ func main() {
 		b.scale(strings.Split(*scale, ","))
 		return
 	}
-	results := b.compare(b.servers)
+	results := b.compare(b.startAll(b.servers))
 	results.print(os.Stdout)
 	if *chart != "" {
 		must(os.WriteFile(*chart, results.chart(), 0o644))
@@ -97,53 +99,9 @@ func (b bench) start(name string) *target {
 	return b.serve(name, b.makeImage(format, imageSize))
 }
 
-// compare takes the servers in turn, so that a slow minute of the machine's falls on all of them.
-func (b bench) compare(names []string) results {
-	var targets []*target
+func (b bench) startAll(names []string) (targets []*target) {
 	for _, name := range names {
 		targets = append(targets, b.start(name))
 	}
-	all := map[string][]rates{}
-	for i := range b.runs {
-		log.Printf("run %d of %d", i+1, b.runs)
-		for _, t := range targets {
-			// No server pays for what another left unwritten.
-			syscall.Sync()
-			b.warmFreeMemory()
-			s := t.connect()
-			all[t.name] = append(all[t.name], s.measure())
-			must(s.Close())
-		}
-	}
-	r := results{names: names, medians: map[string]rates{}}
-	for _, t := range targets {
-		t.stop()
-		r.medians[t.name] = medians(all[t.name])
-	}
-	return r
-}
-
-// warmFreeMemory fills and frees as much page cache as a run takes. A virtual machine may give free pages back
-// to its host, and their next use then costs several times the write itself.
-func (b bench) warmFreeMemory() {
-	file, err := os.CreateTemp(b.dir, "scratch")
-	must(err)
-	for range 3 * bigFileMiB {
-		_, err := file.Write(content(0, 1<<20))
-		must(err)
-	}
-	must(errors.Join(os.Remove(file.Name()), file.Close()))
-}
-
-func medians(runs []rates) rates {
-	middle := rates{}
-	for name := range runs[0] {
-		var values []float64
-		for _, r := range runs {
-			values = append(values, r[name])
-		}
-		slices.Sort(values)
-		middle[name] = (values[len(values)/2] + values[(len(values)-1)/2]) / 2
-	}
-	return middle
+	return targets
 }

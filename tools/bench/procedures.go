@@ -5,8 +5,6 @@ package main
 import (
 	"bytes"
 	"log"
-	"sync"
-	"sync/atomic"
 )
 
 func (w *caller) make(proc uint32, dir []byte, name string) []byte {
@@ -55,19 +53,4 @@ func (w *caller) count(dir []byte) (entries int) {
 			return entries
 		}
 	}
-}
-
-// spread runs job 0..n-1 with depth calls in flight.
-func (c *conn) spread(n, depth int, job func(w *caller, i int)) {
-	var next atomic.Int64
-	var group sync.WaitGroup
-	for slot := 1; slot <= depth; slot++ {
-		group.Go(func() {
-			w := c.caller(slot)
-			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-				job(w, i)
-			}
-		})
-	}
-	group.Wait()
 }

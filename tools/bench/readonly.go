@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 )
@@ -82,10 +83,10 @@ func (s session) measureReading() rates {
 	find := func(name string) []byte {
 		return bytes.Clone(s.first.nfs(lookup, on(s.root).opaque([]byte(name))).opaque())
 	}
-	r, many := rates{}, rates{}
-	s.measureNames(r, find(fmt.Sprint(smallFiles)), smallFiles)
-	s.measureNames(many, find(fmt.Sprint(manyFiles)), manyFiles)
-	r["lookup-many"] = many["lookup-16"]
-	s.measureStream(r, find("big"))
+	r := s.measureNames(find(fmt.Sprint(smallFiles)), smallFiles)
+	r["lookup-many"] = s.measureNames(find(fmt.Sprint(manyFiles)), manyFiles)["lookup-16"]
+	stream := s.newTrial(1)
+	stream.big = find("big")
+	maps.Copy(r, stream.measure("read-seq"))
 	return r
 }

@@ -6,70 +6,72 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
+	"strings"
 	"text/tabwriter"
 )
 
-// results are the medians by server. Ratios are of imgnfs on ext2 to NFS-Ganesha, and of the other
-// formats to ext2.
+// results are a comparison of servers. Ratios are to the first one, but those of imgnfs's other formats are to ext2 if it is there.
 type results struct {
-	names   []string
-	medians map[string]rates
-}
-
-func (r results) ratio(name, to string, w workload) float64 {
-	return r.medians[name][w.name] / r.medians[to][w.name]
+	rounds
+	names     []string
+	workloads []workload
 }
 
 func (r results) baseOf(name string) string {
-	base := "ext2"
-	if name == "ext2" || name == "go-nfs" {
-		base = "ganesha"
-	}
-	if name == "ganesha" || r.medians[base] == nil {
+	isOnExt2 := name == "go-nfs" || name == "ext2" || strings.HasPrefix(name, "ext2@")
+	switch {
+	case name == r.names[0]:
 		return ""
+	case !isOnExt2 && slices.Contains(r.names, "ext2"):
+		return "ext2"
 	}
-	return base
+	return r.names[0]
 }
 
+// print writes the median rates, and the ratios with their quartiles. "work" is the ratio for each second
+// of the server's processor time.
 func (r results) print(out io.Writer) {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprint(table, "workload\tunit\t")
 	for _, name := range r.names {
 		if fmt.Fprint(table, name, "\t"); r.baseOf(name) != "" {
-			fmt.Fprint(table, "÷", r.baseOf(name), "\t")
+			fmt.Fprint(table, "÷", r.baseOf(name), "\twork\t")
 		}
 	}
-	fmt.Fprintln(table, "target\t")
-	for _, w := range workloads {
+	fmt.Fprintln(table)
+	for _, w := range r.workloads {
 		fmt.Fprint(table, w.name, "\t", w.unit, "\t")
 		for _, name := range r.names {
-			if fmt.Fprintf(table, "%.0f\t", r.medians[name][w.name]); r.baseOf(name) != "" {
-				fmt.Fprintf(table, "%.2f\t", r.ratio(name, r.baseOf(name), w))
+			fmt.Fprintf(table, "%.0f\t", r.median(w.name, name))
+			if base := r.baseOf(name); base != "" {
+				fmt.Fprintf(table, "%v\t%.2f\t", r.ratio(w.name, name, base), r.ratio(processorRow(w.name), name, base).median)
 			}
 		}
-		verdict := ""
-		if r.medians["ext2"] != nil && r.baseOf("ext2") != "" && r.ratio("ext2", "ganesha", w) < w.target {
-			verdict = "  short"
+		if slices.Contains(r.names, "ext2") && r.baseOf("ext2") == "ganesha" && r.overGanesha(w) < w.target {
+			fmt.Fprintf(table, "  short of %.1f", w.target)
 		}
-		fmt.Fprintf(table, "%.1f\t%s\n", w.target, verdict)
+		fmt.Fprintln(table)
 	}
 	must(table.Flush())
 }
+
+func (r results) overGanesha(w workload) float64 { return r.ratio(w.name, "ext2", "ganesha").median }
 
 // chart draws imgnfs's ratio to NFS-Ganesha as a bar for each workload, with a tick at the target.
 func (r results) chart() []byte {
 	const left, width, top, row = 100.0, 520.0, 44.0, 26.0
 	most := 1.0
-	for _, w := range workloads {
-		most = max(most, r.ratio("ext2", "ganesha", w), w.target)
+	for _, w := range r.workloads {
+		most = max(most, r.overGanesha(w), w.target)
 	}
-	x, bottom := func(ratio float64) float64 { return left + width*ratio/math.Ceil(most) }, top+row*float64(len(workloads))
+	x, bottom := func(ratio float64) float64 { return left + width*ratio/math.Ceil(most) }, top+row*float64(len(r.workloads))
 	svg := fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="680" height="%.0f" font-family="sans-serif" font-size="13">
 <rect width="100%%" height="100%%" fill="#fff"/>
 <text x="%.0f" y="22">Times the speed of NFS-Ganesha (dashed), on ext2. A tick marks each target.</text>
 `, bottom+12, left)
-	for i, w := range workloads {
-		y, ratio := top+row*float64(i), r.ratio("ext2", "ganesha", w)
+	for i, w := range r.workloads {
+		y, ratio := top+row*float64(i), r.overGanesha(w)
 		svg = fmt.Appendf(svg, `<text x="%.0f" y="%.0f" text-anchor="end">%s</text>`, left-8, y+14, w.name)
 		svg = fmt.Appendf(svg, `<rect x="%.0f" y="%.0f" width="%.0f" height="18" fill="#6ea2ff"/>`, left, y, x(ratio)-left)
 		svg = fmt.Appendf(svg, `<path d="M%.0f %.0fv22" stroke="#000" stroke-width="2"/>`, x(w.target), y-2)

@@ -15,7 +15,7 @@ import (
 
 var scales = map[string]func(bench){
 	"directories": bench.directories, "start": bench.firstRead, "memory": bench.memory, "clients": bench.clients, "slow-disk": bench.slowDisk,
-	"read-only": bench.readOnly, "changes": bench.changes, "fuse": bench.fuse,
+	"read-only": bench.readOnly, "connections": bench.connections, "fuse": bench.fuse,
 }
 
 func scaleNames() []string { return slices.Sorted(maps.Keys(scales)) }
@@ -55,7 +55,7 @@ func (b bench) directories() {
 			for _, files := range sizes {
 				r, dir := rates{}, s.newFolder()
 				r.time("create", files, func() { s.fill(dir, files, 16) })
-				s.measureNames(r, dir, files)
+				maps.Copy(r, s.measureNames(dir, files))
 				runs[files] = append(runs[files], r)
 			}
 			must(s.Close())

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -24,7 +26,10 @@ const (
 type target struct {
 	name                     string
 	nfsAddress, mountAddress string
-	process                  *exec.Cmd
+	export                   string
+	// connections is how many a session has, if more than one.
+	connections int
+	process     *exec.Cmd
 	// release undoes what starting took, once the process has ended.
 	release func()
 }
@@ -53,7 +58,7 @@ func (b bench) makeImage(format string, size int64, options ...string) string {
 
 // serve starts imgnfs, writable, on a free port.
 func (b bench) serve(name, image string, flags ...string) *target {
-	t := &target{name: name, release: func() {}}
+	t := &target{name: name, export: exportPath, release: func() {}}
 	t.process = exec.Command(b.program, append([]string{
 		"serve", "--rw", "--listen=127.0.0.1:0", "--portmap=off", "--control=off", "--state=" + b.dir, exportPath + "=" + image,
 	}, flags...)...)
@@ -83,7 +88,7 @@ func ganesha(image string) *target {
 	must(os.WriteFile("/run/ganesha/conf", fmt.Appendf(nil, ganeshaConfig, exportPath), 0o600))
 	run("rpcbind")
 	t := &target{
-		name: "ganesha", nfsAddress: "127.0.0.1:3049", mountAddress: "127.0.0.1:3050", release: func() { run("umount", "/run/disk") },
+		name: "ganesha", export: exportPath, nfsAddress: "127.0.0.1:3049", mountAddress: "127.0.0.1:3050", release: func() { run("umount", "/run/disk") },
 		process: exec.Command("ganesha.nfsd", "-F", "-f", "/run/ganesha/conf", "-L", "/run/ganesha/log", "-p", "/run/ganesha/pid"),
 	}
 	must(t.process.Start())
@@ -101,6 +106,15 @@ func (t *target) stop() {
 	must(t.process.Process.Signal(syscall.SIGTERM))
 	must(t.process.Wait())
 	t.release()
+}
+
+// processorTime is what all the server's threads have used.
+func (t *target) processorTime() time.Duration {
+	// This is clock_getcpuclockid(3).
+	const scheduler = 2
+	var used unix.Timespec
+	must(unix.ClockGettime(int32(^t.process.Process.Pid<<3|scheduler), &used))
+	return time.Duration(used.Nano())
 }
 
 // memory returns a figure of /proc/PID/status, such as VmHWM, in MiB.

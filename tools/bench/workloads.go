@@ -5,6 +5,8 @@ package main
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -20,12 +22,32 @@ type workload struct {
 	name, unit string
 	// target is the ratio to NFS-Ganesha that the project aims for.
 	target float64
+	// prepare makes what the workload needs, and returns the work to time and its amount.
+	prepare func(*trial) (amount int, work func())
 }
 
+// In this order, each leaves what the next ones need.
 var workloads = []workload{
-	{"getattr-1", "op/s", 1.2}, {"getattr-32", "op/s", 3}, {"lookup-16", "op/s", 3}, {"read-4k-16", "op/s", 3},
-	{"read-seq", "MiB/s", 1.5}, {"write-seq", "MiB/s", 2.5}, {"create-1", "file/s", 1}, {"create-16", "file/s", 2},
-	{"remove-16", "file/s", 1.5}, {"list", "entry/s", 1.5},
+	{"getattr-1", "op/s", 1.5, func(t *trial) (int, func()) { return t.getattrs(1) }},
+	{"getattr-32", "op/s", 4, func(t *trial) (int, func()) { return t.getattrs(32) }},
+	{"write-seq", "MiB/s", 3.1, (*trial).writeStream},
+	{"read-seq", "MiB/s", 1.5, (*trial).readStream},
+	{"read-4k-16", "op/s", 3.5, (*trial).readPages},
+	{"create-1", "file/s", 1.3, func(t *trial) (int, func()) { return t.creates(t.newFolder(), t.files/4, 1) }},
+	{"create-16", "file/s", 2.8, (*trial).fillFolder},
+	{"lookup-16", "op/s", 5, (*trial).lookups},
+	{"list", "entry/s", 2, (*trial).listings},
+	{"remove-16", "file/s", 2.3, (*trial).removes},
+}
+
+func (b *bench) chooseWorkloads(names string) error {
+	b.workloads = strings.Split(names, ",")
+	for _, name := range b.workloads {
+		if !slices.ContainsFunc(workloads, func(w workload) bool { return w.name == name }) {
+			return fmt.Errorf("%q is not a workload; docs/internals/performance.md lists them", name)
+		}
+	}
+	return nil
 }
 
 // rates are by workload.
@@ -51,89 +73,122 @@ func content(offset, size int) []byte { return noise[offset%noisePeriod:][:size]
 
 func fileName(i int) string { return fmt.Sprintf("measurement-%06d.dat", i) }
 
-// session is one connection to a mounted export.
-type session struct {
-	*conn
-	first *caller
-	root  []byte
-	// chunk is the largest transfer.
-	chunk int
+// trial is what the workloads keep on one server. They check each byte that they read back.
+type trial struct {
+	session
+	mib, files, calls int
+	// top holds the large file. It and the folder of small files are nil until they are made.
+	top, big, folder []byte
 }
 
-func (t *target) connect() session {
-	mount := dial(t.mountAddress)
-	defer mount.Close()
-	s := session{conn: dial(t.nfsAddress), root: mount.caller(0).call(progMount, 1, on([]byte(exportPath)), nil).opaque()}
-	s.first = s.caller(0)
-	info := s.first.nfs(fsinfo, on(s.root))
-	info.skipAttrs()
-	readMax := info.u32()
-	info.take(8)
-	s.chunk = int(min(readMax, info.u32(), 1<<20)) &^ (pageSize - 1)
-	return s
+func (s session) newTrial(shrink int) *trial {
+	return &trial{session: s, mib: bigFileMiB / shrink, files: smallFiles / shrink, calls: smallCalls / shrink}
 }
 
-func (s session) newFolder() []byte {
-	return s.first.make(mkdir, s.root, fmt.Sprintf("bench-%08x", rand.Uint32()))
-}
-
-// measure runs every workload once, and checks each byte that it reads back.
-func (s session) measure() rates {
-	r, top := rates{}, s.newFolder()
-	big, chunks := s.first.make(create, top, "big"), bigFileMiB<<20/s.chunk
-	stat := func(w *caller, _ int) { w.nfs(getattr, on(big)) }
-	r.time("getattr-1", smallCalls, func() { s.spread(smallCalls, 1, stat) })
-	r.time("getattr-32", smallCalls, func() { s.spread(smallCalls, 32, stat) })
-	r.time("write-seq", bigFileMiB, func() {
-		s.spread(chunks, 4, func(w *caller, i int) { w.write(big, i*s.chunk, content(i*s.chunk, s.chunk), unstable) })
-		s.first.nfs(commit, on(big).u64(0).u32(0))
-	})
-	s.measureStream(r, big)
-	r.time("read-4k-16", smallCalls, func() {
-		s.spread(smallCalls, 16, func(w *caller, _ int) {
-			offset := rand.IntN(chunks*s.chunk/pageSize) * pageSize
-			w.expect(big, offset, content(offset, pageSize))
-		})
-	})
-	s.measureFolder(r, "create-1", s.first.make(mkdir, top, "create-1"), smallFiles/4, 1)
-	dir := s.first.make(mkdir, top, "create-16")
-	s.measureFolder(r, "create-16", dir, smallFiles, 16)
-	s.measureNames(r, dir, smallFiles)
-	s.measureRemoval(r, dir, smallFiles)
-	s.first.nfs(remove, on(top).opaque([]byte("big")))
+// measure runs some workloads once, or all ten.
+func (t *trial) measure(names ...string) rates {
+	r := rates{}
+	for _, w := range workloads {
+		if len(names) == 0 || slices.Contains(names, w.name) {
+			amount, work := w.prepare(t)
+			r.time(w.name, amount, work)
+		}
+	}
 	return r
 }
 
-func (s session) measureStream(r rates, big []byte) {
-	chunks := bigFileMiB << 20 / s.chunk
-	r.time("read-seq", 4*bigFileMiB, func() {
-		s.spread(4*chunks, 4, func(w *caller, i int) { w.expect(big, i%chunks*s.chunk, content(i%chunks*s.chunk, s.chunk)) })
-	})
+func (t *trial) bigFile() []byte {
+	if t.big == nil {
+		_, write := t.writeStream()
+		write()
+	}
+	return t.big
 }
 
-// measureFolder creates files, each with one stable write.
-func (s session) measureFolder(r rates, name string, dir []byte, files, depth int) {
-	r.time(name, files, func() {
-		s.spread(files, depth, func(w *caller, i int) { w.write(w.make(create, dir, fileName(i)), 0, content(i, pageSize), fileSync) })
-	})
+func (t *trial) fullFolder() []byte {
+	if t.folder == nil {
+		_, fill := t.fillFolder()
+		fill()
+	}
+	return t.folder
 }
 
-func (s session) measureRemoval(r rates, dir []byte, files int) {
-	r.time("remove-16", files, func() {
-		s.spread(files, 16, func(w *caller, i int) { w.nfs(remove, on(dir).opaque([]byte(fileName(i)))) })
-	})
+func (t *trial) getattrs(depth int) (int, func()) {
+	file := t.bigFile()
+	return t.calls, func() { t.spread(t.calls, depth, func(w *caller, _ int) { w.nfs(getattr, on(file)) }) }
 }
 
-func (s session) measureNames(r rates, dir []byte, files int) {
-	calls, listings := max(smallCalls, files), max(10*smallFiles/files, 2)
-	r.time("lookup-16", calls, func() {
-		s.spread(calls, 16, func(w *caller, i int) { w.nfs(lookup, on(dir).opaque([]byte(fileName(i%files)))) })
-	})
-	r.time("list", listings*files, func() {
-		for range listings {
-			if got := s.first.count(dir); got != files {
-				must(fmt.Errorf("listed %d of %d files", got, files))
+func (t *trial) writeStream() (int, func()) {
+	if t.top == nil {
+		t.top = t.newFolder()
+	} else {
+		t.first.nfs(remove, on(t.top).opaque([]byte("big")))
+	}
+	t.big = t.first.make(create, t.top, "big")
+	return t.mib, func() {
+		t.spread(t.mib<<20/t.chunk, 4, func(w *caller, i int) { w.write(t.big, i*t.chunk, content(i*t.chunk, t.chunk), unstable) })
+		t.first.nfs(commit, on(t.big).u64(0).u32(0))
+	}
+}
+
+func (t *trial) readStream() (int, func()) {
+	file, chunks := t.bigFile(), t.mib<<20/t.chunk
+	return 4 * t.mib, func() {
+		t.spread(4*chunks, 4, func(w *caller, i int) { w.expect(file, i%chunks*t.chunk, content(i%chunks*t.chunk, t.chunk)) })
+	}
+}
+
+func (t *trial) readPages() (int, func()) {
+	file := t.bigFile()
+	return t.calls, func() {
+		t.spread(t.calls, 16, func(w *caller, _ int) {
+			offset := rand.IntN(t.mib<<20/pageSize) * pageSize
+			w.expect(file, offset, content(offset, pageSize))
+		})
+	}
+}
+
+// creates makes files, each with one stable write.
+func (t *trial) creates(dir []byte, files, depth int) (int, func()) {
+	return files, func() {
+		t.spread(files, depth, func(w *caller, i int) { w.write(w.make(create, dir, fileName(i)), 0, content(i, pageSize), fileSync) })
+	}
+}
+
+func (t *trial) fillFolder() (int, func()) {
+	t.folder = t.newFolder()
+	return t.creates(t.folder, t.files, 16)
+}
+
+func (t *trial) lookups() (int, func()) {
+	dir, calls := t.fullFolder(), max(t.calls, t.files)
+	return calls, func() {
+		t.spread(calls, 16, func(w *caller, i int) { w.nfs(lookup, on(dir).opaque([]byte(fileName(i%t.files)))) })
+	}
+}
+
+func (t *trial) listings() (int, func()) {
+	dir, listings := t.fullFolder(), max(t.calls/t.files, 2)*(1+len(t.more))
+	return listings * t.files, func() {
+		t.spread(listings, 1, func(w *caller, _ int) {
+			if got := w.count(dir); got != t.files {
+				must(fmt.Errorf("listed %d of %d files", got, t.files))
 			}
-		}
-	})
+		})
+	}
+}
+
+func (t *trial) removes() (int, func()) {
+	dir := t.fullFolder()
+	t.folder = nil
+	return t.files, func() {
+		t.spread(t.files, 16, func(w *caller, i int) { w.nfs(remove, on(dir).opaque([]byte(fileName(i)))) })
+	}
+}
+
+// measureNames times lookups and listings in a folder that is full already.
+func (s session) measureNames(dir []byte, files int) rates {
+	t := s.newTrial(1)
+	t.folder, t.files = dir, files
+	return t.measure("lookup-16", "list")
 }
