@@ -14,7 +14,7 @@ import (
 type Config struct {
 	Services []Service
 	Logger   *slog.Logger
-	// Limits is [DefaultLimits] if zero.
+	// Limits is [DefaultLimits] if zero, or less where memory is short.
 	Limits Limits
 	// Admit is asked before each call. A peer that it refuses learns nothing, not even which
 	// programs exist, and its reply is never longer than its request.
@@ -53,7 +53,7 @@ type Server struct {
 
 // NewServer makes a server with no sockets yet. It must be shut down.
 func NewServer(config Config) *Server {
-	config.Limits = cmp.Or(config.Limits, DefaultLimits)
+	config.Limits = cmp.Or(config.Limits, DefaultLimits.fitted())
 	s := &Server{config: config, budget: newBudget(config.Limits.Server), queue: make(chan *Call), hosts: make(map[netip.Addr]*host)}
 	s.unlisted = s.newHost(config.Limits.Unlisted)
 	s.closing, s.close = context.WithCancel(context.Background())

@@ -3,13 +3,14 @@ package rpc
 import (
 	"io"
 	"net"
-	"runtime"
 	"sync/atomic"
 	"syscall"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/imgnfs/imgnfs/internal/capacity"
 )
 
 const (
@@ -24,8 +25,6 @@ const (
 // lastHeard is the stream that was read last. It alone may spin, so that a server with several busy
 // clients spends its time on them.
 var lastHeard atomic.Pointer[stream]
-
-var manyCores = runtime.GOMAXPROCS(0) > 1
 
 // stream is a connection's socket. Its system calls never block, so it does not tell the runtime of them,
 // which would wake a monitoring thread for each.
@@ -63,7 +62,7 @@ func (s *stream) Read(p []byte) (int, error) {
 	}
 	if lastHeard.Swap(s) != s || s.waitingSince != 0 && time.Duration(now()-s.waitingSince) > 2*spinTime {
 		s.streak = 0
-	} else if manyCores {
+	} else if capacity.ManyCores() {
 		s.streak = min(s.streak+1, spinStreak)
 	}
 	return s.got, s.readErr

@@ -15,13 +15,15 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/imgnfs/imgnfs/internal/capacity"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
 
 const (
-	// An export may have 16 of the largest calls, or 128 small ones.
-	capacity      = 16 << 20
-	leastWeight   = capacity / 128
+	// An export may have 16 of the largest calls, or 128 small ones. Where memory is short it has fewer large
+	// ones, as a socket does.
+	fullCapacity  = 16 << 20
+	smallCalls    = 128
 	largestWeight = rpc.MaxPayload
 	// maxWaitingDatagrams leaves most of a client's share to other exports, as UDP cannot be slowed.
 	maxWaitingDatagrams = 128
@@ -36,8 +38,10 @@ const (
 // Limiter has a limit for each export that has been used.
 type Limiter struct {
 	byName sync.Map
-	epoch  time.Time
-	warn   func(client netip.Addr, message string, details ...any)
+	// size is each export's capacity.
+	size  int64
+	epoch time.Time
+	warn  func(client netip.Addr, message string, details ...any)
 }
 
 type limit struct {
@@ -49,7 +53,7 @@ type limit struct {
 
 // New makes a limiter. Each refusal goes to warn.
 func New(warn func(client netip.Addr, message string, details ...any)) *Limiter {
-	return &Limiter{epoch: time.Now(), warn: warn}
+	return &Limiter{size: max(capacity.Fit[int64](fullCapacity), 2*largestWeight), epoch: time.Now(), warn: warn}
 }
 
 func (l *Limiter) now() int64 { return int64(time.Since(l.epoch)) }
@@ -78,9 +82,9 @@ func (l *Limiter) Acquire(p *Permit, c *rpc.Call, export string) bool {
 	}
 	found, ok := l.byName.Load(export)
 	if !ok {
-		found, _ = l.byName.LoadOrStore(export, &limit{capacity: semaphore.NewWeighted(capacity)})
+		found, _ = l.byName.LoadOrStore(export, &limit{capacity: semaphore.NewWeighted(l.size)})
 	}
-	own, weight := found.(*limit), min(max(c.Memory(), leastWeight), largestWeight)
+	own, weight := found.(*limit), min(max(c.Memory(), l.size/smallCalls), largestWeight)
 	if !own.capacity.TryAcquire(weight) && !l.await(own, weight, c.Peer.Transport) {
 		l.warn(c.Peer.Addr.Addr(), "an export is slow or hung, so calls to it are put off", "export", export)
 		return false

@@ -11,7 +11,7 @@ import (
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
 
-const permits = capacity / leastWeight
+const permits = smallCalls
 
 // burst sends calls at once to an export that finishes one in each interval, and counts the refused.
 func burst(l *Limiter, transport rpc.Transport, calls int, interval time.Duration) (refused int32, lastRefusal time.Duration) {

@@ -4,12 +4,13 @@ package fusefs
 
 import (
 	"errors"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/imgnfs/imgnfs/internal/capacity"
 )
 
 const (
@@ -106,7 +107,7 @@ func (r *readers) park() {
 func (r *readers) read() {
 	b := bufferPool.Get().(*buffers)
 	defer bufferPool.Put(b)
-	spin := spinner{allowed: runtime.GOMAXPROCS(0) > 1}
+	spin := spinner{allowed: capacity.ManyCores()}
 	for {
 		length, ok := r.next(b.request[:], &spin)
 		if !ok {

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package capacity
+
+func readLimits() limits { return limits{Unlimited, Unlimited} }
