@@ -29,7 +29,7 @@ test-tools:
 	@if [ "$$(id -u)" = 0 ] && grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools; fi
 
 bench: build
-	@if grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools nfs-ganesha nfs-ganesha-vfs; fi
+	@if grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools nfs-ganesha nfs-ganesha-vfs nfs-kernel-server fuse2fs; fi
 	$(GO) run ./tools/bench -program ./imgnfs $(BENCHFLAGS)
 
 lint: $(LINT_DIR)/golangci-lint

@@ -48,7 +48,9 @@ func (b bench) takeTurn(w workload, server *target, t *trial) rates {
 	}
 	r, before := rates{}, server.processorTime()
 	r.time(w.name, amount, work)
-	r[processorRow(w.name)] = float64(amount) / (server.processorTime() - before).Seconds()
+	if used := server.processorTime() - before; used > 0 {
+		r[processorRow(w.name)] = float64(amount) / used.Seconds()
+	}
 	return r
 }
 

@@ -10,7 +10,6 @@ import (
 	"log"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"syscall"
 )
@@ -68,9 +67,7 @@ func runInside(parent string) (exitCode int) {
 	if os.Geteuid() != 0 {
 		log.Fatal("the benchmark needs root, for its namespaces and a loop mount")
 	}
-	parent, err := filepath.Abs(parent)
-	must(err)
-	dir, err := os.MkdirTemp(parent, "imgnfs-bench")
+	dir, err := os.MkdirTemp(absolute(parent), "imgnfs-bench")
 	must(err)
 	defer func() { must(os.RemoveAll(dir)) }()
 	inside := exec.Command("/proc/self/exe", os.Args[1:]...)
@@ -91,10 +88,12 @@ func (b bench) start(name string) *target {
 	switch {
 	case name == "ganesha":
 		return ganesha(b.makeImage("ext2", imageSize))
+	case name == "nfsd":
+		return nfsd(b.makeImage("ext2", imageSize))
 	case name == "go-nfs":
 		return b.serve(name, b.makeImage("ext2", imageSize), "--core=go-nfs")
 	case formatters[format] == nil:
-		log.Fatalf("-servers: %q is not ganesha, go-nfs, ext2, ext4, fat32 or exfat", name)
+		log.Fatalf("-servers: %q is not ganesha, nfsd, go-nfs, ext2, ext4, fat32 or exfat", name)
 	}
 	return b.serve(name, b.makeImage(format, imageSize))
 }

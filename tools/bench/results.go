@@ -45,7 +45,7 @@ func (r results) print(out io.Writer) {
 		for _, name := range r.names {
 			fmt.Fprintf(table, "%.0f\t", r.median(w.name, name))
 			if base := r.baseOf(name); base != "" {
-				fmt.Fprintf(table, "%v\t%.2f\t", r.ratio(w.name, name, base), r.ratio(processorRow(w.name), name, base).median)
+				fmt.Fprintf(table, "%v\t%s\t", r.ratio(w.name, name, base), r.workRatio(w, name, base))
 			}
 		}
 		if slices.Contains(r.names, "ext2") && r.baseOf("ext2") == "ganesha" && r.overGanesha(w) < w.target {
@@ -54,6 +54,14 @@ func (r results) print(out io.Writer) {
 		fmt.Fprintln(table)
 	}
 	must(table.Flush())
+}
+
+func (r results) workRatio(w workload, name, base string) string {
+	row := processorRow(w.name)
+	if r.rounds[row][name] == nil || r.rounds[row][base] == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%.2f", r.ratio(row, name, base).median)
 }
 
 func (r results) overGanesha(w workload) float64 { return r.ratio(w.name, "ext2", "ganesha").median }

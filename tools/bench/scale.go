@@ -15,7 +15,7 @@ import (
 
 var scales = map[string]func(bench){
 	"directories": bench.directories, "start": bench.firstRead, "memory": bench.memory, "clients": bench.clients, "slow-disk": bench.slowDisk,
-	"read-only": bench.readOnly, "connections": bench.connections, "fuse": bench.fuse,
+	"read-only": bench.readOnly, "connections": bench.connections, "nfsd": bench.besideNFSD, "fuse": bench.fuse,
 }
 
 func scaleNames() []string { return slices.Sorted(maps.Keys(scales)) }

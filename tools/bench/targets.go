@@ -29,7 +29,8 @@ type target struct {
 	export                   string
 	// connections is how many a session has, if more than one.
 	connections int
-	process     *exec.Cmd
+	// process is nil for the kernel's server.
+	process *exec.Cmd
 	// release undoes what starting took, once the process has ended.
 	release func()
 }
@@ -103,13 +104,18 @@ func ganesha(image string) *target {
 }
 
 func (t *target) stop() {
-	must(t.process.Process.Signal(syscall.SIGTERM))
-	must(t.process.Wait())
+	if t.process != nil {
+		must(t.process.Process.Signal(syscall.SIGTERM))
+		must(t.process.Wait())
+	}
 	t.release()
 }
 
 // processorTime is what all the server's threads have used.
 func (t *target) processorTime() time.Duration {
+	if t.process == nil {
+		return 0
+	}
 	// This is clock_getcpuclockid(3).
 	const scheduler = 2
 	var used unix.Timespec
