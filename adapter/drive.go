@@ -45,9 +45,9 @@ type DriveStatus struct {
 	Exports []*Export
 	// Writable repeats [Options.Writable]. WriteProtected is set for a card that is read-only despite it.
 	Writable, WriteProtected bool
-	// Changed is why a Writable drive has stopped writing: what another program did to its image file. It
+	// ChangeErr is why a Writable drive has stopped writing: what another program did to its image file. It
 	// serves the new contents read-only until [Drive.Uneject].
-	Changed error
+	ChangeErr error
 	// Changes counts how often another program has changed the file.
 	Changes uint64
 }
@@ -168,7 +168,7 @@ func (d *Drive) Eject(ctx context.Context) error {
 	})
 }
 
-// Uneject undoes [Drive.Eject], and resumes writing after [DriveStatus.Changed]. It leaves any other drive
+// Uneject undoes [Drive.Eject], and resumes writing after [DriveStatus.ChangeErr]. It leaves any other drive
 // that is serving as it is.
 func (d *Drive) Uneject(ctx context.Context) error {
 	return d.do(ctx, func() error {
@@ -176,7 +176,7 @@ func (d *Drive) Uneject(ctx context.Context) error {
 			d.fileWatcher.poll(ctx)
 		}
 		switch status := d.Status(); {
-		case status.State == Serving && status.Changed == nil:
+		case status.State == Serving && status.ChangeErr == nil:
 			return nil
 		case status.Awaited:
 			return status.Err
@@ -293,7 +293,7 @@ func (d *Drive) publishStatus(status DriveStatus) {
 func (d *Drive) setStatus(status DriveStatus) {
 	status.Awaited = d.awaited != nil
 	if status.Writable, status.Changes = d.options.Writable, d.changes; status.Writable {
-		status.Changed = d.changed
+		status.ChangeErr = d.changed
 	}
 	d.status.Store(&status)
 }

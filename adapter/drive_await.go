@@ -17,7 +17,7 @@ const awaitTimeout = 5 * time.Second
 // AttachOrAwait is [Exports.Attach], except for a URL or fog disk that cannot be reached, or is not open within
 // five seconds. Its drive is then [DriveStatus.Awaited], and goes on trying while its clients wait.
 func (e *Exports) AttachOrAwait(ctx context.Context, name, path string, options Options) (*Drive, error) {
-	return e.attach(ctx, name, path, options, imageurl.Is(path) || fog.IsFile(path))
+	return e.attach(ctx, name, path, options, imageurl.Is(path) || fog.IsRegenerationFile(path))
 }
 
 // Outage returns why a remote image cannot be reached, whether it is open or awaited, or nil.

@@ -145,7 +145,7 @@ func (f *fileWatcher) reopen(ctx context.Context) {
 		f.serve(image, exports, true)
 		return
 	}
-	if f.live = false; errors.Is(err, disk.ErrModified) || errors.Is(err, disk.ErrReplaced) || ctx.Err() != nil {
+	if f.live = false; filewatch.IsChange(err) || ctx.Err() != nil {
 		return
 	}
 	f.retryAfter(start, err)

@@ -146,8 +146,8 @@ func TestAReadOnlyExportFollowsItsImage(t *testing.T) {
 						t.Errorf("a late read got %q, %v", got, err)
 					}
 				}
-				if status := w.awaitState(changes, adapter.Serving); status.Changed != nil {
-					t.Errorf("a read-only drive has the fault %v", status.Changed)
+				if status := w.awaitState(changes, adapter.Serving); status.ChangeErr != nil {
+					t.Errorf("a read-only drive has the fault %v", status.ChangeErr)
 				}
 				w.expectStale(old...)
 				kernel = w.expectKernel(mounted, version)
@@ -280,8 +280,8 @@ func TestAWritableExportStopsForAnotherProgram(t *testing.T) {
 			if !errors.Is(writeErr, volume.ErrStale) || !errors.Is(commitErr, volume.ErrStale) {
 				t.Errorf("a write gave %v, and a commit %v", writeErr, commitErr)
 			}
-			if status := w.awaitState(0, c.then); !errors.Is(status.Changed, c.want) {
-				t.Errorf("the cause is %v, want %v", status.Changed, c.want)
+			if status := w.awaitState(0, c.then); !errors.Is(status.ChangeErr, c.want) {
+				t.Errorf("the cause is %v, want %v", status.ChangeErr, c.want)
 			}
 			if now, _ := os.ReadFile(w.path("disk.img")); !bytes.Equal(now, left) {
 				t.Error("the image is not as the other program left it")
@@ -310,7 +310,7 @@ func TestWritingResumesOnRequest(t *testing.T) {
 	w.awaitState(0, adapter.Serving)
 	testenv.Check(t, w.drive.Uneject(t.Context()))
 	_, err := w.expectKernel(mounted, "v2").Write(root, []byte("v3"), 0, adapter.Stable)
-	testenv.Check(t, errors.Join(err, w.drive.Status().Changed, w.drive.Eject(t.Context())))
+	testenv.Check(t, errors.Join(err, w.drive.Status().ChangeErr, w.drive.Eject(t.Context())))
 	testimage.Fsck(t, w.path("disk.img"))
 
 	// What is put in after an eject is another image, which must get no write that was meant for this one.

@@ -54,7 +54,7 @@ func newFolder(image *Image, partitions []Partition) *folder {
 // identifying picks the volumes that go into the folder's identity. Handles that clients hold were made
 // before the read-only formats and logical volumes were served, so those count only if there is no other.
 func identifying(partitions []Partition) []Partition {
-	isLater := func(p Partition) bool { return !p.format.isWritable() || p.Logical != nil }
+	isLater := func(p Partition) bool { return !p.format.isWritable() || p.LogicalVolume != nil }
 	if writable := slices.DeleteFunc(slices.Clone(partitions), isLater); len(writable) > 0 {
 		return writable
 	}

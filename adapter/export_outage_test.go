@@ -33,8 +33,8 @@ type fitful struct {
 	failures int
 }
 
-func (f *fitful) RawFile() *disk.File         { return nil }
-func (f *fitful) RemoteVersion() disk.Version { return disk.Version{Tag: "1"} }
+func (f *fitful) RawFile() *disk.File               { return nil }
+func (f *fitful) RemoteVersion() disk.RemoteVersion { return disk.RemoteVersion{Tag: "1"} }
 
 func (f *fitful) ReadAt(p []byte, off int64) (int, error) {
 	f.mu.Lock()

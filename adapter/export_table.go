@@ -144,7 +144,7 @@ func (m *Image) exports(path string) ([]*Export, error) {
 		switch {
 		case !p.format.isWritable():
 			onlyRead = append(onlyRead, x)
-		case p.Logical != nil:
+		case p.LogicalVolume != nil:
 			logical = append(logical, x)
 		default:
 			writable = append(writable, x)
@@ -193,8 +193,8 @@ func (e *Exports) List() []*Export {
 	return list
 }
 
-// Top returns the export /NAME, or nil.
-func (e *Exports) Top(name string) *Export {
+// Named returns the export /NAME, or nil.
+func (e *Exports) Named(name string) *Export {
 	if strings.Contains(name, "/") {
 		return nil
 	}
@@ -257,7 +257,7 @@ func (e *Exports) locate(handle []byte) (*Export, handleFields, error) {
 // but never out of the volume that they are in.
 func (e *Exports) Mount(caller *Caller, path string) (Node, error) {
 	name, rest, _ := strings.Cut(strings.TrimLeft(path, "/"), "/")
-	x := e.Top(name)
+	x := e.Named(name)
 	if x != nil && x.faults.imageChanged() {
 		if !x.build.awaitReplacement() {
 			return Node{}, volume.ErrStale

@@ -113,9 +113,9 @@ func decodeHandle(raw []byte) (handleFields, error) {
 	return fields, nil
 }
 
-// Canonical returns the one handle that stands for all of a node's. Compare these to tell whether two
+// CanonicalHandle returns the one handle that stands for all of a node's. Compare these to tell whether two
 // handles name the same node. It is zero for what is no handle, and never waits for the disk.
-func (e *Exports) Canonical(handle []byte) (h Handle) {
+func (e *Exports) CanonicalHandle(handle []byte) (h Handle) {
 	fields, err := decodeHandle(handle)
 	if err != nil {
 		return h

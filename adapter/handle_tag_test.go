@@ -231,7 +231,7 @@ func TestAMountOfTheReleaseGetsNoSecondHandle(t *testing.T) {
 	if s.reach(top, name).Handle() != held[name] || s.handlesBelow(top)[name] != held[name] {
 		t.Error("the file has another handle")
 	}
-	if s.Canonical(raw(s.reach(s.mounted(), name).Handle())) != held[name] {
+	if s.CanonicalHandle(raw(s.reach(s.mounted(), name).Handle())) != held[name] {
 		t.Error("a new mount's handle is not known for the same file's")
 	}
 }

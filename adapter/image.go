@@ -108,11 +108,11 @@ type Partition struct {
 	// [volume.ErrUnrecognised], a [*volume.UnsupportedError], damage or failed I/O.
 	Volume volume.Volume
 	Err    error
-	// UnreadState is a folder that this user may not read, and where the volume's log would be.
-	UnreadState string
-	// Logical is set for a logical volume of LVM. Start is then where its first byte is, and the rest
+	// UnreadableStateDir is a folder that this user may not read, and where the volume's log would be.
+	UnreadableStateDir string
+	// LogicalVolume is set for a logical volume of LVM. Start is then where its first byte is, and the rest
 	// may lie anywhere.
-	Logical *lvm.LogicalVolume
+	LogicalVolume *lvm.LogicalVolume
 
 	// folder is a logical volume's name, and physical is set for a physical volume.
 	folder   string
@@ -133,7 +133,7 @@ func (p Partition) Writable() bool {
 // Folder is the partition's name within a partitioned export, such as "p1", "disc" for a hybrid's disc, or
 // "vg-root" for a logical volume.
 func (p Partition) Folder() string {
-	if p.Logical != nil {
+	if p.LogicalVolume != nil {
 		return p.folder
 	}
 	if p.Number == wholeDisk && p.Volume != nil {

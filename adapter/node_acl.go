@@ -25,7 +25,7 @@ func (n Node) readAccessACL(from volume.Volume) *accessACL {
 
 // withAccessACL gives a node its ACL at once, because the volume cannot be asked while a transaction is open.
 func (t transaction) withAccessACL(n Node) Node {
-	if n.Attr.Xattrs.Has(volume.MayHaveAccessACL) {
+	if n.Attr.Xattrs.HasAny(volume.MayHaveAccessACL) {
 		n.acl = n.readAccessACL(t.Editor)
 	}
 	return n
@@ -72,7 +72,7 @@ func (n Node) aclGrants(caller *Caller) (all grants) {
 // consultsACL follows Linux, which goes by the mode alone if the mask is empty.
 func (n Node) consultsACL(caller *Caller) bool {
 	const groupBits = 0o070
-	return n.Attr.Xattrs.Has(volume.MayHaveAccessACL) && !n.controlledBy(caller) && n.Attr.Mode&groupBits != 0
+	return n.Attr.Xattrs.HasAny(volume.MayHaveAccessACL) && !n.controlledBy(caller) && n.Attr.Mode&groupBits != 0
 }
 
 func (t xattrTransaction) setACL(n Node, name string, value []byte) error {

@@ -6,8 +6,8 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// Whole describes a finished node for [Node.Put].
-type Whole struct {
+// WholeNode describes a finished node for [Node.Put].
+type WholeNode struct {
 	Creation
 	// Contents are for a regular file, and may be nil.
 	Contents volume.Contents
@@ -17,7 +17,7 @@ type Whole struct {
 
 // Put gives a name in a directory to a finished node, in the place of anything but a directory. It is
 // one transaction, so a failure or a crash leaves what was there. The volume is locked meanwhile.
-func (n Node) Put(caller *Caller, name string, whole Whole) (Node, error) {
+func (n Node) Put(caller *Caller, name string, whole WholeNode) (Node, error) {
 	if whole.LinkTo.export != nil && whole.LinkTo.export != n.export {
 		return Node{}, volume.ErrCrossVolume
 	}
@@ -52,7 +52,7 @@ func (n Node) Put(caller *Caller, name string, whole Whole) (Node, error) {
 	return made, nil
 }
 
-func (t transaction) putWhole(dir Node, name string, whole Whole) (volume.Ref, error) {
+func (t transaction) putWhole(dir Node, name string, whole WholeNode) (volume.Ref, error) {
 	if ref := whole.LinkTo.Attr.Ref; whole.LinkTo.export != nil {
 		return ref, t.Link(ref, dir.Attr.Ref, name)
 	}

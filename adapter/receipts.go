@@ -88,9 +88,9 @@ func (x *Export) Receipts() ([]Receipt, error) {
 	return receipts, err
 }
 
-// NodeOf returns the node that a receipt's change made, or else the one that it was asked of, as that is now. One that
+// ReceiptNode returns the node that a receipt's change made, or else the one that it was asked of, as that is now. One that
 // has gone since has its old handle and no links.
-func (x *Export) NodeOf(r Receipt) Node {
+func (x *Export) ReceiptNode(r Receipt) Node {
 	fields, _ := decodeHandle(r.handle[:])
 	if node, err := x.nodeFor(fields); err == nil && node.handleTag() == fields.tag {
 		return node

@@ -122,7 +122,7 @@ func Check(name, path string, options Options) error {
 		if options.Writable && options.Overlay == "" {
 			return remote.ErrReadOnly
 		}
-		if err := remote.Check(path); err != nil {
+		if err := remote.CheckURL(path); err != nil {
 			return err
 		}
 	} else if !options.followsCards(path) {

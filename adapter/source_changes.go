@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/statefile"
 )
 
 // watched is a file, or a set of them, that another program may change.
@@ -35,8 +36,8 @@ func (m *Image) checkWrites() error {
 	err = errors.Join(err, m.source.device.(disk.Medium).Flush())
 	names, _ := m.state.List()
 	for _, name := range names {
-		if stem, isLog := strings.CutSuffix(name, ".log"); isLog && strings.HasPrefix(name, m.source.logPrefix) {
-			err = errors.Join(err, m.state.Rename(name, stem+".aside"), m.state.Flush())
+		if statefile.IsLog(name) && strings.HasPrefix(name, m.source.logPrefix) {
+			err = errors.Join(err, m.state.Rename(name, statefile.SetAside(name)), m.state.Flush())
 		}
 	}
 	return err

@@ -62,7 +62,7 @@ func openFog(ctx context.Context, path string, options Options) (source, error) 
 // checkFog refuses options that do not go with a fog disk.
 func checkFog(path string, options Options) (err error) {
 	switch {
-	case !fog.IsFile(path):
+	case !fog.IsRegenerationFile(path):
 		return nil
 	case options.Container.Member != "":
 		err = container.ErrNotZip
@@ -84,7 +84,7 @@ func (s source) fogInfo() *FogInfo {
 // PutFog is [fog.Put] for the whole disk that [Open] would see, out of any container and with any overlay. The inputs
 // are only read, so a pending log is refused with a [*PendingLogError]. A fault of the inputs is a [*fog.SourceError].
 func PutFog(ctx context.Context, path string, options Options, target string, put fog.PutOptions) (*fog.Report, error) {
-	if !fog.HasName(target) {
+	if !fog.HasExtension(target) {
 		return nil, &fs.PathError{Op: "put", Path: target, Err: ErrFogName}
 	}
 	image, err := openToCopy(ctx, "put", path, options)

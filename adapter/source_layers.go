@@ -51,7 +51,7 @@ func (e *PendingLogError) Error() string {
 
 // openLayers stacks the file, any container and any overlay.
 func openLayers(ctx context.Context, path string, options Options) (source, error) {
-	if fog.IsFile(path) {
+	if fog.IsRegenerationFile(path) {
 		return openFog(ctx, path, options)
 	} else if options.Snapshot != 0 {
 		return source{}, &fs.PathError{Op: "open", Path: imageurl.Redact(path), Err: ErrNoSnapshots}

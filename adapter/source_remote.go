@@ -8,7 +8,7 @@ import (
 
 // fetched is the base of a source, any of whose bytes may come over a network.
 type fetched interface {
-	// FinishOpening and Outage are as for [remote.File].
+	// FinishOpening and Outage are as for container.Disk.
 	FinishOpening() error
 	Outage() error
 }

@@ -104,7 +104,7 @@ func (m *Image) journalName(name string) string {
 
 func (m *Image) openJournal(p *Partition) {
 	logger, name := m.options.Logger.With("image", m.source.path, "partition", p.Number), p.Folder()
-	if p.Logical != nil {
+	if p.LogicalVolume != nil {
 		logger, name = m.options.Logger.With("image", m.source.path, "logical_volume", name), logicalLogName(*p)
 	} else if m.source.isDevice || m.Offset != 0 {
 		name = placeLogName(p.Start, p.Size)
@@ -112,7 +112,7 @@ func (m *Image) openJournal(p *Partition) {
 	restrictions := m.restrictionsOf(*p)
 	options := disk.JournalOptions{
 		Name: m.journalName(name), Writable: m.options.Writable && len(restrictions) == 0, Logger: logger,
-		Removable: m.source.isDevice, Reader: m.options.reader + "@" + m.serial(), Resizable: p.Logical != nil,
+		Removable: m.source.isDevice, Reader: m.options.reader + "@" + m.serial(), Resizable: p.LogicalVolume != nil,
 	}
 	adopted := m.adoptJournal(p, options)
 	v, err := m.openAfter(adopted, p, options)
@@ -123,7 +123,7 @@ func (m *Image) openJournal(p *Partition) {
 	}
 	switch {
 	case errors.Is(err, fs.ErrPermission) && !m.options.Writable:
-		p.UnreadState = string(m.state)
+		p.UnreadableStateDir = string(m.state)
 	case err != nil:
 		p.Volume, p.Err = nil, err
 	case len(restrictions) > 0:

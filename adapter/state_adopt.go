@@ -24,7 +24,7 @@ func (m *Image) adoptJournal(p *Partition, options disk.JournalOptions) string {
 	byOffset := m.journalName(placeLogName(p.Start, m.Size-p.Start))
 	for _, dir := range folders {
 		for _, journal := range m.logsIn(dir) {
-			isCandidate := journal == byOffset || p.Logical != nil && m.isOrphan(journal)
+			isCandidate := journal == byOffset || p.LogicalVolume != nil && m.isOrphan(journal)
 			if isCandidate && !slices.Contains(m.adopted, journal) && fits(renamed(options, journal)) && !fits(options) {
 				m.adopted = append(m.adopted, journal)
 				return journal

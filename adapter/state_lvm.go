@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/statefile"
 )
 
 // A logical volume's log counts from the volume's own start, and is named for its UUID. So it stays good
@@ -14,14 +15,14 @@ import (
 const logicalLogPrefix = "lv."
 
 func logicalLogName(p Partition) string {
-	return logicalLogPrefix + strings.ReplaceAll(p.Logical.GroupUUID+p.Logical.UUID, "-", "")
+	return logicalLogPrefix + strings.ReplaceAll(p.LogicalVolume.GroupUUID+p.LogicalVolume.UUID, "-", "")
 }
 
 // logsIn lists the names of the journals that have a log in a folder.
 func (m *Image) logsIn(dir string) (journals []string) {
 	files, _ := disk.HostFolder(dir).List()
 	for _, file := range files {
-		if dash := strings.LastIndexByte(file, '-'); dash > 0 && strings.HasPrefix(file, m.source.logPrefix) && strings.HasSuffix(file, ".log") {
+		if dash := strings.LastIndexByte(file, '-'); dash > 0 && strings.HasPrefix(file, m.source.logPrefix) && statefile.IsLog(file) {
 			journals = append(journals, file[:dash])
 		}
 	}
@@ -33,5 +34,5 @@ func (m *Image) logsIn(dir string) (journals []string) {
 func (m *Image) isOrphan(journal string) bool {
 	name, _, _ := strings.Cut(strings.TrimPrefix(journal, m.source.logPrefix), "@")
 	return strings.HasPrefix(name, logicalLogPrefix) &&
-		!slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Logical != nil && logicalLogName(p) == name })
+		!slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.LogicalVolume != nil && logicalLogName(p) == name })
 }

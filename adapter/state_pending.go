@@ -8,10 +8,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/imgnfs/imgnfs/adapter/internal/statedir"
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/hostfs"
+	"github.com/imgnfs/imgnfs/internal/statefile"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -40,7 +41,7 @@ func (m *Image) registeredFolders() []string {
 func listsLog(dir, prefix string) (bool, error) {
 	names, err := disk.HostFolder(dir).List()
 	return slices.ContainsFunc(names, func(name string) bool {
-		return strings.HasPrefix(name, prefix) && strings.HasSuffix(name, ".log")
+		return strings.HasPrefix(name, prefix) && statefile.IsLog(name)
 	}), err
 }
 
@@ -50,7 +51,7 @@ func (m *Image) holdsLog(dir string) bool {
 	return slices.ContainsFunc(m.logsIn(dir), func(journal string) bool {
 		// Without any logical volume, the log's may only be hidden, by want of an offset or a choice.
 		if m.isOrphan(journal) && len(m.logical) > 0 {
-			return slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.Logical != nil && p.dirty() })
+			return slices.ContainsFunc(m.Partitions, func(p Partition) bool { return p.LogicalVolume != nil && p.dirty() })
 		}
 		return !m.source.isDevice || slices.ContainsFunc(m.Partitions, Partition.dirty)
 	})
@@ -65,7 +66,7 @@ func (m *Image) stateFolderError(dir string, cause error) error {
 
 func pendingRemedy(cause error) string {
 	switch _, isNewer := errors.AsType[*disk.VersionError](cause); {
-	case errors.Is(cause, syscall.ENOSPC), errors.Is(cause, syscall.EDQUOT):
+	case hostfs.IsFull(cause):
 		return "make room on the host"
 	case errors.Is(cause, fs.ErrPermission):
 		return "become the user who owns it"
@@ -78,7 +79,7 @@ func pendingRemedy(cause error) string {
 // hasReplayableLog reports whether a folder has a log that would be replayed onto a partition.
 func (m *Image) hasReplayableLog(p *Partition, options disk.JournalOptions, dir string) (bool, error) {
 	if listed, err := listsLog(dir, options.Name+"-"); errors.Is(err, fs.ErrPermission) {
-		p.UnreadState = dir
+		p.UnreadableStateDir = dir
 	} else if listed {
 		options.State, options.Writable, options.Logger = disk.HostFolder(dir), false, slog.New(slog.DiscardHandler)
 		journal, err := disk.OpenJournal(m.region(p.Partition), options)
@@ -95,7 +96,7 @@ func (m *Image) findLogElsewhere(p *Partition, options disk.JournalOptions) (str
 	for _, dir := range m.otherStateFolders() {
 		switch fits, err := m.hasReplayableLog(p, options, dir); {
 		case errors.Is(err, fs.ErrPermission):
-			p.UnreadState = dir
+			p.UnreadableStateDir = dir
 		case err != nil:
 			return "", &StateError{Dir: dir, Err: err, Pending: true}
 		case fits:

@@ -40,7 +40,7 @@ func TestADiscChangesNoHandleOfTheOtherVolumes(t *testing.T) {
 	var exports adapter.Exports
 	testenv.Check(t, exports.Add("disk", image))
 	ext := image.Partitions[len(image.Partitions)-2].Volume.Info().Identity
-	if want := sha256.Sum256(ext[:]); exports.Top("disk").Info().Identity != volume.Identity(want[:]) {
+	if want := sha256.Sum256(ext[:]); exports.Named("disk").Info().Identity != volume.Identity(want[:]) {
 		t.Error("the folder's identity is not the digest of the ext volume's alone")
 	}
 	if root, err := exports.MountForClient(&adapter.Caller{}, "/disk/p2"); err != nil || root.Attr.FileID != 2 {

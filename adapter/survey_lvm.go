@@ -161,7 +161,7 @@ func (s survey) examineOneLogical(number int, l logicalPlace) (v verdict, err er
 			s.weighMembership(&v, member, s.choice(number))
 		}
 	}
-	v.Logical, v.folder = l.LogicalVolume, l.folder
+	v.LogicalVolume, v.folder = l.LogicalVolume, l.folder
 	return v, nil
 }
 
@@ -184,7 +184,7 @@ func (s survey) noteTableInLogical(v *verdict) {
 func builtOn(p Partition, logical []verdict) []Partition {
 	all := []Partition{p}
 	for _, v := range logical {
-		if p.physical != nil && slices.Contains(v.Logical.Physical, p.physical) {
+		if p.physical != nil && slices.Contains(v.LogicalVolume.Physical, p.physical) {
 			all = append(all, v.Partition)
 		}
 	}
@@ -194,7 +194,7 @@ func builtOn(p Partition, logical []verdict) []Partition {
 // watchLogical has a card's logical volumes compared as its partitions are, to notice another card.
 func (m *Image) watchLogical() {
 	for _, p := range m.Partitions {
-		if p.Logical != nil && p.Volume != nil && m.source.card != nil {
+		if p.LogicalVolume != nil && p.Volume != nil && m.source.card != nil {
 			_ = m.source.card.Watch(p.Start) // A read that fails here fails the next one too.
 		}
 	}

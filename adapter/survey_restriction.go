@@ -9,9 +9,9 @@ import (
 // restrictionsOf lists the reasons not to write a volume that lie outside it. No force overrides them.
 func (m *Image) restrictionsOf(p Partition) []volume.Condition {
 	conditions := slices.Clip(m.restrictions[p.Number])
-	if p.Logical != nil {
-		conditions = append(conditions, p.Logical.Conditions...)
-		if slices.ContainsFunc(m.Partitions, func(q Partition) bool { return q.Overlaps && slices.Contains(p.Logical.Physical, q.physical) }) {
+	if p.LogicalVolume != nil {
+		conditions = append(conditions, p.LogicalVolume.Conditions...)
+		if slices.ContainsFunc(m.Partitions, func(q Partition) bool { return q.Overlaps && slices.Contains(p.LogicalVolume.Physical, q.physical) }) {
 			conditions = append(conditions, volume.Condition{
 				Kind:   volume.Overlapping,
 				Detail: "the partition of its physical volume overlaps another or the partition table; mend the table",

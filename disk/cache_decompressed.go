@@ -2,8 +2,8 @@ package disk
 
 import "fmt"
 
-// MaxDecompressed is the largest block that [Region.Decompressed] takes.
-const MaxDecompressed = 64 << 20
+// MaxDecompressedSize is the largest block that [Region.Decompressed] takes.
+const MaxDecompressedSize = 64 << 20
 
 // Decompressed returns the size bytes that the compressed block at off stands for, through the region's cache
 // and within its budget. On a miss it has decompress fill them, and other readers of that block wait. A
@@ -11,8 +11,8 @@ const MaxDecompressed = 64 << 20
 //
 // The slice is shared, and must not be changed. It is for regions that are only read.
 func (r *Region) Decompressed(off int64, size int, decompress func(into []byte) error) ([]byte, error) {
-	if size <= 0 || size > MaxDecompressed {
-		return nil, fmt.Errorf("a compressed block of %d bytes is past the limit of %d", size, MaxDecompressed)
+	if size <= 0 || size > MaxDecompressedSize {
+		return nil, fmt.Errorf("a compressed block of %d bytes is past the limit of %d", size, MaxDecompressedSize)
 	}
 	if err := r.check(off, 0); err != nil {
 		return nil, err

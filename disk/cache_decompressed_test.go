@@ -52,7 +52,7 @@ func TestAFailedOrWronglySizedBlockIsDecompressedAgain(t *testing.T) {
 			t.Errorf("got % x", data)
 		}
 	}
-	for off, size := range map[int64]int{0: disk.MaxDecompressed + 1, 1: -1, -1: 10, 513: 10} {
+	for off, size := range map[int64]int{0: disk.MaxDecompressedSize + 1, 1: -1, -1: 10, 513: 10} {
 		if _, err := region.Decompressed(off, size, fillWith(7, calls)); err == nil {
 			t.Errorf("%d bytes at %d were not refused", size, off)
 		}

@@ -1,13 +1,10 @@
 package disk
 
-import "fmt"
+import (
+	"fmt"
 
-// layered is a medium that reads a base in order to be written, as an overlay does.
-type layered interface {
-	// CopyUp frees a range from the base. CopyUpEdges does so for what a write of the range would not replace.
-	CopyUp(off, length int64) error
-	CopyUpEdges(off, length int64) error
-}
+	"github.com/imgnfs/imgnfs/internal/copyup"
+)
 
 // Prepare does all that could fail with [ErrUnavailable], while [Tx.Rollback] is still possible. From
 // [Tx.Publish] on, such a failure would end the journal. It also fails if a read of the transaction's did, which
@@ -17,7 +14,7 @@ func (t *Tx) Prepare() error {
 	if region.UnavailableReads() != t.unavailableReads {
 		return fmt.Errorf("%w: a part of the disk could not be read for the change", ErrUnavailable)
 	}
-	medium, ok := region.device.(layered)
+	medium, ok := region.device.(copyup.Layer)
 	if !ok {
 		return nil
 	}
@@ -36,7 +33,7 @@ func (t *Tx) Prepare() error {
 
 func (t *Tx) prepareWrite(w dataWrite) error {
 	region := t.journal.region
-	medium, ok := region.device.(layered)
+	medium, ok := region.device.(copyup.Layer)
 	for done := int64(0); ok && done < w.Length; done += int64(len(w.piece(done))) {
 		if err := medium.CopyUpEdges(region.start+w.Offset+done, int64(len(w.piece(done)))); err != nil {
 			return err

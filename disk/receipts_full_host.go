@@ -1,9 +1,9 @@
 package disk
 
 import (
-	"errors"
 	"slices"
-	"syscall"
+
+	"github.com/imgnfs/imgnfs/internal/hostfs"
 )
 
 // A volume that is whole matters more than its receipts, so a full host only puts off their saving.
@@ -11,14 +11,10 @@ import (
 // maxDeferredReceipts bounds those that wait in memory.
 const maxDeferredReceipts = 1 << 16
 
-func isHostFull(err error) bool {
-	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)
-}
-
 func (j *Journal) saveReceipts() error {
 	r := &j.receipts
 	err := r.save()
-	if !isHostFull(err) {
+	if !hostfs.IsFull(err) {
 		return err
 	}
 	j.warnOfFullHost(err)
@@ -30,7 +26,7 @@ func (j *Journal) saveReceipts() error {
 
 // deferTable returns the cause for which a draft was not written, unless the table can wait.
 func (j *Journal) deferTable(cause error) error {
-	if !isHostFull(cause) || !j.tableIsOnlyForReceipts() {
+	if !hostfs.IsFull(cause) || !j.tableIsOnlyForReceipts() {
 		return cause
 	}
 	_ = j.options.State.Remove(j.fileName(draftSuffix))

@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/imgnfs/imgnfs/internal/statefile"
 )
 
 // Instance tells a medium from others that were copied from the same image.
@@ -17,8 +19,8 @@ type suffix string
 
 // The suffixes of a journal's files.
 const (
-	logSuffix      suffix = "log"
-	asideSuffix    suffix = "aside"
+	logSuffix             = suffix(statefile.Log)
+	asideSuffix           = suffix(statefile.Aside)
 	tableSuffix    suffix = "table"
 	draftSuffix    suffix = "draft"
 	receiptsSuffix suffix = "receipts"

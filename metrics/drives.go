@@ -42,7 +42,7 @@ func (d drives) Collect(out chan<- prometheus.Metric) {
 		for _, state := range driveStates {
 			samples(out).flag(exportState, state == status.State, "/"+drive.Name(), string(state))
 		}
-		samples(out).flag(changed, status.Changed != nil, "/"+drive.Name())
+		samples(out).flag(changed, status.ChangeErr != nil, "/"+drive.Name())
 		samples(out).flag(outage, status.Outage() != nil, "/"+drive.Name())
 		samples(out).counter(changes, status.Changes, "/"+drive.Name())
 		// A card's own switch is somebody's wish, not a fault.

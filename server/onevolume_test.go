@@ -184,7 +184,7 @@ func TestALockHoldsAgainstAHandleOfTheOtherFormat(t *testing.T) {
 	s := startLocking(t, playClients(t), server.Config{})
 	a, b := s.locker(t, hostA, "tcp", 4), s.locker(t, hostB, "tcp", 4)
 	a.file = s.dial(t, "tcp", 3).handle("p1/config.txt")
-	earlier := s.exports.Canonical(a.file)
+	earlier := s.exports.CanonicalHandle(a.file)
 	if b.file = earlier[:]; bytes.Equal(a.file, b.file) {
 		t.Fatal("the handles are the same")
 	}

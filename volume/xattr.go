@@ -28,8 +28,8 @@ const (
 	MayHaveAny = ^XattrHints(0)
 )
 
-// Has reports whether any of want is set.
-func (h XattrHints) Has(want XattrHints) bool { return h&want != 0 }
+// HasAny reports whether any of want is set.
+func (h XattrHints) HasAny(want XattrHints) bool { return h&want != 0 }
 
 // XattrReader is met by a [Volume] that has the feature [Xattrs], and by its [Editor]. Names and values
 // are those of Linux's getxattr(2), whatever the format stores. Attributes that the format keeps for its

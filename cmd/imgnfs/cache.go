@@ -92,7 +92,7 @@ func clearCache(out io.Writer, cache container.Cache, entries []container.Entry,
 		source, _ := filepath.EvalSymlinks(image)
 		source, _ = hostpath.Abs(cmp.Or(source, image))
 		if imageurl.Is(image) {
-			source = remote.NameOf(image)
+			source = remote.SourceOf(image)
 		}
 		if !slices.ContainsFunc(entries, func(e container.Entry) bool { return e.Source == source }) && !fetched.has(source) {
 			return fmt.Errorf("%s: it has no unpacked copy, and nothing of it was fetched; 'imgnfs cache' lists them", imageurl.Redact(image))

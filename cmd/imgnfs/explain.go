@@ -14,6 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/localmount"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/filewatch"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 	"github.com/imgnfs/imgnfs/server"
@@ -42,7 +43,7 @@ func explainImage(path string, err error) error {
 		return fmt.Errorf("%s: %w", path, state)
 	case badState:
 		return fmt.Errorf("%s: its log cannot be kept in %s: %w; choose another folder with --state", path, state.Dir, cause(state.Err))
-	case isChange(err):
+	case filewatch.IsChange(err):
 		remedy = "try again when that has finished"
 	case errors.Is(err, disk.ErrLockedByQEMU):
 		remedy = "shut the machine down first"
@@ -73,17 +74,13 @@ func explainImage(path string, err error) error {
 	return fmt.Errorf("%s: %w; %s", path, cause(err), remedy)
 }
 
-func isChange(err error) bool {
-	return errors.Is(err, disk.ErrModified) || errors.Is(err, disk.ErrReplaced)
-}
-
 // explainClose adds the remedy to a failure to make the last changes durable.
 func explainClose(path string, err error) error {
 	if err == nil {
 		return nil
 	}
 	first, _, _ := strings.Cut(err.Error(), "\n")
-	if isChange(err) {
+	if filewatch.IsChange(err) {
 		return fmt.Errorf("%s while it was open, so what was written may be missing; check it with fsck, and look for the files", first)
 	}
 	return fmt.Errorf("%s: %s; once that is put right, open it for writing again, and its log will make it whole", imageurl.Redact(path), first)
@@ -113,7 +110,7 @@ func explainPath(image *adapter.Image, at location, err error) error {
 	switch p := partitionAt(image, at); {
 	case errors.Is(err, disk.ErrUnavailable):
 		return fmt.Errorf("%v: %w; %s", at, cause(err), outageRemedy)
-	case p != nil && p.Logical != nil && p.Logical.Err != nil:
+	case p != nil && p.LogicalVolume != nil && p.LogicalVolume.Err != nil:
 		return fmt.Errorf("%v: %w", at, p.Err)
 	case p != nil && p.Err != nil:
 		remedy := formatsServed()

@@ -138,7 +138,7 @@ func (p mountPoint) serve(command *cobra.Command, image mountedImage) (err error
 // explainLoss fails for a writable image that was taken from under its mount, which leaves nothing to close.
 func explainLoss(path string, last adapter.DriveStatus) error {
 	switch path = imageurl.Redact(path); {
-	case last.Changed != nil || last.Changes > 0:
+	case last.ChangeErr != nil || last.Changes > 0:
 		return fmt.Errorf("%s: another program changed it while it was mounted, so what was written may be missing; check it with fsck, and look for the files", path)
 	case last.Image == nil:
 		return fmt.Errorf("%s: the card left while it was mounted, so the last changes may be missing; put it back and mount it with --rw, which makes it whole", path)

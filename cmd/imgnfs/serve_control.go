@@ -17,6 +17,7 @@ import (
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/statuspage"
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/filewatch"
 )
 
 const httpTimeout = 30 * time.Second
@@ -104,7 +105,7 @@ func (s *service) Eject(ctx context.Context, name string) error {
 		return fmt.Errorf("/%s: %w", name, err)
 	case errors.Is(err, disk.ErrMounted), errors.Is(err, disk.ErrBusy):
 		return explainImage(drive.Path(), err)
-	case isChange(err):
+	case filewatch.IsChange(err):
 		return explainClose(drive.Path(), err)
 	case err != nil:
 		first, _, _ := strings.Cut(err.Error(), "\n")

@@ -40,7 +40,7 @@ type Options struct {
 	Progress func(done, total int64)
 	// Remote says how to read a URL.
 	Remote remote.Options
-	// DownloadProgress is as [remote.Download.Progress].
+	// DownloadProgress is told of a file that must be downloaded whole. The total is zero if the server does not say. It may be nil.
 	DownloadProgress func(done, total int64)
 }
 
@@ -69,7 +69,7 @@ type Disk struct {
 }
 
 // Open opens an image for reading, and keeps imgnfs's and QEMU's writers out of its files until it is closed. A
-// device is always taken as raw. The path may be a URL, as for [remote.Open]. The context can stop an unpack.
+// device is always taken as raw. The path may be an https, http or s3 URL. The context can stop an unpack.
 func Open(ctx context.Context, path string, options Options) (*Disk, error) {
 	if imageurl.Is(path) {
 		return openURL(ctx, path, options)

@@ -8,19 +8,19 @@ import (
 	"strings"
 
 	"github.com/imgnfs/imgnfs/disk"
-	"github.com/imgnfs/imgnfs/disk/remote"
+	"github.com/imgnfs/imgnfs/disk/internal/remotefile"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 // remoteFile is an object on a web server or in a bucket.
 type remoteFile struct {
-	*remote.File
+	*remotefile.File
 	// opening is the context of [Open], which is the only time that siblings are opened.
 	opening context.Context
 }
 
 func openURL(ctx context.Context, url string, options Options) (*Disk, error) {
-	file, err := remote.Open(ctx, url, options.Remote, remote.Download{MaxSize: cmp.Or(options.MaxSize, DefaultMaxSize), Progress: options.DownloadProgress})
+	file, err := remotefile.Open(ctx, url, options.Remote, remotefile.Download{MaxSize: cmp.Or(options.MaxSize, DefaultMaxSize), Progress: options.DownloadProgress})
 	if err != nil {
 		return nil, &fs.PathError{Op: "open", Path: imageurl.Redact(url), Err: err}
 	}
@@ -63,7 +63,8 @@ func (d *Disk) remoteFiles(yield func(remoteFile) bool) {
 	}
 }
 
-// FinishOpening is [remote.File.FinishOpening] for all the remote files. Call it once the disk has been probed.
+// FinishOpening returns the first read of a remote file that has failed, which a probe may have taken for damage.
+// Call it once the disk has been probed: it puts the Patience of [Options.Remote] in force.
 func (d *Disk) FinishOpening() (err error) {
 	for file := range d.remoteFiles {
 		err = cmp.Or(err, file.FinishOpening())
@@ -71,7 +72,7 @@ func (d *Disk) FinishOpening() (err error) {
 	return err
 }
 
-// Outage is [remote.File.Outage] for any of the files.
+// Outage returns why reads of a remote file are waiting or failing, or nil while the servers answer.
 func (d *Disk) Outage() (err error) {
 	for file := range d.remoteFiles {
 		err = cmp.Or(err, file.Outage())
@@ -80,14 +81,14 @@ func (d *Disk) Outage() (err error) {
 }
 
 // RemoteVersion is what the servers say of all the files. It is zero for a local disk, and if one of them says nothing.
-func (d *Disk) RemoteVersion() (all disk.Version) {
+func (d *Disk) RemoteVersion() (all disk.RemoteVersion) {
 	timed := true
 	for file := range d.remoteFiles {
 		v := file.Version()
 		if v.Tag == "" {
-			return disk.Version{}
+			return disk.RemoteVersion{}
 		}
-		all, timed = disk.Version{Tag: all.Tag + v.Tag + ";", Origin: cmp.Or(all.Origin, v.Origin), Time: all.Time + v.Time + ";"}, timed && v.Time != ""
+		all, timed = disk.RemoteVersion{Tag: all.Tag + v.Tag + ";", Origin: cmp.Or(all.Origin, v.Origin), Time: all.Time + v.Time + ";"}, timed && v.Time != ""
 	}
 	if !timed {
 		all.Time = ""

@@ -25,6 +25,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk/overlay"
 	"github.com/imgnfs/imgnfs/disk/remote"
 	"github.com/imgnfs/imgnfs/internal/filewatch"
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 )
 
 const (
@@ -77,10 +78,10 @@ type view struct {
 	*fetcher
 }
 
-// IsFile reports whether a path is to be opened as a regeneration file: a local file whose name ends in .fog, and
+// IsRegenerationFile reports whether a path is to be opened as a regeneration file: a local file whose name ends in .fog, and
 // which holds JSON. So none can pose as a disk image.
-func IsFile(path string) bool {
-	if info, err := os.Stat(path); !HasName(path) || err != nil || !info.Mode().IsRegular() {
+func IsRegenerationFile(path string) bool {
+	if info, err := os.Stat(path); !HasExtension(path) || err != nil || !info.Mode().IsRegular() {
 		return false
 	}
 	file, err := os.Open(path)
@@ -93,8 +94,8 @@ func IsFile(path string) bool {
 	return bytes.HasPrefix(bytes.TrimSpace(regen.AsUTF8(head[:n])), []byte("{"))
 }
 
-// HasName reports whether a path ends as that of a regeneration file must.
-func HasName(path string) bool { return strings.EqualFold(filepath.Ext(path), ".fog") }
+// HasExtension reports whether a path ends as that of a regeneration file must.
+func HasExtension(path string) bool { return strings.EqualFold(filepath.Ext(path), ".fog") }
 
 // Open reads a regeneration file, and asks nothing of the stores yet. The context can stop any read before [Disk.FinishOpening].
 func Open(ctx context.Context, path string, options Options) (*Disk, error) {
@@ -115,7 +116,7 @@ func Open(ctx context.Context, path string, options Options) (*Disk, error) {
 	d.use(file, codec)
 	d.blocks = blockcache.Open(ctx, blockcache.Source{
 		Identity: fmt.Sprintf("fog %v %x %d", file.Folder, d.snapshot.Root.ID, d.Size()),
-		Name:     fullPath(path), Size: d.Size(), BlockSize: int64(file.BlockSize), Fetch: d.fetch,
+		Name:     hostpath.Real(path), Size: d.Size(), BlockSize: int64(file.BlockSize), Fetch: d.fetch,
 	}, blockcache.Options(options.Remote))
 	return d, nil
 }

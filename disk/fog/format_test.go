@@ -199,7 +199,7 @@ func TestOnlyJSONUnderItsOwnNameIsARegenerationFile(t *testing.T) {
 		if name == "raw.fog" {
 			contents = make([]byte, 512)
 		}
-		if testenv.Check(t, os.WriteFile(path, contents, 0o600)); IsFile(path) != want {
+		if testenv.Check(t, os.WriteFile(path, contents, 0o600)); IsRegenerationFile(path) != want {
 			t.Errorf("%s: got %v", name, !want)
 		}
 	}

@@ -52,18 +52,6 @@ func normalURL(typed string) (string, error) {
 
 func isFolder(url string) bool { return filepath.IsAbs(url) }
 
-// realPath resolves the links in as much of a path as exists, and returns that part too.
-func realPath(path string) (whole, existing string) {
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved, resolved
-	}
-	if filepath.Dir(path) == path {
-		return path, path
-	}
-	whole, existing = realPath(filepath.Dir(path))
-	return filepath.Join(whole, filepath.Base(path)), existing
-}
-
 func within(path, folder string) bool {
 	rest, err := filepath.Rel(folder, path)
 	return err == nil && filepath.IsLocal(rest)
@@ -75,7 +63,7 @@ func checkApart(stores []regen.Store, keyPath string) error {
 	for i, s := range stores {
 		if l, _ := parseStore(s.URL); !isFolder(s.URL) {
 			places[i] = l.Identity()
-		} else if places[i], _ = realPath(s.URL); within(keyPath, places[i]) {
+		} else if places[i] = hostpath.Real(s.URL); within(keyPath, places[i]) {
 			return fmt.Errorf("it holds the key, so it must not be inside the store %s; keep it elsewhere", s.URL)
 		}
 		for j, other := range places[:i] {
@@ -92,8 +80,7 @@ func mountOf(url string) string {
 	if !isFolder(url) {
 		return ""
 	}
-	_, existing := realPath(url)
-	return mountPoint(existing)
+	return mountPoint(hostpath.Existing(url))
 }
 
 // checkMounted is for a store that has no marker, before one is written. A folder may be empty only because
@@ -105,7 +92,7 @@ func checkMounted(s regen.Store) error {
 	if _, err := os.Stat(filepath.Dir(s.URL)); err != nil {
 		return fmt.Errorf("its parent folder is not there; mount it or make it: %w", err)
 	}
-	path, _ := realPath(s.URL)
+	path := hostpath.Real(s.URL)
 	mount := mountOf(s.URL)
 	if s.Mount != "" && mount != s.Mount {
 		return fmt.Errorf("it was on the file system at %s, and is now on that at %s; mount it, or repair with --replace %s=%[3]s to fill it where it is", s.Mount, mount, s.URL)

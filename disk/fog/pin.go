@@ -42,16 +42,9 @@ func (p pin) name(codec *coding.Codec) coding.Name {
 	return codec.Name("pin", fmt.Appendf(nil, "%s\x00%s\x00%s\x00%s", p.ID, p.Host, p.Path, strconv.FormatBool(p.Saved)))
 }
 
-func fullPath(path string) string {
-	if absolute, err := hostpath.Abs(path); err == nil {
-		path, _ = realPath(absolute)
-	}
-	return path
-}
-
 func (d *Disk) pinFor(layer *overlay.Overlay) pin {
 	host, _ := os.Hostname()
-	return pin{Record: d.snapshot.Record, ID: layer.ID(), Host: host, Path: fullPath(layer.Path())}
+	return pin{Record: d.snapshot.Record, ID: layer.ID(), Host: host, Path: hostpath.Real(layer.Path())}
 }
 
 // Pin notes in the stores that a writable overlay stands on the snapshot, so that no prune, through any copy of the
@@ -114,7 +107,7 @@ func (s *session) sortOutPins(forget []string) (standing map[coding.Name][]Pin, 
 		}
 	}
 	slices.SortFunc(all, func(a, b pin) int { return cmp.Or(cmp.Compare(a.Path, b.Path), cmp.Compare(a.Host, b.Host)) })
-	names := func(typed string, p pin) bool { return p.Path == typed || p.Path == fullPath(typed) }
+	names := func(typed string, p pin) bool { return p.Path == typed || p.Path == hostpath.Real(typed) }
 	for _, typed := range forget {
 		if !slices.ContainsFunc(all, func(p pin) bool { return names(typed, p) }) && len(s.file.Pruned) == 0 {
 			return nil, nil, fmt.Errorf("nothing was pruned, as no overlay %s is known; a prune without it names those that are", typed)

@@ -21,7 +21,7 @@ func TestACopyOfTheFileThatWindowsSavedOpens(t *testing.T) {
 		saved, err := form.NewEncoder().Bytes(bytes.ReplaceAll(text, []byte("\n"), []byte("\r\n")))
 		testenv.Check(t, err)
 		testenv.Check(t, os.WriteFile(w.path, saved, 0o600))
-		if !IsFile(w.path) {
+		if !IsRegenerationFile(w.path) {
 			t.Errorf("%v: it is taken for an image", form)
 		}
 		w.expect(w.path, 1, sample(1))

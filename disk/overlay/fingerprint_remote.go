@@ -9,12 +9,12 @@ import (
 // ErrOtherVersion is [ErrBaseChanged] on a server's word alone. A local copy of the base is judged by its samples.
 var ErrOtherVersion = fmt.Errorf("%w (its server has another version of it)", ErrBaseChanged)
 
-// serverVersion has the hashes of a [disk.Version]. It is zero for a local base, and Time is if there is none.
+// serverVersion has the hashes of a [disk.RemoteVersion]. It is zero for a local base, and Time is if there is none.
 type serverVersion struct{ Tag, Origin, Time digest }
 
 // serverVersionOf stands in for reading a base that lives elsewhere.
 func serverVersionOf(base disk.Device) (hashed serverVersion) {
-	remote, ok := base.(interface{ RemoteVersion() disk.Version })
+	remote, ok := base.(interface{ RemoteVersion() disk.RemoteVersion })
 	if !ok {
 		return hashed
 	}

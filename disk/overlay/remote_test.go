@@ -13,15 +13,15 @@ import (
 
 type remoteBase struct {
 	disk.Device
-	version disk.Version
+	version disk.RemoteVersion
 }
 
-func (b remoteBase) RemoteVersion() disk.Version { return b.version }
+func (b remoteBase) RemoteVersion() disk.RemoteVersion { return b.version }
 
 func TestARemoteBaseIsKnownByItsVersion(t *testing.T) {
 	const golden = "testdata/overlay-v4.header"
 	at := func(tag, origin, time string) remoteBase {
-		return remoteBase{goldenBase, disk.Version{Tag: tag, Origin: origin, Time: time}}
+		return remoteBase{goldenBase, disk.RemoteVersion{Tag: tag, Origin: origin, Time: time}}
 	}
 	path := newPath(t)
 	testenv.Check(t, open(t, path, at("tag", "host", "time"), goldenOptions).Close())

@@ -34,8 +34,8 @@ func ListCache(cacheDir string) (entries []CacheEntry, dir string, err error) {
 // Remove deletes the entry. Whoever is reading the image fetches again what it needs.
 func (e CacheEntry) Remove() error { return blockcache.Remove(e.entry) }
 
-// NameOf returns the [File.Name] that a URL would have, under which caches list it.
-func NameOf(url string) string {
+// SourceOf returns the [CacheEntry.Source] under which caches list a URL.
+func SourceOf(url string) string {
 	if location, err := store.Parse(url); err == nil {
 		url = location.String()
 	}

@@ -35,13 +35,5 @@ func (e *DownloadError) Error() string {
 	return fmt.Sprintf("its server sends no parts of it, and it cannot be downloaded into %s: %v", e.Dir, e.Err)
 }
 
-// ErrTooLarge means that a download passed its [Download.MaxSize].
+// ErrTooLarge means that a download passed the MaxSize of container.Options.
 var ErrTooLarge = errors.New("its server sends no parts of it, and it is larger than the limit")
-
-// asOutage is for a failure after the image was opened. A refusal may end too: keys are renewed, and files put back.
-func asOutage(err error) error {
-	if errors.Is(err, store.ErrDenied) || errors.Is(err, store.ErrNotFound) {
-		return fmt.Errorf("%w: %s", store.ErrUnavailable, err.Error())
-	}
-	return err
-}

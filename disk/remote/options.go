@@ -1,6 +1,7 @@
-// Package remote reads a disk image from a web server or an S3 bucket, by ranges, through a cache on disk.
+// Package remote has the options, errors, cache and counters of disks on a web server or in an S3 bucket.
+// To open one, give its URL to adapter.Open or container.Open. It is read by ranges, through a cache on disk.
 //
-// A [File] is one version of the object, and never mixes in another. A read that cannot be served during an
+// An open disk is one version of the object, and never mixes in another. A read that cannot be served during an
 // outage fails with disk.ErrUnavailable, and succeeds again afterwards. No error, name or stored record holds a
 // URL's password or query. docs/guides/remote.md describes the URLs.
 package remote

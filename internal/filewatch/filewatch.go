@@ -26,6 +26,9 @@ var (
 	ErrReplaced = errors.New("was deleted, moved or replaced")
 )
 
+// IsChange reports whether an error is either of those.
+func IsChange(err error) bool { return errors.Is(err, ErrModified) || errors.Is(err, ErrReplaced) }
+
 const (
 	// thoroughInterval is how often a file in use is examined in every way.
 	thoroughInterval = 20 * time.Millisecond

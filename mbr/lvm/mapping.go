@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/copyup"
 )
 
 // Start is the offset of the volume's first byte on the disk, or zero if it cannot be mapped. The bool reports
@@ -36,13 +37,14 @@ func (v *LogicalVolume) Region(cache *disk.Cache) *disk.Region {
 		return disk.NewRegion(device, start, v.Size, cache)
 	}
 	m := mapping{device, v.segments, v.Size}
-	switch medium := device.(type) {
-	case layered:
-		return disk.NewRegion(layeredMapping{writableMapping{m, medium}, medium}, 0, v.Size, cache)
-	case disk.Medium:
-		return disk.NewRegion(writableMapping{m, medium}, 0, v.Size, cache)
+	medium, ok := device.(disk.Medium)
+	if !ok {
+		return disk.NewRegion(m, 0, v.Size, cache)
 	}
-	return disk.NewRegion(m, 0, v.Size, cache)
+	if overlay, ok := device.(copyup.Layer); ok {
+		return disk.NewRegion(layeredMapping{writableMapping{m, medium}, overlay}, 0, v.Size, cache)
+	}
+	return disk.NewRegion(writableMapping{m, medium}, 0, v.Size, cache)
 }
 
 // mapping is a logical volume as a device. It moves whole sectors, so a power cut tears none.
@@ -107,16 +109,10 @@ func (m writableMapping) WriteAt(p []byte, off int64) (int, error) {
 
 func (m writableMapping) Flush() error { return m.medium.Flush() }
 
-// layered is an overlay. [disk.Tx.Prepare] has it fetch what a write needs of its base, which may be out of reach.
-type layered interface {
-	disk.Medium
-	CopyUp(off, length int64) error
-	CopyUpEdges(off, length int64) error
-}
-
+// layeredMapping lies on an overlay, and passes on what [disk.Tx.Prepare] asks of that.
 type layeredMapping struct {
 	writableMapping
-	overlay layered
+	overlay copyup.Layer
 }
 
 func (m layeredMapping) CopyUp(off, length int64) error {

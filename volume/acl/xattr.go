@@ -67,7 +67,7 @@ func Read(from volume.XattrReader, node volume.Attr, name string) (List, error) 
 	if name == volume.XattrDefaultACL {
 		hint = volume.MayHaveDefaultACL
 	}
-	if !node.Xattrs.Has(hint) {
+	if !node.Xattrs.HasAny(hint) {
 		return nil, nil
 	}
 	value, err := from.Xattr(node.Ref, name)

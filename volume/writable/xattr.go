@@ -138,7 +138,7 @@ func (e *editor) dropCapability(node volume.Attr) error {
 
 // optionalXattr returns a value, or nil if the node has none.
 func (e *editor) optionalXattr(node volume.Attr, hint volume.XattrHints, name string) ([]byte, error) {
-	if !node.Xattrs.Has(hint) {
+	if !node.Xattrs.HasAny(hint) {
 		return nil, nil
 	}
 	value, err := e.Xattr(node.Ref, name)

@@ -68,6 +68,15 @@ func Parse(text string) (Location, error) {
 	}
 }
 
+// ParseURL is [Parse] for what must not be a folder.
+func ParseURL(text string) (Location, error) {
+	location, err := Parse(text)
+	if err == nil && location.Kind == Folder {
+		err = errors.New("it is not an https://, http:// or s3:// URL; give a file by its path")
+	}
+	return location, err
+}
+
 func parseFile(text string) (Location, error) {
 	u, err := url.Parse(text)
 	if err != nil || u.Host != "" && u.Host != "localhost" || u.Path == "" {

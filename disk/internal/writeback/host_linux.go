@@ -6,6 +6,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/imgnfs/imgnfs/internal/hostfs"
 )
 
 // WritesReport is true of NFS, where nfs_file_write hands over an earlier lack of room.
@@ -15,7 +17,7 @@ func WritesReport(file *os.File) bool {
 }
 
 func isNoSpace(err error) bool {
-	return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) || errors.Is(err, unix.EFBIG)
+	return hostfs.IsFull(err) || errors.Is(err, unix.EFBIG)
 }
 
 // FlushData leaves out the file's times, which would cost the host's file system a journal commit.

@@ -29,8 +29,10 @@ func (a *Authorizer) Holder(handle []byte, export string) *adapter.Export {
 	return nil
 }
 
-// Canonical is [adapter.Exports.Canonical].
-func (a *Authorizer) Canonical(handle []byte) adapter.Handle { return a.exports.Canonical(handle) }
+// CanonicalHandle is [adapter.Exports.CanonicalHandle].
+func (a *Authorizer) CanonicalHandle(handle []byte) adapter.Handle {
+	return a.exports.CanonicalHandle(handle)
+}
 
 // Resolve finds a handle's node, but only in the export that the caller was admitted to: another may
 // have appeared since.

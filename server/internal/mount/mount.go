@@ -57,7 +57,7 @@ func (p *program) find(c *rpc.Call, permit *exportlimit.Permit) (string, adapter
 	export, address := auth.NameIn(asked), c.Peer.Addr.Addr()
 	// In this order, since an export is there before it stops being expected.
 	expected := p.exports.Expects(export)
-	exists := p.exports.Top(export) != nil
+	exists := p.exports.Named(export) != nil
 	if !exists && !p.auth.Lists(address, export) {
 		// Only the log tells this from a refusal, so that a client cannot learn the names of others' exports.
 		if p.auth.Knows(c.Peer) {

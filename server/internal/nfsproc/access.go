@@ -26,7 +26,7 @@ func (r *Request) Access(handle []byte) (node adapter.Node, bits AccessBits, err
 		return node, 0, err
 	}
 	// Clients remember a denial, so none may come of an ACL that is only out of reach.
-	if bits = r.granted(node); node.Attr.Xattrs.Has(volume.MayHaveAccessACL) && r.metOutage() {
+	if bits = r.granted(node); node.Attr.Xattrs.HasAny(volume.MayHaveAccessACL) && r.metOutage() {
 		err = nfsstat.Error(nfs.NFSStatusJukebox)
 	}
 	return node, bits, err

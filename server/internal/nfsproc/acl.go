@@ -66,7 +66,7 @@ func (r *Request) GetACLs(handle []byte) (node adapter.Node, found ACLs, err err
 }
 
 func (r *Request) storedACL(node adapter.Node, name string, hint volume.XattrHints) (acl.List, error) {
-	if !node.Attr.Xattrs.Has(hint) || node.Attr.Type == volume.Symlink {
+	if !node.Attr.Xattrs.HasAny(hint) || node.Attr.Type == volume.Symlink {
 		return nil, nil
 	}
 	switch value, err := node.Xattr(&r.Caller, name); {

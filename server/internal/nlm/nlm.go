@@ -109,7 +109,7 @@ func (m *manager) procedure(op operation, asMessage bool) func(*rpc.Call) (rpc.O
 }
 
 func (m *manager) keyOf(handle []byte) locks.FileKey {
-	canonical := m.Auth.Canonical(handle)
+	canonical := m.Auth.CanonicalHandle(handle)
 	return locks.FileKey(canonical[:])
 }
 

@@ -35,7 +35,7 @@ func (c *Cache) FindReceipt(x *adapter.Export, request adapter.RequestID) (node 
 	c.mu.Lock()
 	c.stats.ReceiptHits++
 	c.mu.Unlock()
-	return x.NodeOf(receipt), true, nil
+	return x.ReceiptNode(receipt), true, nil
 }
 
 func (c *Cache) receiptsOf(x *adapter.Export) *earlierReceipts {

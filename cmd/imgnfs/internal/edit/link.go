@@ -47,7 +47,7 @@ func (e *Editor) Link(ctx context.Context, sources []string, target Target, how 
 	})
 }
 
-func (e *Editor) linkTo(source string, to place, how Linking) (whole adapter.Whole, err error) {
+func (e *Editor) linkTo(source string, to place, how Linking) (whole adapter.WholeNode, err error) {
 	format := to.dir.Export().Info().Format
 	if how.Symbolic {
 		if whole.Type, whole.Target = volume.Symlink, source; source == "" {

@@ -75,7 +75,7 @@ func (c copier) copy(ctx context.Context, from, to place) bool {
 
 func (c copier) create(ctx context.Context, source adapter.Node, to place) (made adapter.Node, err error) {
 	a := source.Attr
-	whole := adapter.Whole{Creation: adapter.Creation{Type: a.Type, Device: a.Device, Settings: volume.Settings{UID: &a.UID, GID: &a.GID}}}
+	whole := adapter.WholeNode{Creation: adapter.Creation{Type: a.Type, Device: a.Device, Settings: volume.Settings{UID: &a.UID, GID: &a.GID}}}
 	switch earlier, isLinked := c.copies[a.Ref]; {
 	case isLinked && has(to.dir, volume.HardLinks):
 		whole.LinkTo = earlier

@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 )
 
 const devicePath = "/dev/fuse"
@@ -146,7 +148,7 @@ func Unmount(folder string) error { return unmount(folder, 0, "-u") }
 func Detach(folder string) error { return unmount(folder, unix.MNT_DETACH, "-uz") }
 
 func unmount(folder string, flags int, helperFlags string) error {
-	folder = realPath(folder)
+	folder = hostpath.Real(folder)
 	switch err := unix.Unmount(folder, flags|unix.UMOUNT_NOFOLLOW); {
 	case err == nil:
 		return nil

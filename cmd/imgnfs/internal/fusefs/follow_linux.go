@@ -22,7 +22,7 @@ type imageState struct {
 
 func (fs *fileSystem) imageState() (state imageState) {
 	name, _, _ := strings.Cut(strings.TrimLeft(fs.path, "/"), "/")
-	if state.top = fs.exports.Top(name); state.top == nil {
+	if state.top = fs.exports.Named(name); state.top == nil {
 		return state
 	}
 	state.stale = state.top.Stale()

@@ -8,11 +8,11 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"path/filepath"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/imgnfs/imgnfs/adapter"
+	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -26,7 +26,7 @@ func Mount(exports *adapter.Exports, path, folder string, options Options) (*Ser
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	options.User = cmp.Or(options.User, &User{volume.UID(os.Geteuid()), volume.GID(os.Getegid())})
 	options.Source = cmp.Or(options.Source, path)
-	folder = realPath(folder)
+	folder = hostpath.Real(folder)
 	fs, err := newFileSystem(exports, path, options)
 	if err != nil {
 		return nil, err
@@ -63,18 +63,4 @@ func widenReadAhead(folder string) {
 	}
 	setting := fmt.Sprintf("/sys/class/bdi/%d:%d/read_ahead_kb", stat.Dev_major, stat.Dev_minor)
 	_ = os.WriteFile(setting, fmt.Append(nil, maxTransfer>>10), 0)
-}
-
-// realPath makes a path absolute, and follows the symbolic links in as much of it as exists.
-func realPath(path string) string {
-	if absolute, err := filepath.Abs(path); err == nil {
-		path = absolute
-	}
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		return resolved
-	}
-	if parent := filepath.Dir(path); parent != path {
-		return filepath.Join(realPath(parent), filepath.Base(path))
-	}
-	return path
 }

@@ -123,7 +123,7 @@ func OnImage(path string, image *adapter.Image) Image {
 		if image.HasFolder() {
 			row.Path += p.Folder()
 		}
-		if v := p.Logical; v != nil {
+		if v := p.LogicalVolume; v != nil {
 			_, contiguous := v.Start()
 			row.Number, row.Logical = 0, &LogicalVolume{v.Group, v.Name, v.GroupUUID, v.UUID, contiguous}
 		}
@@ -137,7 +137,7 @@ func OnImage(path string, image *adapter.Image) Image {
 func (r *Partition) describe(p adapter.Partition) {
 	if p.Volume == nil {
 		r.Error = p.Err.Error()
-		if unsupported, ok := errors.AsType[*volume.UnsupportedError](p.Err); ok && (p.Logical == nil || p.Logical.Err == nil) {
+		if unsupported, ok := errors.AsType[*volume.UnsupportedError](p.Err); ok && (p.LogicalVolume == nil || p.LogicalVolume.Err == nil) {
 			r.Filesystem = unsupported.What
 		}
 		return

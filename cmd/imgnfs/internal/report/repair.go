@@ -85,8 +85,8 @@ func WhyReadOnly(path string, image *adapter.Image, p adapter.Partition) []strin
 	if inDoubt {
 		return lines // A checker writes too.
 	}
-	if needsCheck && p.UnreadState != "" {
-		lines = append(lines, "an interrupted run may have left its log in "+p.UnreadState+", so first open it for writing as the owner of that folder")
+	if needsCheck && p.UnreadableStateDir != "" {
+		lines = append(lines, "an interrupted run may have left its log in "+p.UnreadableStateDir+", so first open it for writing as the owner of that folder")
 	}
 	if needsCheck {
 		lines = append(lines, repairSteps(path, image, p, info)...)
@@ -118,10 +118,10 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 		path, isDevice = copyName, false
 	}
 	tool := strings.TrimSpace(format.Checker + " " + info.Repair.Flags)
-	if p.Logical != nil {
+	if p.LogicalVolume != nil {
 		// A checker that went round LVM would, for one, change the volume's snapshots too.
-		if _, contiguous := p.Logical.Start(); !contiguous || len(p.Logical.Conditions) > 0 {
-			return append(steps, "repair it on Linux with: "+attached(path, isDevice, image, repairWithLVM(p.Logical, tool, info.Repair)))
+		if _, contiguous := p.LogicalVolume.Start(); !contiguous || len(p.LogicalVolume.Conditions) > 0 {
+			return append(steps, "repair it on Linux with: "+attached(path, isDevice, image, repairWithLVM(p.LogicalVolume, tool, info.Repair)))
 		}
 	}
 	if info.Repair.BootBackup != 0 {
@@ -131,7 +131,7 @@ func repairSteps(path string, image *adapter.Image, p adapter.Partition, info vo
 	switch {
 	case p.Start == 0:
 		command = tool + " " + printable.Word(path)
-	case isDevice && p.Logical == nil && image.Offset == 0 && hostReads(image.Table) && blockdev.IsUnixPath(path):
+	case isDevice && p.LogicalVolume == nil && image.Offset == 0 && hostReads(image.Table) && blockdev.IsUnixPath(path):
 		command = tool + " " + printable.Word(partitionDevice(path, p.Number))
 	case format.CheckerTakesOffset:
 		command = tool + " " + printable.Word(fmt.Sprintf("%s?offset=%d", path, p.Start))

@@ -135,8 +135,8 @@ func (r *Reporter) exports(reached string) []Export {
 // outline is what can be said without touching the disk.
 func (r *Reporter) outline(drive *adapter.Drive, status adapter.DriveStatus, reached string) Export {
 	x := Export{Name: drive.Name(), Source: drive.Path(), State: status.State, Detail: Detail(status), Notes: []string{}}
-	if status.Changed != nil {
-		x.Changed = printable.Text(status.Changed.Error())
+	if status.ChangeErr != nil {
+		x.Changed = printable.Text(status.ChangeErr.Error())
 		x.Notes = append(x.Notes, "once the other program has finished, resume writing with: imgnfs eject --undo "+printable.Word(x.Name))
 	}
 	if err := status.Outage(); err != nil {
@@ -203,8 +203,8 @@ func Detail(status adapter.DriveStatus) string {
 		return "the card cannot be served: " + causeOf(status.Err)
 	}
 	switch {
-	case status.Changed != nil:
-		return "read-only, as " + printable.Text(status.Changed.Error())
+	case status.ChangeErr != nil:
+		return "read-only, as " + printable.Text(status.ChangeErr.Error())
 	case status.WriteProtected:
 		return "read-only, as the card is write-protected"
 	case !status.Writable:

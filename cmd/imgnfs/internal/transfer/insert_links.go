@@ -35,7 +35,7 @@ func (n *inserter) link(dir adapter.Node, name string, existing adapter.Node, so
 	if !ok || stays && existing.Attr.Ref != first.Attr.Ref {
 		return adapter.Node{}, false, nil
 	}
-	node, err := dir.Put(&n.caller, name, adapter.Whole{LinkTo: first})
+	node, err := dir.Put(&n.caller, name, adapter.WholeNode{LinkTo: first})
 	// A later source may have replaced the copy.
 	return node, !errors.Is(err, volume.ErrStale), err
 }

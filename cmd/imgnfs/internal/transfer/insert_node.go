@@ -27,7 +27,7 @@ var specialBits = map[fs.FileMode]volume.Mode{fs.ModeSetuid: volume.SetUID, fs.M
 
 // store copies one node, in one transaction. The existing one is zero if the name is free.
 func (n *inserter) store(ctx context.Context, dir adapter.Node, name string, existing adapter.Node, it hostItem) (node adapter.Node, err error) {
-	whole := adapter.Whole{Creation: adapter.Creation{Type: nodeTypes[it.info.Mode().Type()], Settings: n.settings(it.info)}}
+	whole := adapter.WholeNode{Creation: adapter.Creation{Type: nodeTypes[it.info.Mode().Type()], Settings: n.settings(it.info)}}
 	switch whole.Type {
 	case volume.Regular:
 		return n.storeFile(ctx, dir, name, existing, it)
@@ -59,7 +59,7 @@ func (n *inserter) storeFile(ctx context.Context, dir adapter.Node, name string,
 			return adapter.Node{}, err
 		}
 		creation := adapter.Creation{Type: volume.Regular, Settings: settings}
-		return dir.Put(&n.caller, name, adapter.Whole{Creation: creation, Contents: n.contents(ctx, source)})
+		return dir.Put(&n.caller, name, adapter.WholeNode{Creation: creation, Contents: n.contents(ctx, source)})
 	}
 	if !n.archive {
 		settings.Mode = nil

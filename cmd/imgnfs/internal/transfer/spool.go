@@ -98,7 +98,7 @@ func (s *Spool) insert(ctx context.Context, tree *adapter.Filesystem, target str
 	case existing.Attr.Type == volume.Regular:
 		_, err = existing.Refill(caller, s.contents(ctx), volume.Settings{})
 	default:
-		_, err = dir.Put(caller, name, adapter.Whole{Creation: adapter.Creation{Type: volume.Regular, Umask: 0o022}, Contents: s.contents(ctx)})
+		_, err = dir.Put(caller, name, adapter.WholeNode{Creation: adapter.Creation{Type: volume.Regular, Umask: 0o022}, Contents: s.contents(ctx)})
 	}
 	if errors.Is(err, volume.ErrInvalid) {
 		return errors.New("this file system does not allow that name")

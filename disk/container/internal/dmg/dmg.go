@@ -23,7 +23,7 @@ const (
 	// maxTablesSize admits over two million chunks, which hdiutil makes of 1 MiB at most.
 	maxTablesSize = 128 << 20
 	// maxChunkSize is also QEMU's limit.
-	maxChunkSize = disk.MaxDecompressed
+	maxChunkSize = disk.MaxDecompressedSize
 )
 
 // trailer is the "koly" block.

@@ -1,4 +1,4 @@
-package remote_test
+package remotefile_test
 
 import (
 	"bytes"
@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/disk/internal/remotefile"
 	"github.com/imgnfs/imgnfs/disk/remote"
 	"github.com/imgnfs/imgnfs/test/storetest"
 	"github.com/imgnfs/imgnfs/test/testenv"
@@ -46,16 +47,16 @@ func (s *site) publish(data []byte, seconds int64) {
 	testenv.Check(s.t, errors.Join(os.WriteFile(path, data, 0o600), os.Chtimes(path, time.Time{}, time.Unix(seconds, 0))))
 }
 
-func (s *site) open(url string) *remote.File {
+func (s *site) open(url string) *remotefile.File {
 	s.t.Helper()
-	f, err := remote.Open(s.t.Context(), url, s.options, remote.Download{})
+	f, err := remotefile.Open(s.t.Context(), url, s.options, remotefile.Download{})
 	testenv.Check(s.t, err)
 	testenv.Check(s.t, f.FinishOpening())
 	s.t.Cleanup(func() { _ = f.Close() })
 	return f
 }
 
-func readAt(f *remote.File, off, length int, want []byte) error {
+func readAt(f *remotefile.File, off, length int, want []byte) error {
 	p := make([]byte, length)
 	if _, err := f.ReadAt(p, int64(off)); err != nil {
 		return err
@@ -130,11 +131,11 @@ func TestWhatCannotBeReadInPartsIsDownloadedOnce(t *testing.T) {
 			s := newSite(t)
 			s.Break(c.fault)
 			var progress int64
-			watched := remote.Download{Progress: func(done, _ int64) { progress = done }}
+			watched := remotefile.Download{Progress: func(done, _ int64) { progress = done }}
 			stamps := map[string]bool{}
 			for run := range 2 {
 				progress = 0
-				f, err := remote.Open(t.Context(), s.URL+"/disk.img", s.options, watched)
+				f, err := remotefile.Open(t.Context(), s.URL+"/disk.img", s.options, watched)
 				testenv.Check(t, err)
 				requests := s.Requests()
 				testenv.Check(t, errors.Join(readAt(f, 0, len(c.want), c.want), f.Close()))
@@ -145,7 +146,7 @@ func TestWhatCannotBeReadInPartsIsDownloadedOnce(t *testing.T) {
 			if entries, _, _ := remote.ListCache(s.options.CacheDir); len(entries) != 1 || len(stamps) != 1 || entries[0].Stored != int64(len(c.want)) {
 				t.Errorf("there are %d stamps, and the entries %v", len(stamps), entries)
 			}
-			if _, err := remote.Open(t.Context(), s.URL+"/disk.img", remote.Options{CacheDir: t.TempDir()}, remote.Download{MaxSize: size / 2}); !errors.Is(err, remote.ErrTooLarge) {
+			if _, err := remotefile.Open(t.Context(), s.URL+"/disk.img", remote.Options{CacheDir: t.TempDir()}, remotefile.Download{MaxSize: size / 2}); !errors.Is(err, remote.ErrTooLarge) {
 				t.Errorf("past the limit: got %v", err)
 			}
 		})
@@ -261,12 +262,12 @@ func TestTheCacheKnowsAURLUnderAnySignatureAndKeepsNoSecret(t *testing.T) {
 	if s.open(strings.Replace(url, "id=1", "id=2", 1)).Stamp() == f.Stamp() {
 		t.Error("two objects have one stamp")
 	}
-	_, err := remote.Open(t.Context(), strings.Replace(url, "disk", "absent", 1), s.options, remote.Download{})
+	_, err := remotefile.Open(t.Context(), strings.Replace(url, "disk", "absent", 1), s.options, remotefile.Download{})
 	entries, _, _ := remote.ListCache(s.options.CacheDir)
 	if all := fmt.Sprint(err, entries, remote.ReadStats(), f.Name(), f.Stamp(), f.Version()); strings.Contains(all, "SECRET") || !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("got %s", all)
 	}
-	if len(entries) != 2 || entries[0].Source != s.URL+"/disk.img" || remote.NameOf(url) != entries[0].Source {
+	if len(entries) != 2 || entries[0].Source != s.URL+"/disk.img" || remote.SourceOf(url) != entries[0].Source {
 		t.Errorf("the cache lists %v", entries)
 	}
 }
@@ -275,7 +276,7 @@ func TestAnEmptyObjectIsRefused(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.publish(nil, 1)
-	if _, err := remote.Open(t.Context(), s.URL+"/disk.img", s.options, remote.Download{}); !errors.Is(err, disk.ErrEmpty) {
+	if _, err := remotefile.Open(t.Context(), s.URL+"/disk.img", s.options, remotefile.Download{}); !errors.Is(err, disk.ErrEmpty) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -284,7 +285,7 @@ func TestAWebPageIsRefusedAsSuch(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	s.publish([]byte("\n<!doctype html><title>Downloads</title>"), 1)
-	if _, err := remote.Open(t.Context(), s.URL+"/disk.img", s.options, remote.Download{}); !strings.Contains(fmt.Sprint(err), "web page") {
+	if _, err := remotefile.Open(t.Context(), s.URL+"/disk.img", s.options, remotefile.Download{}); !strings.Contains(fmt.Sprint(err), "web page") {
 		t.Errorf("got %v", err)
 	}
 }

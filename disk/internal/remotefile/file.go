@@ -1,4 +1,5 @@
-package remote
+// Package remotefile reads one version of an object on a web server or in a bucket, by ranges, through the block cache.
+package remotefile
 
 import (
 	"cmp"
@@ -13,6 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/internal/blockcache"
 	"github.com/imgnfs/imgnfs/disk/internal/store"
+	"github.com/imgnfs/imgnfs/disk/remote"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
@@ -32,7 +34,7 @@ type File struct {
 	location store.Location
 	name     string
 	store    store.Store
-	options  Options
+	options  remote.Options
 	download Download
 
 	version store.Version
@@ -50,61 +52,33 @@ type File struct {
 // Open asks for the object's first block, and pins its version. If the server sends no ranges, or nothing that
 // tells versions apart, all of the object is downloaded now. The context can stop that, and any read before
 // [File.FinishOpening].
-func Open(ctx context.Context, url string, options Options, download Download) (*File, error) {
-	location, err := parse(url)
+func Open(ctx context.Context, url string, options remote.Options, download Download) (*File, error) {
+	location, err := store.ParseURL(url)
 	if err != nil {
-		return nil, err
+		return nil, &remote.Error{Err: err}
 	}
 	return open(ctx, location, options, download)
 }
 
-// Check finds the faults that [Open] would, short of using the network.
-func Check(url string) error {
-	location, err := parse(url)
-	if err == nil {
-		_, err = openStore(location)
-	}
-	return err
-}
-
-// openStore leaves the location out of its error, since the caller names it.
-func openStore(location store.Location) (store.Store, error) {
-	s, err := store.Open(location, store.Options{})
-	if err != nil {
-		return nil, &Error{cmp.Or(errors.Unwrap(err), err)}
-	}
-	return s, nil
-}
-
-func parse(url string) (store.Location, error) {
-	location, err := store.Parse(url)
-	if err == nil && location.Kind == store.Folder {
-		err = errors.New("it is not an https://, http:// or s3:// URL; give a file by its path")
-	}
-	if err != nil {
-		return location, &Error{err}
-	}
-	return location, nil
-}
-
-func open(ctx context.Context, location store.Location, options Options, download Download) (*File, error) {
+func open(ctx context.Context, location store.Location, options remote.Options, download Download) (*File, error) {
 	f := &File{location: location, name: imageurl.Redact(location.String()), options: options, download: download}
-	plain, err := openStore(location)
+	plain, err := store.Open(location, store.Options{})
 	if err != nil {
-		return nil, err
+		// The caller names the location.
+		return nil, &remote.Error{Err: cmp.Or(errors.Unwrap(err), err)}
 	}
 	f.store = store.WithRetries(plain, resumption)
 	err = store.DefaultBackoff.Do(ctx, func() error { return f.begin(ctx, plain) })
-	_, notKept := errors.AsType[*DownloadError](err)
+	_, notKept := errors.AsType[*remote.DownloadError](err)
 	switch {
 	case err == nil:
 		return f, nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
-	case notKept, errors.Is(err, disk.ErrEmpty), errors.Is(err, ErrTooLarge):
+	case notKept, errors.Is(err, disk.ErrEmpty), errors.Is(err, remote.ErrTooLarge):
 		return nil, err
 	}
-	return nil, &Error{err}
+	return nil, &remote.Error{Err: err}
 }
 
 func (f *File) begin(ctx context.Context, plain store.Store) error {
@@ -181,7 +155,7 @@ func copyRange(to io.Writer, object *store.Object, off, length int64) error {
 func (f *File) Beside(ctx context.Context, name string) (*File, error) {
 	location, err := f.location.Beside(name)
 	if err != nil {
-		return nil, &Error{err}
+		return nil, &remote.Error{Err: err}
 	}
 	return open(ctx, location, f.options, f.download)
 }
@@ -199,7 +173,7 @@ func (f *File) ModTime() time.Time { return f.version.Modified }
 func (f *File) Stamp() string { return f.identity }
 
 // Version is zero if the server names none. The file was then downloaded whole, and can be told by its content.
-func (f *File) Version() (version disk.Version) {
+func (f *File) Version() (version disk.RemoteVersion) {
 	v := f.version
 	if !v.CanBePinned() {
 		return version
@@ -217,7 +191,7 @@ func (f *File) Version() (version disk.Version) {
 // ReadAt implements [io.ReaderAt].
 func (f *File) ReadAt(p []byte, off int64) (int, error) { return f.content.ReadAt(p, off) }
 
-// FinishOpening puts [Options.Patience] in force, and returns the first read that has failed until now.
+// FinishOpening puts [remote.Options.Patience] in force, and returns the first read that has failed until now.
 func (f *File) FinishOpening() error {
 	if f.blocks == nil {
 		return nil

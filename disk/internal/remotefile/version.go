@@ -1,4 +1,4 @@
-package remote
+package remotefile
 
 import (
 	"context"
@@ -54,6 +54,14 @@ func (f *File) confirmChange(ctx context.Context, cause error) error {
 	}
 	f.change.CompareAndSwap(nil, new(error(&changeError{f.name, cause})))
 	return f.Check()
+}
+
+// asOutage is for a failure after the image was opened. A refusal may end too: keys are renewed, and files put back.
+func asOutage(err error) error {
+	if errors.Is(err, store.ErrDenied) || errors.Is(err, store.ErrNotFound) {
+		return fmt.Errorf("%w: %s", store.ErrUnavailable, err.Error())
+	}
+	return err
 }
 
 // currentStart fails with [store.ErrChanged] if the object is empty now.

@@ -1,4 +1,4 @@
-package remote
+package remotefile
 
 import (
 	"bytes"
@@ -10,6 +10,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk/internal/blockcache"
 	"github.com/imgnfs/imgnfs/disk/internal/store"
+	"github.com/imgnfs/imgnfs/disk/remote"
 )
 
 // Download says how to fetch an object that can only be had whole. The zero value is usable.
@@ -33,7 +34,7 @@ func (f *File) downloadWhole(ctx context.Context, source blockcache.Source, firs
 	}
 	dir, err := blockcache.Dir(f.options.CacheDir)
 	if err != nil {
-		return &DownloadError{"the user's cache folder", err}
+		return &remote.DownloadError{Dir: "the user's cache folder", Err: err}
 	}
 	if !f.version.CanBePinned() {
 		source.Identity = ""
@@ -42,15 +43,15 @@ func (f *File) downloadWhole(ctx context.Context, source blockcache.Source, firs
 		return nil
 	}
 	if f.download.MaxSize > 0 && source.Size > f.download.MaxSize {
-		return ErrTooLarge
+		return remote.ErrTooLarge
 	}
 	source, err = blockcache.KeepWhole(dir, source, &watchedBody{io.MultiReader(bytes.NewReader(first), rest), f.download, 0, max(source.Size, 0)})
 	if err == nil {
 		f.identity, f.version.Size = source.Identity, source.Size
 		f.content, err = blockcache.OpenWhole(dir, source)
 	}
-	if err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrUnavailable) && !errors.Is(err, ErrTooLarge) {
-		return &DownloadError{dir, err}
+	if err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrUnavailable) && !errors.Is(err, remote.ErrTooLarge) {
+		return &remote.DownloadError{Dir: dir, Err: err}
 	}
 	return err
 }
@@ -64,7 +65,7 @@ type watchedBody struct {
 func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.Reader.Read(p)
 	if b.done += int64(n); b.MaxSize > 0 && b.done > b.MaxSize {
-		return 0, ErrTooLarge
+		return 0, remote.ErrTooLarge
 	}
 	if b.Progress != nil {
 		b.Progress(b.done, b.total)
