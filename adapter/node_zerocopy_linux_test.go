@@ -72,7 +72,7 @@ func TestLendGivesWhatReadWouldOrNothing(t *testing.T) {
 	}
 }
 
-func TestAReadOnlyImageIsLentUnlessItIsReadThroughAContainer(t *testing.T) {
+func TestAReadOnlyImageIsLent(t *testing.T) {
 	if bits.UintSize < 64 {
 		t.Skip("nothing is lent on a 32-bit host")
 	}
@@ -81,10 +81,9 @@ func TestAReadOnlyImageIsLentUnlessItIsReadThroughAContainer(t *testing.T) {
 	iso := testimage.ISO(t, tree, "-R")
 	testenv.Run(t, "gzip", "-1k", iso)
 	testenv.Run(t, "qemu-img", "convert", "-O", "qcow2", iso, iso+".qcow2")
-	for path, want := range map[string]bool{
-		iso: true, iso + ".gz": true, iso + ".qcow2": false,
-		testimage.Ext(t, 4<<20, tree, "-t", "ext4"): true, testimage.HFSPlus(t, tree): true, testimage.NTFS(t, 8<<20, tree): true,
-		testimage.XFS(t, 32<<20, tree): true,
+	for _, path := range []string{
+		iso, iso + ".gz", iso + ".qcow2",
+		testimage.Ext(t, 4<<20, tree, "-t", "ext4"), testimage.HFSPlus(t, tree), testimage.NTFS(t, 8<<20, tree), testimage.XFS(t, 32<<20, tree),
 	} {
 		file := serveWith(t, path, adapter.Options{Container: container.Options{Cache: container.Cache(t.TempDir())}}).node("/file")
 		got := make([]byte, size)
@@ -92,7 +91,7 @@ func TestAReadOnlyImageIsLentUnlessItIsReadThroughAContainer(t *testing.T) {
 		testenv.Check(t, err)
 		clear(got)
 		lent, err := file.Lend(root, got[:length], off, func(offered [][]byte) int { return copy(got, bytes.Join(offered, nil)) })
-		if lent != want || err != nil || lent && !bytes.Equal(got[:length], content[off:][:length]) {
+		if !lent || err != nil || !bytes.Equal(got[:length], content[off:][:length]) {
 			t.Errorf("%s (%s): lent %v, %v, or the bytes are wrong", path, file.Export().Info().Format, lent, err)
 		}
 	}

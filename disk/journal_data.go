@@ -39,17 +39,17 @@ func (t *Tx) writeInPlace(w dataWrite) error {
 		if err := j.writeMedium(piece, w.Offset+done); err != nil {
 			return err
 		}
+		j.noteStreamed(Range{w.Offset + done, int64(len(piece))})
 		done += int64(len(piece))
-		j.noteStreamed(len(piece))
 	}
 	return nil
 }
 
-func (j *Journal) noteStreamed(length int) {
-	if j.streamed += int64(length); j.streamed < writeBackStep {
+func (j *Journal) noteStreamed(written Range) {
+	if j.streamed += written.Length; j.streamed < writeBackStep {
 		return
 	}
-	if file, ok := j.region.device.(*File); ok && j.writingBack.CompareAndSwap(false, true) {
+	if file := j.region.firstRun(Range{written.Offset, 1}).file; file != nil && j.writingBack.CompareAndSwap(false, true) {
 		j.streamed = 0
 		// It waits while the device's queue is full, which the writer should not.
 		go func() {

@@ -82,25 +82,6 @@ func (r *Region) ReadAt(p []byte, off int64) (int, error) {
 // UnavailableReads counts the reads that have failed with [ErrUnavailable].
 func (r *Region) UnavailableReads() uint64 { return r.unavailableReads.Load() }
 
-// Lend shows use the file data in some ranges without copying it, and reports whether it could. That takes an
-// image file on 64-bit Linux, with all the ranges in the host's cache. The pieces are for system calls only:
-// touching them can end the process if the host's disk fails. They follow later writes.
-func (r *Region) Lend(ranges []Range, use func(pieces [][]byte)) bool {
-	file, _ := r.device.(*File)
-	if wrapper, ok := r.device.(interface{ RawFile() *File }); ok {
-		file = wrapper.RawFile()
-	}
-	if file == nil {
-		return false
-	}
-	for _, wanted := range ranges {
-		if r.check(wanted.Offset, wanted.Length) != nil || r.journal != nil && r.journal.awaitData(wanted) != nil {
-			return false
-		}
-	}
-	return file.readZeroCopy(r.start, ranges, use)
-}
-
 // Block returns size bytes of metadata at off, through the cache. The slice is shared: it must not
 // be changed, and under a journal it must not be kept past the next transaction's end. Within a
 // transaction, a block that has been passed to [Tx.Edit] is the transaction's own copy, and follows

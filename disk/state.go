@@ -8,6 +8,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk/internal/filelock"
 	"github.com/imgnfs/imgnfs/disk/internal/writeback"
+	"github.com/imgnfs/imgnfs/internal/filewatch"
 )
 
 // StateFolder holds journals' files. A change to its names is durable only after Flush.
@@ -121,4 +122,10 @@ func (f hostFile) Size() int64 {
 		return -1
 	}
 	return info.Size()
+}
+
+// View is for an overlay, which reads and lends its file as an image's, up to a size that it may grow to.
+// Closing the view closes the file and the watch.
+func (f hostFile) View(watch *filewatch.Watch, size int64) *File {
+	return &File{file: f.File, size: size, watch: watch}
 }

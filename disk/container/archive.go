@@ -70,6 +70,10 @@ func (m *member) siblingNames() (names []string) {
 
 func (m *member) NextData(off int64) int64 { return sparse.NextData(m.Device, off) }
 
+func (m *member) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	return m.Device, off, length
+}
+
 // chooser tells the image among an archive's members.
 func chooser(file disk.Device, wanted string) driver.Archive {
 	c := driver.Archive{Device: file, Wanted: wanted, Sniff: sniff}

@@ -2,6 +2,7 @@ package container
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 
 	"github.com/imgnfs/imgnfs/disk"
@@ -64,6 +65,10 @@ func (d driverDisk) ReadAt(p []byte, off int64) (int, error) {
 }
 
 func (d driverDisk) NextData(off int64) int64 { return sparse.NextData(d.Device, off) }
+
+func (d driverDisk) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	return d.Device, off, length
+}
 
 // sectorSize is zero unless a container states one.
 func sectorSize(device disk.Device) int {

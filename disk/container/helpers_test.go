@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 	"github.com/imgnfs/imgnfs/test/testenv"
@@ -94,6 +95,11 @@ func (b *bench) expect(name string, want []byte) {
 		if next := d.NextData(int64(off)); !sparse.IsZero(want[off:next]) {
 			b.Fatalf("%s: there is data between %d and %d", name, off, next)
 		}
+		disk.NewRegion(d, 0, d.Size(), nil).Lend([]disk.Range{{Offset: int64(off), Length: int64(len(piece))}}, func(lent [][]byte) {
+			if !bytes.Equal(bytes.Join(lent, nil), piece) {
+				b.Errorf("%s: %d bytes at %d differ when they are lent", name, len(piece), off)
+			}
+		})
 	}
 }
 

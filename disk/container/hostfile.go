@@ -3,6 +3,7 @@ package container
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"time"
@@ -68,6 +69,10 @@ func (f *hostFile) currentStamp() (string, error) {
 		return "", err
 	}
 	return fmt.Sprintf("%q %d %d %s;", f.path, info.Size(), info.ModTime().UnixNano(), inodeStamp(f.handle)), nil
+}
+
+func (f *hostFile) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	return f.File, off, length
 }
 
 func (f *hostFile) name() string { return f.path }

@@ -1,6 +1,7 @@
 package container
 
 import (
+	"io"
 	"slices"
 
 	"github.com/imgnfs/imgnfs/internal/sparse"
@@ -52,6 +53,11 @@ func (j *joined) NextData(off int64) int64 {
 		}
 	}
 	return off
+}
+
+func (j *joined) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	piece, start := j.pieceAt(off)
+	return sparse.Within(piece, off-start, length)
 }
 
 func (j *joined) changed() bool { return slices.ContainsFunc(j.pieces, input.changed) }

@@ -39,7 +39,7 @@ func Open(ctx context.Context, path string, base disk.Device, options Options) (
 		return nil, err
 	}
 	var o *Overlay
-	watched, err := watch(file)
+	watched, err := watch(file, base.Size())
 	if err == nil {
 		file = watched
 		o, err = newOverlay(ctx, file, base, options)

@@ -87,6 +87,22 @@ func (o *Overlay) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), end
 }
 
+// Underlying says where the first of length bytes from off are stored: count of them, in source from at on. The count
+// is zero if that is not known. [disk.Region.Lend] follows it down to the host's files.
+func (o *Overlay) Underlying(off, length int64) (source io.ReaderAt, at, count int64) {
+	if off < 0 || off >= o.Size() {
+		return nil, 0, 0
+	}
+	switch at, length, err := o.locate(off, int(min(length, o.Size()-off, maxRun))); {
+	case err != nil:
+		return nil, 0, 0
+	case at == 0:
+		return o.base, off, int64(length)
+	default:
+		return o.file, at, int64(length)
+	}
+}
+
 // NextData returns an offset from off on, such that all between the two is known to be zero.
 func (o *Overlay) NextData(off int64) int64 {
 	limit := sparse.NextData(o.base, off)

@@ -1,8 +1,11 @@
 package overlay
 
 import (
+	"io"
+
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/filewatch"
+	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
 // Check is [disk.File.Check] for the overlay's own file. The base is the caller's to check.
@@ -12,20 +15,29 @@ func (o *Overlay) Check() error { return o.watch.Check() }
 type watchedFile struct {
 	disk.StateFile
 	watch *filewatch.Watch
+	// view is the same open file, for reading.
+	view *disk.File
 }
 
-// watch takes a file of a [disk.HostFolder].
-func watch(file disk.StateFile) (watchedFile, error) {
-	w, err := filewatch.Start(file.(filewatch.File))
-	return watchedFile{file, w}, err
+// hostFile is a file of a [disk.HostFolder].
+type hostFile interface {
+	filewatch.File
+	View(watch *filewatch.Watch, size int64) *disk.File
 }
 
-func (f watchedFile) ReadAt(p []byte, off int64) (int, error) {
-	n, err := f.StateFile.ReadAt(p, off)
-	if changed := f.watch.CheckRead(); changed != nil {
-		return 0, changed
-	}
-	return n, err
+// watch takes a [hostFile].
+func watch(file disk.StateFile, baseSize int64) (watchedFile, error) {
+	host := file.(hostFile)
+	w, err := filewatch.Start(host)
+	// That has room for every cluster and table, and for many that crashes have left unused.
+	largest := 2 * (min(baseSize, maxBaseSize) + 2*firstFreeSlot.offset())
+	return watchedFile{file, w, host.View(w, largest)}, err
+}
+
+func (f watchedFile) ReadAt(p []byte, off int64) (int, error) { return f.view.ReadAt(p, off) }
+
+func (f watchedFile) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	return sparse.Within(f.view, off, length)
 }
 
 func (f watchedFile) WriteAt(p []byte, off int64) (int, error) { return f.watch.WriteAt(p, off) }
@@ -35,7 +47,4 @@ func (f watchedFile) Flush() error {
 	return f.StateFile.Flush()
 }
 
-func (f watchedFile) Close() error {
-	f.watch.Close()
-	return f.StateFile.Close()
-}
+func (f watchedFile) Close() error { return f.view.Close() }

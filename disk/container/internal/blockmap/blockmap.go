@@ -3,6 +3,8 @@
 package blockmap
 
 import (
+	"io"
+
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
 	"github.com/imgnfs/imgnfs/internal/sparse"
@@ -89,6 +91,18 @@ func (d *Disk) ReadAt(p []byte, off int64) (int, error) {
 		done += len(rest)
 	}
 	return len(p), end
+}
+
+// Underlying implements [sparse.Layer].
+func (d *Disk) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	switch run, err := d.locateJoined(off, length); {
+	case err != nil:
+	case run.Kind == Stored:
+		return sparse.Within(run.File.Device, run.Offset, min(length, run.Length))
+	case run.Kind == Inherited && d.Parent != nil:
+		return sparse.Within(d.Parent, off, min(length, run.Length))
+	}
+	return nil, 0, 0
 }
 
 // locateJoined joins runs that one read can serve, until they have the wanted length.

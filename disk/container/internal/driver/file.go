@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"io"
+
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/sparse"
 )
@@ -56,3 +58,8 @@ func (f File) ReadFull(p []byte, off int64) error {
 
 // NextData returns an offset from off on, such that all between the two is known to be zero.
 func (f File) NextData(off int64) int64 { return sparse.NextData(f.Device, off) }
+
+// Underlying implements [sparse.Layer].
+func (f File) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	return f.Device, off, length
+}

@@ -1,6 +1,7 @@
 package tar
 
 import (
+	"io"
 	"slices"
 	"sort"
 
@@ -57,6 +58,15 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 	}
 	clear(p[done-off:])
 	return len(p), atEnd
+}
+
+func (f *file) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	rest := f.from(off)
+	if len(rest) == 0 || rest[0].offset > off {
+		return nil, 0, 0
+	}
+	e := rest[0]
+	return sparse.Within(f.archive.Device, e.storedAt+off-e.offset, min(length, e.end()-off))
 }
 
 // NextData also knows the archive's own holes.
