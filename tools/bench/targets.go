@@ -81,11 +81,11 @@ EXPORT { Export_Id = 1; Path = /run/disk; Pseudo = %s; Access_Type = RW; Squash 
   Protocols = 3; SecType = sys; FSAL { Name = VFS; } }
 `
 
-// ganesha serves a kernel loop mount of the image.
+// ganesha serves a kernel mount of a device, or a loop mount of an image.
 func ganesha(image string) *target {
 	run("mount", "-t", "tmpfs", "run", "/run")
 	run("mkdir", "/run/ganesha", "/run/rpcbind", "/run/disk")
-	run("mount", "-o", "loop", image, "/run/disk")
+	run("mount", image, "/run/disk")
 	must(os.WriteFile("/run/ganesha/conf", fmt.Appendf(nil, ganeshaConfig, exportPath), 0o600))
 	run("rpcbind")
 	t := &target{

@@ -1,0 +1,131 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/hanwen/go-fuse/v2/fs"
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+)
+
+// A card takes one request at a time. Each costs cardLatency, and its bytes move at the speed of a UHS-I bus.
+const (
+	cardLatency        = time.Millisecond
+	cardBytesPerSecond = 90e6
+)
+
+// cardQueue is the kernel's usual read-ahead and scheduler, and the largest request of an SD host controller.
+var cardQueue = [][2]string{{"max_sectors_kb", "512"}, {"read_ahead_kb", "128"}, {"scheduler", "mq-deadline"}}
+
+// card is a slow block device: a loop device that does direct I/O to the one file of a FUSE mount.
+type card struct {
+	fs.Inode
+	image *os.File
+	size  int64
+	busy  sync.Mutex
+	// requests counts reads, writes and flushes.
+	requests atomic.Int64
+
+	device string
+	mount  *fuse.Server
+	// queueWas has the settings that a loop device would keep for its next user.
+	queueWas [][2]string
+}
+
+func insertCard(image string) *card {
+	file, err := os.OpenFile(image, os.O_RDWR, 0)
+	must(err)
+	info, err := file.Stat()
+	must(err)
+	c, root, folder := &card{image: file, size: info.Size()}, new(fs.Inode), image+".card"
+	must(os.Mkdir(folder, 0o700))
+	c.mount, err = fs.Mount(folder, root, &fs.Options{
+		MountOptions: fuse.MountOptions{DirectMountStrict: true, MaxWrite: 1 << 20, DisableXAttrs: true},
+		OnAdd: func(ctx context.Context) {
+			root.AddChild("card", root.NewPersistentInode(ctx, c, fs.StableAttr{}), false)
+		},
+	})
+	must(err)
+	out, err := exec.Command("losetup", "--find", "--show", "--direct-io=on", filepath.Join(folder, "card")).Output()
+	must(err)
+	c.device = strings.TrimSpace(string(out))
+	c.queueWas = c.setQueue(cardQueue)
+	return c
+}
+
+func (c *card) setQueue(settings [][2]string) (was [][2]string) {
+	path := func(name string) string { return filepath.Join("/sys/block", filepath.Base(c.device), "queue", name) }
+	for _, setting := range settings {
+		old, err := os.ReadFile(path(setting[0]))
+		must(err)
+		value := string(old)
+		if _, chosen, isList := strings.Cut(value, "["); isList {
+			value, _, _ = strings.Cut(chosen, "]")
+		}
+		was = append(was, [2]string{setting[0], value})
+		must(os.WriteFile(path(setting[0]), []byte(setting[1]), 0))
+	}
+	return was
+}
+
+// serveBy starts a server on the card. The device then goes when the server does, even if the benchmark fails.
+func (c *card) serveBy(start func(device string) *target) *target {
+	server := start(c.device)
+	run("losetup", "--detach", c.device)
+	return server
+}
+
+func (c *card) eject(server *target) {
+	c.setQueue(c.queueWas)
+	server.stop()
+	// The loop device lets go of the file a moment later.
+	must(unix.Unmount(c.image.Name()+".card", unix.MNT_DETACH))
+	c.mount.Wait()
+	must(c.image.Close())
+}
+
+// request returns once the card has had its time for some bytes.
+func (c *card) request(bytes int, transfer func() error) syscall.Errno {
+	c.busy.Lock()
+	defer c.busy.Unlock()
+	c.requests.Add(1)
+	end := time.Now().Add(cardLatency + time.Duration(float64(bytes)/cardBytesPerSecond*float64(time.Second)))
+	err := transfer()
+	// Go's own timers are good only to a millisecond.
+	for left := time.Until(end); left > 0; left = time.Until(end) {
+		pause := unix.NsecToTimespec(left.Nanoseconds())
+		_ = unix.Nanosleep(&pause, nil)
+	}
+	return fs.ToErrno(err)
+}
+
+func (c *card) Getattr(_ context.Context, _ fs.FileHandle, out *fuse.AttrOut) syscall.Errno {
+	out.Mode, out.Size = 0o600, uint64(c.size)
+	return fs.OK
+}
+
+func (c *card) Open(context.Context, uint32) (fs.FileHandle, uint32, syscall.Errno) {
+	return nil, fuse.FOPEN_DIRECT_IO, fs.OK
+}
+
+func (c *card) Read(_ context.Context, _ fs.FileHandle, p []byte, off int64) (fuse.ReadResult, syscall.Errno) {
+	return fuse.ReadResultData(p), c.request(len(p), func() error { _, err := c.image.ReadAt(p, off); return err })
+}
+
+func (c *card) Write(_ context.Context, _ fs.FileHandle, p []byte, off int64) (uint32, syscall.Errno) {
+	return uint32(len(p)), c.request(len(p), func() error { _, err := c.image.WriteAt(p, off); return err })
+}
+
+func (c *card) Fsync(context.Context, fs.FileHandle, uint32) syscall.Errno {
+	return c.request(0, func() error { return nil })
+}
