@@ -172,8 +172,9 @@ func (b bench) card() {
 			format, start = "ext4", ganesha
 		}
 		c := insertCard(b.cardImage(format, tree))
-		server := c.serveBy(start)
-		defer c.eject(server)
+		defer c.eject()
+		server := start(c.device)
+		defer server.stop()
 		if name != "ganesha" {
 			server.export += "/p1"
 		}

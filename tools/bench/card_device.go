@@ -78,16 +78,9 @@ func (c *card) setQueue(settings [][2]string) (was [][2]string) {
 	return was
 }
 
-// serveBy starts a server on the card. The device then goes when the server does, even if the benchmark fails.
-func (c *card) serveBy(start func(device string) *target) *target {
-	server := start(c.device)
-	run("losetup", "--detach", c.device)
-	return server
-}
-
-func (c *card) eject(server *target) {
+func (c *card) eject() {
 	c.setQueue(c.queueWas)
-	server.stop()
+	run("losetup", "--detach", c.device)
 	// The loop device lets go of the file a moment later.
 	must(unix.Unmount(c.image.Name()+".card", unix.MNT_DETACH))
 	c.mount.Wait()
