@@ -4,7 +4,7 @@ import (
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-// allocationStep bounds a transaction, which on FAT writes that many zeros.
+// allocationStep bounds a transaction.
 const allocationStep = 256 << 20
 
 // Allocate sets space aside for a regular file, as [volume.Allocator] does. As in Linux, a large range that

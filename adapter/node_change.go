@@ -55,7 +55,7 @@ func (x *Export) updateFor(subject *Node, caller *Caller, stability Stability, w
 	}
 	how := volume.Transaction{
 		Unstable: caller.Unstable || stability == Unstable, BeforeFlush: caller.BeforeFlush, Unlinked: reportUnlinked(caller, changes),
-		UID: caller.UID, GID: caller.GID, Groups: caller.Groups,
+		UID: caller.UID, GID: caller.GID, Groups: caller.Groups, BeforeFill: caller.beforeFill(),
 	}
 	err := x.writable.Update(how, func(editor volume.Editor) (err error) {
 		t := transaction{editor, x, caller}

@@ -25,6 +25,9 @@ type Creation struct {
 
 // Create adds a node to a directory, and returns it with the directory's change.
 func (n Node) Create(caller *Caller, name string, c Creation) (Node, Change, error) {
+	if n.export.startsWithLongGap(c) {
+		return n.createThenLengthen(caller, name, c)
+	}
 	var made Node
 	change := Change{After: n}
 	err := n.export.updateFor(&made, caller, Stable, func(t transaction) error {

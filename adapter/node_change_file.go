@@ -16,7 +16,7 @@ var ErrChanged error = nfsstat.Error(nfs.NFSStatusNotSync)
 // atEnd is the offset of an append.
 const atEnd = -1
 
-// Write puts all of p into a regular file, or none of it.
+// Write puts all of p into a regular file, or none of it. A failure may leave a part of a long gap before it.
 func (n Node) Write(caller *Caller, p []byte, off int64, stability Stability) (Change, error) {
 	if off < 0 {
 		return Change{After: n}, volume.ErrInvalid
@@ -75,11 +75,14 @@ func (n Node) Commit(caller *Caller) (Change, error) {
 
 // SetAttr changes attributes. If ifChanged is not nil, it must equal the node's change time.
 func (n Node) SetAttr(caller *Caller, settings volume.Settings, ifChanged *time.Time) (Change, error) {
-	change := Change{After: n}
+	change, growing := Change{After: n}, false
 	err := n.export.update(caller, Stable, func(t transaction) error {
-		if ifChanged != nil && !ifChanged.Equal(change.Before.Attr.Changed) {
+		// Each step that fills a gap moves the time, so that is compared again only if data would be cut off.
+		growing = growing && change.Before.Attr.Size <= *settings.Size
+		if ifChanged != nil && !growing && !ifChanged.Equal(change.Before.Attr.Changed) {
 			return ErrChanged
 		}
+		growing = settings.Size != nil
 		return t.setAttr(change.Before, settings)
 	}, &change)
 	return change, err

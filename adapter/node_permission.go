@@ -23,8 +23,8 @@ type Caller struct {
 	// Unstable lets every change return before it is durable, as suits a program that closes the
 	// image before it reports success.
 	Unstable bool
-	// BeforeFlush is as in [volume.Transaction].
-	BeforeFlush func()
+	// BeforeFlush and BeforeFill are as in [volume.Transaction]. Long gaps are filled in steps even with no BeforeFill.
+	BeforeFlush, BeforeFill func()
 	// LosesSetID makes a write or a new size clear the setuid and setgid bits, even with root's rights.
 	LosesSetID bool
 	// Unlinked, if set, is told of each node that loses its last name. Any but a directory then stays usable until

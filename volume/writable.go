@@ -46,6 +46,10 @@ type Transaction struct {
 	// BeforeFlush, if set, is called once the change is made and before Update waits for it to be durable.
 	// The volume holds no lock then, and changes that are made meanwhile share the flush.
 	BeforeFlush func()
+	// BeforeFill, if set, lets a format without holes store a long gap's zeros ahead of the change, in short
+	// transactions between which others get their turn. It is called once, with no lock held, before the first.
+	// The change is then run many times, and if it fails after all, the file may be left longer.
+	BeforeFill func()
 	// Unlinked, if set, is told of each node that lost its last name, and any but a directory then stays as
 	// [Discarder] says. It is called once the change is made, and must not call into the volume.
 	Unlinked func(Attr)

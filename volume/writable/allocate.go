@@ -21,6 +21,9 @@ func (e *editor) Allocate(file volume.Ref, a volume.Allocation) error {
 	}
 	grows := !a.KeepSize && a.End() > attr.Size
 	if grows {
+		if err := e.checkGap(attr, a.End(), a.End(), false); err != nil {
+			return err
+		}
 		if err := e.dropCapability(attr); err != nil {
 			return err
 		}

@@ -16,6 +16,8 @@ type editor struct {
 	// engineErr is an error of the engine's, which may have come half-way through a change.
 	engineErr error
 	shortened bool
+	// maxGap is how many zeros a change may store. Zero means any number.
+	maxGap int64
 
 	// keepsUnlinked is set for [volume.Transaction.Unlinked], which is to be told of unlinkedNodes.
 	keepsUnlinked bool
@@ -71,6 +73,9 @@ func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 	case off > e.v.opened.MaxFileSize-int64(len(p)):
 		return volume.ErrTooBig
 	}
+	if err := e.checkGap(attr, off, off+int64(len(p)), false); err != nil {
+		return err
+	}
 	if err := e.dropCapability(attr); err != nil {
 		return err
 	}
@@ -95,6 +100,11 @@ func (e *editor) SetAttr(node volume.Ref, s volume.Settings) error {
 		return err
 	case attr.Flags&(volume.Immutable|volume.AppendOnly) != 0:
 		return volume.ErrPermission
+	}
+	if s.Size != nil && *s.Size != attr.Size {
+		if err := e.checkGap(attr, *s.Size, *s.Size, true); err != nil {
+			return err
+		}
 	}
 	if err := e.syncXattrs(attr, s); err != nil {
 		return err

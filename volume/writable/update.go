@@ -12,7 +12,18 @@ import (
 
 // Update implements [volume.Writable].
 func (v *fileSystem) Update(how volume.Transaction, change func(volume.Editor) error) error {
-	last, err := v.update(how, change)
+	if how.BeforeFill == nil {
+		return v.updateAndAwait(how, change, 0)
+	}
+	err := v.updateAndAwait(how, change, maxInlineGap)
+	if gap, ok := errors.AsType[*longGap](err); ok {
+		return v.updateInSteps(how, change, gap)
+	}
+	return err
+}
+
+func (v *fileSystem) updateAndAwait(how volume.Transaction, change func(volume.Editor) error, maxGap int64) error {
+	last, err := v.update(how, change, maxGap)
 	if err != nil || how.Unstable {
 		return err
 	}
@@ -23,7 +34,7 @@ func (v *fileSystem) Update(how volume.Transaction, change func(volume.Editor) e
 	return v.await(last)
 }
 
-func (v *fileSystem) update(how volume.Transaction, change func(volume.Editor) error) (disk.Sequence, error) {
+func (v *fileSystem) update(how volume.Transaction, change func(volume.Editor) error, maxGap int64) (disk.Sequence, error) {
 	v.writer.Lock()
 	defer v.writer.Unlock()
 	defer v.undoAfterFailure()
@@ -33,7 +44,7 @@ func (v *fileSystem) update(how volume.Transaction, change func(volume.Editor) e
 	var last *editor
 	way := underFullName
 	attempt := func(e *editor) error {
-		last, e.keepsUnlinked, e.hiding = e, how.Unlinked != nil, way
+		last, e.keepsUnlinked, e.hiding, e.maxGap = e, how.Unlinked != nil, way, maxGap
 		err := change(e)
 		return cmp.Or(err, e.engineErr)
 	}

@@ -26,6 +26,9 @@ type fileSystem struct {
 	opened   volume.Info
 	wasDirty bool
 
+	// filling is held through a step of zeros and its flush, so that a commit has only one. It is taken before writer.
+	filling sync.Mutex
+
 	// writer is held through a change, its data's I/O and reclaiming its space. It guards the fields below.
 	writer sync.Mutex
 	now    time.Time

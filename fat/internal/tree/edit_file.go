@@ -63,7 +63,7 @@ func (e *editor) SetAttr(ref volume.Ref, s volume.Settings) error {
 
 func (e *editor) setSize(n *node, size int64) error {
 	c, err := e.resize(n, size)
-	if err != nil || e.layout.Extended && size-n.Valid > maxEagerZeros {
+	if err != nil || e.DefersZeros(size-n.Valid) {
 		return err
 	}
 	return e.zeroUpTo(n, c, size)

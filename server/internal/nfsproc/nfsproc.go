@@ -40,13 +40,14 @@ type Request struct {
 	// resolved is the export of the call's handle, and unavailableReads its count at that time.
 	resolved         *adapter.Export
 	unavailableReads uint64
-	// pause is made once, since a method value costs an allocation.
-	pause func()
+	// pause and releasePermit are made once, since a method value costs an allocation.
+	pause, releasePermit func()
 }
 
 var requests = sync.Pool{New: func() any {
 	r := new(Request)
 	r.pause = func() { r.Pause() }
+	r.releasePermit = r.permit.Release
 	return r
 }}
 
@@ -67,7 +68,7 @@ func (b Backend) procedure(name string, run func(*Request) (rpc.Outcome, error))
 		}
 		r := requests.Get().(*Request)
 		defer requests.Put(r)
-		*r = Request{Call: c, Caller: b.Auth.Caller(c, rule, r.Caller.Groups), backend: &b, export: export, pause: r.pause}
+		*r = Request{Call: c, Caller: b.Auth.Caller(c, rule, r.Caller.Groups), backend: &b, export: export, pause: r.pause, releasePermit: r.releasePermit}
 		return run(r)
 	}}
 }

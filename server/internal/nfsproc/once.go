@@ -22,6 +22,8 @@ func (b Backend) Change(name string, serve func(*Request), confirm func(*Request
 	}
 	return b.procedure(name, func(r *Request) (rpc.Outcome, error) {
 		r.Caller.BeforeFlush = r.pause
+		// Writes that wait for a gap to be filled must not keep other calls out of the export.
+		r.Caller.BeforeFill = r.releasePermit
 		// If the export is gone, so are the rules that say who may see its old replies.
 		if r.export == auth.AnyExport || b.Replies.Capacity() == 0 {
 			return r.run(serve)
