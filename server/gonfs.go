@@ -95,7 +95,14 @@ func (c *onlyConnection) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (c *onlyConnection) Write(p []byte) (int, error) { return c.callFilter.Write(p) }
+// Write hides a failure, and has the next read report it. go-nfs would stop taking replies from its reader,
+// which would then wait for ever with the calls that the client left behind.
+func (c *onlyConnection) Write(p []byte) (int, error) {
+	if _, err := c.callFilter.Write(p); err != nil {
+		_ = c.SetReadDeadline(time.Now())
+	}
+	return len(p), nil
+}
 
 func (c *onlyConnection) Close() error {
 	c.end()

@@ -3,6 +3,7 @@ package server
 import (
 	"bufio"
 	"encoding/binary"
+	"errors"
 	"io"
 	"net"
 	"sync"
@@ -21,7 +22,12 @@ const (
 	callStart = markSize + 6*4
 	// maxScreened is more than any probe takes. A longer record is left to go-nfs.
 	maxScreened = 64 << 10
+	maxAuthSize = 400
+	// maxHeader ends with a credential and a verifier, each of which has a flavor and a length.
+	maxHeader = callStart + 2*(2*4+maxAuthSize)
 )
+
+var errNoCall = errors.New("the record is no call that go-nfs can read")
 
 // goNFSVersion is the only version of NFS and MOUNT that go-nfs speaks.
 const goNFSVersion = 3
@@ -54,12 +60,12 @@ func recordSize(mark []byte) int64 {
 
 func (s *callFilter) Read(p []byte) (int, error) {
 	for s.unread == 0 {
-		start, err := s.in.Peek(callStart)
+		start, err := s.peekHeader()
 		if err != nil {
 			return 0, err
 		}
 		size, refusal := recordSize(start), refusalOf(start)
-		if refusal == nil || size < callStart || size > maxScreened {
+		if refusal == nil || size > maxScreened {
 			s.unread = size
 			break
 		}
@@ -75,16 +81,38 @@ func (s *callFilter) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// peekHeader fails for what is no call in one fragment. go-nfs would stop reading there, and leave the
+// connection open.
+func (s *callFilter) peekHeader() ([]byte, error) {
+	const call = 0
+	start, err := s.in.Peek(markSize)
+	if err == nil {
+		start, err = s.in.Peek(int(min(recordSize(start), maxHeader)))
+	}
+	if err != nil {
+		return nil, err
+	}
+	in := xdr.NewDecoder(start)
+	mark, _, kind := in.Uint32(), in.Uint32(), in.Uint32()
+	in.Fixed(callStart - 3*4)
+	for range 2 {
+		in.Uint32()
+		in.Opaque(maxAuthSize)
+	}
+	if in.Err() != nil || mark&lastFragment == 0 || kind != call {
+		return nil, errNoCall
+	}
+	return start, nil
+}
+
 // refusalOf returns the reply to a call that go-nfs does not have, or nil.
 func refusalOf(start []byte) []byte {
-	const call, reply, accepted = 0, 1, 0
+	const reply, accepted = 1, 0
 	in := xdr.NewDecoder(start)
-	mark, xid, kind, _ := in.Uint32(), in.Uint32(), in.Uint32(), in.Uint32()
+	_, xid, _, _ := in.Uint32(), in.Uint32(), in.Uint32(), in.Uint32()
 	program, version, procedure := rpc.Program(in.Uint32()), in.Uint32(), in.Uint32()
 	var status []uint32
 	switch {
-	case mark&lastFragment == 0 || kind != call:
-		return nil
 	case program != rpc.NFS && program != rpc.Mount:
 		status = []uint32{uint32(rpc.ErrProgramUnavailable)}
 	case version != goNFSVersion:
