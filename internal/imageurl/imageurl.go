@@ -2,6 +2,7 @@
 package imageurl
 
 import (
+	"net/netip"
 	"net/url"
 	"path"
 	"regexp"
@@ -13,6 +14,7 @@ var (
 	start = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+://`)
 	// An S3 query that has nothing else is no secret, and tells two stores apart.
 	plainS3Query = regexp.MustCompile(`^((endpoint|region|profile|versionId)=[^&@?]*(&|$))*$`)
+	parameters   = regexp.MustCompile(`\?[\w.-]+=.*`)
 	inText       = regexp.MustCompile(`(?i)\b(https?|s3|s?ftp)://[^\s"]*[^\s"':;,.)]`)
 )
 
@@ -37,11 +39,32 @@ func Redact(text string) string {
 		return object
 	}
 	u, err := url.Parse(text)
-	if err != nil {
+	if err != nil || MayHidePassword(text) {
 		// There is no telling where its password ends.
 		return scheme + "..."
 	}
 	return scheme + u.Host + u.EscapedPath()
+}
+
+// MayHidePassword reports whether an @ after what parses as a URL's host may be the end of a password. In
+// https://me:12/34@host/, a parser sees the host "me" and the port 12.
+func MayHidePassword(text string) bool {
+	rest := text[len(start.FindString(text)):]
+	end := strings.IndexAny(rest, "/?#")
+	if end < 0 {
+		return false
+	}
+	authority := rest[:end]
+	if !strings.Contains(authority, ":") || isAddress(authority) {
+		return false
+	}
+	return strings.Contains(parameters.ReplaceAllString(rest[end:], ""), "@")
+}
+
+// isAddress reports a host and port that are surely not a user and a password.
+func isAddress(authority string) bool {
+	_, err := netip.ParseAddrPort(authority)
+	return err == nil || strings.HasPrefix(authority, "[") || strings.HasPrefix(authority, "localhost:")
 }
 
 // Scrub redacts every URL in a message, which may quote what the user typed.

@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"github.com/imgnfs/imgnfs/internal/imageurl"
 )
 
 // Kind is a backend.
@@ -92,6 +94,10 @@ func parseWeb(text string) (Location, error) {
 	u, err := url.Parse(text)
 	if err != nil || u.Hostname() == "" {
 		return Location{}, errors.New("the URL is malformed; it needs a host, and %-escapes for special characters in a password or path")
+	}
+	// A message about the wrong host would show the user, and some of the password.
+	if imageurl.MayHidePassword(text) {
+		return Location{}, errors.New("the URL has an @ after its host; write that as %40, or if it ends a password, write the password's /, ? and # as %2F, %3F and %23")
 	}
 	u.Fragment, u.RawFragment, u.RawQuery = "", "", strings.ReplaceAll(u.RawQuery, " ", "%20")
 	return webLocation(*u), nil
