@@ -92,6 +92,9 @@ func openToCopy(ctx context.Context, op, path string, options Options) (*Image, 
 }
 
 func (m *Image) warnOfUnsoundCopy(path string) {
+	if sign := m.signOfCutOff(); sign != "" {
+		m.options.Logger.Warn("the disk seems to be cut short, and so is the copy; look for a missing last piece, or download it again", "image", path, "sign", sign)
+	}
 	if m.Live {
 		m.options.Logger.Warn("QEMU is writing to the disk, so the copy may be inconsistent; shut the machine down for a sound one", "image", path)
 	} else if slices.ContainsFunc(m.Partitions, Partition.dirty) {
