@@ -27,7 +27,7 @@ func (v *Volume) nameIndex(d *directory) (*nameIndex, error) {
 			prefix = prefix[:0]
 			return true
 		})
-		x.folded = make(map[string]slot, count)
+		x.first = make(map[keyHash]slot, count)
 		x.addKeys(int64(v.maxSlots()))
 		return x, err
 	})
@@ -35,10 +35,10 @@ func (v *Volume) nameIndex(d *directory) (*nameIndex, error) {
 
 // addKeys enters the stored names and aliases first, so that no substitute can hide one.
 func (x *nameIndex) addKeys(maxSlots int64) {
-	var misfits []*child
+	var misfits []child
 	for c := range x.from(0) {
 		if isReserved(c.Name) {
-			c.Name = c.Alias
+			x.rename(&c, c.Alias)
 		}
 		if twin, ok := x.find(c.Name); ok && x.at(twin).Name == c.Name || !isLossless(c.Name) {
 			misfits = append(misfits, c)
@@ -50,13 +50,13 @@ func (x *nameIndex) addKeys(maxSlots int64) {
 		x.addAlias(c)
 	}
 	for _, c := range misfits {
-		c.Name = x.substitute(c, maxSlots)
+		x.rename(&c, x.substitute(c, maxSlots))
 		x.addName(c)
 	}
 }
 
 // substitute finds a name that leads to no other child.
-func (x *nameIndex) substitute(c *child, maxSlots int64) string {
+func (x *nameIndex) substitute(c child, maxSlots int64) string {
 	isFree := func(name string) bool {
 		s, taken := x.find(name)
 		return !taken || s == c.slot

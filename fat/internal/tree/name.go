@@ -39,14 +39,6 @@ func (u *Upcase) appendFolded(key []byte, name string) []byte {
 	return key
 }
 
-func (u *Upcase) folded(name string) string {
-	var buffer [MaxNameLength]byte
-	if key := u.appendFolded(buffer[:0], name); string(key) != name {
-		return string(key)
-	}
-	return name
-}
-
 // checkName refuses what both formats forbid (exFAT's section 7.7.3), and what other systems would read
 // as another name: they drop a dot or space at the end, and take U+FFFF for padding.
 func checkName(name string) error {
