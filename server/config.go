@@ -59,7 +59,8 @@ type Config struct {
 	// Portmap registers with the host's portmapper or, if there is none, runs one on port 111.
 	Portmap bool
 	// ReplyCache is the number of replies to keep, so that a change that is sent twice is made once.
-	// Zero means [DefaultReplyCache], and a negative number none. Only the native core has the cache.
+	// Zero means [DefaultReplyCache], or fewer where memory is short, and a negative number none. Only the native
+	// core has the cache.
 	ReplyCache int
 	// NoReceipts keeps the cache in memory alone, as suits a server whose clients end with it. Otherwise each volume
 	// also commits as many receipts, so that a change is made once even across a crash.

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/imgnfs/imgnfs/internal/capacity"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 	"github.com/imgnfs/imgnfs/metrics"
 	"github.com/imgnfs/imgnfs/server/access"
@@ -64,7 +65,7 @@ func Start(config Config) (*Server, error) {
 
 	backend := nfsproc.Backend{
 		Auth: s.auth, Limiter: exportlimit.New(s.auth.Warn),
-		Replies: replycache.New(cmp.Or(config.ReplyCache, DefaultReplyCache)),
+		Replies: replycache.New(cmp.Or(config.ReplyCache, capacity.Fit(DefaultReplyCache))),
 	}
 	if !config.NoReceipts {
 		backend.KeepReceipts = backend.Replies.Capacity()

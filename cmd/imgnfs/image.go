@@ -14,6 +14,7 @@ import (
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/fat"
+	"github.com/imgnfs/imgnfs/internal/capacity"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/parse"
 )
@@ -42,6 +43,8 @@ func (f *imageFlags) registerForce(command *cobra.Command) {
 	command.Flags().BoolVar(&f.force, "force", false, "write even to a volume that another system left dirty or damaged")
 }
 
+func defaultBlockCache() sizeFlag { return sizeFlag(capacity.Fit[int64](disk.DefaultCacheSize)) }
+
 func completeWith(command *cobra.Command, flag string, values ...string) {
 	cobra.CheckErr(command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
 }
@@ -49,7 +52,7 @@ func completeWith(command *cobra.Command, flag string, values ...string) {
 func (f *imageFlags) options(stderr io.Writer) (adapter.Options, error) {
 	options := adapter.Options{
 		CodePage:  fat.CodePage(f.codePage),
-		Cache:     disk.NewCache(cmp.Or(int64(f.cache), disk.DefaultCacheSize)),
+		Cache:     disk.NewCache(int64(cmp.Or(f.cache, defaultBlockCache()))),
 		StateDir:  f.state,
 		Force:     f.force,
 		Container: f.containerOptions(),

@@ -15,11 +15,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/imgnfs/imgnfs/internal/capacity"
 	"github.com/imgnfs/imgnfs/internal/imageurl"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
 func main() {
+	capacity.LimitHeap()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second signal ends a stop that hangs.
 	context.AfterFunc(ctx, stop)

@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/localmount"
-	"github.com/imgnfs/imgnfs/disk"
 )
 
 // routeFlags are those of every command that mounts.
@@ -90,7 +89,7 @@ root's rights in it. Ctrl-C or 'imgnfs unmount FOLDER' ends the mount, and leave
 	flags.imageFlags.register(command)
 	flags.registerForce(command)
 	flags.routeFlags.register(command)
-	flags.cache = disk.DefaultCacheSize
+	flags.cache = defaultBlockCache()
 	command.Flags().Var(&flags.cache, "block-cache", "memory for the image's metadata; a FAT volume's indexes may take as much again")
 	command.Flags().BoolVar(&flags.writable, "rw", false, "open the image for writing")
 	return command

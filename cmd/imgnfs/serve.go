@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/adapter"
-	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/internal/capacity"
 	"github.com/imgnfs/imgnfs/server"
 	"github.com/imgnfs/imgnfs/server/access"
 )
@@ -55,7 +55,7 @@ An IMAGE may be an https://, http:// or s3:// URL, of which only what is read is
 	flags.registerForce(command)
 	flags.registerNetwork(command)
 	set := command.Flags()
-	flags.cache = disk.DefaultCacheSize
+	flags.cache = defaultBlockCache()
 	set.Var(&flags.cache, "block-cache", "memory for the metadata of all images; a FAT volume's indexes may take as much again")
 	set.BoolVar(&flags.writable, "rw", false, "open the images for writing")
 	set.BoolVar(&flags.removable, "removable", false, "treat image files as cards, which may be missing or replaced")
@@ -73,7 +73,7 @@ func (f *serveFlags) registerNetwork(command *cobra.Command) {
 	set.StringVar(&f.metrics, "metrics", "", "`address` for HTTP: the status page, /metrics, /healthz and /readyz")
 	set.StringVar(&f.control, "control", "", "`socket` for status, health, eject and reload, or off (default: one that they find by themselves)")
 	set.StringVar(&f.core, "core", string(server.Native), "protocol `engine`: native, or go-nfs (version 3 on TCP only)")
-	set.IntVar(&f.replyCache, "reply-cache", server.DefaultReplyCache, "`number` of replies kept so that a repeated change is made once; 0 turns that off")
+	set.IntVar(&f.replyCache, "reply-cache", capacity.Fit(server.DefaultReplyCache), "`number` of replies kept so that a repeated change is made once; 0 turns that off")
 	completeWith(command, "portmap", "auto", "off")
 	completeWith(command, "core", string(server.Native), string(server.GoNFS))
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
+	"github.com/imgnfs/imgnfs/internal/capacity"
 )
 
 const (
@@ -74,7 +75,7 @@ func (b *blockFile) largestChunk() (size int64) {
 
 // workers is how many decoders of the first block's window can run at once.
 func (b *blockFile) workers() int {
-	return int(min(int64(runtime.GOMAXPROCS(0)), maxWorkers, driver.MaxWindow/max(1, b.index.Window(0))))
+	return int(min(int64(runtime.GOMAXPROCS(0)), maxWorkers, max(1, capacity.Fit[int64](driver.MaxWindow)/max(1, b.index.Window(0)))))
 }
 
 // innerFormat is what the unpacked bytes start with.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk/fog/internal/regen"
+	"github.com/imgnfs/imgnfs/internal/capacity"
 )
 
 // window runs transfers side by side. It opens while they are quick, to fill a long link, and closes when they
@@ -19,7 +20,7 @@ type window struct {
 func newWindow(file *regen.File) *window {
 	const budget, first, most = 32 << 20, 8, 64
 	perBlock := file.BlockSize + file.BlockSize*len(file.Stores)/file.Need
-	w := &window{max: min(max(budget/perBlock, 1), most)}
+	w := &window{max: min(max(capacity.Fit(budget)/perBlock, 1), most)}
 	w.size, w.changed.L = min(first, w.max), &w.mu
 	return w
 }

@@ -1,11 +1,38 @@
 package capacity
 
-import "testing"
+import (
+	"runtime"
+	"sync/atomic"
+	"testing"
+)
 
 func TestBudgetsFollowMemory(t *testing.T) {
 	for memory, want := range map[int64]int64{Unlimited: 64 << 20, 8 << 30: 64 << 20, 1 << 30: 64 << 20, 512 << 20: 32 << 20, 256 << 20: 16 << 20, 1: 4 << 20} {
 		if got := fit(64<<20, limits{memory: memory}.heap()); got != want {
 			t.Errorf("with %d bytes of memory, a budget of 64 MiB is %d, want %d", memory, got, want)
 		}
+	}
+}
+
+func TestSoftLimit(t *testing.T) {
+	const mib = 1 << 20
+	for _, c := range []struct{ live, most, want int64 }{
+		{0, Unlimited, 192 * mib},
+		{120 * mib, Unlimited, 192 * mib},
+		{900 * mib, Unlimited, 1216 * mib},
+		{900 * mib, 1100 * mib, 1100 * mib},
+		{40 * mib, 160 * mib, 160 * mib},
+		{160 * mib, 160 * mib, 196 * mib},
+	} {
+		if got := softLimit(c.live, c.most); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
+		}
+	}
+}
+
+func TestWorkFollowsEachCollection(t *testing.T) {
+	var runs atomic.Int32
+	for afterEachCollection(func() { runs.Add(1) }); runs.Load() < 3; {
+		runtime.GC()
 	}
 }

@@ -3,6 +3,7 @@ package chunkcache
 import (
 	"slices"
 
+	"github.com/imgnfs/imgnfs/internal/capacity"
 	"github.com/imgnfs/imgnfs/internal/inflate"
 )
 
@@ -35,7 +36,7 @@ func (m *memoryChunks) get(number int) []byte {
 
 func (m *memoryChunks) add(number int, data []byte) {
 	m.chunks, m.bytes = append(m.chunks, memoryChunk{number, data}), m.bytes+len(data)
-	for m.bytes > memoryBudget {
+	for m.bytes > capacity.Fit(memoryBudget) && len(m.chunks) > 1 {
 		m.bytes -= len(m.chunks[0].data)
 		m.chunks = slices.Delete(m.chunks, 0, 1)
 	}
