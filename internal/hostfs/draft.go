@@ -111,6 +111,17 @@ func (d *Draft) Publish(name string) error {
 	return err
 }
 
+// PublishNew is Publish for a name that should be free, and fails with [fs.ErrExist] if it is not.
+func (d *Draft) PublishNew(name string) error {
+	if d.name == "" {
+		return d.Link(name)
+	}
+	if _, err := d.folder.root.Lstat(name); err == nil {
+		return fs.ErrExist
+	}
+	return d.Publish(name)
+}
+
 // Link is Publish for a name that must be free. It fails on a file system without hard links.
 func (d *Draft) Link(name string) error {
 	if d.name == "" {

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"sync"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -35,6 +36,14 @@ func (f *Folder) linkNameless(file *os.File, name string) error {
 		return err
 	}
 	return unix.Linkat(unix.AT_FDCWD, descriptorPath(file), int(f.file.Fd()), name, unix.AT_SYMLINK_FOLLOW)
+}
+
+// setNamelessTimes is futimens(3), which package unix lacks. It spares a walk through /proc.
+func setNamelessTimes(file *os.File, times *[2]unix.Timespec) error {
+	if _, _, errno := unix.Syscall6(unix.SYS_UTIMENSAT, file.Fd(), 0, uintptr(unsafe.Pointer(times)), 0, 0, 0); errno != 0 {
+		return errno
+	}
+	return nil
 }
 
 // path is for the calls that take no directory's descriptor.

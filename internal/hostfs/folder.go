@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"syscall"
 )
 
 // Folder is an open directory. The names that its methods take have one element.
@@ -26,7 +27,8 @@ func newFolder(root *os.Root, err error) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	file, err := root.Open(".")
+	// Asking not to block spares package os several calls.
+	file, err := root.OpenFile(".", os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, errors.Join(err, root.Close())
 	}

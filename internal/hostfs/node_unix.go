@@ -27,11 +27,11 @@ func DetailsOf(info fs.FileInfo) Details {
 
 // SetTimes is for any date, whereas [os.Chtimes] counts nanoseconds, which last from 1678 to 2262.
 func (n Node) SetTimes(accessed, modified time.Time) error {
-	times := []unix.Timespec{timespec(accessed), timespec(modified)}
+	times := [2]unix.Timespec{timespec(accessed), timespec(modified)}
 	if n.name == "" {
-		return unix.UtimesNanoAt(unix.AT_FDCWD, n.path(), times, 0)
+		return setNamelessTimes(n.file, &times)
 	}
-	return unix.UtimesNanoAt(int(n.folder.file.Fd()), n.name, times, unix.AT_SYMLINK_NOFOLLOW)
+	return unix.UtimesNanoAt(int(n.folder.file.Fd()), n.name, times[:], unix.AT_SYMLINK_NOFOLLOW)
 }
 
 // timespec is the nearest time, where seconds have 32 bits.

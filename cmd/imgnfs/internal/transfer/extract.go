@@ -2,17 +2,16 @@ package transfer
 
 import (
 	"context"
-	"errors"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/hostfs"
-	"github.com/imgnfs/imgnfs/volume"
 )
 
 // Extraction copies a file or a tree out of an image. It keeps permissions (but for setuid and
@@ -21,6 +20,10 @@ import (
 //
 // Whatever the image holds, nothing is written outside the target: each name is checked, no link on
 // the host is followed, and every directory is opened through an [os.Root].
+//
+// While the tree is listed, several writers pass over it and make what is new and stands alone. One then takes
+// each item in its turn, writes it if that is still to do, and reports it. So names that clash, hard links and
+// messages come out as if there were one writer.
 type Extraction struct {
 	Tree   *adapter.Filesystem
 	Source string
@@ -46,15 +49,7 @@ type hostCopy struct {
 	info fs.FileInfo
 }
 
-// taken is what a directory on the host takes from its source.
-type taken int
-
-const (
-	takesNothing taken = iota
-	takesTimes
-	takesAll
-)
-
+// extractor is what the writers share.
 type extractor struct {
 	survey
 	archive bool
@@ -62,15 +57,30 @@ type extractor struct {
 	root    *os.Root
 	// name is the top's place in root.
 	name string
-	// folder is the directory that was last worked in, at folderPath in root.
-	folder     *hostfs.Folder
-	folderPath string
-	// takes holds the directories that may be written into.
-	takes map[string]taken
-	// folded maps to the paths already written.
-	folded map[string]string
-	linked Links
+	// These two are only for items in their turn.
+	linked     Links
+	unfinished unfinished
+
+	queue       *queue
+	helpers     sync.WaitGroup
+	helperCount int
+	// hostFull ends the writing of items ahead of their turn.
+	hostFull atomic.Bool
+}
+
+// writer is one goroutine's part in an extraction.
+type writer struct {
+	*extractor
+	// folder is the one that was last entered, and is among those that are open.
+	folder *hostfs.Folder
+	open   []openFolder
 	buffer []byte
+	// counted is the bytes that it has added to the progress.
+	counted int64
+}
+
+func (e *extractor) newWriter() *writer {
+	return &writer{extractor: e, buffer: make([]byte, chunkSize)}
 }
 
 // Run copies all that it can.
@@ -95,27 +105,57 @@ func (x Extraction) Run(ctx context.Context) error {
 
 	e := &extractor{
 		survey:  survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: Visits{}},
-		archive: x.Archive, image: filesOf(x.ImageFiles), root: root, name: name, buffer: make([]byte, chunkSize),
-		takes: map[string]taken{}, folded: map[string]string{}, linked: x.Linked,
+		archive: x.Archive, image: filesOf(x.ImageFiles), root: root, name: name, linked: x.Linked, queue: newQueue(),
 	}
-	defer func() { e.folder.Close() }()
 	if e.linked == nil {
 		e.linked = Links{}
 	}
-	e.add(ctx, item{".", info.(adapter.FileInfo)})
-	for _, it := range e.items {
-		if _, parentMade := e.takes[path.Dir(it.path)]; ctx.Err() == nil && (parentMade || it.path == ".") {
-			e.report(ctx, e.source(it.path), e.write(ctx, it))
-			e.advance(1, 0)
-		}
-	}
-	// Backwards, because filling a directory needs its write permission and changes its time.
-	for _, it := range slices.Backward(e.items) {
-		if it.info.IsDir() && e.takes[it.path] != takesNothing {
-			e.report(ctx, e.source(it.path), e.finishDirectory(it))
-		}
-	}
+	e.found = func(it *item) { e.enqueue(ctx, it) }
+	e.add(ctx, &item{name: ".", node: info.(adapter.FileInfo).Node()})
+	e.endSurvey()
+	e.writeAll(ctx, e.queue.close())
 	return e.result(ctx)
+}
+
+func (e *extractor) writeAll(ctx context.Context, batches []*batch) {
+	w := e.newWriter()
+	defer w.close()
+	for _, b := range batches {
+		w.await(ctx, b)
+		for _, it := range b.items {
+			w.leaveUpTo(ctx, it.parent)
+			w.takeTurn(ctx, it)
+			e.reportOutcome(it)
+			e.unfinished.add(it)
+		}
+	}
+	e.helpers.Wait()
+	w.leaveUpTo(ctx, nil)
+	for _, dir := range e.unfinished.held {
+		w.finishDirectory(ctx, dir.item)
+	}
+}
+
+// takeTurn writes an item unless that is done. All before it are.
+func (w *writer) takeTurn(ctx context.Context, it *item) {
+	if w.hostFull.Load() {
+		w.helpers.Wait()
+	}
+	if it.dir != nil {
+		w.ensure(ctx, it.dir)
+	} else if !it.done && ctx.Err() == nil && w.ensure(ctx, it.parent) {
+		it.end(ctx, w.write(ctx, it))
+		w.advance(1, 0)
+	}
+}
+
+func (e *extractor) reportOutcome(it *item) {
+	for _, loss := range it.losses {
+		e.lose(e.source(it), loss.What, loss.Err)
+	}
+	if it.losses = nil; it.err != nil {
+		e.fail(e.source(it), it.err)
+	}
 }
 
 // place returns the host folder to work in, and the name in it that the source gets.
@@ -130,180 +170,4 @@ func (x Extraction) place(source fs.FileInfo) (folder, name string, err error) {
 	}
 	target := filepath.Clean(x.Target)
 	return filepath.Dir(target), filepath.Base(target), nil
-}
-
-func (e *extractor) hostPath(relative string) string { return filepath.Join(e.name, relative) }
-
-// enter opens the folder that is to hold an item, and returns the item's name in it.
-func (e *extractor) enter(it item) (name string, err error) {
-	target := e.hostPath(it.path)
-	if dir := filepath.Dir(target); e.folder == nil || dir != e.folderPath {
-		e.folder.Close()
-		e.folder, err = hostfs.OpenFolderIn(e.root, dir)
-		e.folderPath = dir
-	}
-	return filepath.Base(target), err
-}
-
-func (e *extractor) write(ctx context.Context, it item) error {
-	if name := path.Base(it.path); !filepath.IsLocal(name) || strings.ContainsRune(name, filepath.Separator) {
-		return errors.New("this system cannot have a file of that name")
-	}
-	name, err := e.enter(it)
-	if err != nil {
-		return err
-	}
-	existing, err := e.checkExisting(name)
-	if err != nil {
-		return err
-	}
-	node := it.info.Node()
-	special := node.Attr.Type != volume.Regular && node.Attr.Type != volume.Symlink
-	switch {
-	case it.info.IsDir():
-		return e.makeDirectory(it, name, existing)
-	case special && !e.archive:
-		e.observer.Skipped(e.source(it.path))
-		return nil
-	case existing != nil && (existing.IsDir() || !special && existing.Mode().Type()&^fs.ModeSymlink != 0):
-		return errors.New("a folder or a device is in its place on the host")
-	case e.link(node, name, existing):
-		return nil
-	case node.Attr.Type == volume.Regular:
-		err = e.writeFile(ctx, it, name, existing)
-	default:
-		err = e.writeOther(it, name)
-	}
-	if err == nil && node.Attr.Links > 1 {
-		if info, err := e.folder.Root().Lstat(name); err == nil {
-			e.linked[node.Handle()] = hostCopy{e.hostPath(it.path), info}
-		}
-	}
-	return err
-}
-
-// checkExisting returns what has a name now, unless that must not be replaced.
-func (e *extractor) checkExisting(name string) (fs.FileInfo, error) {
-	target := filepath.Join(e.folderPath, name)
-	earlier, repeated := e.folded[fold(target)]
-	e.folded[fold(target)] = target
-	existing, err := e.folder.Root().Lstat(name)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	if e.image.has(existing) {
-		return nil, errors.New("it would replace the image itself")
-	}
-	if existing.Mode().IsRegular() {
-		if err := checkUnused(e.root.Name() + string(filepath.Separator) + target); err != nil {
-			return nil, err
-		}
-	}
-	if repeated && e.isAlias(earlier, name, existing) {
-		return nil, errors.New("the host cannot tell its name from that of another file in the copy")
-	}
-	return existing, nil
-}
-
-// isAlias reports whether an earlier path and a name lead to one entry, and not just to one file.
-func (e *extractor) isAlias(earlier, name string, existing fs.FileInfo) bool {
-	if other, err := e.root.Lstat(earlier); err != nil || !os.SameFile(existing, other) {
-		return false
-	}
-	if filepath.Dir(earlier) != e.folderPath {
-		return false
-	}
-	entries, _ := fs.ReadDir(e.folder.Root().FS(), ".")
-	entries = slices.DeleteFunc(entries, func(d fs.DirEntry) bool { return d.Name() != name && d.Name() != filepath.Base(earlier) })
-	return len(entries) < 2
-}
-
-func (e *extractor) makeDirectory(it item, name string, existing fs.FileInfo) error {
-	if existing != nil && !existing.IsDir() {
-		return errors.New("a file or a link is in this directory's place on the host")
-	}
-	if existing == nil {
-		mode := initialMode(it.info, 0o777)
-		if !e.archive && hasModes(it.info) {
-			// After a kill it would stay private, since the next copy leaves its mode alone.
-			mode |= it.info.Mode().Perm()
-		}
-		if err := e.folder.Root().Mkdir(name, mode); err != nil {
-			return err
-		}
-	}
-	switch {
-	case existing == nil || e.archive:
-		e.takes[it.path] = takesAll
-	case name == ".":
-		e.takes[it.path] = takesNothing
-	default:
-		e.takes[it.path] = takesTimes
-	}
-	return nil
-}
-
-func (e *extractor) finishDirectory(it item) error {
-	name, err := e.enter(it)
-	if err != nil {
-		return err
-	}
-	if e.takes[it.path] == takesAll {
-		return e.setAttributes(e.folder.Node(name), it)
-	}
-	e.keepTimes(e.folder.Node(name), it)
-	return nil
-}
-
-// tempName is what a node is called while it cannot have its own name, nor do without one.
-func tempName(name string) string { return ".imgnfs-" + hostfs.Digest(name) }
-
-// link gives a name to the copy of a file that was met before. It reports false if it cannot, or if the
-// file that has the name is to stay.
-func (e *extractor) link(node adapter.Node, name string, existing fs.FileInfo) bool {
-	first, ok := e.linked[node.Handle()]
-	if !ok {
-		return false
-	}
-	// Another source may have been copied over it.
-	now, err := e.root.Lstat(first.path)
-	if err != nil || !os.SameFile(now, first.info) || !now.ModTime().Equal(first.info.ModTime()) || now.Size() != first.info.Size() {
-		return false
-	}
-	if existing == nil || !os.SameFile(existing, now) {
-		stays := !e.archive && existing != nil && existing.Mode().IsRegular() && now.Mode().IsRegular()
-		link := func(name string) error { return e.root.Link(first.path, filepath.Join(e.folderPath, name)) }
-		if stays || e.folder.Replace(name, tempName(name), link) != nil {
-			return false
-		}
-	}
-	if node.Attr.Type == volume.Regular {
-		e.advance(0, node.Attr.Size)
-	}
-	return true
-}
-
-// writeOther makes a node that has no contents.
-func (e *extractor) writeOther(it item, name string) error {
-	node := it.info.Node()
-	create := func(name string) error {
-		return e.folder.MakeSpecial(name, it.info.Mode().Type(), node.Attr.Device.Major, node.Attr.Device.Minor)
-	}
-	if node.Attr.Type == volume.Symlink {
-		target, err := node.ReadLink()
-		if err != nil {
-			return err
-		}
-		create = func(name string) error { return e.folder.Root().Symlink(target, name) }
-	}
-	err := e.folder.Replace(name, tempName(name), create)
-	switch {
-	case errors.Is(err, fs.ErrPermission) && it.info.Mode()&fs.ModeDevice != 0:
-		return errors.New("only root may make a device")
-	case err != nil || !e.archive:
-		return err
-	}
-	return e.setAttributes(e.folder.Node(name), it)
 }

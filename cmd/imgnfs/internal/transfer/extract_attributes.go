@@ -13,31 +13,31 @@ import (
 
 const privileges = fs.ModeSetuid | fs.ModeSetgid
 
-func hasModes(info adapter.FileInfo) bool {
-	x := info.Node().Export()
-	return x.Info().Features.Has(volume.Owners) && !x.IsFolder()
+func hasModes(node adapter.Node) bool {
+	x := node.Export()
+	return x.Features().Has(volume.Owners) && !x.IsFolder()
 }
 
 // initialMode keeps a node private until it gets its own mode, or leaves it to the umask.
-func initialMode(info adapter.FileInfo, widest fs.FileMode) fs.FileMode {
+func initialMode(node adapter.Node, widest fs.FileMode) fs.FileMode {
 	switch {
-	case hasModes(info):
+	case hasModes(node):
 		return widest & 0o700
-	case info.IsDir():
+	case node.Attr.Type == volume.Directory:
 		return widest
 	}
-	return widest & info.Mode()
+	return widest & node.Attr.FileMode()
 }
 
 // setAttributes does all that it can. The owner comes first, since a new one takes privileges away.
-func (e *extractor) setAttributes(target hostfs.Node, it item) (err error) {
-	attr, mode := it.info.Node().Attr, it.info.Mode()
-	if hasModes(it.info) {
-		if !e.archive || !e.keepOwner(target, it) {
+func (w *writer) setAttributes(target hostfs.Node, it *item) (err error) {
+	attr, mode := it.node.Attr, it.node.Attr.FileMode()
+	if hasModes(it.node) {
+		if !w.archive || !w.keepOwner(target, it) {
 			mode &^= privileges
 		}
-		if e.archive {
-			err = e.keepXattrs(target, it)
+		if w.archive {
+			err = w.keepXattrs(target, it)
 		}
 		if attr.Type != volume.Symlink {
 			err = cmp.Or(err, target.Chmod(mode))
@@ -47,18 +47,18 @@ func (e *extractor) setAttributes(target hostfs.Node, it item) (err error) {
 }
 
 // keepTimes is for a node that was there before, and may be another user's.
-func (e *extractor) keepTimes(target hostfs.Node, it item) {
-	attr := it.info.Node().Attr
+func (w *writer) keepTimes(target hostfs.Node, it *item) {
+	attr := it.node.Attr
 	if err := target.SetTimes(attr.Accessed, attr.Modified); err != nil {
-		e.lose(e.source(it.path), "the time", err)
+		it.lose("the time", err)
 	}
 }
 
-func (e *extractor) keepOwner(target hostfs.Node, it item) bool {
-	attr := it.info.Node().Attr
+func (w *writer) keepOwner(target hostfs.Node, it *item) bool {
+	attr := it.node.Attr
 	err := target.Chown(int(attr.UID), int(attr.GID))
 	if err != nil {
-		e.lose(e.source(it.path), "the owner", err)
+		it.lose("the owner", err)
 		_ = target.Chown(-1, int(attr.GID))
 	}
 	// The id -1 asks for no change, and would leave a setuid file to whoever copies it.
@@ -66,8 +66,8 @@ func (e *extractor) keepOwner(target hostfs.Node, it item) bool {
 }
 
 // keepXattrs also drops the ACLs that a node has from its folder, or from before.
-func (e *extractor) keepXattrs(target hostfs.Node, it item) error {
-	node, root := it.info.Node(), &adapter.Caller{}
+func (w *writer) keepXattrs(target hostfs.Node, it *item) error {
+	node, root := it.node, &adapter.Caller{}
 	names, err := node.ListXattrs(root)
 	attributes := make([]hostfs.Attribute, len(names))
 	for i := 0; i < len(names) && err == nil; i++ {
@@ -77,10 +77,10 @@ func (e *extractor) keepXattrs(target hostfs.Node, it item) error {
 	if err != nil {
 		return fmt.Errorf("copied without its extended attributes: %w", err)
 	}
-	if target.DropAttribute(volume.XattrAccessACL); it.info.IsDir() {
+	if target.DropAttribute(volume.XattrAccessACL); it.dir != nil {
 		target.DropAttribute(volume.XattrDefaultACL)
 	}
-	return e.keepAttributes(e.source(it.path), attributes, target.SetAttribute)
+	return keepAttributes(attributes, target.SetAttribute, it.lose)
 }
 
 // copyMetadata gives a draft all that a file would have after a write by this user. It does all that it can.

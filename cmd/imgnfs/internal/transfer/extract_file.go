@@ -13,46 +13,60 @@ import (
 )
 
 // writeFile gives a file its name only when it is whole, and replaces a link instead of writing through it.
-func (e *extractor) writeFile(ctx context.Context, it item, name string, existing fs.FileInfo) error {
+func (w *writer) writeFile(ctx context.Context, it *item, name string, existing fs.FileInfo) error {
 	overFile := existing != nil && existing.Mode().IsRegular()
 	// An archive has nothing to say of owners and modes if its format has none.
-	mode, stays := initialMode(it.info, 0o666), overFile && (!e.archive || !hasModes(it.info) && hostfs.DetailsOf(existing).Links == 1)
+	mode, stays := initialMode(it.node, 0o666), overFile && (!w.archive || !hasModes(it.node) && hostfs.DetailsOf(existing).Links == 1)
 	if stays {
 		mode = 0o600
 	}
-	draft, err := e.folder.NewDraft(tempName(name), mode)
+	draft, err := w.folder.NewDraft(tempName(name), mode)
 	if err != nil {
 		return err
 	}
 	defer draft.Discard()
-	if err := e.fill(ctx, draft.File(), it.info.Node()); err != nil {
+	if err := w.fill(ctx, draft.File(), it.node); err != nil {
 		return err
 	}
 	if stays {
-		return e.overwrite(ctx, draft, it, name, existing)
+		return w.overwrite(ctx, draft, it, name, existing)
 	}
 	if overFile && hostfs.DetailsOf(existing).Links == 1 {
 		// cp -a would write into the old file, which keeps a label that the source has none for.
-		_ = copyXattrs(draft.Node, e.folder.Node(name), func(name string) bool { return isACL(name) || isIntegrityXattr(name) })
+		_ = copyXattrs(draft.Node, w.folder.Node(name), func(name string) bool { return isACL(name) || isIntegrityXattr(name) })
 	}
 	// What could not be kept is no reason to drop the contents.
-	failure := e.setAttributes(draft.Node, it)
+	failure := w.setAttributes(draft.Node, it)
 	return cmp.Or(draft.Publish(name), failure)
+}
+
+// writeNewFile is writeFile for a name that must be free.
+func (w *writer) writeNewFile(ctx context.Context, it *item, name string) error {
+	draft, err := w.folder.NewDraft(tempName(name), initialMode(it.node, 0o666))
+	if err != nil {
+		return err
+	}
+	defer draft.Discard()
+	if err := w.fill(ctx, draft.File(), it.node); err != nil {
+		return err
+	}
+	failure := w.setAttributes(draft.Node, it)
+	return cmp.Or(draft.PublishNew(name), failure)
 }
 
 // overwrite has a whole draft stand in for an existing file, if nothing but the inode number would show that.
 // Otherwise the draft has proved that the contents can be read and have room, and they are written again in place.
-func (e *extractor) overwrite(ctx context.Context, draft *hostfs.Draft, it item, name string, existing fs.FileInfo) error {
-	attr, old := it.info.Node().Attr, e.folder.Node(name)
+func (w *writer) overwrite(ctx context.Context, draft *hostfs.Draft, it *item, name string, existing fs.FileInfo) error {
+	attr, old := it.node.Attr, w.folder.Node(name)
 	unlike := copyMetadata(draft.Node, old, existing)
 	if unlike != nil || hostfs.DetailsOf(existing).Links > 1 {
-		file, err := e.openExisting(name, existing)
+		file, err := w.openExisting(name, existing)
 		if err == nil {
 			draft.Discard()
-			e.advance(0, -attr.Size)
-			return e.rewrite(ctx, file, old, it)
+			w.advance(0, -attr.Size)
+			return w.rewrite(ctx, file, old, it)
 		}
-		e.lose(e.source(it.path), "an owner, link or attribute of the old file", err)
+		it.lose("an owner, link or attribute of the old file", err)
 	}
 	if err := draft.SetTimes(attr.Accessed, attr.Modified); err != nil {
 		return err
@@ -61,9 +75,9 @@ func (e *extractor) overwrite(ctx context.Context, draft *hostfs.Draft, it item,
 }
 
 // openExisting also opens a read-only file, for its owner.
-func (e *extractor) openExisting(name string, existing fs.FileInfo) (*os.File, error) {
+func (w *writer) openExisting(name string, existing fs.FileInfo) (*os.File, error) {
 	const ownerWrite = 0o200
-	root := e.folder.Root()
+	root := w.folder.Root()
 	file, err := root.OpenFile(name, os.O_WRONLY, 0)
 	if errors.Is(err, fs.ErrPermission) && root.Chmod(name, existing.Mode()|ownerWrite) == nil {
 		file, err = root.OpenFile(name, os.O_WRONLY, 0)
@@ -73,35 +87,36 @@ func (e *extractor) openExisting(name string, existing fs.FileInfo) (*os.File, e
 }
 
 // rewrite is past the point where it could stop without loss.
-func (e *extractor) rewrite(ctx context.Context, file *os.File, old hostfs.Node, it item) error {
-	node := it.info.Node()
+func (w *writer) rewrite(ctx context.Context, file *os.File, old hostfs.Node, it *item) error {
+	node := it.node
 	err := file.Truncate(0)
 	if err == nil {
-		err = e.fill(context.WithoutCancel(ctx), file, node)
+		err = w.fill(context.WithoutCancel(ctx), file, node)
 	}
 	if err := cmp.Or(err, file.Close()); err != nil {
 		return err
 	}
-	e.keepTimes(old, it)
+	w.keepTimes(old, it)
 	return nil
 }
 
 // fill writes all but the real holes.
-func (e *extractor) fill(ctx context.Context, file *os.File, node adapter.Node) error {
+func (w *writer) fill(ctx context.Context, file *os.File, node adapter.Node) error {
 	size, written := node.Attr.Size, int64(0)
 	for at := int64(0); at < size; {
 		hole, length, err := nextRun(node, at)
 		if err = cmp.Or(ctx.Err(), err); err == nil && length > 0 {
 			written = at + hole + length
-			if _, _, err = node.Read(&adapter.Caller{}, e.buffer[:length], at+hole); err == nil {
-				_, err = file.WriteAt(e.buffer[:length], at+hole)
+			if _, _, err = node.Read(&adapter.Caller{}, w.buffer[:length], at+hole); err == nil {
+				_, err = file.WriteAt(w.buffer[:length], at+hole)
 			}
 		}
 		if err != nil {
 			return err
 		}
 		at += hole + length
-		e.advance(0, hole+length)
+		w.counted += hole + length
+		w.advance(0, hole+length)
 	}
 	if written == size {
 		return nil

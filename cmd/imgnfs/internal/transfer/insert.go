@@ -33,6 +33,8 @@ type Insertion struct {
 type hostItem struct {
 	path string
 	info fs.FileInfo
+	// data is all of a file that was read ahead.
+	data []byte
 }
 
 // imageName is an entry of a directory in the image.
@@ -70,6 +72,7 @@ func (x Insertion) Run(ctx context.Context) error {
 	for _, source := range x.Sources {
 		trees = append(trees, n.survey(ctx, source))
 	}
+	n.endSurvey()
 	n.results = make([]result, 0, n.progress.TotalFiles)
 	var into adapter.Node
 	for i, items := range trees {
@@ -114,8 +117,8 @@ func (x Insertion) place(source string, top fs.FileInfo) (dir adapter.Node, name
 // survey lists a source, each directory before its contents.
 func (n *inserter) survey(ctx context.Context, source string) (items []hostItem) {
 	if info, err := os.Lstat(source); err == nil && n.archive && info.Mode()&fs.ModeSymlink != 0 {
-		n.count(info)
-		return []hostItem{{source, info}}
+		n.count(hostSize(info))
+		return []hostItem{{path: source, info: info}}
 	}
 	top, err := filepath.EvalSymlinks(source)
 	if err == nil {
@@ -130,17 +133,30 @@ func (n *inserter) survey(ctx context.Context, source string) (items []hostItem)
 			n.fail(path, err)
 			return ctx.Err()
 		}
-		items = append(items, hostItem{path, info})
-		n.count(info)
+		items = append(items, hostItem{path: path, info: info})
+		n.count(hostSize(info))
 		return ctx.Err()
 	})
 	return items
 }
 
+func hostSize(info fs.FileInfo) int64 {
+	if !info.Mode().IsRegular() {
+		return 0
+	}
+	return info.Size()
+}
+
 func (n *inserter) writeTree(ctx context.Context, into adapter.Node, name string, items []hostItem) {
 	n.dirs, n.written, n.spelled = map[string]adapter.Node{}, make(map[adapter.Handle]bool, len(items)), map[imageName]string{}
 	export := into.Export()
+	if len(items) > loadItems {
+		spareProcessor()
+	}
+	ahead := startReadAhead(ctx, items, n.image)
+	defer ahead.stop()
 	for i, it := range items {
+		it.data = ahead.next()
 		found := true
 		if i > 0 {
 			into, found = n.dirs[filepath.Dir(it.path)]
@@ -179,7 +195,7 @@ func (n *inserter) write(ctx context.Context, dir adapter.Node, name string, it 
 		n.dirs[it.path] = existing
 		return nil
 	case !n.archive && it.info.Mode().Type()&^(fs.ModeDir|fs.ModeSymlink) != 0:
-		n.observer.Skipped(it.path)
+		n.skip(it.path)
 		return nil
 	}
 	details := hostfs.DetailsOf(it.info)

@@ -46,32 +46,46 @@ func (n *inserter) store(ctx context.Context, dir adapter.Node, name string, exi
 }
 
 func (n *inserter) storeFile(ctx context.Context, dir adapter.Node, name string, existing adapter.Node, it hostItem) (adapter.Node, error) {
+	if it.data != nil {
+		return n.storeContents(dir, name, existing, it, n.readContents(it.data))
+	}
 	file, err := openSource(it.path)
 	if err != nil {
 		return adapter.Node{}, err
 	}
 	defer file.Close()
-	source, settings := hostFile{file, it.info}, n.settings(it.info)
-	err = source.checkFits(dir.Export())
-	// As with cp -a, the other names of a file keep what they have.
-	if existing.Attr.Type != volume.Regular || n.archive && existing.Attr.Links > 1 {
-		if err != nil {
-			return adapter.Node{}, err
-		}
+	source := hostFile{file, it.info}
+	if err := source.checkFits(dir.Export()); err != nil && n.refills(existing) {
+		return adapter.Node{}, besideOldFile(err)
+	} else if err != nil {
+		return adapter.Node{}, err
+	}
+	return n.storeContents(dir, name, existing, it, n.contents(ctx, source))
+}
+
+// refills reports whether a node stays, and gets new contents. As with cp -a, the other names of a file keep what they have.
+func (n *inserter) refills(existing adapter.Node) bool {
+	return existing.Attr.Type == volume.Regular && (!n.archive || existing.Attr.Links <= 1)
+}
+
+func (n *inserter) storeContents(dir adapter.Node, name string, existing adapter.Node, it hostItem, contents volume.Contents) (adapter.Node, error) {
+	settings := n.settings(it.info)
+	if !n.refills(existing) {
 		creation := adapter.Creation{Type: volume.Regular, Settings: settings}
-		return dir.Put(&n.caller, name, adapter.WholeNode{Creation: creation, Contents: n.contents(ctx, source)})
+		return dir.Put(&n.caller, name, adapter.WholeNode{Creation: creation, Contents: contents})
 	}
 	if !n.archive {
 		settings.Mode = nil
 	}
-	var change adapter.Change
-	if err == nil {
-		change, err = existing.Refill(&n.caller, n.contents(ctx, source), settings)
-	}
+	change, err := existing.Refill(&n.caller, contents, settings)
+	return change.After, besideOldFile(err)
+}
+
+func besideOldFile(err error) error {
 	if errors.Is(err, volume.ErrNoSpace) {
-		err = fmt.Errorf("%w for it beside the old file, which is kept", err)
+		return fmt.Errorf("%w for it beside the old file, which is kept", err)
 	}
-	return change.After, err
+	return err
 }
 
 // settings are the attributes of a new node.
@@ -125,10 +139,11 @@ func (n *inserter) finish(node adapter.Node, it hostItem) error {
 	if err := n.dropACLs(node, it); err != nil {
 		return err
 	}
-	return n.keepAttributes(it.path, attributes, func(a hostfs.Attribute) error {
+	set := func(a hostfs.Attribute) error {
 		_, err := node.SetXattr(&n.caller, a.Name, a.Value, 0)
 		return err
-	})
+	}
+	return keepAttributes(attributes, set, func(what string, err error) { n.lose(it.path, what, err) })
 }
 
 // dropACLs undoes those of the old node, and what the directory's default ACL did to a new one.

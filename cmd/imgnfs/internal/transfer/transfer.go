@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 
 	"golang.org/x/text/unicode/norm"
 )
@@ -23,7 +24,7 @@ type Progress struct {
 	Bytes, TotalBytes int64
 }
 
-// Observer is told how a copy goes. Paths are untrusted text.
+// Observer is told how a copy goes. It gets one call at a time. Paths are untrusted text.
 type Observer interface {
 	Advanced(Progress)
 	// Skipped reports a device, FIFO or socket, which have no contents to copy.
@@ -41,17 +42,30 @@ type Loss struct {
 	Err        error
 }
 
-// tally counts for an observer.
+// tally counts for an observer. Any goroutine may advance it, and the rest is for one.
 type tally struct {
+	failed bool
+	losses []Loss
+	// totalFiles and totalBytes join the progress when the survey ends.
+	totalFiles int
+	totalBytes int64
+
+	mu       sync.Mutex // guards all below
 	observer Observer
 	progress Progress
-	failed   bool
-	losses   []Loss
 }
 
 func (t *tally) fail(path string, err error) {
 	t.failed = true
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	t.observer.Failed(path, cause(err))
+}
+
+func (t *tally) skip(path string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.observer.Skipped(path)
 }
 
 // cause drops the path that package os names, which may be a draft's.
@@ -86,17 +100,27 @@ func (t *tally) report(ctx context.Context, path string, err error) {
 	}
 }
 
-func (t *tally) count(info fs.FileInfo) {
-	t.progress.TotalFiles++
-	if info.Mode().IsRegular() {
-		t.progress.TotalBytes += info.Size()
-	}
+// count adds a file, and the size of its contents, to the totals.
+func (t *tally) count(size int64) {
+	t.totalFiles++
+	t.totalBytes += size
+}
+
+// endSurvey lets the observer see the progress, now that the totals are known.
+func (t *tally) endSurvey() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.progress.TotalFiles, t.progress.TotalBytes = t.totalFiles, t.totalBytes
 }
 
 func (t *tally) advance(files int, bytes int64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	t.progress.Files += files
 	t.progress.Bytes += bytes
-	t.observer.Advanced(t.progress)
+	if t.progress.TotalFiles > 0 {
+		t.observer.Advanced(t.progress)
+	}
 }
 
 func (t *tally) result(ctx context.Context) error {

@@ -21,12 +21,12 @@ func inOrder(attributes []hostfs.Attribute) []hostfs.Attribute {
 
 // keepAttributes sets each attribute. As with cp, only the loss of an ACL is a failure: without it, the group
 // has all the rights of its mask.
-func (t *tally) keepAttributes(path string, attributes []hostfs.Attribute, set func(hostfs.Attribute) error) (failure error) {
+func keepAttributes(attributes []hostfs.Attribute, set func(hostfs.Attribute) error, lose func(what string, err error)) (failure error) {
 	for _, a := range inOrder(attributes) {
 		if err := set(a); err != nil && isACL(a.Name) {
 			failure = fmt.Errorf("copied without its ACL: %w", err)
 		} else if err != nil {
-			t.lose(path, "the attribute "+a.Name, err)
+			lose("the attribute "+a.Name, err)
 		}
 	}
 	return failure
