@@ -15,7 +15,7 @@ import (
 
 var scales = map[string]func(bench){
 	"directories": bench.directories, "start": bench.firstRead, "memory": bench.memory, "clients": bench.clients, "slow-disk": bench.slowDisk,
-	"read-only": bench.readOnly, "connections": bench.connections, "nfsd": bench.besideNFSD, "fuse": bench.fuse,
+	"cp": bench.copies, "read-only": bench.readOnly, "connections": bench.connections, "nfsd": bench.besideNFSD, "fuse": bench.fuse,
 	"layers": bench.layers, "card": bench.card,
 }
 
