@@ -43,7 +43,10 @@ func (f *imageFlags) registerForce(command *cobra.Command) {
 	command.Flags().BoolVar(&f.force, "force", false, "write even to a volume that another system left dirty or damaged")
 }
 
-func defaultBlockCache() sizeFlag { return sizeFlag(capacity.Fit[int64](disk.DefaultCacheSize)) }
+// defaultBlockCache shrinks later than other budgets do. With 256 MiB it still holds compressed blocks of 1 MiB.
+func defaultBlockCache() sizeFlag {
+	return sizeFlag(min(2*capacity.Fit[int64](disk.DefaultCacheSize), disk.DefaultCacheSize))
+}
 
 func completeWith(command *cobra.Command, flag string, values ...string) {
 	cobra.CheckErr(command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
