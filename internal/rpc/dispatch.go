@@ -94,7 +94,10 @@ func (s *Server) run(c *Call) progress {
 	}
 	took := time.Since(started)
 	if r.procedure.Brief {
-		c.socket.queryEnded(took < slowQuery || c.fromMemory)
+		if outcome == OK {
+			s.queryTimes.note(took)
+		}
+		c.socket.queryEnded(c.fromMemory || s.queryTimes.isQuick(took))
 	}
 	if s.config.Observe != nil {
 		event := Event{Procedure: r.procedure.Name, Outcome: outcome, Duration: took}

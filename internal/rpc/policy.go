@@ -1,16 +1,9 @@
 package rpc
 
-import (
-	"sync/atomic"
-	"time"
-)
+import "sync/atomic"
 
-const (
-	// A query that takes longer than slowQuery has probably waited for a disk.
-	slowQuery = 200 * time.Microsecond
-	// backoffCalls is how many calls of a kind go to workers before the reader tries that kind again.
-	backoffCalls = 32
-)
+// backoffCalls is how many calls of a kind go to workers before the reader tries that kind again.
+const backoffCalls = 32
 
 // dispatchPolicy decides, for one connection, whether its reader answers a call inline or hands it to a
 // worker. Inline wakes no thread, but nothing is read meanwhile.

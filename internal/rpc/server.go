@@ -42,6 +42,7 @@ type Server struct {
 	idleWorkers atomic.Int32
 	unlisted    *host
 	watchdog    watchdog
+	queryTimes  queryTimes
 
 	coroutinesMu   sync.Mutex
 	idleCoroutines []*coroutine
