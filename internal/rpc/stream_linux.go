@@ -54,6 +54,12 @@ func newStream(socket *net.TCPConn) *stream {
 	return s
 }
 
+// stopPacing is for a peer on this host. Where the system's default is BBR, that spaces packets out with a timer
+// although loopback has no queue to spare. Every user may choose Reno, and a failure only leaves the default.
+func (s *stream) stopPacing() {
+	_ = s.raw.Control(func(fd uintptr) { _ = unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "reno") })
+}
+
 func (s *stream) Read(p []byte) (int, error) {
 	s.into, s.waitingSince = p, 0
 	err := s.raw.Read(s.tryRead)

@@ -15,6 +15,8 @@ type stream struct {
 
 func newStream(socket *net.TCPConn) *stream { return &stream{socket: socket} }
 
+func (*stream) stopPacing() {}
+
 func (s *stream) Read(p []byte) (int, error) {
 	if s.polling {
 		return 0, errNothingYet

@@ -87,7 +87,9 @@ func (c *connection) serve() {
 	}
 	defer context.AfterFunc(s.draining, func() { _ = c.socket.SetReadDeadline(time.Now()) })()
 
-	c.stream = newStream(c.socket)
+	if c.stream = newStream(c.socket); c.peer.Addr.Addr().IsLoopback() {
+		c.stream.stopPacing()
+	}
 	c.in = bufio.NewReaderSize(c.stream, readBufferSize)
 	c.running.Add(1)
 	c.read()
