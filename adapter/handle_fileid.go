@@ -41,17 +41,24 @@ func (n Node) wrap(attr volume.Attr, err error) (Node, error) {
 	if err != nil {
 		return Node{}, n.export.faults.note(err)
 	}
-	var mountedAs *formerRoot
+	node := Node{Attr: attr}
+	n.adopt(&node)
+	return node, nil
+}
+
+// adopt is wrap in place, for a node that has its attributes. A listing would spend a tenth of its time on the copies.
+func (n *Node) adopt(node *Node) {
+	attr := &node.Attr
+	node.export, node.numbering, node.mountedAs, node.acl = n.export, n.numbering, nil, nil
 	if b := &n.export.build; attr.Ref == b.root.ref {
-		if mountedAs = n.mountedAs; mountedAs != nil {
-			attr.FileID = mountedAs.fileID
+		if node.mountedAs = n.mountedAs; n.mountedAs != nil {
+			attr.FileID = n.mountedAs.fileID
 		}
 		if !b.rootTime.IsZero() {
 			attr.Modified, attr.Changed = b.rootTime, b.rootTime
 		}
 	}
 	attr.FileID = n.fileID(attr.FileID)
-	return Node{Attr: attr, export: n.export, numbering: n.numbering, mountedAs: mountedAs}, nil
 }
 
 // nodeByRef finds a node of the same export and numbering.
@@ -67,7 +74,7 @@ func (n Node) rootOf(x *Export) (Node, error) {
 }
 
 // fileID turns one of the volume's own ids into this numbering's.
-func (n Node) fileID(own volume.FileID) volume.FileID {
+func (n *Node) fileID(own volume.FileID) volume.FileID {
 	if !n.numbering.acrossImage {
 		return own
 	}

@@ -44,12 +44,15 @@ func (n Node) is(other Node) bool { return n.export == other.export && n.Attr.Re
 func (n Node) IsVolumeRoot() bool { return n.Attr.Ref == n.export.volume.Root() }
 
 // crossing returns the export whose root a name leads to, if it leads out of this one.
-func (n Node) crossing(name string) *Export {
+func (n *Node) crossing(name string) *Export {
 	if name == ".." && n.IsVolumeRoot() {
 		return n.export.parent
 	}
+	if !n.export.IsFolder() {
+		return nil
+	}
 	found := n.export.partitions[name]
-	if found == nil && n.export.IsFolder() && n.export.info.Features.Has(volume.FoldsCase) {
+	if found == nil && n.export.info.Features.Has(volume.FoldsCase) {
 		for own, x := range n.export.partitions {
 			if strings.EqualFold(own, name) && (found == nil || x.number < found.number) {
 				found = x
@@ -106,11 +109,13 @@ func (n Node) List(caller *Caller, from volume.Cookie, detail volume.Detail, vis
 			return true
 		}
 		entry = Entry{Name: shownName(stored.Name), FileID: n.fileID(stored.FileID), Next: stored.Next}
-		// A failure is logged, and leaves the name listed without its node.
-		if other := n.crossing(stored.Name); other != nil {
+		switch other := n.crossing(stored.Name); {
+		case other != nil:
 			n.describeCrossing(&entry, other, detail)
-		} else if detail == volume.WithAttrs {
-			entry.Node, _ = n.wrap(stored.Attr, stored.AttrErr)
+		// A failure is logged, and leaves the name listed without its node.
+		case detail == volume.WithAttrs && x.faults.note(stored.AttrErr) == nil:
+			entry.Node.Attr = stored.Attr
+			n.adopt(&entry.Node)
 		}
 		return visit(&entry)
 	}))

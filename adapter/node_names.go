@@ -25,7 +25,9 @@ const (
 
 func isDot(name string) bool { return name == "." || name == ".." }
 
-func usableName(name string) bool { return name != "" && !strings.ContainsAny(name, "/\x00") }
+func usableName(name string) bool {
+	return name != "" && strings.IndexByte(name, '/') < 0 && strings.IndexByte(name, 0) < 0
+}
 
 // shownName shortens a name that clients cannot take. FAT's 255 characters may need 765 bytes.
 func shownName(stored string) string {

@@ -71,9 +71,10 @@ func (l *listing) dots() error {
 
 // emit visits one entry. It locates the inode itself, unless the caller has prefetched it.
 func (l *listing) emit(name string, n inodeNumber, cookie volume.Cookie, prefetched *locatedInode, attrErr error) {
-	l.entry = volume.Entry{Name: name, FileID: volume.FileID(n), Next: cookie, AttrErr: attrErr}
+	l.entry.Name, l.entry.FileID, l.entry.Next = name, volume.FileID(n), cookie
 	switch {
 	case l.detail != volume.WithAttrs || attrErr != nil:
+		l.entry.Attr, l.entry.AttrErr = volume.Attr{}, attrErr
 	case prefetched == nil:
 		l.entry.Attr, l.entry.AttrErr = l.target(name, n)
 	default:

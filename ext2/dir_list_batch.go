@@ -23,8 +23,9 @@ type inodeBatch [batchSize]locatedInode
 // fetch locates the names' inodes, and draws them into the processor's cache. Hash order scatters
 // them over memory, and in a loop this tight the waits for them overlap.
 func (b *inodeBatch) fetch(v *fileSystem, names []hashedName) {
+	var last group
 	for i, n := range names {
-		b[i].inode, b[i].err = v.locate(n.inode)
+		b[i].inode, b[i].err = v.locateNear(&last, n.inode)
 	}
 	var sum byte
 	for i := range names {

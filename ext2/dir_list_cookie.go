@@ -3,6 +3,7 @@ package ext2
 import (
 	"bytes"
 	"cmp"
+	"math/bits"
 	"slices"
 
 	"github.com/imgnfs/imgnfs/ext2/internal/dirhash"
@@ -29,13 +30,44 @@ func cookieOf(h dirhash.Hash) volume.Cookie { return volume.Cookie(h >> 1) }
 // bucketOf returns the first cookie of a cookie's bucket.
 func bucketOf(cookie volume.Cookie) volume.Cookie { return cookie &^ (bucketSize - 1) }
 
+func compareNames(a, b hashedName) int {
+	if a.cookie != b.cookie {
+		return cmp.Compare(a.cookie, b.cookie)
+	}
+	return cmp.Or(bytes.Compare(a.name, b.name), cmp.Compare(a.inode, b.inode))
+}
+
+// sortNames first deals a leaf's worth of names into bins. Hashes are spread evenly, so few are left to compare.
 func sortNames(names []hashedName) {
-	slices.SortFunc(names, func(a, b hashedName) int {
-		if a.cookie != b.cookie {
-			return cmp.Compare(a.cookie, b.cookie)
+	const binBits, bins = 8, 1 << 8
+	if len(names) < 2 || len(names) > bins {
+		slices.SortFunc(names, compareNames)
+		return
+	}
+	low, high := names[0].cookie, names[0].cookie
+	for _, n := range names {
+		low, high = min(low, n.cookie), max(high, n.cookie)
+	}
+	shift := max(bits.Len64(uint64(high-low))-binBits, 0)
+	var starts [bins + 1]uint16
+	for _, n := range names {
+		starts[(n.cookie-low)>>shift+1]++
+	}
+	for bin := range bins {
+		starts[bin+1] += starts[bin]
+	}
+	var unsorted [bins]hashedName
+	next := starts
+	for _, n := range unsorted[:copy(unsorted[:], names)] {
+		bin := (n.cookie - low) >> shift
+		names[next[bin]] = n
+		next[bin]++
+	}
+	for bin := range bins {
+		if shared := names[starts[bin]:starts[bin+1]]; len(shared) > 1 {
+			slices.SortFunc(shared, compareNames)
 		}
-		return cmp.Or(bytes.Compare(a.name, b.name), cmp.Compare(a.inode, b.inode))
-	})
+	}
 }
 
 // countBelow counts the sorted names whose cookies are below a limit.

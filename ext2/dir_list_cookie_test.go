@@ -3,6 +3,8 @@ package ext2
 import (
 	"encoding/binary"
 	"fmt"
+	"math/rand/v2"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -163,5 +165,19 @@ func TestSeparateKeepsCookiesRisingInsideTheirBucket(t *testing.T) {
 	})
 	if separate(make([]hashedName, bucketSize)) {
 		t.Error("the first bucket took more names than it has cookies")
+	}
+}
+
+func TestSortingByBinsAgreesWithComparing(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 2000 {
+		names, spread := make([]hashedName, random.IntN(300)), uint64(1)<<random.IntN(32)
+		for i := range names {
+			names[i] = hashedName{[]byte{byte(random.IntN(3))}, inodeNumber(i), cookieLimit - 1 - volume.Cookie(random.Uint64N(spread))}
+		}
+		want := slices.SortedFunc(slices.Values(names), compareNames)
+		if sortNames(names); !reflect.DeepEqual(names, want) && len(names) > 0 {
+			t.Fatalf("%d names within %d cookies are out of order", len(names), spread)
+		}
 	}
 }

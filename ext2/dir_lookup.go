@@ -26,7 +26,7 @@ func (v *fileSystem) Lookup(dir volume.Ref, name string) (volume.Attr, error) {
 	case err != nil:
 	case len(name) > maxNameLength:
 		err = volume.ErrNameTooLong
-	case name == "" || strings.ContainsAny(name, "/\x00"):
+	case name == "" || strings.IndexByte(name, '/') >= 0 || strings.IndexByte(name, 0) >= 0:
 		err = volume.ErrNotExist
 	case name == ".":
 		return v.describe(&d.inode)

@@ -74,23 +74,28 @@ func (v *fileSystem) inode(n inodeNumber) (inode, error) {
 	return in, err
 }
 
-func (v *fileSystem) locate(n inodeNumber) (inode, error) {
+func (v *fileSystem) locate(n inodeNumber) (inode, error) { return v.locateNear(new(group), n) }
+
+// locateNear is locate for many inodes in a row, with no change between. It keeps the last one's group in g.
+func (v *fileSystem) locateNear(g *group, n inodeNumber) (inode, error) {
 	s := &v.super
 	if n > s.inodes || s.isReserved(n) {
 		return inode{}, volume.ErrStale
 	}
 	number, index := s.groupOfInode(n)
-	g, err := v.group(number)
-	if err != nil {
-		return inode{}, err
+	if g.raw == nil || g.number != number {
+		var err error
+		if *g, err = v.group(number); err != nil {
+			return inode{}, err
+		}
 	}
-	switch allocated, err := v.inodeAllocated(&g, index); {
+	switch allocated, err := v.inodeAllocated(g, index); {
 	case err != nil:
 		return inode{}, err
 	case !allocated:
-		return v.locateUnallocated(&g, index)
+		return v.locateUnallocated(g, index)
 	}
-	return v.slot(&g, index)
+	return v.slot(g, index)
 }
 
 // locateUnallocated is locate for an inode that its group takes to be free. Without a journal, Linux's fsync

@@ -17,6 +17,8 @@ type group struct {
 	flags groupFlags
 	// initialisedInodes is how much of the table has ever been used. The rest may hold anything.
 	initialisedInodes uint32
+	// usedInodes is the bitmap, once inodeAllocated has read it.
+	usedInodes bitmap
 }
 
 func (n groupNumber) damage(part, problem string) error {
@@ -140,6 +142,9 @@ func (v *fileSystem) inodeAllocated(g *group, index uint32) (bool, error) {
 	if index >= g.initialisedInodes {
 		return false, nil
 	}
+	if g.usedInodes != nil {
+		return g.usedInodes.isSet(int(index)), nil
+	}
 	bits, err := v.block(g.inodeBitmap)
 	if err != nil {
 		return false, err
@@ -153,5 +158,6 @@ func (v *fileSystem) inodeAllocated(g *group, index uint32) (bool, error) {
 		}
 		verified.Store(uint32(g.number) + 1)
 	}
-	return bitmap(bits).isSet(int(index)), nil
+	g.usedInodes = bits
+	return g.usedInodes.isSet(int(index)), nil
 }

@@ -24,16 +24,20 @@ func (e *Encoder) Truncate(size int) { e.message = e.message[:size] }
 
 // Uint32 appends unsigned integers.
 func (e *Encoder) Uint32(values ...uint32) {
+	message := e.message
 	for _, value := range values {
-		e.message = binary.BigEndian.AppendUint32(e.message, value)
+		message = binary.BigEndian.AppendUint32(message, value)
 	}
+	e.message = message
 }
 
 // Uint64 appends unsigned hyper integers.
 func (e *Encoder) Uint64(values ...uint64) {
+	message := e.message
 	for _, value := range values {
-		e.message = binary.BigEndian.AppendUint64(e.message, value)
+		message = binary.BigEndian.AppendUint64(message, value)
 	}
+	e.message = message
 }
 
 // Bool appends a boolean.
@@ -79,6 +83,7 @@ func (e *Encoder) Adopt(size int) {
 }
 
 func (e *Encoder) pad() {
-	var zeros [3]byte
-	e.message = append(e.message, zeros[:-len(e.message)&3]...)
+	for len(e.message)%4 != 0 {
+		e.message = append(e.message, 0)
+	}
 }

@@ -2,6 +2,7 @@
 package dirhash
 
 import (
+	"encoding/binary"
 	"math/bits"
 
 	"github.com/imgnfs/imgnfs/ext2/internal/casefold"
@@ -103,6 +104,11 @@ func (h *Hasher) pack(words []uint32, name []byte) []byte {
 	padding := uint32(len(name)) | uint32(len(name))<<8
 	padding |= padding << 16
 	for i := range words {
+		// Signed and unsigned characters differ only outside ASCII.
+		if len(name) >= wordSize && binary.BigEndian.Uint32(name)&0x80808080 == 0 {
+			words[i], name = binary.BigEndian.Uint32(name), name[wordSize:]
+			continue
+		}
 		value, take := padding, min(wordSize, len(name))
 		for _, b := range name[:take] {
 			value = value<<8 + h.widen(b)
@@ -128,16 +134,23 @@ func (h *Hasher) legacy(name []byte) uint32 {
 func halfMD4(state *[4]uint32, input *[8]uint32) {
 	const root2, root3 = 0x5A827999, 0x6ED9EBA1
 	a, b, c, d := state[0], state[1], state[2], state[3]
-	for i, shift := range [8]int{3, 7, 11, 19, 3, 7, 11, 19} {
-		a, b, c, d = d, bits.RotateLeft32(a+(b&c|^b&d)+input[i], shift), b, c
+	for i := 0; i < 8; i += 4 {
+		a = bits.RotateLeft32(a+input[i]+(b&c|^b&d), 3)
+		d = bits.RotateLeft32(d+input[i+1]+(a&b|^a&c), 7)
+		c = bits.RotateLeft32(c+input[i+2]+(d&a|^d&b), 11)
+		b = bits.RotateLeft32(b+input[i+3]+(c&d|^c&a), 19)
 	}
-	order := [8]int{1, 3, 5, 7, 0, 2, 4, 6}
-	for i, shift := range [8]int{3, 5, 9, 13, 3, 5, 9, 13} {
-		a, b, c, d = d, bits.RotateLeft32(a+(b&c|b&d|c&d)+input[order[i]]+root2, shift), b, c
+	for i := 1; i >= 0; i-- {
+		a = bits.RotateLeft32(a+input[i]+root2+(b&(c|d)|c&d), 3)
+		d = bits.RotateLeft32(d+input[i+2]+root2+(a&(b|c)|b&c), 5)
+		c = bits.RotateLeft32(c+input[i+4]+root2+(d&(a|b)|a&b), 9)
+		b = bits.RotateLeft32(b+input[i+6]+root2+(c&(d|a)|d&a), 13)
 	}
-	order = [8]int{3, 7, 2, 6, 1, 5, 0, 4}
-	for i, shift := range [8]int{3, 9, 11, 15, 3, 9, 11, 15} {
-		a, b, c, d = d, bits.RotateLeft32(a+(b^c^d)+input[order[i]]+root3, shift), b, c
+	for i := 2; i >= 0; i -= 2 {
+		a = bits.RotateLeft32(a+input[i+1]+root3+(c^d^b), 3)
+		d = bits.RotateLeft32(d+input[i+5]+root3+(b^c^a), 9)
+		c = bits.RotateLeft32(c+input[i]+root3+(a^b^d), 11)
+		b = bits.RotateLeft32(b+input[i+4]+root3+(d^a^c), 15)
 	}
 	*state = [4]uint32{state[0] + a, state[1] + b, state[2] + c, state[3] + d}
 }

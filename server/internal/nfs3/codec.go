@@ -53,13 +53,12 @@ func (r request) putPostOpHandle(n adapter.Node) {
 
 func (r request) putAttr(n adapter.Node) {
 	a := &n.Attr
+	accessed, modified, changed := nfsproc.Time(a.Accessed), nfsproc.Time(a.Modified), nfsproc.Time(a.Changed)
 	r.Reply.Uint32(uint32(nfsproc.FileTypes[a.Type]), uint32(a.Mode), a.Links, uint32(a.UID), uint32(a.GID))
 	r.Reply.Uint64(uint64(a.Size), uint64(a.Used))
 	r.Reply.Uint32(a.Device.Major, a.Device.Minor)
 	r.Reply.Uint64(uint64(n.Export().FSID()), uint64(a.FileID))
-	r.putTime(a.Accessed)
-	r.putTime(a.Modified)
-	r.putTime(a.Changed)
+	r.Reply.Uint32(accessed.Seconds, accessed.Nseconds, modified.Seconds, modified.Nseconds, changed.Seconds, changed.Nseconds)
 }
 
 func (r request) putPostOpAttr(n adapter.Node) {
