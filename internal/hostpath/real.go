@@ -3,7 +3,10 @@ package hostpath
 import "path/filepath"
 
 // Real makes a path absolute, and follows the symbolic links in as much of it as exists.
-func Real(path string) string { return filepath.Join(split(path)) }
+func Real(path string) string {
+	existing, missing := split(path)
+	return filepath.Join(existing, missing)
+}
 
 // Existing is the longest start of [Real] that exists.
 func Existing(path string) string {
