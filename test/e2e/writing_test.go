@@ -70,30 +70,47 @@ func exerciseScript(t *testing.T) string {
 
 func TestProgramsWorkOnAWritableMount(t *testing.T) {
 	t.Parallel()
-	for _, f := range writableFormats {
-		t.Run(f.name, func(t *testing.T) {
-			if !inLab(t) {
-				return
+	// A boot and Python's first start cost as much as a format's exercise, so several share them.
+	for formats := range slices.Chunk(writableFormats, 3) {
+		var names []string
+		for _, f := range formats {
+			names = append(names, f.name)
+		}
+		t.Run(strings.Join(names, ","), func(t *testing.T) {
+			if inLab(t) {
+				exerciseInOneGuest(t, formats)
 			}
-			kind, want := "fat", "12 passed, 0 failed"
-			if f.unix {
-				kind, want = "posix", "19 passed, 0 failed"
-			}
-			image := f.make(t, nil)
-			// The list of lock clients goes to the user's state folder, and the log beside the image.
-			command := imgnfs(t, append(strings.Fields("serve --rw "+toGuest), image)...)
-			command.Env = append(command.Env, "XDG_STATE_HOME="+t.TempDir())
-			s := launch(t, command)
-			// Debian's mount.nfs refuses version 2.
-			out := lab.Guest{}.Run(t, lab.StartStatd+fmt.Sprintf(`mkdir /mnt/3 /mnt/2
-				mount -t nfs 192.0.2.1:/disk /mnt/3
-				busybox mount -t nfs -o vers=2,tcp,port=2049,mountport=2049,mountproto=tcp 192.0.2.1:/disk /mnt/2
-				grep -c 'vers=[23],.*local_lock=none' /proc/mounts | grep -x 2
-				for v in 3 2; do %s /mnt/$v %s | sed "s/^/v$v: /"; done`, exerciseScript(t), kind))
-			expectText(t, out, "v3: "+want, "v2: "+want)
-			s.stopQuietly()
-			expectWhole(t, image)
 		})
+	}
+}
+
+func exerciseInOneGuest(t *testing.T, formats []format) {
+	var images, wants []string
+	args, script := strings.Fields("serve --rw "+toGuest), lab.StartStatd+"mkdir /mnt/3 /mnt/2\n"
+	for _, f := range formats {
+		kind, want := "fat", "12 passed, 0 failed"
+		if f.unix {
+			kind, want = "posix", "19 passed, 0 failed"
+		}
+		image := f.make(t, nil)
+		images, args = append(images, image), append(args, f.name+"="+image)
+		wants = append(wants, f.name+" v3: "+want, f.name+" v2: "+want)
+		// Debian's mount.nfs refuses version 2.
+		script += fmt.Sprintf(`mount -t nfs 192.0.2.1:/%[1]s /mnt/3
+			busybox mount -t nfs -o vers=2,tcp,port=2049,mountport=2049,mountproto=tcp 192.0.2.1:/%[1]s /mnt/2
+			grep -c 'vers=[23],.*local_lock=none' /proc/mounts | grep -x 2
+			for v in 3 2; do %s /mnt/$v %s | sed "s/^/%[1]s v$v: /"; done
+			busybox umount /mnt/3 /mnt/2
+			`, f.name, exerciseScript(t), kind)
+	}
+	// The list of lock clients goes to the user's state folder, and the log beside the image.
+	command := imgnfs(t, args...)
+	command.Env = append(command.Env, "XDG_STATE_HOME="+t.TempDir())
+	s := launch(t, command)
+	expectText(t, lab.Guest{}.Run(t, script), wants...)
+	s.stopQuietly()
+	for _, image := range images {
+		expectWhole(t, image)
 	}
 }
 
@@ -112,7 +129,7 @@ func posixProgram(t *testing.T) string {
 	defer buildingPOSIXCases.Unlock()
 	program := filepath.Join(filepath.Dir(os.Getenv(programVariable)), "posix.test")
 	if _, err := os.Stat(program); err != nil {
-		testenv.Run(t, "env", "CGO_ENABLED=0", "go", "test", "-c", "-tags", "guest", "-o", program, "./posix")
+		testenv.Run(t, "env", "CGO_ENABLED=0", "go", "test", "-c", "-trimpath", "-ldflags=-w", "-vet=off", "-tags", "guest", "-o", program, "./posix")
 	}
 	return program
 }

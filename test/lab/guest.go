@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	defaultTimeout = 5 * time.Minute
+	defaultTimeout = 10 * time.Minute
 	pollInterval   = 20 * time.Millisecond
 
 	// preamble has no newline, so that the script keeps its line numbers.
@@ -33,7 +33,7 @@ type Guest struct {
 	// Dir is the script's working folder, shared read-write and uncached under the same path as on
 	// the host. The default is a new temporary one.
 	Dir string
-	// Timeout bounds the boot and the script. The default is five minutes.
+	// Timeout bounds the boot and the script. The default is ten minutes.
 	Timeout time.Duration
 }
 

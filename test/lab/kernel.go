@@ -18,6 +18,16 @@ var initScript string
 
 var baseModules = []string{"virtio_pci", "virtio_net", "9pnet_virtio", "9p", "nfsv2", "nfsv3"}
 
+var kernelParameters = []string{
+	"console=ttyS0", "quiet", "panic=-1", "ipv6.disable=1",
+	// The kernel's check of its timer fails on a busy host.
+	"no_timer_check",
+	// QEMU translates a program again for each address that it is loaded at.
+	"norandmaps",
+	// Hardening and self-tests are slow in an emulator.
+	"mitigations=off", "init_on_alloc=0", "cryptomgr.notests",
+}
+
 // kernel is the package that scripts/fetch-guest-kernel unpacked.
 type kernel struct{ root, version string }
 
@@ -36,14 +46,19 @@ func findKernel(t testing.TB) kernel {
 	return kernel{root, versions[0].Name()}
 }
 
-func (k kernel) image() string { return filepath.Join(k.root, "vmlinuz") }
+// image prefers the unpacked kernel, since the emulator takes seconds to unpack one.
+func (k kernel) image() string {
+	unpacked := filepath.Join(k.root, "vmlinux")
+	if _, err := os.Stat(unpacked); err == nil {
+		return unpacked
+	}
+	return filepath.Join(k.root, "vmlinuz")
+}
 
 func (k kernel) qemuArguments(initrd string) []string {
 	return []string{
 		"-nodefaults", "-display", "none", "-no-reboot", "-m", "1024", "-serial", "stdio",
-		"-kernel", k.image(), "-initrd", initrd,
-		// The kernel's check of its timer fails on a busy host.
-		"-append", "console=ttyS0 quiet panic=-1 no_timer_check mitigations=off ipv6.disable=1",
+		"-kernel", k.image(), "-initrd", initrd, "-append", strings.Join(kernelParameters, " "),
 		"-netdev", qemuNetwork, "-device", "virtio-net-pci,netdev=net,romfile=",
 	}
 }
