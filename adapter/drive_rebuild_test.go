@@ -179,7 +179,7 @@ func TestTheRootsOfPartitionsSurviveARebuild(t *testing.T) {
 	testenv.Tool(t, "sfdisk")
 	const partitioned = `disk() {
 		ext "$1" p1; truncate -s 0 disk.img; truncate -s 10M disk.img
-		echo 2048,16384,83 | sfdisk -q disk.img; dd if=p1 of=disk.img bs=1M seek=1 conv=notrunc
+		echo 2048,16384,83 | sfdisk -q --no-tell-kernel disk.img; dd if=p1 of=disk.img bs=1M seek=1 conv=notrunc
 	}; `
 	w := newBuildFolder(t, partitioned+"disk v1", "disk.img", adapter.Options{})
 	folder, p1 := w.node("/").Handle(), w.node("/p1").Handle()

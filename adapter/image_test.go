@@ -47,7 +47,7 @@ func TestABootSectorIsNotAPartitionTable(t *testing.T) {
 
 func TestATableWinsOverTheFileSystemThatItReplaced(t *testing.T) {
 	path := testimage.Ext(t, 4*mib, nil)
-	testenv.RunWithInput(t, "label: dos\nstart=2048, size=2048\n", "sfdisk", "-q", "--wipe", "never", path)
+	testenv.RunWithInput(t, "label: dos\nstart=2048, size=2048\n", "sfdisk", "-q", "--no-tell-kernel", "--wipe", "never", path)
 	serve(t, path).expectExports("/x ext2")
 	testenv.Run(t, "mkfs.fat", "--offset", "2048", path, "1024")
 	serve(t, path).expectExports("/x", "/x/p1 FAT12")

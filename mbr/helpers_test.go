@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -87,13 +89,37 @@ func listed(t *testing.T, path string) *mbr.Table {
 	return table
 }
 
+type sampleKey struct {
+	sectorSize int
+	script     string
+}
+
+type sampleDisk struct {
+	image []byte
+	table *mbr.Table
+}
+
+// samples are made once, since each run of fdisk syncs all of the host's file systems.
+var samples = struct {
+	sync.Mutex
+	made map[sampleKey]sampleDisk
+}{made: map[sampleKey]sampleDisk{}}
+
 // sample returns a script's disk and table. The scripts count in bytes, so what sfdisk lists for
 // small sectors holds for any size.
 func sample(t *testing.T, sectorSize int, script string) ([]byte, *mbr.Table) {
 	t.Helper()
-	want := listed(t, partition(t, 512, script))
-	want.SectorSize = sectorSize
-	return load(t, partition(t, sectorSize, script)), want
+	samples.Lock()
+	defer samples.Unlock()
+	key := sampleKey{sectorSize, script}
+	made, ok := samples.made[key]
+	if !ok {
+		made = sampleDisk{load(t, partition(t, sectorSize, script)), listed(t, partition(t, 512, script))}
+		samples.made[key] = made
+	}
+	want := *made.table
+	want.SectorSize, want.Partitions = sectorSize, slices.Clone(want.Partitions)
+	return bytes.Clone(made.image), &want
 }
 
 func load(t *testing.T, path string) []byte {

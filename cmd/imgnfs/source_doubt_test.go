@@ -27,7 +27,7 @@ func (w workshop) adopt(path string) {
 func TestADiskInDoubtSaysHowToChoose(t *testing.T) {
 	w := newWorkshop(t)
 	w.adopt(testimage.Ext(t, 4*mib, oneFile, "-t", "ext4"))
-	testenv.RunWithInput(t, "2048,,83\n", "sfdisk", "-q", "--wipe", "never", "disk.img")
+	testenv.RunWithInput(t, "2048,,83\n", "sfdisk", "-q", "--no-tell-kernel", "--wipe", "never", "disk.img")
 	before := w.read("disk.img")
 	advice := []string{"also holds an MBR partition table", "--as partitions", "--as ext", "as=ext"}
 	w.succeeds("info disk.img", advice...)

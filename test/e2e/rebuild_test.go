@@ -24,7 +24,7 @@ rm -rf tree; mkdir -p tree/boot; echo "$1" >tree/boot/kernel; : >"tree/only-$1"
 find tree -exec touch -d @1700000000 {} +
 mke2fs -qF -t ext4 -d tree fresh.img 8M
 E2FSPROGS_FAKE_TIME=1700000000 mke2fs -qF -t ext4 -U 11111111-2222-3333-4444-555555555555 -d tree same.img 8M
-truncate -s 16M next; printf '2048,8192,1\n10240,16384,83\n' | sfdisk -q next
+truncate -s 16M next; printf '2048,8192,1\n10240,16384,83\n' | sfdisk -q --no-tell-kernel next
 mkfs.fat --offset 2048 next 4096; mcopy -sm -i next@@1M tree/* ::
 mke2fs -qF -t ext4 -d tree -E offset=$((10240 * 512)) next 8M
 mv next card.img`
