@@ -10,15 +10,20 @@ LINT_VERSION := v2.15.0
 LINT_DIR := bin/golangci-lint-$(LINT_VERSION)
 # Each system, a 32-bit processor and a 64-bit one of another kind. The tests build for this host.
 PLATFORMS ?= linux/arm darwin/arm64 windows/amd64 freebsd/amd64
+# Tests often wait for the disk or a timer, so one more runs at once than there are cores.
+JOBS ?= $(shell expr $$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 1)
+# As a release is built, and the tests' programs. They all share one copy of each package in the build cache.
+AS_RELEASED := CGO_ENABLED=0 GOFLAGS="$$($(GO) env GOFLAGS) -trimpath"
 
 .PHONY: build test test-quick test-tools bench lint cross dist test-dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o imgnfs ./cmd/imgnfs
 
-# Results depend on outside tools, which Go's test cache cannot see.
+# Results depend on outside tools, which Go's test cache cannot see. The longest package starts first, and
+# lint has vetted the code. With -race, each process would otherwise sleep for a second as it ends.
 test: test-tools
-	$(GO) test -count=1 $(GOTESTFLAGS) ./...
+	GORACE="atexit_sleep_ms=0 $$GORACE" $(GO) test -count=1 -vet=off -p $(JOBS) -parallel $(JOBS) $(GOTESTFLAGS) ./test/e2e ./...
 
 # Without the emulators. These tests often wait for the disk or a timer, so more run at once than there are cores.
 test-quick:
@@ -32,14 +37,14 @@ bench: build
 	@if grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools nfs-ganesha nfs-ganesha-vfs nfs-kernel-server fuse2fs; fi
 	$(GO) run ./tools/bench -program ./imgnfs $(BENCHFLAGS)
 
+# golangci-lint runs go vet's checks too.
 lint: $(LINT_DIR)/golangci-lint
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && [ -z "$$unformatted" ] || \
 		{ echo "gofmt does not pass: $$unformatted"; exit 1; }
-	$(GO) vet ./...
-	$< run ./...
+	$(AS_RELEASED) $< run ./...
 
 $(LINT_DIR)/golangci-lint:
-	GOBIN="$(CURDIR)/$(LINT_DIR)" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	$(AS_RELEASED) GOBIN="$(CURDIR)/$(LINT_DIR)" $(GO) install -ldflags=-w github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
 # Checks that every package builds, unoptimised to save time, and keeps no binaries. GOARM=6 is the first Raspberry Pi.
 cross:

@@ -52,7 +52,8 @@ func TestMain(m *testing.M) {
 
 func build(dir string) error {
 	program := filepath.Join(dir, "imgnfs")
-	command := exec.Command("go", "build", "-o", program, "../../cmd/imgnfs")
+	// As a release is built, so that the tests of those find its packages in the build cache.
+	command := exec.Command("go", "build", "-trimpath", "-ldflags=-w", "-o", program, "../../cmd/imgnfs")
 	command.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := command.CombinedOutput(); err != nil {
 		return fmt.Errorf("%w: %s", err, out)

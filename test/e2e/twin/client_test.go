@@ -71,7 +71,7 @@ func TestLinuxsClientSeesWhatTheKernelDoes(t *testing.T) {
 	testenv.Tool(t, "setfacl")
 	testenv.Tool(t, "getfattr")
 	dir := t.TempDir()
-	testenv.Run(t, "env", "CGO_ENABLED=0", "go", "test", "-c", "-vet=off", "-tags", "guest", "-o", filepath.Join(dir, "twin.test"))
+	testenv.Run(t, "env", "CGO_ENABLED=0", "go", "test", "-c", "-trimpath", "-ldflags=-w", "-vet=off", "-tags", "guest", "-o", filepath.Join(dir, "twin.test"))
 	kernel, ours := twins(t, dir, "-t ext4 -b 4096", func(m mounted) { match{kernel: m}.play(t, ^*firstSeed, 300) })
 	card, err := adapter.Open(testimage.Partitioned(t, "dos",
 		testimage.FAT(t, 4*testimage.MiB, nil), testimage.Ext(t, 8*testimage.MiB, nil, "-t", "ext4")), adapter.Options{Writable: true})
