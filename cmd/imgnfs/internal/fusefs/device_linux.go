@@ -75,14 +75,17 @@ func outHeader(unique uint64, code int32, length int) []byte {
 }
 
 // notify ignores failure, which means that the kernel has dropped the thing already.
-func (d *device) notify(code int32, body any, tail string) {
+func (d *device) notify(code int32, body any, tail string) { _ = d.tryNotify(code, body, tail) }
+
+func (d *device) tryNotify(code int32, body any, tail string) (err error) {
 	message, _ := binary.Append(nil, binary.NativeEndian, body)
 	message = append(message, tail...)
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	if !d.closed {
-		_, _ = unix.Writev(d.fd, [][]byte{outHeader(0, -code, len(message)), message})
+		_, err = unix.Writev(d.fd, [][]byte{outHeader(0, -code, len(message)), message})
 	}
+	return err
 }
 
 // dropAttributes never waits.

@@ -35,11 +35,12 @@ func (fs *fileSystem) imageState() (state imageState) {
 }
 
 // follow empties the kernel's caches whenever the image's state differs from the last, until the mount ends.
+// It also keeps them from outgrowing our memory.
 func (fs *fileSystem) follow(last imageState, ended <-chan struct{}) {
 	ticker := time.NewTicker(followInterval)
 	defer ticker.Stop()
 	// A reply that was on its way during the first round may have left something, so there is a second.
-	for rounds := 0; ; {
+	for rounds, canPrune := 0, true; ; {
 		select {
 		case <-ended:
 			return
@@ -52,6 +53,7 @@ func (fs *fileSystem) follow(last imageState, ended <-chan struct{}) {
 			fs.dropCaches()
 			rounds--
 		}
+		canPrune = canPrune && fs.prune()
 	}
 }
 
