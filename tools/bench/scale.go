@@ -17,6 +17,7 @@ var scales = map[string]func(bench){
 	"directories": bench.directories, "start": bench.firstRead, "memory": bench.memory, "clients": bench.clients, "slow-disk": bench.slowDisk,
 	"cp": bench.copies, "read-only": bench.readOnly, "connections": bench.connections, "nfsd": bench.besideNFSD, "fuse": bench.fuse,
 	"layers": bench.layers, "card": bench.card,
+	"small": bench.small, "gap": bench.gap,
 }
 
 func scaleNames() []string { return slices.Sorted(maps.Keys(scales)) }
@@ -93,41 +94,6 @@ func (b bench) firstRead() {
 		s = t.connect()
 		s.first.expect(file, 0, content(0, pageSize))
 		fmt.Printf("%-6s %4d GiB: first read after %v\n", format, size>>30, time.Since(start).Round(time.Millisecond))
-		must(s.Close())
-		t.stop()
-		must(os.Remove(image))
-	}
-}
-
-// memory prints the resident size when idle, and its peak in a walk of a million files.
-func (b bench) memory() {
-	const dirs, files = 1000, 1000
-	for _, format := range []string{"ext4", "exfat", "fat32"} {
-		var options []string
-		if format == "ext4" {
-			options = []string{"-N", "1100000"}
-		}
-		image := b.makeImage(format, 4*imageSize, options...)
-		t := b.serve(format, image)
-		s, folders := t.connect(), make([][]byte, dirs)
-		idle := t.memory("VmRSS")
-		for i := range folders {
-			folders[i] = s.first.make(mkdir, s.root, fmt.Sprint(i))
-			s.fill(folders[i], files, 128)
-		}
-		making := t.memory("VmHWM")
-		must(s.Close())
-		t.stop()
-
-		t = b.serve(format, image)
-		s = t.connect()
-		s.spread(dirs, 4, func(w *caller, i int) {
-			if got := w.count(folders[i]); got != files {
-				log.Fatalf("listed %d of %d files", got, files)
-			}
-			w.nfs(lookup, on(folders[i]).opaque([]byte(fileName(i))))
-		})
-		fmt.Printf("%-6s idle %.0f MiB; making a million files %.0f MiB; walking them %.0f MiB\n", format, idle, making, t.memory("VmHWM"))
 		must(s.Close())
 		t.stop()
 		must(os.Remove(image))
