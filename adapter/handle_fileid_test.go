@@ -17,7 +17,7 @@ func TestPartitionsShareThe32BitsWhereTheyFit(t *testing.T) {
 	}
 	numberPartitions(partitions)
 	idOf := func(x *Export, own volume.FileID) volume.FileID {
-		return Node{export: x, numbering: x.imageNumbering}.fileID(own)
+		return (&Node{export: x, numbering: x.imageNumbering}).fileID(own)
 	}
 	var last volume.FileID
 	for _, i := range []int{2, 4, 3, 1, 0} {
