@@ -19,10 +19,10 @@ func TestSoftLimit(t *testing.T) {
 	for _, c := range []struct{ live, most, want int64 }{
 		{0, Unlimited, 192 * mib},
 		{120 * mib, Unlimited, 192 * mib},
-		{900 * mib, Unlimited, 1216 * mib},
-		{900 * mib, 1100 * mib, 1100 * mib},
+		{900 * mib, Unlimited, 1096 * mib},
+		{900 * mib, 1050 * mib, 1050 * mib},
 		{40 * mib, 160 * mib, 160 * mib},
-		{160 * mib, 160 * mib, 196 * mib},
+		{160 * mib, 160 * mib, 192 * mib},
 	} {
 		if got := softLimit(c.live, c.most); got != c.want {
 			t.Errorf("%+v: got %d", c, got)

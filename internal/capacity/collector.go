@@ -38,7 +38,7 @@ func LimitHeap() {
 func softLimit(live, most int64) int64 {
 	// The limit also covers stacks and the runtime's own tables.
 	const overhead = 16 << 20
-	least, ample := live+live/8+overhead, live+live/3+overhead
+	least, ample := live+live/10+overhead, live+live/5+overhead
 	return max(least, min(max(usualHeap, ample), most))
 }
 

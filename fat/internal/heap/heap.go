@@ -17,8 +17,8 @@ const (
 	SectorSize = 512
 )
 
-// Share is so many eighths of what a volume may spend on remembering, which is the size of the block
-// cache again. Chains get two, directories one and their names five.
+// Share is so many eighths of the block cache's size, for a volume to spend on remembering. Chains get two,
+// directories one and their names two.
 func Share(region *disk.Region, eighths int) int {
 	return int(min(region.CacheBudget(), math.MaxInt)/8) * eighths
 }

@@ -53,7 +53,7 @@ func New(layout Layout, format Format) *Volume {
 		heap:        layout.Heap,
 		format:      format,
 		directories: lru.New[directoryID, *directory](heap.Share(layout.Heap.Region, 1)),
-		names:       lru.New[directoryID, *nameIndex](heap.Share(layout.Heap.Region, 5)),
+		names:       lru.New[directoryID, *nameIndex](heap.Share(layout.Heap.Region, 2)),
 		moved:       moved.Load(layout.Heap.Region, fileIDAt(first), fileIDAt(layout.Heap.Data().End())),
 	}
 	v.parents.reset()
