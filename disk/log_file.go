@@ -43,15 +43,26 @@ func (l *logFile) append(r record) error {
 	l.end, l.last = l.end+int64(len(sealed)), sum
 	l.hasInlineData = len(r.writes) > 0 || l.hasInlineData && !r.dataFlushed
 	if l.end > l.size {
-		// A flush that changes a file's size costs the host a commit of its own, so the log grows in
-		// steps. They are written, since space that is only reserved costs the same on first use.
-		ahead := zeros[:min(4*l.end, int64(len(zeros)))]
-		if _, err := l.file.WriteAt(ahead, l.end); err != nil {
+		if err := l.grow(); err != nil {
 			return err
 		}
-		l.size = l.end + int64(len(ahead))
 	}
 	return l.writeDurably(sealed, at)
+}
+
+// grow works in steps, because a flush that changes a file's size costs the host a commit of its own. It writes
+// the zeros, since space that is only reserved costs the same on first use.
+func (l *logFile) grow() error {
+	// Linux caches a larger write in one piece, all of which it then goes through for each record.
+	const pieceSize = 64 << 10
+	size := l.end + min(4*l.end, int64(len(zeros)))
+	for at := l.end; at < size; at += pieceSize {
+		if _, err := l.file.WriteAt(zeros[:min(size-at, pieceSize)], at); err != nil {
+			return err
+		}
+	}
+	l.size = size
+	return nil
 }
 
 func (l *logFile) writeDurably(p []byte, off int64) error {

@@ -154,7 +154,7 @@ func (r *receiptRing) save() error {
 }
 
 func (r *receiptRing) writeUnsaved(file StateFile) error {
-	var run []byte
+	run := make([]byte, 0, len(r.unsaved)*slotSize)
 	for i, stored := range r.unsaved {
 		if run = stored.appendSlot(run, r.id); i+1 < len(r.unsaved) && r.unsaved[i+1].slot == stored.slot+1 {
 			continue
