@@ -38,12 +38,12 @@ var cardWorkloads = []cardWorkload{
 	{"unpack-16", "file/s", func(t *trial) int { return t.unpack(cardTreeFolders*cardFolderFiles, 16) }},
 }
 
-// smallContent is from 1 to 16 KiB, and follows from a name.
+// smallContent is up to 16 kB, and follows from a name.
 func smallContent(name string) []byte {
 	var i int
 	_, err := fmt.Sscanf(name, "measurement-%d.dat", &i)
 	must(err)
-	return content(i, (1+i*7%16)<<10)
+	return content(i, 100+i*7001%16_000)
 }
 
 func (t *trial) readCold(name string, size, depth int) int {

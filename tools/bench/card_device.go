@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -49,8 +50,13 @@ func insertCard(image string) *card {
 	must(err)
 	c, root, folder := &card{image: file, size: info.Size()}, new(fs.Inode), image+".card"
 	must(os.Mkdir(folder, 0o700))
-	c.mount, err = fs.Mount(folder, root, &fs.Options{
-		MountOptions: fuse.MountOptions{DirectMountStrict: true, MaxWrite: 1 << 20, DisableXAttrs: true},
+	// A server would inherit go-fuse's own descriptor. If the benchmark were killed, that server would keep the card
+	// in being with nobody to answer, and would hang on it for ever.
+	fd, err := unix.Open("/dev/fuse", unix.O_RDWR|unix.O_CLOEXEC, 0)
+	must(err)
+	must(unix.Mount("card", folder, "fuse", 0, fmt.Sprintf("fd=%d,rootmode=40000,user_id=0,group_id=0", fd)))
+	c.mount, err = fs.Mount(fmt.Sprint("/dev/fd/", fd), root, &fs.Options{
+		MountOptions: fuse.MountOptions{MaxWrite: 1 << 20, DisableXAttrs: true},
 		OnAdd: func(ctx context.Context) {
 			root.AddChild("card", root.NewPersistentInode(ctx, c, fs.StableAttr{}), false)
 		},

@@ -5,6 +5,7 @@ package main
 import (
 	"bytes"
 	"log"
+	"slices"
 )
 
 func (w *caller) make(proc uint32, dir []byte, name string) []byte {
@@ -21,6 +22,9 @@ func (w *caller) make(proc uint32, dir []byte, name string) []byte {
 
 func (w *caller) write(file []byte, offset int, data []byte, stable uint32) {
 	size := uint32(len(data))
+	if size%4 != 0 {
+		data = append(slices.Clip(data), make([]byte, -size%4)...)
+	}
 	w.call(progNFS, write, on(file).u64(uint64(offset)).u32(size, stable, size), data)
 }
 
