@@ -113,8 +113,8 @@ func (d *Disk) ReadAt(p []byte, off int64) (int, error) { return d.device.ReadAt
 // NextData returns an offset from off on, such that all between the two is known to be zero.
 func (d *Disk) NextData(off int64) int64 { return sparse.NextData(d.device, off) }
 
-// RawFile returns the file whose bytes are the disk's, such as a raw image or an unpacked copy, so that
-// [disk.Region.Lend] can reach it. It is nil if a container is read in place.
+// RawFile returns the file whose bytes are the disk's, such as a raw image or an unpacked copy. It is nil if a
+// container is read in place.
 func (d *Disk) RawFile() *disk.File {
 	if file, isRaw := d.device.(*hostFile); isRaw {
 		return file.File

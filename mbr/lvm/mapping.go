@@ -8,6 +8,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/internal/copyup"
+	"github.com/imgnfs/imgnfs/internal/sparse"
 )
 
 // Start is the offset of the volume's first byte on the disk, or zero if it cannot be mapped. The bool reports
@@ -70,6 +71,12 @@ func (m mapping) locate(off int64) disk.Range {
 	stripe := s.stripes[chunk%count]
 	at := stripe.Offset + chunk/count*s.stripeSize + within
 	return disk.Range{Offset: stripe.physical.place.Offset + at, Length: max(0, min(s.stripeSize-within, stripe.physical.present()-at))}
+}
+
+// Underlying implements [sparse.Layer].
+func (m mapping) Underlying(off, length int64) (io.ReaderAt, int64, int64) {
+	run := m.locate(off)
+	return sparse.Within(m.device, run.Offset, min(length, run.Length))
 }
 
 // eachRun visits the runs of the disk that hold a range of the volume.
