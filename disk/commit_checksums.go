@@ -48,7 +48,7 @@ func (c *checksummer) checksum(r Range) (dataChecksum, error) {
 
 // groupData is the file data of a group.
 type groupData struct {
-	// checksums has one for each write. Those that overlap rewritten are out of date.
+	// checksums has one for each write. Those that overlap rewritten may be out of date.
 	checksums          []dataChecksum
 	written, rewritten rangeSet
 }
@@ -62,22 +62,32 @@ func (d *groupData) add(c dataChecksum) {
 }
 
 // finalChecksums returns checksums of what the medium holds, which do not overlap. They leave out the sectors
-// that the group goes on to use for metadata. It reads back only what was written more than once.
+// that the group goes on to use for metadata. It reads back only what is left of a write that was replaced in part.
 func (d *groupData) finalChecksums(medium *Region, changes []sectorChange) ([]dataChecksum, error) {
-	var metadata, outdated rangeSet
+	// Settled is what needs no reading, and later is what the writes after the one at hand have replaced.
+	var metadata, settled, later, outdated rangeSet
 	for _, change := range changes {
 		metadata.add(sectorAt(change.offset))
 	}
-	checksums := slices.DeleteFunc(d.checksums, func(c dataChecksum) bool {
-		isOutdated := d.rewritten.overlaps(c.Range) || metadata.overlaps(c.Range)
-		if isOutdated {
+	checksums := make([]dataChecksum, 0, len(d.checksums))
+	for _, c := range slices.Backward(d.checksums) {
+		isShared := d.rewritten.overlaps(c.Range)
+		if later.overlaps(c.Range) || metadata.overlaps(c.Range) {
 			outdated.add(c.Range)
+		} else if checksums = append(checksums, c); isShared {
+			settled.add(c.Range)
 		}
-		return isOutdated
-	})
+		if isShared {
+			later.add(c.Range)
+		}
+	}
+	slices.Reverse(checksums)
+	for _, r := range metadata {
+		settled.add(r)
+	}
 	reader := checksummer{region: medium}
 	for _, r := range outdated {
-		for gap := metadata.firstGap(r); gap.Length > 0; gap = metadata.firstGap(Range{gap.End(), r.End() - gap.End()}) {
+		for gap := settled.firstGap(r); gap.Length > 0; gap = settled.firstGap(Range{gap.End(), r.End() - gap.End()}) {
 			c, err := reader.checksum(gap)
 			if err != nil {
 				return nil, err
