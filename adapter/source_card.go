@@ -25,8 +25,9 @@ func openCard(slot *card.Slot, options Options) (*Image, error) {
 		}
 	}
 	options.Writable = options.Writable && !c.WriteProtected()
+	queue := card.NewQueue(c)
 	return openImage(source{
-		device: c, Closer: c, card: c, path: slot.Path, sectorSize: c.SectorSize(), isDevice: true, files: []string{slot.Path},
+		device: queue, Closer: queue, card: c, path: slot.Path, sectorSize: c.SectorSize(), isDevice: true, files: []string{slot.Path},
 		live: c.Live,
 	}, options)
 }

@@ -59,6 +59,9 @@ func (j *Journal) commitPending() {
 		err = j.makeDurable(g, changes)
 	}
 	logged := err == nil
+	if logged && j.options.Removable {
+		changes = g.changedPages()
+	}
 	if logged {
 		err = j.putInPlace(changes)
 	}
@@ -127,7 +130,7 @@ func (j *Journal) putInPlace(changes []sectorChange) error {
 	run := j.run[:0]
 	for i, change := range changes {
 		run = append(run, change.after...)
-		end := change.offset + sectorSize
+		end := change.offset + int64(len(change.after))
 		if i+1 < len(changes) && changes[i+1].offset == end && len(run) < len(zeros) {
 			continue
 		}

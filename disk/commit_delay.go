@@ -5,8 +5,11 @@ import (
 	"time"
 )
 
-// maxGroupCommitDelay is the longest that a commit waits for more writers.
-const maxGroupCommitDelay = 500 * time.Microsecond
+// A commit waits for more writers for a part of the time that the last one took, within these bounds.
+const (
+	minGroupCommitDelay, maxGroupCommitDelay = 500 * time.Microsecond, 5 * time.Millisecond
+	groupCommitDelayDivisor                  = 4
+)
 
 // groupCommitDelay holds a commit back until as many writers wait for it as were busy during the last one.
 // Each of those will be back with its next change in less time than a flush takes, and would otherwise
@@ -15,7 +18,8 @@ type groupCommitDelay struct {
 	// waiting is for the next commit, and inFlight for the one under way.
 	waiting, inFlight int
 	expected          int
-	lastCommit        time.Time
+	// The last commit ran from started to lastCommit.
+	started, lastCommit time.Time
 	// complete is set while a commit waits, and closed when it need not.
 	complete chan struct{}
 }
@@ -34,7 +38,8 @@ func (c *groupCommitDelay) addWaiter(forNext bool) {
 
 // wait lets go of the mutex while it waits.
 func (c *groupCommitDelay) wait(mu *sync.Mutex) {
-	if left := maxGroupCommitDelay - time.Since(c.lastCommit); c.waiting < c.expected && left > 0 {
+	longest := min(max(c.lastCommit.Sub(c.started)/groupCommitDelayDivisor, minGroupCommitDelay), maxGroupCommitDelay)
+	if left := longest - time.Since(c.lastCommit); c.waiting < c.expected && left > 0 {
 		complete, timeout := make(chan struct{}), time.NewTimer(left)
 		c.complete = complete
 		mu.Unlock()
@@ -46,7 +51,7 @@ func (c *groupCommitDelay) wait(mu *sync.Mutex) {
 		mu.Lock()
 		c.complete = nil
 	}
-	c.inFlight, c.waiting = c.waiting, 0
+	c.inFlight, c.waiting, c.started = c.waiting, 0, time.Now()
 }
 
 func (c *groupCommitDelay) committed() { c.expected, c.lastCommit = c.inFlight+c.waiting, time.Now() }

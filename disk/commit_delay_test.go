@@ -17,6 +17,7 @@ func TestACommitWaitsOnlyForWritersThatWereJustBusy(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var mu sync.Mutex
 		var c groupCommitDelay
+		var takes time.Duration
 		commit := func(writers int, wantWait time.Duration) {
 			t.Helper()
 			mu.Lock()
@@ -28,20 +29,29 @@ func TestACommitWaitsOnlyForWritersThatWereJustBusy(t *testing.T) {
 			if c.wait(&mu); time.Since(start) != wantWait {
 				t.Errorf("it waited %v, want %v", time.Since(start), wantWait)
 			}
+			time.Sleep(takes)
 			c.committed()
 		}
 		commit(1, 0)
 		commit(1, 0)
 		commit(3, 0)
 
-		time.AfterFunc(maxGroupCommitDelay/5, func() {
+		time.AfterFunc(minGroupCommitDelay/5, func() {
 			mu.Lock()
 			defer mu.Unlock()
 			c.addWaiter(true)
 		})
-		commit(2, maxGroupCommitDelay/5)
-		commit(2, maxGroupCommitDelay)
-		time.Sleep(maxGroupCommitDelay)
+		commit(2, minGroupCommitDelay/5)
+		commit(2, minGroupCommitDelay)
+		time.Sleep(minGroupCommitDelay)
+		commit(1, 0)
+
+		// On a slow medium, a commit that others miss costs them more.
+		takes = 8 * time.Millisecond
+		commit(3, 0)
+		takes = time.Second
+		commit(2, 2*time.Millisecond)
+		commit(1, maxGroupCommitDelay)
 		commit(1, 0)
 	})
 }

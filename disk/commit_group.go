@@ -92,3 +92,18 @@ func (g *commitGroup) changedSectors(r *Region) ([]sectorChange, error) {
 	}
 	return changes, nil
 }
+
+// changedPages is what a card is sent of the group: the changed sectors, with their unchanged neighbours in the
+// same page of a block. That takes no longer than one sector would, and joins many requests into one.
+func (g *commitGroup) changedPages() (pages []sectorChange) {
+	const pageSize = 4096
+	for _, off := range slices.Sorted(maps.Keys(g.blocks)) {
+		b := g.blocks[off]
+		for at := 0; at < len(b.after); at += pageSize {
+			if end := min(at+pageSize, len(b.after)); b.before == nil || !bytes.Equal(b.before[at:end], b.after[at:end]) {
+				pages = append(pages, sectorChange{offset: off + int64(at), after: b.after[at:end]})
+			}
+		}
+	}
+	return pages
+}

@@ -15,7 +15,7 @@
 // A file's prefix names its job:
 //
 //	file      image files and block devices, and zero-copy reads of them
-//	region    windows on a device, and ranges
+//	region    windows on a device, ranges, the way down through layers, and read-ahead
 //	cache     the block cache
 //	journal   the redo log's API: transactions, file data and notes
 //	commit    group commit and checkpoints; commit.go has the stages

@@ -95,6 +95,15 @@ func (t *Tx) WriteData(p []byte, off int64) error {
 // ZeroData is WriteData for any number of zeros.
 func (t *Tx) ZeroData(r Range) error { return t.queue(dataWrite{Range: r}) }
 
+// Slack declares space that has just been allocated to a file, and that follows its last byte. On a removable medium it
+// is zeroed, which saves reading the last sector, and lets one request carry the next file too.
+func (t *Tx) Slack(r Range) error {
+	if !t.journal.options.Removable {
+		return nil
+	}
+	return t.ZeroData(r)
+}
+
 func (t *Tx) queue(w dataWrite) error {
 	if err := t.journal.region.check(w.Offset, w.Length); err != nil || w.Length == 0 {
 		return err

@@ -27,6 +27,7 @@ type Region struct {
 	journal *Journal
 
 	unavailableReads *atomic.Uint64
+	misses           *windowMisses
 }
 
 // NewRegion opens a window of size bytes at start, which may reach past the end of a truncated
@@ -44,6 +45,7 @@ func NewRegion(device Device, start, size int64, cache *Cache) *Region {
 		id:      cache.newRegionID(),
 
 		unavailableReads: new(atomic.Uint64),
+		misses:           new(windowMisses),
 	}
 }
 
@@ -107,6 +109,7 @@ func (r *Region) Block(off int64, size int) ([]byte, error) {
 	if err := r.check(off, int64(size)); err != nil {
 		return nil, err
 	}
+	r.readAround(off)
 	data := make([]byte, size)
 	if _, err := r.ReadAt(data, off); err != nil {
 		return nil, err

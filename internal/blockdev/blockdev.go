@@ -56,6 +56,9 @@ func openWith(path string, open func(string, fs.FileInfo) (*os.File, error)) (Di
 		_ = file.Close()
 		return Disk{}, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
+	if disk.SectorSize != 0 {
+		widenReadAhead(file)
+	}
 	return disk, nil
 }
 

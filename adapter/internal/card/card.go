@@ -43,6 +43,7 @@ type directIO interface {
 	blockdev.ReaderWriterAt
 	io.Closer
 	mediaState() (mediaState, error)
+	readAhead(off, length int64)
 }
 
 // Card is a [disk.Medium] that may be swapped at any time. Once that is noticed, all its I/O fails with
@@ -155,6 +156,9 @@ func (c *Card) ReadAt(p []byte, off int64) (int, error) {
 	}
 	return n, err
 }
+
+// ReadAhead has the host start to fetch a range that is likely to be read.
+func (c *Card) ReadAhead(off, length int64) { c.direct.readAhead(off, length) }
 
 // WriteAt implements [io.WriterAt].
 func (c *Card) WriteAt(p []byte, off int64) (int, error) {

@@ -67,6 +67,8 @@ func (f directFile) mediaState() (mediaState, error) {
 	return mediaStateOf(blockdev.Disk{File: f.handle})
 }
 
+func (f directFile) readAhead(off, length int64) { blockdev.ReadAhead(f.handle, off, length) }
+
 func (f directFile) Close() error { return f.handle.Close() }
 
 // directDevice is a device opened with O_DIRECT, which wants whole sectors in aligned memory. Its
@@ -108,6 +110,9 @@ func openDirect(c *Card, writable bool) (directIO, error) {
 func (d *directDevice) mediaState() (mediaState, error) {
 	return mediaStateOf(blockdev.Disk{File: d.file, SectorSize: int(d.sector)})
 }
+
+// readAhead fills the device's one cache, through which the card's other file reads.
+func (d *directDevice) readAhead(off, length int64) { blockdev.ReadAhead(d.file, off, length) }
 
 func (d *directDevice) Close() error { return d.file.Close() }
 

@@ -22,4 +22,6 @@ type borrowed struct{ *disk.File }
 
 func (b borrowed) mediaState() (mediaState, error) { return mediaState{size: b.Size()}, nil }
 
+func (borrowed) readAhead(int64, int64) {}
+
 func (borrowed) Close() error { return nil }

@@ -10,12 +10,15 @@ import (
 // Linux 6.1 takes the valid length for the size.
 const maxEagerZeros = 256 << 20
 
+// maxSlack takes a card less time than another request would.
+const maxSlack = 32 << 10
+
 func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 	n, err := e.resolve(file)
 	if err != nil {
 		return err
 	}
-	end := off + int64(len(p))
+	end, oldSize := off+int64(len(p)), n.Size
 	c, err := e.resize(&n, max(n.Size, end))
 	if err == nil {
 		err = e.zeroUpTo(&n, c, off)
@@ -26,11 +29,26 @@ func (e *editor) Write(file volume.Ref, p []byte, off int64) error {
 		err = e.tx.WriteData(p[:size], diskOffset)
 		p, off = p[size:], off+size
 	}
+	if err == nil {
+		err = e.declareSlack(c, oldSize, end)
+	}
 	if err != nil {
 		return err
 	}
 	n.Valid, n.Modified = max(n.Valid, end), e.now
 	return e.store(&n)
+}
+
+// declareSlack is for a write that ends within a sector of a new cluster, and so is likely to be the file's last.
+func (e *editor) declareSlack(c *heap.Chain, oldSize, end int64) error {
+	if end%heap.SectorSize == 0 || e.heap.ClustersFor(end) <= e.heap.ClustersFor(oldSize) {
+		return nil
+	}
+	diskOffset, rest := e.heap.Place(c, end)
+	if rest > maxSlack {
+		rest %= heap.BlockSize
+	}
+	return e.tx.Slack(disk.Range{Offset: diskOffset, Length: rest})
 }
 
 func (e *editor) SetAttr(ref volume.Ref, s volume.Settings) error {
