@@ -62,7 +62,7 @@ func (b bench) serveLayer(kind layer, base string) *target {
 	path := filepath.Join(b.dir, kind.name+".img")
 	run("sh", "-c", kind.script, path, base)
 	// How a file was written decides the size of its pages in the host's cache, so all are read anew.
-	run("sh", "-c", `for f in "$0"*; do dd of="$f" oflag=nocache conv=notrunc,fdatasync count=0 && cat "$f" >/dev/null; done`, path)
+	run("sh", "-c", `for f in "$0"*; do dd of="$f" oflag=nocache conv=notrunc,fdatasync count=0; done`, path)
 	if kind.isRaw {
 		return b.serve(kind.name, path)
 	}
@@ -87,6 +87,7 @@ func (b bench) layers() {
 		defer s.Close()
 		old := s.newTrial(b.shrink)
 		old.big = s.first.find(s.root, "big")
+		old.measure("read-seq") // This fills the host's cache.
 		names, servers, written, stored = append(names, kind.name), append(servers, server), append(written, s.newTrial(b.shrink)), append(stored, old)
 	}
 	r := rounds{}
