@@ -75,6 +75,7 @@ type Journal struct {
 
 	// inFlight is the data of a transaction that is published and not finished.
 	inFlight atomic.Pointer[inFlightData]
+	behind   writeBehind
 	buffers  bufferPool
 	receipts receiptRing
 	// writingBack is set while the medium is being told to start a flush.
@@ -111,6 +112,8 @@ func OpenJournal(region *Region, options JournalOptions) (*Journal, error) {
 	options.Logger = cmp.Or(options.Logger, slog.Default())
 	j := &Journal{options: options, notes: map[string]string{}, pinned: map[int64]*block{}, pending: newCommitGroup()}
 	j.committed.L = &j.mu
+	j.behind.medium, _ = region.device.(Medium)
+	j.behind.start = region.start
 	// A new region has nothing in the cache from before the replay.
 	j.region = NewRegion(region.device, region.start, region.size, region.cache)
 	if err := j.recover(); err != nil {
@@ -182,6 +185,7 @@ func (j *Journal) Close() error {
 		j.committed.Wait()
 	}
 	j.mu.Unlock()
+	j.behind.close()
 	return j.closeLog()
 }
 
@@ -208,9 +212,9 @@ func (j *Journal) fail(err error) error {
 	return err
 }
 
-func (j *Journal) medium() Medium { return j.region.device.(Medium) }
+func (j *Journal) medium() *writeBehind { return &j.behind }
 
 func (j *Journal) writeMedium(p []byte, off int64) error {
-	_, err := j.medium().WriteAt(p, j.region.start+off)
+	_, err := j.behind.WriteAt(p, off)
 	return err
 }

@@ -34,9 +34,14 @@ func (t *Tx) writeInPlace(w dataWrite) error {
 	j := t.journal
 	t.checksums = append(t.checksums, w.checksum())
 	j.noteSample(w)
+	write := j.writeMedium
+	// A card has a queue of its own.
+	if t.streaming && w.Length <= maxBatchedWrite && !j.options.Removable {
+		write = j.behind.writeLater
+	}
 	for done := int64(0); done < w.Length; {
 		piece := w.piece(done)
-		if err := j.writeMedium(piece, w.Offset+done); err != nil {
+		if err := write(piece, w.Offset+done); err != nil {
 			return err
 		}
 		j.noteStreamed(Range{w.Offset + done, int64(len(piece))})
@@ -69,7 +74,9 @@ type inFlightData struct {
 func (j *Journal) awaitData(r Range) error {
 	if data := j.inFlight.Load(); data != nil && data.ranges.overlaps(r) {
 		<-data.done
-		return data.err
+		if data.err != nil {
+			return data.err
+		}
 	}
-	return nil
+	return j.behind.drain(r)
 }
