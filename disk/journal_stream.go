@@ -36,7 +36,7 @@ func (t *Tx) writeThrough(w dataWrite) error {
 // addStreamed makes the group's commit flush the medium, since no record can carry such data.
 func (g *commitGroup) addStreamed(t *Tx) {
 	if t.streamedBytes > 0 {
-		g.dataBytes, g.writes = g.dataBytes+max(t.streamedBytes, maxInlineData+1), nil
+		g.dataBytes, g.writes = max(g.dataBytes+t.streamedBytes, maxInlineData+1), nil
 	}
 }
 

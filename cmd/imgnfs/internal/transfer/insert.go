@@ -12,7 +12,6 @@ import (
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/hostfs"
-	"github.com/imgnfs/imgnfs/internal/hostpath"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -28,13 +27,6 @@ type Insertion struct {
 	// ImageFiles are the host's files behind Tree, which are never copied into it.
 	ImageFiles []string
 	Observer   Observer
-}
-
-type hostItem struct {
-	path string
-	info fs.FileInfo
-	// data is all of a file that was read ahead.
-	data []byte
 }
 
 // imageName is an entry of a directory in the image.
@@ -68,6 +60,7 @@ func (x Insertion) Run(ctx context.Context) error {
 	if _, err := os.Lstat(x.Sources[0]); err != nil && len(x.Sources) == 1 {
 		return err
 	}
+	spareProcessor()
 	var trees [][]hostItem
 	for _, source := range x.Sources {
 		trees = append(trees, n.survey(ctx, source))
@@ -114,45 +107,9 @@ func (x Insertion) place(source string, top fs.FileInfo) (dir adapter.Node, name
 	return info.(adapter.FileInfo).Node(), name, nil
 }
 
-// survey lists a source, each directory before its contents.
-func (n *inserter) survey(ctx context.Context, source string) (items []hostItem) {
-	if info, err := os.Lstat(source); err == nil && n.archive && info.Mode()&fs.ModeSymlink != 0 {
-		n.count(hostSize(info))
-		return []hostItem{{path: source, info: info}}
-	}
-	top, err := filepath.EvalSymlinks(source)
-	if err == nil {
-		top, err = hostpath.Abs(top)
-	}
-	if err != nil {
-		n.fail(source, err)
-		return nil
-	}
-	_ = filepath.Walk(top, func(path string, info fs.FileInfo, err error) error {
-		if err != nil {
-			n.fail(path, err)
-			return ctx.Err()
-		}
-		items = append(items, hostItem{path: path, info: info})
-		n.count(hostSize(info))
-		return ctx.Err()
-	})
-	return items
-}
-
-func hostSize(info fs.FileInfo) int64 {
-	if !info.Mode().IsRegular() {
-		return 0
-	}
-	return info.Size()
-}
-
 func (n *inserter) writeTree(ctx context.Context, into adapter.Node, name string, items []hostItem) {
 	n.dirs, n.written, n.spelled = map[string]adapter.Node{}, make(map[adapter.Handle]bool, len(items)), map[imageName]string{}
 	export := into.Export()
-	if len(items) > loadItems {
-		spareProcessor()
-	}
 	ahead := startReadAhead(ctx, items, n.image)
 	defer ahead.stop()
 	for i, it := range items {
