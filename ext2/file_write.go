@@ -110,8 +110,9 @@ func (d *dirtyInode) write(p []byte, off int64) error {
 // writePadded fills a place with data that starts skip bytes in, and with zeros around it.
 func (e *editor) writePadded(place disk.Range, skip int64, data []byte) error {
 	if int64(len(data)) < place.Length && place.Length <= maxPaddedWrite {
-		padded := make([]byte, place.Length)
-		copy(padded[skip:], data)
+		padded := e.paddingBuffer(place.Length)
+		clear(padded[:skip])
+		clear(padded[int(skip)+copy(padded[skip:], data):])
 		return e.tx.WriteData(padded, place.Offset)
 	}
 	after := place.Offset + skip + int64(len(data))
@@ -120,6 +121,17 @@ func (e *editor) writePadded(place disk.Range, skip int64, data []byte) error {
 		e.tx.WriteData(data, place.Offset+skip),
 		e.tx.ZeroData(disk.Range{Offset: after, Length: place.End() - after}),
 	)
+}
+
+// paddingBuffer holds anything. A transaction keeps its data until it ends, so only its first is the engine's.
+func (e *editor) paddingBuffer(length int64) []byte {
+	if e.usedPadding {
+		return make([]byte, length)
+	}
+	if e.usedPadding = true; e.padding == nil {
+		e.padding = make([]byte, maxPaddedWrite)
+	}
+	return e.padding[:length]
 }
 
 // mapOrAllocate makes the file have up to limit blocks in a row from at on. Fresh ones hold anything.

@@ -21,6 +21,7 @@ type editor struct {
 
 	dirtyInodes [maxDirtyInodes]dirtyInode
 	dirtyCount  int
+	usedPadding bool
 }
 
 // change runs one of the editor's operations.

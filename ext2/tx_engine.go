@@ -44,6 +44,7 @@ type engine struct {
 
 	placement    placement
 	sharedXattrs sharedXattrs
+	padding      []byte
 	editor       editor
 }
 

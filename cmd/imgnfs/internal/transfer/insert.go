@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/imgnfs/imgnfs/adapter"
 	"github.com/imgnfs/imgnfs/internal/hostfs"
@@ -43,6 +44,7 @@ type inserter struct {
 	buffer  []byte
 	links   hostLinks
 	results []result
+	commits sync.WaitGroup
 
 	// The rest is for one source. dirs maps its directories to theirs in the image, written holds the nodes
 	// that were made or filled, and spelled has the names of those with hard links, by their folded form.
@@ -169,6 +171,7 @@ func (n *inserter) write(ctx context.Context, dir adapter.Node, name string, it 
 		n.spelled[imageName{dir.Handle(), fold(name)}] = name
 	}
 	n.results = append(n.results, result{it.path, dir, name, versionOf(existing), versionOf(node)})
+	n.commitMeanwhile(dir)
 	switch {
 	case it.info.IsDir():
 		n.dirs[it.path] = node

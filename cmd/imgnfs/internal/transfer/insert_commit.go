@@ -27,12 +27,24 @@ func versionOf(n adapter.Node) version {
 	return version{n.Attr.Ref, n.Attr.Size, n.Attr.Modified.UTC(), n.Attr.Changed.UTC()}
 }
 
+// commitStep is the count of names after which a commit is begun.
+const commitStep = 2048
+
+// commitMeanwhile does on another processor what the volume would stop the copy for, when too much is pending.
+// A failure ends writing, and the last commit reports it.
+func (n *inserter) commitMeanwhile(dir adapter.Node) {
+	if processors > 1 && len(n.results)%commitStep == 0 {
+		n.commits.Go(func() { _, _ = dir.Commit(&adapter.Caller{}) })
+	}
+}
+
 // commit makes the copy durable, or names all that was taken back. The directory is zero if nothing was written.
 func (n *inserter) commit(into adapter.Node) error {
 	if into.Export() == nil {
 		return nil
 	}
 	_, err := into.Commit(&n.caller)
+	n.commits.Wait()
 	if err == nil {
 		return nil
 	}
