@@ -113,6 +113,9 @@ func (j *Journal) makeDurable(g *commitGroup, changes []sectorChange) error {
 
 // flushGroup makes a group's data durable, and returns checksums of it if a replay would rely on it.
 func (j *Journal) flushGroup(g *commitGroup, changes []sectorChange) ([]dataChecksum, error) {
+	if err := j.behind.drain(Range{0, j.region.size}); err != nil {
+		return nil, err
+	}
 	if err := j.medium().Flush(); err != nil || len(changes) == 0 {
 		return nil, err
 	}

@@ -212,9 +212,12 @@ func (j *Journal) fail(err error) error {
 	return err
 }
 
-func (j *Journal) medium() *writeBehind { return &j.behind }
+func (j *Journal) medium() Medium { return j.behind.medium }
 
 func (j *Journal) writeMedium(p []byte, off int64) error {
-	_, err := j.behind.WriteAt(p, off)
+	if err := j.behind.drain(Range{off, int64(len(p))}); err != nil {
+		return err
+	}
+	_, err := j.medium().WriteAt(p, j.region.start+off)
 	return err
 }

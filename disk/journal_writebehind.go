@@ -1,7 +1,6 @@
 package disk
 
 import (
-	"math"
 	"sync"
 	"sync/atomic"
 )
@@ -13,8 +12,8 @@ const (
 )
 
 // writeBehind joins the streamed data of small files into long writes, which another goroutine makes while
-// the next transactions run. It is like the medium's own cache: a flush drains it, and so learns of any failure,
-// and whoever reads or writes the same bytes drains it first.
+// the next transactions run. It is like the medium's own cache: a commit drains it before it flushes, and so
+// learns of any failure, and whoever reads or writes the same bytes drains it first.
 type writeBehind struct {
 	medium Medium
 	// start is the region's, from which offsets count.
@@ -62,22 +61,6 @@ func (w *writeBehind) writeOut(b writeBatch) error {
 }
 
 func (b *writeBatch) empty() { b.data, b.runs, b.covers = b.data[:0], b.runs[:0], b.covers[:0] }
-
-// WriteAt writes at once.
-func (w *writeBehind) WriteAt(p []byte, off int64) (int, error) {
-	if err := w.drain(Range{off, int64(len(p))}); err != nil {
-		return 0, err
-	}
-	return w.medium.WriteAt(p, w.start+off)
-}
-
-// Flush makes all earlier writes durable.
-func (w *writeBehind) Flush() error {
-	if err := w.drain(Range{0, math.MaxInt64}); err != nil {
-		return err
-	}
-	return w.medium.Flush()
-}
 
 // writeLater copies p. Its error may be that of an earlier write.
 func (w *writeBehind) writeLater(p []byte, off int64) error {
