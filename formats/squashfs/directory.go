@@ -68,6 +68,35 @@ func (v *fileSystem) scan(dir *inode, at position, visit func(position, entry) b
 	return nil
 }
 
+// skipOthers passes the entries of one block that are not a name's, several times as fast as a scan. It leaves to
+// that whatever is damaged, or reaches into the next block.
+func (v *fileSystem) skipOthers(at position, name string) position {
+	if at.left <= 0 {
+		return at
+	}
+	c := v.cursorAt(at.place)
+	data := c.available()
+	at.place = c.place
+	for len(data) >= runHeaderSize+entrySize {
+		next, header := at, 0
+		if at.leftInRun == 0 {
+			if le.Uint32(data) >= maxRun {
+				break
+			}
+			next.leftInRun, next.inodeBlock, next.baseNumber = le.Uint32(data)+1, le.Uint32(data[4:]), inodeNumber(le.Uint32(data[8:]))
+			header = runHeaderSize
+		}
+		length := int(le.Uint16(data[header+entrySize-2:])) + 1
+		size := header + entrySize + length
+		if length > maxNameLength || size > len(data) || int64(size) > at.left || string(data[size-length:size]) == name {
+			break
+		}
+		next.offset, next.left, next.leftInRun = at.offset+size, at.left-int64(size), next.leftInRun-1
+		at, data = next, data[size:]
+	}
+	return at
+}
+
 // narrow returns the part of a directory in which its index says that a name would be. The index has the first
 // name in each block.
 func (v *fileSystem) narrow(dir *inode, name string) (position, error) {
@@ -118,7 +147,7 @@ func (v *fileSystem) Lookup(ref volume.Ref, name string) (volume.Attr, error) {
 		return volume.Attr{}, err
 	}
 	var found entry
-	err = v.scan(&dir, start, func(_ position, e entry) bool {
+	err = v.scan(&dir, v.skipOthers(start, name), func(_ position, e entry) bool {
 		if string(e.name) == name {
 			found = e
 		}
