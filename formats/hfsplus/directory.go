@@ -9,6 +9,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/formats/internal/cookie"
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -34,7 +35,7 @@ func (v *fileSystem) Lookup(ref volume.Ref, name string) (volume.Attr, error) {
 	}
 	folder := dir.record.id()
 	e, exact, err := v.descend(folder, name)
-	if !exact && (err == nil || isDamage(err)) {
+	if !exact && (err == nil || damage.Is(err)) {
 		if stray, strayErr := v.findStray(folder, name, !e.exists()); stray.exists() || strayErr != nil {
 			e, err = stray, strayErr
 		}

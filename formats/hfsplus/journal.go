@@ -2,12 +2,12 @@ package hfsplus
 
 import (
 	"encoding/binary"
-	"errors"
 	"maps"
 	"math"
 	"slices"
 
 	"github.com/imgnfs/imgnfs/disk"
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -108,7 +108,7 @@ func (v *fileSystem) replayJournal() error {
 		v.replayed = append(v.replayed, replayedSector{home, j.newest[home]})
 	}
 	switch {
-	case isDamage(err), errors.Is(err, disk.ErrOutside), errors.Is(err, disk.ErrCutOff):
+	case damage.IsOrMissing(err):
 		v.warn(volume.NeedsRecovery, "its journal cannot be replayed in full, so its latest changes may be missing ("+err.Error()+")")
 		return nil
 	case len(v.replayed) > 0:
@@ -186,7 +186,7 @@ func (j *journal) replay() error {
 		if err == nil {
 			err = j.addBlocks(at, list, blocks)
 		}
-		if at >= end && isDamage(err) {
+		if at >= end && damage.Is(err) {
 			return nil
 		} else if err != nil {
 			return err

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -167,7 +168,7 @@ func (v *fileSystem) decodeFile(n *node) error {
 	if a.Type == volume.Regular && (flagged || a.Size == 0 && r.flags()&hasAttributes != 0) {
 		if c, err := v.readDecmpfs(r.id()); err == nil {
 			n.compression, a.Size = c.kind, c.size
-		} else if flagged && (a.Size == 0 || !errors.Is(err, errNoDecmpfs)) || !isDamage(err) {
+		} else if flagged && (a.Size == 0 || !errors.Is(err, errNoDecmpfs)) || !damage.Is(err) {
 			return err
 		}
 	}

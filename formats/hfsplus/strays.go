@@ -3,6 +3,8 @@ package hfsplus
 import (
 	"strings"
 	"sync"
+
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 )
 
 // maxStrays bounds the names and folders that are remembered.
@@ -74,7 +76,7 @@ func (v *fileSystem) collectStrays(folder cnid) (strays map[string]position, err
 		}
 		return len(strays) < maxStrays
 	})
-	if isDamage(err) {
+	if damage.Is(err) {
 		err = nil
 	}
 	return strays, err

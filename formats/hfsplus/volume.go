@@ -15,6 +15,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/formats/internal/cookie"
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -49,7 +50,7 @@ func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 		return nil, err
 	}
 	v, err := open(region, start, start+headerOffset)
-	if isDamage(err) {
+	if damage.Is(err) {
 		if spare, spareErr := open(region, start, start+length-headerOffset); spareErr == nil {
 			spare.warn(volume.FromBackup, "its volume header is damaged, and the alternate one is read")
 			return spare, nil
@@ -100,9 +101,4 @@ func (v *fileSystem) Root() volume.Ref { return v.root }
 
 func damaged(structure, format string, args ...any) error {
 	return &volume.CorruptError{Structure: structure, Problem: fmt.Sprintf(format, args...)}
-}
-
-func isDamage(err error) bool {
-	_, is := errors.AsType[*volume.CorruptError](err)
-	return is
 }

@@ -5,6 +5,7 @@ import (
 	"path"
 	"strings"
 
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/formats/internal/walk"
 )
 
@@ -35,7 +36,7 @@ func (v *ntfsVolume) translateTarget(target string, dir reference) (string, erro
 	fromRoot := path.Clean("/" + afterDrive)[1:]
 	if stored, err := v.storedPath(fromRoot); stored != "" {
 		fromRoot = stored
-	} else if err != nil && !isDamage(err) {
+	} else if err != nil && !damage.Is(err) {
 		return "", err
 	} else if !isRooted {
 		return target, nil

@@ -8,6 +8,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/formats/internal/cookie"
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -66,7 +67,7 @@ func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 	}
 	v.root = root.Ref
 	for _, step := range []func() error{v.loadUpCase, v.readVolumeFile, v.checkHibernation, v.checkLog} {
-		if err := step(); isDamage(err) {
+		if err := step(); damage.Is(err) {
 			v.note(volume.Damaged, err.Error())
 		} else if err != nil && !errors.Is(err, disk.ErrCutOff) && !errors.Is(err, disk.ErrOutside) {
 			return nil, err
@@ -75,8 +76,6 @@ func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 	return v, nil
 }
 
-func isDamage(err error) bool { return errors.As(err, new(*volume.CorruptError)) }
-
 func (v *ntfsVolume) note(kind volume.ConditionKind, detail string) {
 	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: detail})
 }
@@ -84,7 +83,7 @@ func (v *ntfsVolume) note(kind volume.ConditionKind, detail string) {
 // openMFT falls back on $MFTMirr, and then on as much of the MFT as can be found.
 func (v *ntfsVolume) openMFT() error {
 	err := v.loadMFT(v.boot.MFTCluster)
-	if !isDamage(err) && !errors.Is(err, disk.ErrCutOff) {
+	if !damage.Is(err) && !errors.Is(err, disk.ErrCutOff) {
 		return err
 	}
 	partial := v.mft

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -80,7 +81,7 @@ func (v *fileSystem) searchForParent(child *inode) (inode, error) {
 		case isParent:
 			v.parents.remember(&dir)
 			return dir, nil
-		case err != nil && !isDamage(err):
+		case err != nil && !damage.Is(err):
 			return inode{}, err
 		}
 		slices.SortFunc(stack[top:], func(a, b reference) int { return cmp.Compare(b-wanted, a-wanted) })

@@ -8,7 +8,6 @@ package squashfs
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -145,5 +144,3 @@ func (v *fileSystem) Usage() (volume.Usage, error) {
 func damaged(structure, format string, args ...any) error {
 	return &volume.CorruptError{Structure: structure, Problem: fmt.Sprintf(format, args...)}
 }
-
-func isDamage(err error) bool { return errors.As(err, new(*volume.CorruptError)) }

@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"sync/atomic"
 
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/formats/xfs/internal/layout"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -31,7 +32,7 @@ func (v *fileSystem) resolve(ref volume.Ref) (*inode, error) {
 	in := v.inodes.get(n)
 	if in == nil {
 		err := v.checkAllocated(n)
-		if isDamage(err) && v.linked.has(n) {
+		if damage.IsOrMissing(err) && v.linked.has(n) {
 			err = nil
 		}
 		if err == nil {
@@ -52,7 +53,7 @@ func (v *fileSystem) follow(n layout.InodeNumber) (in *inode, err error) {
 	if in = v.inodes.get(n); in != nil {
 		return in, nil
 	}
-	if err = v.checkAllocated(n); isDamage(err) {
+	if err = v.checkAllocated(n); damage.IsOrMissing(err) {
 		v.linked.add(n)
 		err = nil
 	}

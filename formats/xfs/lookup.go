@@ -3,6 +3,7 @@ package xfs
 import (
 	"strings"
 
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/formats/xfs/internal/layout"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -57,7 +58,7 @@ func (v *fileSystem) findName(dir *inode, name string) (layout.InodeNumber, erro
 	}
 	// Older xfsprogs fold only ASCII for their hashes, unlike Linux.
 	mayBeMisfiled := s.folded != "" && strings.ContainsFunc(name, func(r rune) bool { return r > 0x7F })
-	if !s.isFound && (dir.short != nil || isDamage(err) || err == nil && mayBeMisfiled) {
+	if !s.isFound && (dir.short != nil || damage.IsOrMissing(err) || err == nil && mayBeMisfiled) {
 		err = v.scanDirectory(dir, 0, func(e layout.DirEntry, _ volume.Cookie) bool { return s.consider(e) })
 	}
 	if s.isFound {

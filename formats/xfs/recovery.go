@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/formats/xfs/internal/layout"
 	"github.com/imgnfs/imgnfs/formats/xfs/internal/xlog"
 	"github.com/imgnfs/imgnfs/volume"
@@ -19,7 +20,7 @@ func (v *fileSystem) replayLog() error {
 		return nil
 	}
 	recovery, err := xlog.Replay(v.region, v.super)
-	if isDamage(err) || errors.As(err, new(*volume.UnsupportedError)) {
+	if damage.IsOrMissing(err) || errors.As(err, new(*volume.UnsupportedError)) {
 		v.warn(volume.NeedsRecovery, fmt.Sprintf("its log cannot be replayed, so %s (%v)", mayBeStale, err))
 		return nil
 	} else if recovery == nil {
@@ -30,7 +31,7 @@ func (v *fileSystem) replayLog() error {
 	if isFromBackup := len(v.info.Conditions) > 0; !isFromBackup {
 		if grown, err := v.readSuperblock(0); err == nil {
 			v.super = grown
-		} else if !isDamage(err) {
+		} else if !damage.IsOrMissing(err) {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package xfs
 
 import (
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/formats/xfs/internal/layout"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -8,7 +9,7 @@ import (
 // loadSuperblock falls back on a copy, if enough is left of the first to find one.
 func (v *fileSystem) loadSuperblock() error {
 	first := make([]byte, layout.BasicBlock)
-	if _, err := v.region.ReadAt(first, 0); err != nil && !isDamage(err) {
+	if _, err := v.region.ReadAt(first, 0); err != nil && !damage.IsOrMissing(err) {
 		return err
 	} else if string(first[:len(layout.SuperblockMagic)]) != layout.SuperblockMagic {
 		return volume.ErrUnrecognised
@@ -16,7 +17,7 @@ func (v *fileSystem) loadSuperblock() error {
 	var err error
 	if v.super, err = v.readSuperblock(0); err == nil && v.super.InProgress != 0 {
 		return layout.Damaged(v.super, "mkfs.xfs did not finish")
-	} else if !isDamage(err) {
+	} else if !damage.IsOrMissing(err) {
 		return err
 	}
 	// mkfs.xfs gives the root's number only to some of the copies.

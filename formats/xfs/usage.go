@@ -1,6 +1,7 @@
 package xfs
 
 import (
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/formats/xfs/internal/layout"
 	"github.com/imgnfs/imgnfs/volume"
 )
@@ -20,7 +21,7 @@ func (v *fileSystem) Usage() (volume.Usage, error) {
 	if len(v.info.Conditions) > 0 {
 		if summed, err := v.sumGroups(); err == nil {
 			c = summed
-		} else if !isDamage(err) {
+		} else if !damage.IsOrMissing(err) {
 			return volume.Usage{}, err
 		}
 	}

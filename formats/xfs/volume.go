@@ -3,7 +3,6 @@ package xfs
 import (
 	"bytes"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"math"
 	"sync"
@@ -82,11 +81,6 @@ func (v *fileSystem) describe() {
 
 func (v *fileSystem) warn(kind volume.ConditionKind, detail string) {
 	v.info.Conditions = append(v.info.Conditions, volume.Condition{Kind: kind, Detail: detail})
-}
-
-// isDamage tells a fault of the image from a read that may work next time.
-func isDamage(err error) bool {
-	return err != nil && (errors.As(err, new(*volume.CorruptError)) || errors.Is(err, disk.ErrCutOff) || errors.Is(err, disk.ErrOutside))
 }
 
 func (v *fileSystem) Info() volume.Info { return v.info }
