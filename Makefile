@@ -37,10 +37,10 @@ bench: build
 	@if grep -qsx ID=debian /etc/os-release; then scripts/install-test-tools nfs-ganesha nfs-ganesha-vfs nfs-kernel-server fuse2fs; fi
 	$(GO) run ./tools/bench -program ./imgnfs $(BENCHFLAGS)
 
-# golangci-lint runs go vet's checks too.
 lint: $(LINT_DIR)/golangci-lint
 	@unformatted=$$("$$($(GO) env GOROOT)/bin/gofmt" -l .) && [ -z "$$unformatted" ] || \
 		{ echo "gofmt does not pass: $$unformatted"; exit 1; }
+	$(AS_RELEASED) $(GO) vet ./...
 	$(AS_RELEASED) $< run ./...
 
 $(LINT_DIR)/golangci-lint:
