@@ -32,7 +32,10 @@ func TestSoftLimit(t *testing.T) {
 
 func TestWorkFollowsEachCollection(t *testing.T) {
 	var runs atomic.Int32
-	for afterEachCollection(func() { runs.Add(1) }); runs.Load() < 3; {
-		runtime.GC()
+	afterEachCollection(func() { runs.Add(1) })
+	for collections := 0; runs.Load() < 3; collections++ {
+		if runtime.GC(); collections == 10_000 {
+			t.Fatalf("it ran %d times in %d collections", runs.Load(), collections)
+		}
 	}
 }

@@ -27,13 +27,13 @@ type gapFiller interface {
 	StoreZeros(file volume.Ref, upTo int64) error
 }
 
-// longGap stops a change that has passed all its checks, until its file is stored up to end.
-type longGap struct {
+// longGapError stops a change that has passed all its checks, until its file is stored up to end.
+type longGapError struct {
 	file volume.Ref
 	end  int64
 }
 
-func (*longGap) Error() string { return "the gap before the change has to be filled first" }
+func (*longGapError) Error() string { return "the gap before the change has to be filled first" }
 
 // checkGap comes before a change that needs a file to be stored up to end, and to have room for size bytes.
 func (e *editor) checkGap(file volume.Attr, end, size int64, mayDefer bool) error {
@@ -53,11 +53,11 @@ func (e *editor) checkGap(file volume.Attr, end, size int64, mayDefer bool) erro
 	if usage, err := e.Usage(); err != nil || size-file.Used > usage.FreeBytes {
 		return err
 	}
-	return e.recordErr(&longGap{file.Ref, end})
+	return e.recordErr(&longGapError{file.Ref, end})
 }
 
 // narrow stores up to step more zeros. Others may have changed the file since the gap was found.
-func (e *editor) narrow(gap *longGap, step int64) error {
+func (e *editor) narrow(gap *longGapError, step int64) error {
 	attr, err := e.Attr(gap.file)
 	if err != nil {
 		return err
@@ -77,7 +77,7 @@ func (e *editor) narrow(gap *longGap, step int64) error {
 
 // updateInSteps fills a gap until the change can be made. It tries the change after each step, so it stops
 // as soon as the room, the file or the right to change it is gone.
-func (v *fileSystem) updateInSteps(how volume.Transaction, change func(volume.Editor) error, gap *longGap) error {
+func (v *fileSystem) updateInSteps(how volume.Transaction, change func(volume.Editor) error, gap *longGapError) error {
 	how.BeforeFill()
 	for step := int64(minStep); ; {
 		took, err := v.fillStep(gap, step)
@@ -91,7 +91,7 @@ func (v *fileSystem) updateInSteps(how volume.Transaction, change func(volume.Ed
 		}
 		var stillOpen bool
 		err = v.updateAndAwait(how, change, min(step, maxInlineGap))
-		if gap, stillOpen = errors.AsType[*longGap](err); !stillOpen {
+		if gap, stillOpen = errors.AsType[*longGapError](err); !stillOpen {
 			return err
 		}
 	}
@@ -99,7 +99,7 @@ func (v *fileSystem) updateInSteps(how volume.Transaction, change func(volume.Ed
 
 // fillStep makes its zeros durable, even for an unstable change. They would otherwise pile up in the host's
 // cache, and the next flush that anyone asks for would wait for them all.
-func (v *fileSystem) fillStep(gap *longGap, step int64) (time.Duration, error) {
+func (v *fileSystem) fillStep(gap *longGapError, step int64) (time.Duration, error) {
 	v.filling.Lock()
 	defer v.filling.Unlock()
 	start := time.Now()

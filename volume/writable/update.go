@@ -16,7 +16,7 @@ func (v *fileSystem) Update(how volume.Transaction, change func(volume.Editor) e
 		return v.updateAndAwait(how, change, 0)
 	}
 	err := v.updateAndAwait(how, change, maxInlineGap)
-	if gap, ok := errors.AsType[*longGap](err); ok {
+	if gap, ok := errors.AsType[*longGapError](err); ok {
 		return v.updateInSteps(how, change, gap)
 	}
 	return err
