@@ -12,7 +12,7 @@ import (
 )
 
 // Each run of the layers is layerRounds rounds, of workloads that are layerShrink times smaller.
-const layerRounds, layerShrink = 2, 4
+const layerRounds, layerShrink = 2, 8
 
 type layer struct {
 	name string
