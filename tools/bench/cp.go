@@ -42,7 +42,7 @@ func copyOutRows() []copyOutRow {
 		{"ext2", `mke2fs -q -t ext2 -b 4096 -d "$1" "$0" 512M`, []copier{debugfs, sevenZip}},
 		{"ext4", `mke2fs -q -t ext4 -b 4096 -d "$1" "$0" 512M`, []copier{debugfs, sevenZip}},
 		{"fat32", makeFAT + imgnfsIn, []copier{mcopyOut, sevenZip}},
-		{"exfat", `truncate -s 512M "$0" && mkfs.exfat "$0"` + imgnfsIn, nil},
+		{"exfat", `truncate -s 512M "$0" && mkfs.exfat -c 4K "$0"` + imgnfsIn, nil},
 		{"squashfs-gzip", `mksquashfs "$1" "$0" -quiet -no-progress -Xcompression-level 4`, []copier{sevenZip}},
 	}
 	for _, image := range readOnlyImages[1:] {
