@@ -75,9 +75,13 @@ func (b bench) copies() {
 		run("sh", "-c", row.script, image, source, b.program)
 		syscall.Sync()
 		b.race("out of "+row.format, copyOutTarget, append([]copier{imgnfsOut}, row.peers...), image, back, empty, func(c copier) {
-			if c == imgnfsOut {
+			switch {
+			case c == imgnfsOut:
 				tree.expectOnlyIn(back, row.format)
-			} else {
+			case row.format == "hfsplus":
+				// 7zz adds a folder with the volume's name.
+				tree.expectIn(filepath.Join(back, "ISOIMAGE"), c.name)
+			default:
 				tree.expectIn(back, c.name)
 			}
 		})
