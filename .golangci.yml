@@ -27,6 +27,8 @@ linters:
         - fmt.Fprintln
     gocognit:
       min-complexity: 30
+    misspell:
+      ignore-rules: [exportfs]
     nolintlint:
       require-explanation: true
       require-specific: true

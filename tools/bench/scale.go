@@ -14,10 +14,20 @@ import (
 )
 
 var scales = map[string]func(bench){
-	"directories": bench.directories, "start": bench.firstRead, "memory": bench.memory, "clients": bench.clients, "slow-disk": bench.slowDisk,
-	"cp": bench.copies, "read-only": bench.readOnly, "connections": bench.connections, "nfsd": bench.besideNFSD, "fuse": bench.fuse,
-	"layers": bench.layers, "card": bench.card,
-	"small": bench.small, "gap": bench.gap,
+	"card":        bench.card,
+	"clients":     bench.clients,
+	"connections": bench.connections,
+	"cp":          bench.copies,
+	"directories": bench.directories,
+	"fuse":        bench.fuse,
+	"gap":         bench.gap,
+	"layers":      bench.layers,
+	"memory":      bench.memory,
+	"nfsd":        bench.besideNFSD,
+	"read-only":   bench.readOnly,
+	"slow-disk":   bench.slowDisk,
+	"small":       bench.small,
+	"start":       bench.firstRead,
 }
 
 func scaleNames() []string { return slices.Sorted(maps.Keys(scales)) }
