@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"syscall"
 	"text/tabwriter"
 )
 
@@ -194,7 +193,7 @@ func (b bench) card() {
 
 func (c *card) takeTurn(w cardWorkload, t *trial, round int) rates {
 	t.top = t.first.find(t.root, fmt.Sprint(round))
-	syscall.Sync()
+	run("sync")
 	if !strings.HasPrefix(w.name, "write") && !strings.HasPrefix(w.name, "unpack") {
 		run("blockdev", "--flushbufs", c.device)
 	}

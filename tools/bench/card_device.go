@@ -5,6 +5,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -29,6 +30,10 @@ const (
 var cardQueue = [][2]string{{"max_sectors_kb", "512"}, {"read_ahead_kb", "128"}, {"scheduler", "mq-deadline"}}
 
 // card is a slow block device: a loop device that does direct I/O to the one file of a FUSE mount.
+//
+// This process answers the card's requests, so it must never wait for one: only its children may open the device, mount
+// it, change its queue or call sync. A killed thread that waited would keep /dev/fuse open with nobody to answer, and
+// every sync on the host would hang.
 type card struct {
 	fs.Inode
 	image *os.File
@@ -39,6 +44,9 @@ type card struct {
 
 	device string
 	mount  *fuse.Server
+	// holder keeps the loop device attached until release is closed.
+	holder  *exec.Cmd
+	release io.Closer
 	// queueWas has the settings that a loop device would keep for its next user.
 	queueWas [][2]string
 }
@@ -62,11 +70,25 @@ func insertCard(image string) *card {
 		},
 	})
 	must(err)
-	out, err := exec.Command("losetup", "--find", "--show", "--direct-io=on", filepath.Join(folder, "card")).Output()
-	must(err)
-	c.device = strings.TrimSpace(string(out))
+	c.attach(filepath.Join(folder, "card"))
 	c.queueWas = c.setQueue(cardQueue)
 	return c
+}
+
+// attach makes a loop device that goes when its holder does, however the benchmark ends. Detaching one that is open
+// only sets LO_FLAGS_AUTOCLEAR.
+func (c *card) attach(file string) {
+	c.holder = exec.Command("sh", "-ec", `device=$(losetup --find --show --direct-io=on "$0")
+		exec 3<"$device"; losetup --detach "$device"; echo "$device"; read -r _ || true`, file)
+	// Ctrl-C must not end it between those steps.
+	c.holder.Stderr, c.holder.SysProcAttr = os.Stderr, &syscall.SysProcAttr{Setsid: true}
+	out, err := c.holder.StdoutPipe()
+	must(err)
+	c.release, err = c.holder.StdinPipe()
+	must(err)
+	must(c.holder.Start())
+	_, err = fmt.Fscanln(out, &c.device)
+	must(err)
 }
 
 func (c *card) setQueue(settings [][2]string) (was [][2]string) {
@@ -74,19 +96,20 @@ func (c *card) setQueue(settings [][2]string) (was [][2]string) {
 	for _, setting := range settings {
 		old, err := os.ReadFile(path(setting[0]))
 		must(err)
-		value := string(old)
+		value := strings.TrimSpace(string(old))
 		if _, chosen, isList := strings.Cut(value, "["); isList {
 			value, _, _ = strings.Cut(chosen, "]")
 		}
 		was = append(was, [2]string{setting[0], value})
-		must(os.WriteFile(path(setting[0]), []byte(setting[1]), 0))
+		run("sh", "-c", `echo "$1" >"$0"`, path(setting[0]), setting[1])
 	}
 	return was
 }
 
 func (c *card) eject() {
 	c.setQueue(c.queueWas)
-	run("losetup", "--detach", c.device)
+	must(c.release.Close())
+	must(c.holder.Wait())
 	// The loop device lets go of the file a moment later.
 	must(unix.Unmount(c.image.Name()+".card", unix.MNT_DETACH))
 	c.mount.Wait()

@@ -85,13 +85,15 @@ EXPORT { Export_Id = 1; Path = /run/disk; Pseudo = %s; Access_Type = RW; Squash 
 func ganesha(image string) *target {
 	run("mount", "-t", "tmpfs", "run", "/run")
 	run("mkdir", "/run/ganesha", "/run/rpcbind", "/run/disk")
-	run("mount", image, "/run/disk")
 	must(os.WriteFile("/run/ganesha/conf", fmt.Appendf(nil, ganeshaConfig, exportPath), 0o600))
 	run("rpcbind")
 	t := &target{
-		name: "ganesha", export: exportPath, nfsAddress: "127.0.0.1:3049", mountAddress: "127.0.0.1:3050", release: func() { run("umount", "/run/disk") },
-		process: exec.Command("ganesha.nfsd", "-F", "-f", "/run/ganesha/conf", "-L", "/run/ganesha/log", "-p", "/run/ganesha/pid"),
+		name: "ganesha", export: exportPath, nfsAddress: "127.0.0.1:3049", mountAddress: "127.0.0.1:3050", release: func() {},
+		// The mount is Ganesha's alone, and ends with it. This process must not be the one to unmount a [card].
+		process: exec.Command("unshare", "--mount", "sh", "-ec",
+			`mount "$0" /run/disk; exec ganesha.nfsd -F -f /run/ganesha/conf -L /run/ganesha/log -p /run/ganesha/pid`, image),
 	}
+	t.process.Stderr = os.Stderr
 	must(t.process.Start())
 	for start := time.Now(); ; time.Sleep(100 * time.Millisecond) {
 		log, _ := os.ReadFile("/run/ganesha/log")
