@@ -22,8 +22,9 @@ const (
 	// sentinelSize covers a boot sector, FAT32's free count and ext's superblock.
 	sentinelSize = 4096
 	maxSentinels = 16
-	// lastWriteSize is how much of the last write is compared.
-	lastWriteSize = 512
+	// lastWriteSize is how much of the last write is compared. Metadata comes in pages, of which any one sector may
+	// be all that has changed.
+	lastWriteSize = sentinelSize
 	// Comparing sentinels may take one part in compareBackoffFactor of a writer's time, but is never
 	// put off for longer than maxCompareInterval. No hand swaps a card that fast.
 	compareBackoffFactor = 10
@@ -50,7 +51,7 @@ type directIO interface {
 // [ErrRemoved], so nothing that was meant for it reaches its successor.
 //
 // The host is asked about media changes around each read and write. Not every reader reports them, so
-// a write also first compares the watched places, and the sector written last, with the card.
+// a write also first compares the watched places, and the start of the last write, with the card.
 type Card struct {
 	file       *disk.File
 	direct     directIO

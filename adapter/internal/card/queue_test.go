@@ -146,3 +146,27 @@ func TestQueuedWritesDoNotReachTheNextCard(t *testing.T) {
 		t.Error("the next card was written")
 	}
 }
+
+func TestAChangeAnywhereInTheLastPageTellsAClone(t *testing.T) {
+	const pageStart, pageSize = 32 << 10, 4096
+	clone := noise(64 << 10)
+	path, page := writeImage(t, clone), bytes.Clone(clone[pageStart:][:pageSize])
+	card := openCard(t, &Slot{Path: path})
+	q := NewQueue(card)
+	page[pageSize-1]++
+	enqueue(t, q, page, pageStart)
+	testenv.Check(t, q.Flush())
+
+	// As in a reader that reports no swap, only the contents tell.
+	card.direct = swappedUnseen{card.direct, bytes.NewReader(clone)}
+	if err := card.Check(); !errors.Is(err, ErrRemoved) {
+		t.Errorf("got %v", err)
+	}
+}
+
+type swappedUnseen struct {
+	directIO
+	next *bytes.Reader
+}
+
+func (s swappedUnseen) ReadAt(p []byte, off int64) (int, error) { return s.next.ReadAt(p, off) }
