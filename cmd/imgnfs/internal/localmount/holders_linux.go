@@ -25,7 +25,7 @@ func holders(devices []device, folder string) (names []string) {
 	processes, _ := filepath.Glob("/proc/[1-9]*")
 	for _, process := range processes {
 		pid, _ := strconv.Atoi(filepath.Base(process))
-		if pid != os.Getpid() && (hasOpen(process, devices) || hasMapped(process, devices) || isGone && hasMounted(process, devices)) {
+		if pid != os.Getpid() && (len(heldFiles(process, devices)) > 0 || hasMapped(process, devices) || isGone && len(mountsOf(process, devices)) > 0) {
 			name, _ := os.ReadFile(process + "/comm")
 			names = append(names, fmt.Sprintf("%s (pid %d)", strings.TrimSpace(string(name)), pid))
 		}
@@ -35,17 +35,18 @@ func holders(devices []device, folder string) (names []string) {
 
 func deviceOf(major, minor uint32) device { return device(fmt.Sprintf("%d:%d", major, minor)) }
 
-func hasOpen(process string, devices []device) bool {
-	links := []string{"cwd", "root"}
+// heldFiles returns a process's links to what it has open on the devices.
+func heldFiles(process string, devices []device) []string {
+	links := []string{process + "/cwd", process + "/root"}
 	files, _ := os.ReadDir(process + "/fd")
 	for _, file := range files {
-		links = append(links, "fd/"+file.Name())
+		links = append(links, process+"/fd/"+file.Name())
 	}
-	return slices.ContainsFunc(links, func(link string) bool {
+	return slices.DeleteFunc(links, func(link string) bool {
 		// With no field asked for, no file system is asked, so one that hangs cannot hold this up.
 		var info unix.Statx_t
-		err := unix.Statx(unix.AT_FDCWD, process+"/"+link, unix.AT_STATX_DONT_SYNC, 0, &info)
-		return err == nil && slices.Contains(devices, deviceOf(info.Dev_major, info.Dev_minor))
+		err := unix.Statx(unix.AT_FDCWD, link, unix.AT_STATX_DONT_SYNC, 0, &info)
+		return err != nil || !slices.Contains(devices, deviceOf(info.Dev_major, info.Dev_minor))
 	})
 }
 
@@ -63,7 +64,7 @@ func hasMapped(process string, devices []device) bool {
 	return false
 }
 
-func hasMounted(process string, devices []device) bool {
+func mountsOf(process string, devices []device) table {
 	text, _ := os.ReadFile(process + "/mountinfo")
-	return slices.ContainsFunc(parseMountInfo(string(text)), func(e entry) bool { return slices.Contains(devices, e.device) })
+	return slices.DeleteFunc(parseMountInfo(string(text)), func(e entry) bool { return !slices.Contains(devices, e.device) })
 }

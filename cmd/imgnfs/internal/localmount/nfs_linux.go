@@ -45,22 +45,24 @@ func mountNFS(_ Source, m nfsMount) (isInUse func() bool, err error) {
 		return nil, fmt.Errorf("mounting on %s: %w; dmesg may say why, or use --via fuse", m.folder, err)
 	}
 	return func() bool {
-		// This list, unlike the mount table, also has what was lazily unmounted, or is in another namespace.
-		if volumes, err := os.ReadFile("/proc/net/nfsfs/volumes"); err == nil {
-			return listsPort(string(volumes), m.port)
+		if volumes, err := os.ReadFile(nfsVolumes); err == nil {
+			return len(devicesAtPort(string(volumes), m.port)) > 0
 		}
 		mounts, err := readTable()
 		return err != nil || slices.ContainsFunc(mounts, func(e entry) bool { return e.isOurs() && e.port == m.port })
 	}, nil
 }
 
-// listsPort reads lines of the NFS version, the server's address and port in hexadecimal, and more.
-func listsPort(volumes string, port uint16) bool {
+// nfsVolumes, unlike the mount table, also lists what was lazily unmounted, or is in another namespace.
+const nfsVolumes = "/proc/net/nfsfs/volumes"
+
+// devicesAtPort reads lines of the NFS version, the server's address and port in hexadecimal, the device, and more.
+func devicesAtPort(volumes string, port uint16) (devices []device) {
 	want := []string{"v3", "7f000001", strconv.FormatUint(uint64(port), 16)}
 	for line := range strings.Lines(volumes) {
 		if columns := strings.Fields(line); len(columns) > len(want) && slices.Equal(columns[:len(want)], want) {
-			return true
+			devices = append(devices, device(columns[len(want)]))
 		}
 	}
-	return false
+	return devices
 }

@@ -159,7 +159,7 @@ func (m *Mount) flush() {
 	if !m.source.Writable {
 		return
 	}
-	writeBack(partsOf(m.own))
+	writeBack(m.own)
 	for _, export := range m.source.Exports.List() {
 		if root, err := export.Root(); err == nil && export.Writable() {
 			_, _ = root.Commit(new(adapter.Caller))

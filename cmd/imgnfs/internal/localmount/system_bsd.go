@@ -74,7 +74,7 @@ func unmount(e entry) error { return unix.Unmount(e.folder, 0) }
 
 func detach(e entry) error { return unix.Unmount(e.folder, unix.MNT_FORCE) }
 
-func writeBack(table) { _ = unix.Sync() }
+func writeBack(entry) { _ = unix.Sync() }
 
 // isDead has only the record to go by, as the table does not tell the server's port.
 func isDead(entry) bool { return false }

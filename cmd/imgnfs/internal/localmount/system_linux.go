@@ -35,21 +35,6 @@ func detach(e entry) error {
 	return unix.Unmount(e.folder, unix.MNT_DETACH|unix.MNT_FORCE|unix.UMOUNT_NOFOLLOW)
 }
 
-// writeBack sends the kernel's dirty pages to the front end. A mount that has left the table can be reached
-// only together with all others.
-func writeBack(parts table) {
-	if len(parts) == 0 {
-		unix.Sync()
-	}
-	for _, part := range parts {
-		// Not os.Open, whose poller would wait for an answer from this very process.
-		if fd, err := unix.Open(part.folder, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0); err == nil {
-			_ = unix.Syncfs(fd)
-			_ = unix.Close(fd)
-		}
-	}
-}
-
 // isDead reports whether nothing answers for one of our mounts.
 func isDead(e entry) bool {
 	if e.fsType == fusefs.Type {

@@ -16,7 +16,7 @@ func checkNFSClient() error                          { return errNoLocalMounts }
 func mountNFS(Source, nfsMount) (func() bool, error) { return nil, errNoLocalMounts }
 func unmount(entry) error                            { return errNoLocalMounts }
 func detach(entry) error                             { return errNoLocalMounts }
-func writeBack(table)                                {}
+func writeBack(entry)                                {}
 func isDead(entry) bool                              { return false }
 func holders([]device, string) []string              { return nil }
 func isLockedByAnother(*os.File) bool                { return false }
