@@ -2,6 +2,7 @@ package capacity
 
 import (
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"testing"
 )
@@ -24,7 +25,34 @@ func TestSoftLimit(t *testing.T) {
 		{40 * mib, 160 * mib, 160 * mib},
 		{160 * mib, 160 * mib, 192 * mib},
 	} {
-		if got := softLimit(c.live, c.most); got != c.want {
+		if got := softLimit(c.live, 5*mib, c.most); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
+		}
+	}
+}
+
+func TestTheSoftLimitLeavesRoomBesideStacks(t *testing.T) {
+	const mib, goroutines = 1 << 20, 8192
+	var started sync.WaitGroup
+	for range goroutines {
+		started.Add(1)
+		go func() {
+			started.Done()
+			<-t.Context().Done()
+		}()
+	}
+	started.Wait()
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	if limit := softLimit(100*mib, readUsage().beside, 64*mib); limit < 110*mib+int64(stats.StackInuse) {
+		t.Errorf("the limit is %d, with 100 MiB live and %d bytes of stacks", limit, stats.StackInuse)
+	}
+}
+
+func TestHolesCountOnceCollectionsFollowClosely(t *testing.T) {
+	var allowance holeAllowance
+	for _, c := range []struct{ allocated, holes, want int64 }{{200, 500, 0}, {400, 500, 0}, {410, 500, 500}, {610, 700, 500}, {810, 30, 30}} {
+		if got := allowance.after(usage{live: 1000, holes: c.holes, allocated: c.allocated}); got != c.want {
 			t.Errorf("%+v: got %d", c, got)
 		}
 	}

@@ -20,13 +20,13 @@ func LimitHeap() {
 	case os.Getenv("GOGC") != "":
 		debug.SetMemoryLimit(most)
 	default:
-		limit := softLimit(0, most)
+		limit := softLimit(0, 0, most)
 		debug.SetMemoryLimit(limit)
-		live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+		var holes holeAllowance
 		afterEachCollection(func() {
-			metrics.Read(live)
+			now := readUsage()
 			// Setting it stops every goroutine for a moment.
-			if next := softLimit(int64(live[0].Value.Uint64()), most); next != limit {
+			if next := softLimit(now.live, now.beside+holes.after(now), most); next != limit {
 				limit = next
 				debug.SetMemoryLimit(limit)
 			}
@@ -34,10 +34,48 @@ func LimitHeap() {
 	}
 }
 
-// softLimit always stays above what is live. A limit below that frees nothing, and has the collector run without end.
-func softLimit(live, most int64) int64 {
-	// The limit also covers stacks and the runtime's own tables.
-	const overhead = 16 << 20
+// usage is in bytes.
+type usage struct {
+	live int64
+	// The limit also covers holes between objects, and beside the heap stacks and the runtime's own tables.
+	holes, beside int64
+	// allocated only grows.
+	allocated int64
+}
+
+func readUsage() usage {
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/live:bytes"},
+		{Name: "/gc/heap/allocs:bytes"},
+		{Name: "/memory/classes/total:bytes"},
+		{Name: "/memory/classes/heap/unused:bytes"},
+		{Name: "/memory/classes/heap/objects:bytes"},
+		{Name: "/memory/classes/heap/free:bytes"},
+		{Name: "/memory/classes/heap/released:bytes"},
+	}
+	metrics.Read(samples)
+	at := func(i int) int64 { return int64(samples[i].Value.Uint64()) }
+	live, allocated, total, holes, objects, free, released := at(0), at(1), at(2), at(3), at(4), at(5), at(6)
+	return usage{live: live, holes: holes, beside: total - holes - objects - free - released, allocated: allocated}
+}
+
+// holeAllowance is the room that the limit leaves for holes. New objects usually fill those, so it leaves none until
+// collections follow each other closely. That happens once a cache has given way to objects of other sizes.
+type holeAllowance struct{ bytes, lastAllocated int64 }
+
+func (a *holeAllowance) after(now usage) int64 {
+	if now.allocated-a.lastAllocated < now.live/20 {
+		a.bytes = now.holes
+	}
+	a.bytes, a.lastAllocated = min(a.bytes, now.holes), now.allocated
+	return a.bytes
+}
+
+// softLimit always stays above what is in use. A limit below that frees nothing, and has the collector run without end.
+func softLimit(live, beside, most int64) int64 {
+	// Whole steps keep the limit still.
+	const step = 8 << 20
+	overhead := (beside/step + 2) * step
 	least, ample := live+live/10+overhead, live+live/5+overhead
 	return max(least, min(max(usualHeap, ample), most))
 }
