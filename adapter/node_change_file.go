@@ -75,15 +75,22 @@ func (n Node) Commit(caller *Caller) (Change, error) {
 
 // SetAttr changes attributes. If ifChanged is not nil, it must equal the node's change time.
 func (n Node) SetAttr(caller *Caller, settings volume.Settings, ifChanged *time.Time) (Change, error) {
-	change, growing := Change{After: n}, false
+	change, lengthening := Change{After: n}, false
+	// While a long gap is filled this runs again after each step, and others have had their turn.
 	err := n.export.update(caller, Stable, func(t transaction) error {
-		// Each step that fills a gap moves the time, so that is compared again only if data would be cut off.
-		growing = growing && change.Before.Attr.Size <= *settings.Size
-		if ifChanged != nil && !growing && !ifChanged.Equal(change.Before.Attr.Changed) {
-			return ErrChanged
+		before := change.Before.Attr
+		if !lengthening {
+			if ifChanged != nil && !ifChanged.Equal(before.Changed) {
+				return ErrChanged
+			}
+			lengthening = settings.Size != nil && *settings.Size > before.Size
 		}
-		growing = settings.Size != nil
-		return t.setAttr(change.Before, settings)
+		s := settings
+		// This call came first, so what others have since written beyond its size stays.
+		if lengthening && before.Size > *s.Size {
+			s.Size = nil
+		}
+		return t.setAttr(change.Before, s)
 	}, &change)
 	return change, err
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -203,6 +204,29 @@ func TestAGapInsideAnExFATFileFillsInSteps(t *testing.T) {
 	}
 }
 
+func TestLengtheningCutsOffNoWriteThatOvertookIt(t *testing.T) {
+	const far = 9 * mib
+	for name, isGuarded := range map[string]bool{"plain": false, "guarded": true} {
+		t.Run(name, func(t *testing.T) {
+			r := newGapRig(t, "FAT16", 20*mib)
+			attr, err := r.neighbour.GetAttr(r.file)
+			testenv.Check(t, err)
+			guard := &attr.Changed
+			if !isGuarded {
+				guard = nil
+			}
+			writer := r.dial(t, "tcp", 3)
+			_, err = r.beside(func() error { return errOf(writer.SetAttr(r.file, nfsclient.Settings{Size: new(uint64(far))}, guard)) }, sync.OnceFunc(func() {
+				// The first step has left a gap that is short enough for one change.
+				testenv.Check(t, errOf(r.neighbour.Write(r.file, far, []byte("end"), nfsclient.Unstable)))
+			}))
+			testenv.Check(t, err)
+			r.card.speedUp()
+			r.expectEnd("file", far+3, "end")
+		})
+	}
+}
+
 func TestAGapThatCannotFitIsNotBegun(t *testing.T) {
 	r := newGapRig(t, "FAT16", 20*mib)
 	space, err := r.neighbour.Space(r.root)
@@ -214,6 +238,19 @@ func TestAGapThatCannotFitIsNotBegun(t *testing.T) {
 	_, _, err = r.neighbour.Lookup(r.root, "new")
 	expectStatus(t, "LOOKUP", err, nfs.NFSStatusNoEnt)
 	r.expectEnd("file", 0, "")
+}
+
+func TestOfTwoGapsThatDoNotBothFitTheFirstIsFilled(t *testing.T) {
+	const far = 12 * mib
+	r := newGapRig(t, "FAT16", 20*mib)
+	writer, first := r.dial(t, "tcp", 3), make(chan error)
+	go func() { first <- errOf(writer.Write(r.file, far, []byte("x"), nfsclient.Unstable)) }()
+	<-r.card.flushing
+	expectStatus(t, "the second WRITE", errOf(r.neighbour.Write(r.other, far, []byte("y"), nfsclient.Unstable)), nfs.NFSStatusNoSPC)
+	r.card.speedUp()
+	testenv.Check(t, <-first)
+	r.expectEnd("file", far+1, "x")
+	r.expectEnd("other", 0, "")
 }
 
 // An export admits 128 calls, and these writers are more.

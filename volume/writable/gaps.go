@@ -2,6 +2,7 @@ package writable
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/imgnfs/imgnfs/volume"
@@ -31,6 +32,8 @@ type gapFiller interface {
 type longGapError struct {
 	file volume.Ref
 	end  int64
+	// size is what the change needs room for.
+	size int64
 }
 
 func (*longGapError) Error() string { return "the gap before the change has to be filled first" }
@@ -53,7 +56,7 @@ func (e *editor) checkGap(file volume.Attr, end, size int64, mayDefer bool) erro
 	if usage, err := e.Usage(); err != nil || size-file.Used > usage.FreeBytes {
 		return err
 	}
-	return e.recordErr(&longGapError{file.Ref, end})
+	return e.recordErr(&longGapError{file.Ref, end, size})
 }
 
 // narrow stores up to step more zeros. Others may have changed the file since the gap was found.
@@ -79,6 +82,10 @@ func (e *editor) narrow(gap *longGapError, step int64) error {
 // as soon as the room, the file or the right to change it is gone.
 func (v *fileSystem) updateInSteps(how volume.Transaction, change func(volume.Editor) error, gap *longGapError) error {
 	how.BeforeFill()
+	if err := v.admit(gap); err != nil {
+		return err
+	}
+	defer v.dismiss(gap)
 	for step := int64(minStep); ; {
 		took, err := v.fillStep(gap, step)
 		if err != nil {
@@ -95,6 +102,41 @@ func (v *fileSystem) updateInSteps(how volume.Transaction, change func(volume.Ed
 			return err
 		}
 	}
+}
+
+// admit refuses a gap that does not fit beside those that are being filled. They would all run out of room half-way.
+func (v *fileSystem) admit(gap *longGapError) error {
+	v.writer.Lock()
+	defer v.writer.Unlock()
+	if v.closed {
+		return volume.ErrReadOnly
+	}
+	sizes := map[volume.Ref]int64{gap.file: gap.size}
+	for _, other := range v.gaps {
+		sizes[other.file] = max(sizes[other.file], other.size)
+	}
+	var needed int64
+	for file, size := range sizes {
+		// The fill of a file that is gone ends at its next step.
+		if attr, err := v.Attr(file); err == nil {
+			needed += max(size-attr.Used, 0)
+		}
+	}
+	usage, err := v.Usage()
+	if err != nil {
+		return err
+	}
+	if needed > usage.FreeBytes {
+		return volume.ErrNoSpace
+	}
+	v.gaps = append(v.gaps, gap)
+	return nil
+}
+
+func (v *fileSystem) dismiss(gap *longGapError) {
+	v.writer.Lock()
+	defer v.writer.Unlock()
+	v.gaps = slices.DeleteFunc(v.gaps, func(other *longGapError) bool { return other == gap })
 }
 
 // fillStep makes its zeros durable, even for an unstable change. They would otherwise pile up in the host's

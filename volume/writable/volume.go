@@ -32,6 +32,8 @@ type fileSystem struct {
 	// writer is held through a change, its data's I/O and reclaiming its space. It guards the fields below.
 	writer sync.Mutex
 	now    time.Time
+	// gaps are being filled in steps.
+	gaps []*longGapError
 	// changed is whether anything was changed since the timer last fired.
 	changed      bool
 	timer        *time.Timer
