@@ -28,8 +28,8 @@
 // Sectors have 512 to 4096 bytes, and a directory has at most 65,536 slots. Names have up to 255
 // UTF-16 code units, which can be 765 bytes.
 //
-// Besides the region's block cache, a volume spends as much again: a quarter on the layout of files, an
-// eighth on that of directories and the rest on names. Two items in each may exceed half of that budget,
+// Besides the region's block cache, a volume spends a quarter as much on the layout of files, an eighth
+// on that of directories and a quarter on names. Two items in each may exceed half of that budget,
 // such as the layout of a file in millions of fragments, at 8 bytes for each. A writable volume also needs
 // one bit for each cluster.
 //

@@ -90,7 +90,7 @@ root's rights in it. Ctrl-C or 'imgnfs unmount FOLDER' ends the mount, and leave
 	flags.registerForce(command)
 	flags.routeFlags.register(command)
 	flags.cache = defaultBlockCache()
-	command.Flags().Var(&flags.cache, "block-cache", "memory for the image's metadata; a FAT volume's indexes may take as much again")
+	command.Flags().Var(&flags.cache, "block-cache", "memory for the image's metadata; a FAT volume's indexes may take five eighths as much again")
 	command.Flags().BoolVar(&flags.writable, "rw", false, "open the image for writing")
 	return command
 }

@@ -56,7 +56,7 @@ An IMAGE may be an https://, http:// or s3:// URL, of which only what is read is
 	flags.registerNetwork(command)
 	set := command.Flags()
 	flags.cache = defaultBlockCache()
-	set.Var(&flags.cache, "block-cache", "memory for the metadata of all images; a FAT volume's indexes may take as much again")
+	set.Var(&flags.cache, "block-cache", "memory for the metadata of all images; a FAT volume's indexes may take five eighths as much again")
 	set.BoolVar(&flags.writable, "rw", false, "open the images for writing")
 	set.BoolVar(&flags.removable, "removable", false, "treat image files as cards, which may be missing or replaced")
 	set.StringVar(&flags.exports, "exports", "", "take images and their clients from a `file` in exports(5) syntax")
