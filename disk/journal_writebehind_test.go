@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"log/slog"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -50,19 +51,27 @@ func streamSmallFiles(t *testing.T, fails int32) (*disk.Journal, *countedMedium,
 	journal := openSmallRegion(t, medium, machine)
 	testenv.Check(t, journal.Start([]disk.Range{{Length: 512}}, true))
 	for i := range smallFiles {
-		tx := journal.Begin()
-		count, err := tx.Edit(512, 512)
-		testenv.Check(t, err)
-		count[0]++
-		if tx.Stream(func() error { return tx.WriteData(smallFile(i)) }) != nil {
-			tx.Rollback()
+		if !streamSmallFile(t, journal, i) {
 			break
 		}
-		tx.Publish()
-		_, err = tx.Finish()
-		testenv.Check(t, err)
 	}
 	return journal, medium, machine
+}
+
+func streamSmallFile(t *testing.T, journal *disk.Journal, i int) (ok bool) {
+	t.Helper()
+	tx := journal.Begin()
+	count, err := tx.Edit(512, 512)
+	testenv.Check(t, err)
+	count[0]++
+	if tx.Stream(func() error { return tx.WriteData(smallFile(i)) }) != nil {
+		tx.Rollback()
+		return false
+	}
+	tx.Publish()
+	_, err = tx.Finish()
+	testenv.Check(t, err)
+	return true
 }
 
 func expectSmallFile(t *testing.T, journal *disk.Journal, want []byte, off int64) {
@@ -84,6 +93,43 @@ func TestSmallStreamedFilesAreJoinedAndSurviveAPowerCut(t *testing.T) {
 	for i := range smallFiles {
 		data, off := smallFile(i)
 		expectSmallFile(t, journal, data, off)
+	}
+}
+
+func TestACommitBesideTheStreamNeverOutrunsItsData(t *testing.T) {
+	machine := simdisk.New(simdisk.Blank(smallRegionAt + smallRegionSize))
+	journal := openSmallRegion(t, machine.Disk(), machine)
+	testenv.Check(t, journal.Start([]disk.Range{{Length: 512}}, true))
+	var moments []*simdisk.Moment
+	machine.SetHook(func(io simdisk.IO, now func() *simdisk.Moment) simdisk.Verdict {
+		if io.Changes() {
+			moments = append(moments, now())
+		}
+		return simdisk.Proceed
+	})
+	var commits sync.WaitGroup
+	for i := range smallFiles {
+		// The first commit comes just after a batch was sent.
+		if streamSmallFile(t, journal, i); i == 32 || i == 40 {
+			commits.Go(func() { _ = journal.Sync(journal.Latest()) })
+		}
+	}
+	commits.Wait()
+	testenv.Check(t, journal.Sync(journal.Latest()))
+	var counted int
+	for seed, moment := range append(moments, machine.Now()) {
+		after := moment.Cut(uint64(seed))
+		recovered := openSmallRegion(t, after.Disk(), after)
+		count, err := recovered.Region().Block(512, 512)
+		testenv.Check(t, err)
+		counted = int(count[0])
+		for i := range counted {
+			data, off := smallFile(i)
+			expectSmallFile(t, recovered, data, off)
+		}
+	}
+	if counted != smallFiles {
+		t.Errorf("%d files were durable in the end", counted)
 	}
 }
 

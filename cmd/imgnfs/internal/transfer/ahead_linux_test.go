@@ -131,6 +131,57 @@ func TestWritersOnAFullHostLeaveWholeFilesAndNameTheRest(t *testing.T) {
 	}
 }
 
+// onRewrite calls act when a trial copy gives way to a write in place, which takes its bytes back.
+type onRewrite struct {
+	recorder
+	act func()
+}
+
+func (o *onRewrite) Advanced(p Progress) {
+	if p.Bytes < o.last.Bytes {
+		o.act()
+	}
+	o.last = p
+}
+
+// On a nearly full host, another writer would take the room, and leave half a file under the old one's names.
+func TestNoOtherWriterIsAtWorkWhileAFileIsWrittenInPlace(t *testing.T) {
+	const files = 8 * batchItems
+	source, target := t.TempDir(), t.TempDir()
+	for i := range files {
+		testenv.Check(t, os.WriteFile(fmt.Sprintf("%s/%04d", source, i), []byte("new"), 0o644))
+	}
+	testenv.Check(t, os.WriteFile(target+"/0000", []byte("old"), 0o644))
+	testenv.Check(t, os.Link(target+"/0000", t.TempDir()+"/other"))
+	useProcessors(t, 2)
+	var found []string
+	out := &onRewrite{act: func() { found, _ = filepath.Glob(target + "/[0-9]*") }}
+	inImage(t, testimage.Ext(t, 8<<20, nil, "-N", "2048", "-d", source), func(tree *adapter.Filesystem) {
+		testenv.Check(t, Extraction{Tree: tree, Source: "/", Target: target, Observer: out}.Run(t.Context()))
+	})
+	if len(found) != files {
+		t.Errorf("the write began with %d of %d files there", len(found), files)
+	}
+}
+
+func TestAWideTreeComesOutWithFewDescriptors(t *testing.T) {
+	source, target, out := wideTree(t), t.TempDir(), &recorder{}
+	t.Cleanup(func() { testenv.Run(t, "chmod", "-R", "u+w", target) })
+	useProcessors(t, maxWriters)
+	inImage(t, testimage.Ext(t, 8<<20, nil, "-d", source), func(tree *adapter.Filesystem) {
+		var before unix.Rlimit
+		testenv.Check(t, unix.Getrlimit(unix.RLIMIT_NOFILE, &before))
+		open, err := os.ReadDir("/proc/self/fd")
+		testenv.Check(t, err)
+		testenv.Check(t, unix.Setrlimit(unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: uint64(len(open)) + 8, Max: before.Max}))
+		err = Extraction{Tree: tree, Source: "/", Target: target, Observer: out}.Run(t.Context())
+		testenv.Check(t, unix.Setrlimit(unix.RLIMIT_NOFILE, &before))
+		if err != nil || out.last.Files != out.last.TotalFiles {
+			t.Errorf("got %v at %+v, with %q", err, out.last, out.messages[:min(len(out.messages), 3)])
+		}
+	})
+}
+
 func TestAFileThatChangedItsSizeIsNotReadAhead(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "file")
 	testenv.Check(t, os.WriteFile(path, []byte("four"), 0o644))

@@ -61,6 +61,7 @@ type extractor struct {
 	linked     Links
 	unfinished unfinished
 
+	limits      limits
 	queue       *queue
 	helpers     sync.WaitGroup
 	helperCount int
@@ -105,7 +106,8 @@ func (x Extraction) Run(ctx context.Context) error {
 
 	e := &extractor{
 		survey:  survey{tally: &tally{observer: x.Observer}, tree: x.Tree, top: x.Source, seen: Visits{}},
-		archive: x.Archive, image: filesOf(x.ImageFiles), root: root, name: name, linked: x.Linked, queue: newQueue(),
+		archive: x.Archive, image: filesOf(x.ImageFiles), root: root, name: name, linked: x.Linked,
+		limits: chooseLimits(), queue: newQueue(),
 	}
 	if e.linked == nil {
 		e.linked = Links{}

@@ -4,17 +4,13 @@ import (
 	"context"
 	"errors"
 	"io/fs"
-	"syscall"
 
+	"github.com/imgnfs/imgnfs/internal/hostfs"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
-const (
-	// maxWriters keeps a large machine from crowding one image and one target.
-	maxWriters = 4
-	// maxAheadSize leaves large files to one writer, since two long streams would make a disk seek.
-	maxAheadSize = 32 << 20
-)
+// maxAheadSize leaves large files to one writer, since two long streams would make a disk seek.
+const maxAheadSize = 32 << 20
 
 // outcome is what became of an item, kept until it is the item's turn to be reported.
 type outcome struct {
@@ -39,7 +35,7 @@ func (e *extractor) enqueue(ctx context.Context, it *item) {
 	if !e.queue.add(it) {
 		return
 	}
-	if spareProcessor(); e.helperCount+1 >= min(processors, maxWriters) {
+	if spareProcessor(); e.helperCount+1 >= e.limits.writers {
 		return
 	}
 	e.helperCount++
@@ -85,7 +81,7 @@ func (w *writer) pass(ctx context.Context, b *batch) {
 func (w *writer) writeAhead(ctx context.Context, it *item) {
 	w.counted = 0
 	switch err := w.writeNew(ctx, it); {
-	case errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+	case hostfs.IsFull(err):
 		w.hostFull.Store(true)
 	case !errors.Is(err, fs.ErrExist):
 		it.end(ctx, err)

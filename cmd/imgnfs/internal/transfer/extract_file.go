@@ -62,6 +62,8 @@ func (w *writer) overwrite(ctx context.Context, draft *hostfs.Draft, it *item, n
 	if unlike != nil || hostfs.DetailsOf(existing).Links > 1 {
 		file, err := w.openExisting(name, existing)
 		if err == nil {
+			// No other writer may take the room that the draft gives up.
+			w.helpers.Wait()
 			draft.Discard()
 			w.advance(0, -attr.Size)
 			return w.rewrite(ctx, file, old, it)

@@ -9,9 +9,6 @@ import (
 	"github.com/imgnfs/imgnfs/internal/hostfs"
 )
 
-// maxOpenFolders is for each writer. A walk mostly goes on in a folder that it has just left, or below one.
-const maxOpenFolders = 4
-
 // openFolder is a directory's copy. A nil directory stands for the folder that holds the top.
 type openFolder struct {
 	of *directory
@@ -50,7 +47,7 @@ func (w *writer) openFolder(dir *directory) (*hostfs.Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if w.open = append(w.open, openFolder{dir, folder}); len(w.open) > maxOpenFolders {
+	if w.open = append(w.open, openFolder{dir, folder}); len(w.open) > w.limits.openFolders {
 		w.open[0].Close()
 		w.open = slices.Delete(w.open, 0, 1)
 	}

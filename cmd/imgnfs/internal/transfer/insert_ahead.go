@@ -84,7 +84,7 @@ func readWhole(it hostItem, buffer []byte) []byte {
 		return nil
 	}
 	if count, err := file.ReadAt(buffer, 0); count == len(buffer)-1 && errors.Is(err, io.EOF) {
-		return buffer[:count]
+		return buffer[:count:count]
 	}
 	return nil
 }
