@@ -1,4 +1,4 @@
-//go:build linux
+//go:build linux && !(386 || arm || mips || mipsle)
 
 // Command bench measures imgnfs beside NFS-Ganesha, and how it scales. docs/internals/performance.md has the method.
 //
