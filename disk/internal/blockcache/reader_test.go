@@ -302,8 +302,9 @@ func TestAStreamFillsALongLink(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const size, rate, roundTrip, piece = 128 << 20, 50_000_000, 100 * time.Millisecond, 128 << 10
 		line, zeros := make(chan struct{}, 1), make([]byte, piece)
-		r := Open(t.Context(), Source{Size: size, BlockSize: piece, MaxFetch: 1 << 20, Fetch: func(_ context.Context, _, length int64, to io.Writer) (err error) {
-			for time.Sleep(roundTrip); length > 0 && err == nil; length -= piece {
+		r := Open(t.Context(), Source{Size: size, BlockSize: piece, MaxFetch: 1 << 20, Fetch: func(_ context.Context, off, length int64, to io.Writer) (err error) {
+			// Fetches that start together arrive nanoseconds apart. The scheduler would otherwise choose their order.
+			for time.Sleep(roundTrip + time.Duration(off/piece)); length > 0 && err == nil; length -= piece {
 				line <- struct{}{}
 				time.Sleep(piece * time.Second / rate)
 				<-line
