@@ -2,7 +2,7 @@
 
 // Command bench measures imgnfs beside NFS-Ganesha, and how it scales. docs/internals/performance.md has the method.
 //
-// It needs root, and runs in network, mount and process namespaces of its own.
+// It needs root and the source tree as its working folder, and runs in network, mount and process namespaces of its own.
 package main
 
 import (
