@@ -12,6 +12,8 @@ LINT_DIR := bin/golangci-lint-$(LINT_VERSION)
 PLATFORMS ?= linux/arm darwin/arm64 windows/amd64 freebsd/amd64
 # Tests often wait for the disk or a timer, so one more runs at once than there are cores.
 JOBS ?= $(shell expr $$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN) + 1)
+# A new mount namespace copies every mount, and keeps its image in use. So each package's mounts are hidden from the others.
+OWN_MOUNTS = $(shell unshare --mount true 2>/dev/null && echo "-exec 'unshare --mount'")
 # As a release is built, and the tests' programs. They all share one copy of each package in the build cache.
 AS_RELEASED := CGO_ENABLED=0 GOFLAGS="$$($(GO) env GOFLAGS) -trimpath"
 
@@ -23,11 +25,11 @@ build:
 # Results depend on outside tools, which Go's test cache cannot see. The longest package starts first, and
 # lint has vetted the code. With -race, each process would otherwise sleep for a second as it ends.
 test: test-tools
-	GORACE="atexit_sleep_ms=0 $$GORACE" $(GO) test -count=1 -vet=off -p $(JOBS) -parallel $(JOBS) $(GOTESTFLAGS) ./test/e2e ./...
+	GORACE="atexit_sleep_ms=0 $$GORACE" $(GO) test -count=1 -vet=off -p $(JOBS) -parallel $(JOBS) $(OWN_MOUNTS) $(GOTESTFLAGS) ./test/e2e ./...
 
 # Without the emulators. These tests often wait for the disk or a timer, so more run at once than there are cores.
 test-quick:
-	$(GO) test -count=1 -short -p 6 -parallel 4 $(GOTESTFLAGS) ./...
+	$(GO) test -count=1 -short -p 6 -parallel 4 $(OWN_MOUNTS) $(GOTESTFLAGS) ./...
 
 # Anywhere else, a test that lacks a tool is skipped, and names it.
 test-tools:
