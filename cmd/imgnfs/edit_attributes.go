@@ -2,17 +2,17 @@ package main
 
 import (
 	"context"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/edit"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 )
 
 // modeAsFlag is a mode such as -x or -w,u+r. No flag of chmod's has one of those letters.
-var modeAsFlag = lazy.Regexp(`^-[rwxXstugoa0-7][-+=,rwxXstugoa0-7]*$`)
+var modeAsFlag = regexp.MustCompile(`^-[rwxXstugoa0-7][-+=,rwxXstugoa0-7]*$`)
 
 // markModes turns the modes that look like flags into values of one.
 func markModes(args []string) []string {
@@ -21,7 +21,7 @@ func markModes(args []string) []string {
 	}
 	args = slices.Clone(args)
 	for i := 1; i < len(args) && args[i] != "--"; i++ {
-		if modeAsFlag().MatchString(args[i]) {
+		if modeAsFlag.MatchString(args[i]) {
 			args[i] = "--mode=" + args[i]
 		}
 	}

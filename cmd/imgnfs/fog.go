@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"regexp"
 
 	"github.com/spf13/cobra"
 
@@ -12,7 +13,6 @@ import (
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/report"
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/fog"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
@@ -102,12 +102,12 @@ It may be interrupted and run again. It exits with 1 if a block still lacks a sh
 }
 
 // replacement splits at the first equals sign that is not that of an S3 URL's parameter.
-var replacement = lazy.Regexp(`^((?:[?&](?:endpoint|region|profile)=|[^=])+)=(.+)$`)
+var replacement = regexp.MustCompile(`^((?:[?&](?:endpoint|region|profile)=|[^=])+)=(.+)$`)
 
 func parseReplacements(typed []string) (map[string]string, error) {
 	successors := map[string]string{}
 	for _, text := range typed {
-		parts := replacement().FindStringSubmatch(text)
+		parts := replacement.FindStringSubmatch(text)
 		if parts == nil || successors[parts[1]] != "" {
 			return nil, errors.New("--replace takes OLD=NEW, with each old store once")
 		}

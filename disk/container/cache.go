@@ -7,13 +7,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/chunkcache"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 )
 
 // Cache is a folder of unpacked images, which any number of processes may share. An entry is
@@ -31,7 +31,7 @@ const (
 )
 
 // entryFile matches all that is ever removed, since a user may name a folder with other things in it.
-var entryFile = lazy.Regexp(`^([0-9a-f]{16}-[0-9a-f]{16})\.(img|json|part|blocks)$`)
+var entryFile = regexp.MustCompile(`^([0-9a-f]{16}-[0-9a-f]{16})\.(img|json|part|blocks)$`)
 
 type record struct {
 	Version int    `json:"version"`
@@ -71,7 +71,7 @@ func (c Cache) List() ([]Entry, error) {
 	files, err := disk.HostFolder(c).List()
 	var entries []Entry
 	for _, file := range files {
-		match := entryFile().FindStringSubmatch(file)
+		match := entryFile.FindStringSubmatch(file)
 		if match == nil || len(entries) > 0 && entries[len(entries)-1].name == match[1] {
 			continue
 		}
@@ -99,7 +99,7 @@ func (c Cache) validRecord(name string) (r record, ok bool) {
 
 // Remove deletes an entry. It fails with [disk.ErrBusy] if that is open or being unpacked.
 func (c Cache) Remove(entry Entry) error {
-	if !entryFile().MatchString(entry.name + imageSuffix) {
+	if !entryFile.MatchString(entry.name + imageSuffix) {
 		return fs.ErrNotExist
 	}
 	lock, err := c.tryLock(entry.name)

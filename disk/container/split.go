@@ -8,12 +8,12 @@ import (
 	"io/fs"
 	"math"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 )
 
 const (
@@ -24,11 +24,11 @@ const (
 )
 
 // firstPiece matches the name of one, and takes apart its last element.
-var firstPiece = lazy.Regexp(`([^/]*\.)(00+[01])$`)
+var firstPiece = regexp.MustCompile(`([^/]*\.)(00+[01])$`)
 
 // pieceNames returns how to name the pieces that follow a file, or nil if its name is not that of a first one.
 func pieceNames(first input) func(index int) string {
-	match := firstPiece().FindStringSubmatch(baseName(first))
+	match := firstPiece.FindStringSubmatch(baseName(first))
 	if match == nil {
 		return nil
 	}
@@ -194,7 +194,7 @@ func partitionsReachBeyond(bootSector []byte, size int64) (beyond bool) {
 
 // refuseSplit fails if a file that is wanted for writing is the first of several pieces.
 func refuseSplit(path string) error {
-	if resolved, _ := filepath.EvalSymlinks(path); !firstPiece().MatchString(resolved) {
+	if resolved, _ := filepath.EvalSymlinks(path); !firstPiece.MatchString(resolved) {
 		return nil
 	}
 	first, err := openHostFile(path)

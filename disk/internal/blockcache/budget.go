@@ -95,7 +95,7 @@ func (b *budget) evictDownTo(target int64) (used int64) {
 		files := filesIn(dir)
 		removeIfAbandoned(dir, files)
 		for _, file := range files {
-			if blockName().MatchString(file.name) {
+			if blockName.MatchString(file.name) {
 				blocks, used = append(blocks, file), used+unitsOf(file.size)*ledgerUnit
 			}
 		}

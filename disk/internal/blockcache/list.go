@@ -7,18 +7,17 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"sync/atomic"
 	"time"
-
-	"github.com/imgnfs/imgnfs/internal/lazy"
 )
 
 // These match all that is ever removed, since a user may name a folder with other things in it.
 var (
-	entryName = lazy.Regexp(`^[0-9a-f]{32}$`)
-	blockName = lazy.Regexp(`^[0-9a-f]{1,16}$`)
-	otherName = lazy.Regexp(`^(record\.json|whole|whole\.part(-\w+)?)$`)
+	entryName = regexp.MustCompile(`^[0-9a-f]{32}$`)
+	blockName = regexp.MustCompile(`^[0-9a-f]{1,16}$`)
+	otherName = regexp.MustCompile(`^(record\.json|whole|whole\.part(-\w+)?)$`)
 )
 
 type storedFile struct {
@@ -36,7 +35,7 @@ func entryDirs(cacheDir string) (dirs []string, err error) {
 	}
 	for _, each := range all {
 		dir := filepath.Join(cacheDir, each.Name())
-		if !each.IsDir() || !entryName().MatchString(each.Name()) {
+		if !each.IsDir() || !entryName.MatchString(each.Name()) {
 			continue
 		}
 		if _, err := os.Stat(filepath.Join(dir, recordName)); err == nil {
@@ -49,7 +48,7 @@ func entryDirs(cacheDir string) (dirs []string, err error) {
 func filesIn(dir string) (files []storedFile) {
 	all, _ := os.ReadDir(dir)
 	for _, each := range all {
-		if info, err := each.Info(); err == nil && info.Mode().IsRegular() && (blockName().MatchString(each.Name()) || otherName().MatchString(each.Name())) {
+		if info, err := each.Info(); err == nil && info.Mode().IsRegular() && (blockName.MatchString(each.Name()) || otherName.MatchString(each.Name())) {
 			files = append(files, storedFile{dir, each.Name(), info.Size(), info.ModTime()})
 		}
 	}
@@ -113,7 +112,7 @@ func List(cacheDir string) (entries []Entry, err error) {
 
 // Remove deletes an entry. Whoever has it open fetches again what it needs.
 func Remove(entry Entry) error {
-	if !entryName().MatchString(filepath.Base(entry.Dir)) {
+	if !entryName.MatchString(filepath.Base(entry.Dir)) {
 		return fs.ErrNotExist
 	}
 	err := removeEntry(entry.Dir)

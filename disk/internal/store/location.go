@@ -6,10 +6,10 @@ import (
 	"net/url"
 	"path"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/imgnfs/imgnfs/internal/imageurl"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 )
 
 // Kind is a backend.
@@ -40,12 +40,12 @@ type Location struct {
 }
 
 var (
-	scheme   = lazy.Regexp(`^([A-Za-z][A-Za-z0-9+.-]+)://`)
-	hostWord = lazy.Regexp(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
+	scheme   = regexp.MustCompile(`^([A-Za-z][A-Za-z0-9+.-]+)://`)
+	hostWord = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]*$`)
 )
 
 func schemeOf(text string) string {
-	if match := scheme().FindStringSubmatch(text); match != nil {
+	if match := scheme.FindStringSubmatch(text); match != nil {
 		return strings.ToLower(match[1])
 	}
 	return ""
@@ -111,7 +111,7 @@ func webLocation(u url.URL) Location {
 func parseS3(text string) (Location, error) {
 	text, query, _ := strings.Cut(text, "?")
 	bucket, key, _ := strings.Cut(text, "/")
-	if !hostWord().MatchString(bucket) {
+	if !hostWord.MatchString(bucket) {
 		return Location{}, errors.New("an S3 URL has the form s3://BUCKET/KEY, with no port and no keys; name a server with ?endpoint=URL, and keys with AWS_ACCESS_KEY_ID or ?profile=NAME")
 	}
 	l := Location{Kind: S3, Bucket: bucket, Path: strings.ReplaceAll(key, "%3F", "?")}
@@ -123,7 +123,7 @@ func parseS3(text string) (Location, error) {
 	if err != nil || len(values) > 0 {
 		return Location{}, errors.New("an S3 URL takes only the parameters endpoint, region, profile and versionId; write a question mark in a key as %3F")
 	}
-	if l.Region != "" && !hostWord().MatchString(l.Region) {
+	if l.Region != "" && !hostWord.MatchString(l.Region) {
 		return Location{}, errors.New("the S3 URL's region is malformed")
 	}
 	if l.Endpoint != "" {
@@ -213,7 +213,7 @@ func (l Location) Beside(name string) (Location, error) {
 }
 
 // signingParameter matches what S3, Google, Azure, CloudFront and the usual CDNs add to sign a URL.
-var signingParameter = lazy.Regexp(`(?i)^(x-amz-.*|x-goog-.*|awsaccesskeyid|googleaccessid|signature|expires|policy|key-pair-id|sig|s[tepvr]|spr|sk[a-z]+|(access_|private_)?token|jwt|hmac|temp_url_.*)$`)
+var signingParameter = regexp.MustCompile(`(?i)^(x-amz-.*|x-goog-.*|awsaccesskeyid|googleaccessid|signature|expires|policy|key-pair-id|sig|s[tepvr]|spr|sk[a-z]+|(access_|private_)?token|jwt|hmac|temp_url_.*)$`)
 
 // Identity is the same for two signings of one URL. It may still hold a secret, so keep only a hash of it.
 func (l Location) Identity() string {
@@ -221,7 +221,7 @@ func (l Location) Identity() string {
 	case Web:
 		identity := l.String()
 		for pair := range strings.SplitSeq(l.address().RawQuery, "&") {
-			if name, _, _ := strings.Cut(pair, "="); pair != "" && !signingParameter().MatchString(name) {
+			if name, _, _ := strings.Cut(pair, "="); pair != "" && !signingParameter.MatchString(name) {
 				identity += "&" + pair
 			}
 		}

@@ -143,7 +143,7 @@ func s3Failure(ctx context.Context, err error) error {
 	if !ok || answer.StatusCode == 0 {
 		return networkFailure(ctx, err)
 	}
-	if len(answer.Code) > 40 || !hostWord().MatchString(answer.Code) {
+	if len(answer.Code) > 40 || !hostWord.MatchString(answer.Code) {
 		answer.Code = ""
 	}
 	switch answer.Code {

@@ -2,10 +2,10 @@ package edit
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 
-	"github.com/imgnfs/imgnfs/internal/lazy"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -17,9 +17,9 @@ const (
 )
 
 var (
-	octalMode  = lazy.Regexp(`^[0-7]+$`)
-	modeClause = lazy.Regexp(`^(?:([ugoa]*)((?:[-+=](?:[ugo]|[rwxXst]*))+)|([-+=][0-7]+))$`)
-	modeAction = lazy.Regexp(`[-+=][^-+=]*`)
+	octalMode  = regexp.MustCompile(`^[0-7]+$`)
+	modeClause = regexp.MustCompile(`^(?:([ugoa]*)((?:[-+=](?:[ugo]|[rwxXst]*))+)|([-+=][0-7]+))$`)
+	modeAction = regexp.MustCompile(`[-+=][^-+=]*`)
 
 	classBits = map[rune]volume.Mode{'u': volume.SetUID | 0o700, 'g': volume.SetGID | 0o070, 'o': volume.Sticky | 0o007, 'a': volume.ModeMask}
 	rightBits = map[rune]volume.Mode{'r': readBits, 'w': writeBits, 'x': executeBits, 's': idBits, 't': volume.Sticky}
@@ -45,7 +45,7 @@ type modeStep struct {
 // ParseMode reads a mode in octal or in symbols.
 func ParseMode(text string) (change ModeChange, err error) {
 	invalid := fmt.Errorf("%q is not a mode; write one such as 644, u+x or go-w,a+X", text)
-	if octalMode().MatchString(text) {
+	if octalMode.MatchString(text) {
 		step, ok := octalStep("=" + text)
 		if !ok {
 			return nil, invalid
@@ -56,7 +56,7 @@ func ParseMode(text string) (change ModeChange, err error) {
 		return ModeChange{step}, nil
 	}
 	for clause := range strings.SplitSeq(text, ",") {
-		parts := modeClause().FindStringSubmatch(clause)
+		parts := modeClause.FindStringSubmatch(clause)
 		if parts == nil {
 			return nil, invalid
 		}
@@ -67,7 +67,7 @@ func ParseMode(text string) (change ModeChange, err error) {
 			}
 			change = append(change, step)
 		}
-		for _, action := range modeAction().FindAllString(parts[2], -1) {
+		for _, action := range modeAction.FindAllString(parts[2], -1) {
 			change = append(change, symbolicStep(parts[1], action))
 		}
 	}

@@ -3,12 +3,12 @@ package load
 import (
 	"cmp"
 	"errors"
+	"regexp"
 	"strings"
 
 	nfs "github.com/willscott/go-nfs"
 
 	"github.com/imgnfs/imgnfs/cmd/imgnfs/internal/load/wire"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 	"github.com/imgnfs/imgnfs/internal/nfsclient"
 	"github.com/imgnfs/imgnfs/internal/rpc"
 )
@@ -24,7 +24,7 @@ const (
 const probeFile, probeLink, probeSymlink = "probe", "probe1", "probe2"
 
 // ours matches every name that a run makes inside its folder. It removes no other.
-var ours = lazy.Regexp(`^(c\d+s\d+r\d+|` + subfolder + `|n\d|probe\d?)$`)
+var ours = regexp.MustCompile(`^(c\d+s\d+r\d+|` + subfolder + `|n\d|probe\d?)$`)
 
 var (
 	errEndlessListing = errors.New("a listing does not end")
@@ -69,7 +69,7 @@ func (c *client) list(folder nfsclient.Handle, ask func(send func() error) error
 		})
 		repeats := false
 		for _, e := range page.Entries {
-			if name := strings.ToLower(e.Name); ours().MatchString(name) && len(names) < maxPages {
+			if name := strings.ToLower(e.Name); ours.MatchString(name) && len(names) < maxPages {
 				names[name]++
 				repeats = repeats || names[name] > 2
 			}

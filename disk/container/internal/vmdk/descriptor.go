@@ -2,6 +2,7 @@ package vmdk
 
 import (
 	"bytes"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -10,7 +11,6 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk/container/internal/blockmap"
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 )
 
 const (
@@ -34,9 +34,9 @@ type extentLine struct {
 
 var (
 	// descriptorStart allows for writers that leave out or change the first comment.
-	descriptorStart = lazy.Regexp(`(?i)^\x{FEFF}?(\s*#[^\n\x00]*\n)*\s*version\s*=\s*"?\d"?\s*\n[^\x00]*(CID|createType)\s*=`)
-	extentStart     = lazy.Regexp(`(?i)^(RW|RDONLY|NOACCESS)\s`)
-	extentSyntax    = lazy.Regexp(`^(\w+)\s+(\d+)\s+(\w+)(?:\s+(?:"(.*)"|([^\s"#]+))(?:\s+(\d+))?)?(?:\s+[a-zA-Z#].*)?$`)
+	descriptorStart = regexp.MustCompile(`(?i)^\x{FEFF}?(\s*#[^\n\x00]*\n)*\s*version\s*=\s*"?\d"?\s*\n[^\x00]*(CID|createType)\s*=`)
+	extentStart     = regexp.MustCompile(`(?i)^(RW|RDONLY|NOACCESS)\s`)
+	extentSyntax    = regexp.MustCompile(`^(\w+)\s+(\d+)\s+(\w+)(?:\s+(?:"(.*)"|([^\s"#]+))(?:\s+(\d+))?)?(?:\s+[a-zA-Z#].*)?$`)
 )
 
 // readDescriptor reads text that may be padded with zeros.
@@ -52,7 +52,7 @@ func readDescriptor(file driver.File, off, size int64) (descriptor, error) {
 	for line := range strings.Lines(strings.TrimPrefix(string(raw), byteOrderMark)) {
 		line = strings.TrimSpace(line)
 		inDatabase = inDatabase || strings.HasPrefix(line, "ddb.")
-		if extentStart().MatchString(line) {
+		if extentStart.MatchString(line) {
 			if err := d.addExtent(line); err != nil {
 				return d, err
 			}
@@ -71,7 +71,7 @@ func (d *descriptor) addExtent(line string) error {
 	if len(d.extents) == maxExtents {
 		return driver.Unsupported("more than %d extents", maxExtents)
 	}
-	fields := extentSyntax().FindStringSubmatch(line)
+	fields := extentSyntax.FindStringSubmatch(line)
 	if fields == nil {
 		return driver.Damaged("its descriptor has the line %.80q", line)
 	}

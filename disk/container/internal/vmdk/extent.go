@@ -1,17 +1,17 @@
 package vmdk
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/imgnfs/imgnfs/disk/container/internal/driver"
-	"github.com/imgnfs/imgnfs/internal/lazy"
 )
 
 // The names that VMware gives to extents.
 var (
-	sparseSuffix    = lazy.Regexp(`(?i)-(s\d{3,}|delta|sesparse)\.vmdk$`)
-	splitFlatSuffix = lazy.Regexp(`(?i)-f\d{3,}\.vmdk$`)
+	sparseSuffix    = regexp.MustCompile(`(?i)-(s\d{3,}|delta|sesparse)\.vmdk$`)
+	splitFlatSuffix = regexp.MustCompile(`(?i)-f\d{3,}\.vmdk$`)
 )
 
 // descriptorOf returns the sibling that lists the file among at least some number of extents, or nothing.
@@ -36,8 +36,8 @@ func refuseSparseExtent(file driver.File) error {
 	if descriptor := descriptorOf(file, 1); descriptor != "" {
 		return &driver.ExtentError{Descriptor: descriptor}
 	}
-	if name := file.Folder.Name(); sparseSuffix().MatchString(name) {
-		return &driver.ExtentError{Descriptor: sparseSuffix().ReplaceAllString(name, ".vmdk")}
+	if name := file.Folder.Name(); sparseSuffix.MatchString(name) {
+		return &driver.ExtentError{Descriptor: sparseSuffix.ReplaceAllString(name, ".vmdk")}
 	}
 	if magic, _ := readMagic(file); magic == magicESX || magic == magicSESparse {
 		return &driver.ExtentError{}
@@ -47,7 +47,7 @@ func refuseSparseExtent(file driver.File) error {
 
 // RefuseFlatExtent fails for a raw file that is one of several extents of a split disk.
 func RefuseFlatExtent(file driver.File) error {
-	if !splitFlatSuffix().MatchString(file.Folder.Name()) {
+	if !splitFlatSuffix.MatchString(file.Folder.Name()) {
 		return nil
 	}
 	if descriptor := descriptorOf(file, 2); descriptor != "" {

@@ -18,7 +18,7 @@ var Driver = driver.Driver{
 	Signatures: []driver.Signature{
 		{0: magicHosted}, {0: magicESX}, {0: magicSESparse}, {0: "# Disk DescriptorFile"}, {0: byteOrderMark + "# Disk DescriptorFile"},
 	},
-	MatchHead:  descriptorStart().Match,
+	MatchHead:  descriptorStart.Match,
 	Extensions: []string{".vmdk"},
 	Open:       open,
 }
