@@ -104,7 +104,7 @@ func (w *writer) writeNew(ctx context.Context, it *item) error {
 		}
 	}
 	if it.node.Attr.Type == volume.Regular {
-		return w.writeNewFile(ctx, it, name)
+		return w.writeFile(ctx, it, name, nil, (*hostfs.Draft).PublishNew)
 	}
 	return w.writeOther(it, name, func(create func(string) error) error { return create(name) })
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // writeFile gives a file its name only when it is whole, and replaces a link instead of writing through it.
-func (w *writer) writeFile(ctx context.Context, it *item, name string, existing fs.FileInfo) error {
+func (w *writer) writeFile(ctx context.Context, it *item, name string, existing fs.FileInfo, publish func(*hostfs.Draft, string) error) error {
 	overFile := existing != nil && existing.Mode().IsRegular()
 	// An archive has nothing to say of owners and modes if its format has none.
 	mode, stays := initialMode(it.node, 0o666), overFile && (!w.archive || !hasModes(it.node) && hostfs.DetailsOf(existing).Links == 1)
@@ -37,21 +37,7 @@ func (w *writer) writeFile(ctx context.Context, it *item, name string, existing 
 	}
 	// What could not be kept is no reason to drop the contents.
 	failure := w.setAttributes(draft.Node, it)
-	return cmp.Or(draft.Publish(name), failure)
-}
-
-// writeNewFile is writeFile for a name that must be free.
-func (w *writer) writeNewFile(ctx context.Context, it *item, name string) error {
-	draft, err := w.folder.NewDraft(tempName(name), initialMode(it.node, 0o666))
-	if err != nil {
-		return err
-	}
-	defer draft.Discard()
-	if err := w.fill(ctx, draft.File(), it.node); err != nil {
-		return err
-	}
-	failure := w.setAttributes(draft.Node, it)
-	return cmp.Or(draft.PublishNew(name), failure)
+	return cmp.Or(publish(draft, name), failure)
 }
 
 // overwrite has a whole draft stand in for an existing file, if nothing but the inode number would show that.

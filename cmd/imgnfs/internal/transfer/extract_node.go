@@ -35,7 +35,7 @@ func (w *writer) write(ctx context.Context, it *item) error {
 	case w.link(it, name, existing):
 		return nil
 	case node.Attr.Type == volume.Regular:
-		err = w.writeFile(ctx, it, name, existing)
+		err = w.writeFile(ctx, it, name, existing, (*hostfs.Draft).Publish)
 	default:
 		err = w.writeOther(it, name, func(create func(string) error) error { return w.folder.Replace(name, tempName(name), create) })
 	}
