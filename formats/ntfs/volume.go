@@ -69,7 +69,7 @@ func Open(region *disk.Region, _ Options) (volume.Volume, error) {
 	for _, step := range []func() error{v.loadUpCase, v.readVolumeFile, v.checkHibernation, v.checkLog} {
 		if err := step(); damage.Is(err) {
 			v.note(volume.Damaged, err.Error())
-		} else if err != nil && !errors.Is(err, disk.ErrCutOff) && !errors.Is(err, disk.ErrOutside) {
+		} else if err != nil && !damage.IsOrMissing(err) {
 			return nil, err
 		}
 	}

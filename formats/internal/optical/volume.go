@@ -7,6 +7,7 @@ import (
 
 	"github.com/imgnfs/imgnfs/disk"
 	"github.com/imgnfs/imgnfs/formats/internal/cookie"
+	"github.com/imgnfs/imgnfs/formats/internal/damage"
 	"github.com/imgnfs/imgnfs/volume"
 )
 
@@ -76,8 +77,7 @@ func (v *opticalVolume) ReadLink(ref volume.Ref) (string, error) {
 
 // IsDamage tells a fault of the image from a read that may work next time.
 func IsDamage(err error) bool {
-	return errors.As(err, new(*volume.CorruptError)) || errors.As(err, new(*volume.UnsupportedError)) ||
-		errors.Is(err, disk.ErrOutside) || errors.Is(err, disk.ErrCutOff)
+	return damage.IsOrMissing(err) || errors.As(err, new(*volume.UnsupportedError))
 }
 
 // CutOff returns the condition of a volume that needs more bytes than its region has, if it does.
