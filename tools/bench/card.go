@@ -85,14 +85,8 @@ func (w *caller) list(dir []byte, visit func(name string, handle []byte)) {
 	}
 }
 
-func (w *caller) find(dir []byte, name string) []byte {
-	return bytes.Clone(w.nfs(lookup, on(dir).opaque([]byte(name))).opaque())
-}
-
 func (t *trial) listCold() int {
-	if got := t.first.count(t.first.find(t.top, "large")); got != t.files {
-		log.Fatalf("listed %d of %d files", got, t.files)
-	}
+	t.first.expectEntries(t.first.find(t.top, "large"), t.files)
 	return t.files
 }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"log"
 	"os"
-	"slices"
 	"syscall"
 )
 
@@ -15,16 +14,11 @@ func processorRow(workload string) string { return workload + " processor" }
 
 // compare runs the chosen workloads on servers, and then stops those.
 func (b bench) compare(targets []*target) results {
-	r := results{rounds: rounds{}}
+	r := results{rounds: rounds{}, workloads: b.chosenWorkloads()}
 	var trials []*trial
 	for _, t := range targets {
 		r.names = append(r.names, t.name)
 		trials = append(trials, t.connect().newTrial(b.shrink))
-	}
-	for _, w := range workloads {
-		if len(b.workloads) == 0 || slices.Contains(b.workloads, w.name) {
-			r.workloads = append(r.workloads, w)
-		}
 	}
 	for i := range b.runs {
 		log.Printf("run %d of %d", i+1, b.runs)

@@ -125,7 +125,7 @@ func (b bench) race(title string, target float64, copiers []copier, image, folde
 	own := middle[copiers[0].name]
 	fmt.Printf("%-20s %6.0f files/s", title, own)
 	if len(copiers) == 1 {
-		fmt.Println(", and no other program reads it")
+		fmt.Println(", and none of debugfs, mcopy and 7zz reads it")
 		return
 	}
 	var ratios []float64

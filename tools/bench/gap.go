@@ -17,7 +17,7 @@ func (b bench) gap() {
 		c := insertCard(image)
 		t := b.serve(format, c.device)
 		writer, other := t.connect(), t.connect()
-		root := slices.Clone(writer.first.nfs(lookup, on(writer.root).opaque([]byte("p1"))).opaque())
+		root := writer.first.find(writer.root, "p1")
 		file, r, written := writer.first.make(create, root, "far"), rates{}, make(chan struct{})
 		go func() {
 			defer close(written)

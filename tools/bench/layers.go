@@ -96,10 +96,7 @@ func (b bench) layers() {
 		for _, t := range stored {
 			t.folder = t.first.find(t.root, fmt.Sprint(round))
 		}
-		for _, w := range workloads {
-			if len(b.workloads) > 0 && !slices.Contains(b.workloads, w.name) {
-				continue
-			}
+		for _, w := range b.chosenWorkloads() {
 			r.play(names, func(i int) rates { return b.takeTurn(w, servers[i], written[i]) })
 			if slices.Contains(inBase, w.name) {
 				r.play(names, func(i int) rates { return rates{baseRow(w.name): b.takeTurn(w, servers[i], stored[i])[w.name]} })

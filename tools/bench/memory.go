@@ -4,7 +4,6 @@ package main
 
 import (
 	"fmt"
-	"log"
 	"os"
 	"slices"
 )
@@ -53,9 +52,7 @@ func (b bench) manyFiles(format string, dirs int, laterStages bool) {
 	if laterStages {
 		stage("walking", func(s session) {
 			s.spread(dirs, 4, func(w *caller, i int) {
-				if got := w.count(folders[i]); got != files {
-					log.Fatalf("listed %d of %d files", got, files)
-				}
+				w.expectEntries(folders[i], files)
 				w.nfs(lookup, on(folders[i]).opaque([]byte(fileName(i%files))))
 			})
 		})

@@ -8,6 +8,8 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+
+	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
 // besideNFSD compares imgnfs with Linux's own server. Few hosts can spare that, so the client and both servers
@@ -20,7 +22,7 @@ func (b bench) besideNFSD() {
 		command = append(command, "-workloads", strings.Join(b.workloads, ","))
 	}
 	for i, word := range command {
-		command[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+		command[i] = printable.Word(word)
 	}
 	fmt.Println("These rates are emulated: only their ratios mean anything.")
 	guest := exec.Command("go", "test", "-count=1", "-timeout=0", "-v", "github.com/imgnfs/imgnfs/tools/bench/guest", "-script", strings.Join(command, " "))

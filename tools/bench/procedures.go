@@ -20,6 +20,10 @@ func (w *caller) make(proc uint32, dir []byte, name string) []byte {
 	return bytes.Clone(r.opaque())
 }
 
+func (w *caller) find(dir []byte, name string) []byte {
+	return bytes.Clone(w.nfs(lookup, on(dir).opaque([]byte(name))).opaque())
+}
+
 func (w *caller) write(file []byte, offset int, data []byte, stable uint32) {
 	size := uint32(len(data))
 	if size%4 != 0 {
@@ -34,6 +38,13 @@ func (w *caller) expect(file []byte, offset int, want []byte) {
 	r.take(8)
 	if !bytes.Equal(r.opaque(), want) {
 		log.Fatalf("wrong data at offset %d", offset)
+	}
+}
+
+// expectEntries lists a folder, and stops the run unless that has so many.
+func (w *caller) expectEntries(dir []byte, want int) {
+	if got := w.count(dir); got != want {
+		log.Fatalf("listed %d of %d files", got, want)
 	}
 }
 

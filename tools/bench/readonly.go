@@ -3,7 +3,6 @@
 package main
 
 import (
-	"bytes"
 	"fmt"
 	"maps"
 	"os"
@@ -80,9 +79,7 @@ func (b bench) readOnly() {
 }
 
 func (s session) measureReading() rates {
-	find := func(name string) []byte {
-		return bytes.Clone(s.first.nfs(lookup, on(s.root).opaque([]byte(name))).opaque())
-	}
+	find := func(name string) []byte { return s.first.find(s.root, name) }
 	r := s.measureNames(find(fmt.Sprint(smallFiles)), smallFiles)
 	r["lookup-many"] = s.measureNames(find(fmt.Sprint(manyFiles)), manyFiles)["lookup-16"]
 	stream := s.newTrial(1)

@@ -45,7 +45,7 @@ func (b bench) slowDisk() {
 
 	s := t.connect()
 	defer s.Close()
-	file := s.first.make(create, s.first.nfs(lookup, on(s.root).opaque([]byte("p1"))).opaque(), "file")
+	file := s.first.make(create, s.first.find(s.root, "p1"), "file")
 	r, written := rates{}, make(chan struct{})
 	go func() {
 		defer close(written)

@@ -12,6 +12,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/imgnfs/imgnfs/internal/printable"
 )
 
 const smallMemory = 256 << 20
@@ -61,12 +63,11 @@ func newSmallMachine() (m smallMachine) {
 
 // holding returns a bench whose servers join the groups before they start, since that is when they look for limits.
 func (m smallMachine) holding(b bench) bench {
-	quote := func(path string) string { return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'" }
 	script := "#!/bin/sh -e\n"
 	for _, group := range m.groups {
-		script += "echo 0 >" + quote(filepath.Join(group, "cgroup.procs")) + "\n"
+		script += "echo 0 >" + printable.Word(filepath.Join(group, "cgroup.procs")) + "\n"
 	}
-	script += "exec " + quote(b.program) + ` "$@"` + "\n"
+	script += "exec " + printable.Word(b.program) + ` "$@"` + "\n"
 	b.program = filepath.Join(b.dir, "small-imgnfs")
 	must(os.WriteFile(b.program, []byte(script), 0o700))
 	return b

@@ -50,6 +50,10 @@ func (b *bench) chooseWorkloads(names string) error {
 	return nil
 }
 
+func (b bench) chosenWorkloads() []workload {
+	return slices.DeleteFunc(slices.Clone(workloads), func(w workload) bool { return len(b.workloads) > 0 && !slices.Contains(b.workloads, w.name) })
+}
+
 // rates are by workload.
 type rates map[string]float64
 
@@ -85,11 +89,11 @@ func (s session) newTrial(shrink int) *trial {
 	return &trial{session: s, mib: bigFileMiB / shrink, files: smallFiles / shrink, calls: smallCalls / shrink}
 }
 
-// measure runs some workloads once, or all ten.
+// measure runs some workloads once.
 func (t *trial) measure(names ...string) rates {
 	r := rates{}
 	for _, w := range workloads {
-		if len(names) == 0 || slices.Contains(names, w.name) {
+		if slices.Contains(names, w.name) {
 			amount, work := w.prepare(t)
 			r.time(w.name, amount, work)
 		}
@@ -169,13 +173,7 @@ func (t *trial) lookups() (int, func()) {
 
 func (t *trial) listings() (int, func()) {
 	dir, listings := t.fullFolder(), max(t.calls/t.files, 2)*(1+len(t.more))
-	return listings * t.files, func() {
-		t.spread(listings, 1, func(w *caller, _ int) {
-			if got := w.count(dir); got != t.files {
-				must(fmt.Errorf("listed %d of %d files", got, t.files))
-			}
-		})
-	}
+	return listings * t.files, func() { t.spread(listings, 1, func(w *caller, _ int) { w.expectEntries(dir, t.files) }) }
 }
 
 func (t *trial) removes() (int, func()) {
